@@ -9,7 +9,7 @@ from hil.bench import TRIP_OUTPUT
 from hil.clock import VirtualClock
 from hil.relay import Relay
 from instruments.driver import Context
-from instruments.modbus import ModbusLink
+from instruments.links.modbus import ModbusLink
 from instruments.sim.links import serve_link
 from instruments.sim.relay import SimulatedRelay
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from profiles.errors import InputError
-from profiles.text import read_text
+from profiles.files.text import read_text
 
 MOST_BYTES = 1_000_000
 # What a word processor or a web page makes of quotes and spaces.

@@ -9,7 +9,7 @@ from hil.bench import SourceAccuracy
 from hil.errors import InputError
 from hil.record.entries import Part, Start
 from hil.runner.player import Abilities
-from profiles.text import read_bytes
+from profiles.files.text import read_bytes
 
 MANIFEST_NAME = "export.json"
 SHEET_NAME = "results.csv"

@@ -7,9 +7,9 @@ from pathlib import Path
 from hil.by_file.manifest import ExportedShot
 from hil.errors import InputError
 from hil.verdict import Reading
-from profiles.numbers import read_number
+from profiles.files.numbers import read_number
+from profiles.files.tables import cell_name, header_words, read_table, same_name
 from profiles.recordings import DigitalChannel, Recording, read_comtrade
-from profiles.tables import cell_name, header_words, read_table, same_name
 
 Results = dict[int, Reading | None]  # by shot number; None is no trip, and a missing shot was not played
 

@@ -17,10 +17,10 @@ from hil.phrases import printable
 from hil.relay import Relay
 from hil.verdict import EXIT_STATUS, Verdict
 from instruments.benchfile import PLACEHOLDER, load_bench
-from instruments.check import Finding, check_bench
-from instruments.kinds import LINKS, SOURCES, parse_kind
+from instruments.setup.check import Finding, check_bench
+from instruments.setup.kinds import LINKS, SOURCES, parse_kind
+from instruments.setup.templates import template
 from instruments.sim.rig import MISWIRINGS
-from instruments.templates import template
 from instruments.wirelog import WireLog
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from rich.console import Console
 
 from hil.record import read_record
-from reports.compare import compare
-from reports.terminal import print_comparison
+from reports.content.compare import compare
+from reports.pages.terminal import print_comparison
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -20,7 +20,7 @@ from hil.verdict import EXIT_STATUS, Verdict
 from instruments import benches
 from instruments.sim.relay import DEFECTS
 from instruments.sim.relay.defects import named_defects
-from reports.terminal import print_line, print_table
+from reports.pages.terminal import print_line, print_table
 
 _DEFECTS_A_WORKER = 3  # each worker has to start, and to run the healthy relay
 _HOW = {Verdict.FAIL: "fail", Verdict.ERROR: "bench error", Verdict.INCONCLUSIVE: "inconclusive"}

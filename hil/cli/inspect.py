@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
 def _print(facts: dict[str, Any]) -> None:
     from rich.console import Console
 
-    from reports.terminal import print_line, print_table
+    from reports.pages.terminal import print_line, print_table
 
     console = Console()
     print_line(console, f"{facts['files'][0]}: {facts['kind']}")

@@ -12,9 +12,9 @@ from hil.ufls.curves import Criteria
 from hil.ufls.island import IMBALANCES_PCT, SCOPE
 from hil.units import parse_scaled
 from hil.verdict import EXIT_STATUS
-from reports import island_report
-from reports.document import Text, badge
-from reports.terminal import print_line, print_table
+from reports.content.document import Text, badge
+from reports.pages import island_report
+from reports.pages.terminal import print_line, print_table
 
 _SYSTEM = {
     "inertia": ("TIME", "inertia constant H, on the base of the load"),

@@ -16,7 +16,7 @@ from hil.record.entries import ShotEntry
 from hil.relay import Relay
 from hil.runner import Operator, Rehearsal
 from hil.verdict import Verdict
-from reports.terminal import print_line
+from reports.pages.terminal import print_line
 
 
 def _clock_time(seconds: float) -> str:

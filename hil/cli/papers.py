@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
 def _print(studies: list[Study]) -> None:
     from rich.console import Console
 
-    from reports.terminal import print_line, print_table
+    from reports.pages.terminal import print_line, print_table
 
     console = Console()
     for study in studies:

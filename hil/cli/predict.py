@@ -54,7 +54,7 @@ def _as_json(result: ElementResult) -> dict[str, Any]:
 def _print(relay: Relay, prediction: Prediction, warnings: list[str]) -> None:
     from rich.console import Console
 
-    from reports.terminal import print_line, print_table
+    from reports.pages.terminal import print_line, print_table
 
     def seconds(time_s: float | None) -> str:
         return "never" if time_s is None else f"{time_s:.4f} s"

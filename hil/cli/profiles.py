@@ -10,7 +10,7 @@ from hil.plans.values import find_entry, read_values, write_value
 from profiles.disturbances import CATALOGUE, Base
 from profiles.disturbances.catalogue import Entry
 from profiles.program import Program, Stimulus
-from reports.terminal import print_line, print_table
+from reports.pages.terminal import print_line, print_table
 
 
 class _InOrder(argparse.Action):

@@ -10,9 +10,9 @@ from hil.cli import study_options
 from hil.ufls import check_program, load_region
 from hil.ufls.data_files import shipped
 from hil.verdict import EXIT_STATUS
-from reports.document import TONES, Badge, Text, badge
-from reports.program_report import findings_table
-from reports.terminal import print_line, print_table
+from reports.content.document import TONES, Badge, Text, badge
+from reports.pages.program_report import findings_table
+from reports.pages.terminal import print_line, print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from hil.errors import InputError
 from hil.record import read_record
 from hil.record.reader import RECORD_NAME
 from reports import write_all
-from reports.summary import narrowed
+from reports.content.summary import narrowed
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -18,7 +18,7 @@ from hil.verdict import EXIT_STATUS
 from instruments import benches
 from instruments.wirelog import WireLog
 from reports import write_html, write_results
-from reports.terminal import print_results
+from reports.pages.terminal import print_results
 
 
 def seed(text: str) -> int:

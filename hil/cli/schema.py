@@ -18,9 +18,9 @@ from hil.relay import Relay
 from hil.ufls.curves import Criteria
 from hil.ufls.region import Region
 from instruments.benchfile import BenchFile, drivers
-from instruments.modbus.map import RegisterMap
-from reports.files import save
-from reports.results import Results
+from instruments.links.modbus.map import RegisterMap
+from reports.content.files import save
+from reports.exports.results import Results
 
 Schema = dict[str, Any]
 

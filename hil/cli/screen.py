@@ -8,10 +8,10 @@ from rich.console import Console
 from hil.cli import settings
 from hil.errors import InputError
 from hil.ufls import screen
-from reports import screen_report
-from reports.document import Text
-from reports.terminal import print_line, print_table
-from reports.words import sentences
+from reports.content.document import Text
+from reports.content.words import sentences
+from reports.pages import screen_report
+from reports.pages.terminal import print_line, print_table
 
 _ROWS_SHOWN = 15
 

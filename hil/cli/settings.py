@@ -90,7 +90,7 @@ def _written(element: AnyElement) -> dict[str, Any]:
 def _print(imported: Imported) -> None:
     from rich.console import Console
 
-    from reports.terminal import print_line, print_table
+    from reports.pages.terminal import print_line, print_table
 
     console = Console()
     if imported.columns:

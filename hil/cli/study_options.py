@@ -10,7 +10,7 @@ from hil.ufls import read_runs, shed_stages
 from hil.ufls.data_files import Kind, shipped
 from hil.ufls.stages import BREAKER, ShedStage
 from hil.units import Duration
-from reports.words import sentences
+from reports.content.words import sentences
 
 Value = TypeVar("Value")
 

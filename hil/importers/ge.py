@@ -10,7 +10,7 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.importers.imported import Given, Imported, some_of
 from hil.importers.vendor import Draft
-from profiles.numbers import read_number
+from profiles.files.numbers import read_number
 
 Registers = dict[int, tuple[int, str]]  # by address: the line and the value as written
 

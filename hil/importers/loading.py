@@ -10,8 +10,8 @@ from hil.importers import ge, sel_files, sheet
 from hil.importers.imported import Given, Imported
 from hil.relay import Relay, load_relay
 from hil.tomlfile import validate
-from profiles.tables import OLE_SIGNATURE, ZIP_SIGNATURE
-from profiles.text import decode, detect_encoding, read_bytes
+from profiles.files.tables import OLE_SIGNATURE, ZIP_SIGNATURE
+from profiles.files.text import decode, detect_encoding, read_bytes
 
 _SPELLINGS = {"pickup_hz": "pickup", "block": "block_below", "load_pct": "load"}
 

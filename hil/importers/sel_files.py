@@ -10,7 +10,7 @@ from hil.importers.imported import Given, Imported, some_of
 from hil.importers.sel import sel_relay
 from hil.importers.sel_models import family_of
 from hil.relay import Relay
-from profiles.text import decode, read_text
+from profiles.files.text import decode, read_text
 
 MOST_TEXT_BYTES = 5_000_000
 MOST_RDB_BYTES = 200_000_000

@@ -20,8 +20,8 @@ from hil.importers.sheet_header import ROLES, UNITS, UNITS_OF, Column, find_colu
 from hil.importers.sheet_row import DESIGNS, NOTHING, OFF, SWITCH, TYPES, SheetRow
 from hil.relay import Relay
 from hil.tomlfile import validate
-from profiles.numbers import decimal_marks, is_number
-from profiles.tables import Row, column_letters, header_words, is_comment, open_tables, same_name
+from profiles.files.numbers import decimal_marks, is_number
+from profiles.files.tables import Row, column_letters, header_words, is_comment, open_tables, same_name
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 100_000

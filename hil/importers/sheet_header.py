@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.importers.imported import some_of
-from profiles.tables import Row, column_letters, header_words, same_name
+from profiles.files.tables import Row, column_letters, header_words, same_name
 
 LEFT_OUT = "none"
 

@@ -9,8 +9,8 @@ from typing import TypeVar
 from hil.errors import InputError
 from hil.importers.sheet_header import UNITS, UNITS_OF, Column
 from hil.units import Duration
-from profiles.numbers import read_number
-from profiles.tables import Row, cell_name, header_words
+from profiles.files.numbers import read_number
+from profiles.files.tables import Row, cell_name, header_words
 
 T = TypeVar("T")
 

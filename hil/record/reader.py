@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from hil.errors import InputError
 from hil.record.entries import FORMAT, Check, Connection, End, Entry, Figure, Finished, Note, ShotEntry, Start
 from hil.verdict import Verdict, overall
-from profiles.text import read_bytes
+from profiles.files.text import read_bytes
 
 RECORD_NAME = "record.jsonl"
 MOST_BYTES = 2_000_000_000

@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.relay import Relay
 from instruments.benchfile import make_bench
 from instruments.driver import Context
-from instruments.kinds import SOURCES, parse_kind
+from instruments.setup.kinds import SOURCES, parse_kind
 from instruments.sim.ametek import RESOLUTION_HZ, SimulatedAmetek
 from instruments.sim.faults import DeviceRole, Fault, Faults
 from instruments.sim.keysight_33500 import SimulatedGenerator

@@ -6,7 +6,7 @@ from itertools import count
 from hil.bench import TRIP_OUTPUT, Signal
 from hil.model.elements import Element, FrequencyStage
 from hil.relay import Relay
-from instruments.link_config import frequency_levels
+from instruments.links.config import frequency_levels
 from instruments.sim.relay_view import RelayView
 
 PT_RATIO, CT_RATIO = 180.0, 120.0  # relays meter in primary units

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from profiles.errors import InputError
+from profiles.files.tables import same_name
 from profiles.recordings.recording import AnalogChannel, Recording
-from profiles.tables import same_name
 from profiles.waveform import CHANNELS, CURRENTS, VOLTAGES
 
 VOLTAGE, CURRENT = "voltage", "current"

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from profiles.errors import InputError
-from profiles.numbers import decimal_marks, is_number, read_number
+from profiles.files.numbers import decimal_marks, is_number, read_number
+from profiles.files.tables import MOST_BYTES, Row, cell_name, header_words, is_comment, open_tables
 from profiles.recordings.recording import Floats
-from profiles.tables import MOST_BYTES, Row, cell_name, header_words, is_comment, open_tables
 
 MOST_CELLS = 25_000_000
 _HEADER_WITHIN_ROWS = 500

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from profiles.errors import InputError
+from profiles.files.text import decode, detect_encoding, read_bytes
 from profiles.recordings.comtrade_config import BINARY_TYPES, MOST_VALUES, AnalogConfig, Config, parse_config
 from profiles.recordings.recording import AnalogChannel, DigitalChannel, Floats, Recording
-from profiles.text import decode, detect_encoding, read_bytes
 
 SUFFIXES = (".cfg", ".dat", ".cff", ".hdr", ".inf")
 MOST_CONFIG_BYTES = 5_000_000

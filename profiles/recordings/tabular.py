@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from profiles.errors import InputError
-from profiles.numbers import is_number
+from profiles.files.numbers import is_number
+from profiles.files.tables import Row, header_words, same_name
 from profiles.recordings.channels import LEFT_OUT, read_unit
 from profiles.recordings.columns import Columns, has_word, read_columns, split_unit
 from profiles.recordings.recording import AnalogChannel, Floats, FrequencySeries, Recording, dead_rows
 from profiles.recordings.timestamps import TimestampError, elapsed_s, is_clock_reading
-from profiles.tables import Row, header_words, same_name
 from profiles.waveform import CHANNELS
 
 TIME, FREQUENCY, RMS_VOLTAGE = "time", "frequency", "v"  # what a mapping may name, beside the channels

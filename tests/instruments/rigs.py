@@ -8,11 +8,7 @@ import numpy as np
 from hil.clock import VirtualClock
 from hil.relay import Relay
 from hil.tomlfile import validate
-from instruments.ametek import AmetekList
 from instruments.driver import Context
-from instruments.keysight_33500 import Keysight33500
-from instruments.keysight_53200 import Keysight53200
-from instruments.megger import MeggerSmrt
 from instruments.sim.ametek import SimulatedAmetek
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.keysight_33500 import SimulatedGenerator
@@ -20,6 +16,10 @@ from instruments.sim.keysight_53200 import SimulatedCounter
 from instruments.sim.megger import SimulatedMegger
 from instruments.sim.replay import Replay
 from instruments.sim.rig import Rig
+from instruments.sources.ametek import AmetekList
+from instruments.sources.keysight_33500 import Keysight33500
+from instruments.sources.megger import MeggerSmrt
+from instruments.timers.keysight_53200 import Keysight53200
 from instruments.wirelog import Message
 
 GAIN = 30

@@ -12,9 +12,9 @@ from rich.console import Console
 from hil.record import Record
 from hil.record.entries import Check, Note
 from reports import write_all
-from reports.exports import junit_xml
-from reports.results import results_of
-from reports.terminal import print_results
+from reports.exports.checks import junit_xml
+from reports.exports.results import results_of
+from reports.pages.terminal import print_results
 from tests.reports import records
 
 FILES = {"report.html", "report.pdf", "results.json", "junit.xml", "checks.csv"}

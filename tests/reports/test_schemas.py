@@ -9,7 +9,7 @@ from hil.cli.schema import FORMATS
 from hil.record import read_record
 from hil.relay import load_relay
 from instruments.sim.bench import SimulatedBench, parse_bench_text
-from reports.results import results_json
+from reports.exports.results import results_json
 
 ROOT = Path(__file__).parents[2]
 STORED = Path(__file__).parent / "stored"
@@ -35,7 +35,7 @@ def test_the_published_schema_is_current(hil, name):
         ("relay", "examples/relays/*.toml"),
         ("plan", "examples/plans/*.toml"),
         ("requirements", "hil/qualification/*.toml"),
-        ("modbus-map", "instruments/modbus/maps/*.toml"),
+        ("modbus-map", "instruments/links/modbus/maps/*.toml"),
         ("region", "hil/ufls/regions/*.toml"),
         ("criteria", "hil/ufls/criteria/*.toml"),
     ],

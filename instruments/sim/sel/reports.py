@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 from itertools import islice
 
 from hil.relay import Relay
-from instruments.link_config import block_volts
-from instruments.sel.families import family_of
+from instruments.links.config import block_volts
+from instruments.links.sel.families import family_of
 from instruments.sim.levels import CT_RATIO, PT_RATIO, Levels
 from instruments.sim.relay_port import RelayPort
 from instruments.sim.sel.word import Word

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from itertools import count
 
 from hil.bench import TRIP_OUTPUT, Signal
-from instruments.link_config import ElementBits, assign_bits
-from instruments.sel.families import family_of
+from instruments.links.config import ElementBits, assign_bits
+from instruments.links.sel.families import family_of
 from instruments.sim.levels import Levels
 
 _LEDS_351 = ("EN", "TRIP", "INST", "COMM", "SOTF", "50", "51", "81")

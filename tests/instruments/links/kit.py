@@ -8,8 +8,8 @@ from hil.clock import VirtualClock
 from hil.relay import Relay
 from hil.tomlfile import validate
 from instruments.driver import Context
-from instruments.modbus import ModbusLink
-from instruments.sel import SelAscii
+from instruments.links.modbus import ModbusLink
+from instruments.links.sel import SelAscii
 from instruments.sim.faults import Faults
 from instruments.sim.links import serve_link
 from instruments.sim.relay import SimulatedRelay

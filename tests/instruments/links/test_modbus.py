@@ -15,7 +15,7 @@ from hil.clock import VirtualClock
 from hil.errors import BenchError, InputError
 from hil.units import Duration
 from instruments.driver import Context
-from instruments.modbus.map import load_map
+from instruments.links.modbus.map import load_map
 from instruments.sim.faults import Fault
 from instruments.sim.replay import Replay
 from instruments.wirelog import Message, read_wire_log

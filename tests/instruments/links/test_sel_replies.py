@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from hil.bench import TRIP_OUTPUT, FoundStage
 from hil.units import Duration
-from instruments.sel import replies
-from instruments.sel.families import family_of
-from instruments.sel.found import found_stages, log_meanings
-from instruments.sel.replies import Garbled, SerRow
+from instruments.links.sel import replies
+from instruments.links.sel.families import family_of
+from instruments.links.sel.found import found_stages, log_meanings
+from instruments.links.sel.replies import Garbled, SerRow
 from tests.instruments.links.kit import TWO_STAGES, UF1, UF1_PICKUP, UF1_TRIP, UF2, UF2_TRIP, relay_of
 
 SER_351 = """

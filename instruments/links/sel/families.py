@@ -1,0 +1,41 @@
+"""The SEL families that the driver knows, and the bits that their elements usually have."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+
+from hil.relay import Relay
+from hil.tomlfile import Table
+from instruments.links.config import ElementBits, frequency_levels, numbered
+
+
+class _Levels(Table):
+    names: tuple[str, str]
+    count: int
+
+
+class Family(Table):
+    ser_capacity: int
+    bits: dict[str, _Levels]
+
+    def usual_bits(self, relay: Relay | None) -> dict[str, ElementBits]:
+        """By type and order. An element that the family has no place for gets none."""
+        elements = relay.elements if relay else ()
+        phase = [element for element in elements if getattr(element, "voltage", "phase") == "phase"]
+        bits = {}
+        for kind, offered in self.bits.items():
+            names = [element.name for element in phase if element.type == kind]
+            levels = frequency_levels(relay) if kind == "81" else numbered(names, f"{kind}P?")
+            for element, level in levels.items():
+                if level <= offered.count:
+                    pickup, trip = (name.format(n=level) or None for name in offered.names)
+                    bits[element] = ElementBits(pickup=pickup, trip=trip)
+        return bits
+
+
+@cache
+def family_of(model: str) -> Family:
+    """`model` is such as "SEL-351" or "SEL-751A"."""
+    families = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    name = model.removeprefix("SEL-")
+    return Family.model_validate(families.get(name) or families[name[:3]])

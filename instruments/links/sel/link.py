@@ -1,0 +1,196 @@
+"""The relay link over SEL ASCII. It stays at access level 1 and changes nothing but the targets."""
+
+import getpass
+import os
+import re
+import statistics
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from hil.bench import Event, FoundSettings, Identity, Metering, Signal
+from hil.errors import BenchError
+from hil.importers import sel_models
+from hil.units import Seconds
+from instruments.driver import Context
+from instruments.links.config import LinkConfig, assign_bits, check_readable
+from instruments.links.line import Line
+from instruments.links.sel import found, replies
+from instruments.links.sel.families import family_of
+from instruments.links.sel.recorder import Recorder
+from instruments.links.sel.session import Session
+from instruments.links.sel.targets import RelayWord
+
+FACTORY_PASSWORD = "OTTER"  # level 1, as SEL publishes it
+_BYTES_A_SHOT = 2000  # polls, a target reset and the log, each read twice
+
+
+class SelConfig(LinkConfig):
+    model: str
+    trip_bit: str = "TRIP"
+    lag_s: Seconds = Field(0.01, alias="lag", ge=0)
+    password_variable: str = "HIL_RELAY_PASSWORD"
+    factory_password: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_password(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping) and "password" in keys:
+            raise ValueError(
+                "a bench file holds no password; remove it, and set the variable HIL_RELAY_PASSWORD"
+            )
+        return keys
+
+    @field_validator("model")
+    @classmethod
+    def _known(cls, model: str) -> str:
+        match = re.fullmatch(r"(?:SEL[- ]?)?(351[ASRP]?|751A?)(?:-\d)?", model.strip().upper())
+        if not match:
+            raise ValueError(
+                f'{model!r} is not of the SEL-351 or SEL-751 family; write it like "SEL-351S" or "SEL-751A"'
+            )
+        return f"SEL-{match[1]}"
+
+    @model_validator(mode="after")
+    def _only_bit_names(self) -> Self:
+        # A name goes into a command, where "R" would reset the targets and a line break start another.
+        for bit in (self.trip_bit, *(bit for pair in self.bits.values() for bit in (pair.pickup, pair.trip))):
+            if bit and not re.fullmatch(r"(?!\d+$|ROW$|LIST$)[0-9A-Z_]{2,16}", bit):
+                raise ValueError(f'{bit!r} is not the name of a Relay Word bit; write it like "81D1T"')
+        return self
+
+
+class SelAscii:
+    Config = SelConfig
+    latched: frozenset[Signal] = frozenset()
+
+    def __init__(self, config: SelConfig, context: Context) -> None:
+        self._config = config
+        self._context = context
+        self._family = family_of(config.model)
+        usual = self._family.usual_bits(context.relay)
+        self._bits = assign_bits(context.relay, usual, config.bits, config.trip_bit)
+        self._session = Session(Line(config.line_settings(xon_xoff=True)), context, self._password)
+        self._word: RelayWord | None = None
+        self._recorder: Recorder | None = None
+        self._group_settings: dict[str, str] | None = None
+        self.signals = frozenset(self._bits)
+        self.logged: frozenset[Signal] = frozenset()
+        self.lag_s = config.lag_s
+        self.shot_time_s = config.exchange_time_s(_BYTES_A_SHOT)
+
+    def open(self) -> Sequence[Identity]:
+        try:
+            # The model is checked first, so that no password goes to the wrong device.
+            identity = self._identify()
+            self._session.reach_level_1()
+            self._word = RelayWord(self._session, self._bits.values())
+            meanings = found.log_meanings(self._show("SHO R"), self._bits)
+            self.logged = frozenset(signal for meant in meanings.values() for signal, _ in meant)
+            self._recorder = self._group_settings = None
+            if meanings:
+                self._recorder = Recorder(
+                    self._session, self._context.clock, self._family.ser_capacity, meanings
+                )
+                self._recorder.start()
+        except BaseException:
+            self.close()
+            raise
+        return [identity]
+
+    def close(self) -> None:
+        self._word = None
+        self._session.close()
+
+    def poll(self, signals: Sequence[Signal]) -> Mapping[Signal, bool]:
+        check_readable(signals, self._bits)
+        if self._word is None:
+            raise BenchError("the relay link is not open")
+        states = self._word.read(self._bits[signal] for signal in signals)
+        return {signal: states[self._bits[signal]] for signal in signals}
+
+    def events(self) -> Sequence[Event]:
+        return self._recorder.events() if self._recorder else []
+
+    def reset_targets(self) -> bool:
+        if self._config.reset_targets:
+            self._session.ask("TAR R", lambda reply: replies.target_rows(reply.text, 1), repeatable=False)
+        return self._config.reset_targets
+
+    def meter(self) -> Metering:
+        if self._group_settings is None:
+            self._group_settings = self._show(f"SHO {self._group()}")
+        readings = [self._meter_primary(), self._meter_primary()]
+        if readings[0] != readings[1]:  # the middle one of three cannot be a damaged digit's outlier
+            readings.append(self._meter_primary())
+        keys = dict.fromkeys(key for reading in readings for key in reading)
+        columns = {key: [reading[key] for reading in readings if key in reading] for key in keys}
+        values = {key: statistics.median_low(seen) for key, seen in columns.items() if len(seen) > 1}
+        ratios = {
+            "v": _number(self._group_settings, "PTR"),
+            "i": _number(self._group_settings, "CTR"),
+        }
+        return Metering(
+            values["", "frequency"],
+            {
+                channel: value / ratio
+                for (channel, quantity), value in values.items()
+                if quantity == "rms" and (ratio := ratios[channel[0]])
+            },
+            {channel: value for (channel, quantity), value in values.items() if quantity == "angle"},
+        )
+
+    def settings(self) -> FoundSettings | None:
+        group = self._group()
+        self._group_settings = self._show(f"SHO {group}")
+        shown = (
+            self._show("SHO G") | self._show("SHO R") | self._show(f"SHO L {group}") | self._group_settings
+        )
+        relay = self._context.relay
+        family = sel_models.family_of(self._config.model)
+        try:
+            stages = found.found_stages(family, shown, relay, self._bits) if relay and family else {}
+        except ValueError as error:
+            raise BenchError(f"cannot read the relay's settings from its SHO replies: {error}") from None
+        return FoundSettings(stages, group, _number(shown, "NFREQ") or _number(shown, "FNOM"))
+
+    def _identify(self) -> Identity:
+        fields = self._session.ask("ID", lambda reply: replies.identity_fields(reply.text))
+        model = "-".join(fields["FID"].split("-")[:2])
+        if not model.startswith(self._config.model):
+            raise BenchError(
+                f"the relay at {self._config.address} is an {model[:40]!a}, but the bench file says model = "
+                f'"{self._config.model}". Connect the right relay, or correct the model'
+            )
+        simulated = "SIMULATED" in fields.get("SERIALNO", "")
+        return Identity("relay", "SEL", model, fields.get("SERIALNO", ""), fields["FID"], simulated=simulated)
+
+    def _password(self) -> str:
+        variable = self._config.password_variable
+        password = FACTORY_PASSWORD if self._config.factory_password else os.environ.get(variable)
+        if not password and sys.stdin is not None and sys.stdin.isatty():
+            password = getpass.getpass(f"Level 1 password of the relay at {self._config.address}: ")
+        if not password:
+            raise BenchError(f"the relay asks for its level 1 password; put it in the variable {variable}")
+        if not (password.isascii() and password.isprintable()):
+            raise BenchError("the relay's password can hold only printable ASCII characters; it was not sent")
+        return password
+
+    def _group(self) -> int:
+        return self._session.ask_twice("GRO", lambda reply: replies.active_group(reply.text))
+
+    def _show(self, command: str) -> dict[str, str]:
+        return self._session.ask_twice(command, lambda reply: replies.shown_settings(reply.text))
+
+    def _meter_primary(self) -> dict[tuple[str, str], float]:
+        return self._session.ask("MET", lambda reply: replies.metered_values(reply.text))
+
+
+def _number(settings: sel_models.Settings, name: str) -> float | None:
+    """A setting that is not a number only costs the reading that needs it."""
+    try:
+        return sel_models.number(settings, name)
+    except ValueError:
+        return None

@@ -1,5 +1,0 @@
-"""Any relay over Modbus TCP or RTU, from a map file."""
-
-from instruments.modbus.link import ModbusLink
-
-__all__ = ["ModbusLink"]

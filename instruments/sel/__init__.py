@@ -1,5 +1,0 @@
-"""SEL relays of the 351 and 751 families, over their ASCII port."""
-
-from instruments.sel.link import SelAscii
-
-__all__ = ["SelAscii"]

@@ -1,0 +1,1 @@
+"""Setting a bench up: its file, and the check of its wiring."""

@@ -1,0 +1,1 @@
+"""Drivers for what plays a stimulus."""

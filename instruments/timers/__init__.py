@@ -1,0 +1,1 @@
+"""Drivers for what times the trip contact."""

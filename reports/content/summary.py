@@ -1,0 +1,238 @@
+"""What a record adds up to, by stage and by relay."""
+
+import copy
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+from hil.bench import Identity
+from hil.errors import InputError
+from hil.phrases import counted, some_of
+from hil.record import Record, RelayRun
+from hil.record.entries import Check
+from hil.units import split_quantity
+from hil.verdict import Verdict, overall
+from reports.content.setting_words import device_name
+from reports.content.words import sentence
+
+Status = Literal["complete", "paused", "aborted", "error", "killed"]
+
+ACCEPTANCE = ("accept", "demo", "judge")
+WORST_FIRST = (
+    Verdict.FAIL, Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.EXPOSURE, Verdict.NOT_RUN, Verdict.PASS
+)  # fmt: skip
+_RELAY_WORDS = {
+    Verdict.PASS: "passed",
+    Verdict.FAIL: "failed",
+    Verdict.INCONCLUSIVE: "inconclusive",
+    Verdict.ERROR: "stopped by a bench error",
+    Verdict.NOT_RUN: "untested",
+}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An element and its checks. With `element` None, the checks on the relay as a whole."""
+
+    relay: str
+    element: str | None
+    settings: Mapping[str, Any]
+    checks: list[Check]
+    verdict: Verdict
+    cause: str
+
+    @property
+    def setting(self) -> str:
+        keys = ("pickup", "reach", "curve", "delay")
+        return ", ".join(str(self.settings[key]) for key in keys if self.settings.get(key) is not None)
+
+    @property
+    def load_pct(self) -> float:
+        return _load_pct(self.settings)
+
+    @property
+    def pickup(self) -> Check | None:
+        return next(
+            (check for check in self.checks if check.quantity.startswith(("pickup_", "reach_"))), None
+        )
+
+    @property
+    def time(self) -> Check | None:
+        return next((check for check in self.checks if check.quantity == "operate_s"), None)
+
+
+def _load_pct(element: Mapping[str, Any]) -> float:
+    return split_quantity(element["load"], "5 %")[0] if element.get("load") else 0.0
+
+
+def is_tested(run: RelayRun) -> bool:
+    return bool(run.checks or run.shots or run.finished)
+
+
+def relay_verdict(run: RelayRun) -> Verdict:
+    return run.verdict if is_tested(run) else Verdict.NOT_RUN
+
+
+def enabled_elements(run: RelayRun) -> list[Mapping[str, Any]]:
+    return [element for element in run.settings.get("element", ()) if element.get("enabled", True)]
+
+
+def stages_of(run: RelayRun, *, name_checks: bool) -> list[Stage]:
+    """An element that a finished run had no test for has no row; see `Summary.uncovered`."""
+    settings: dict[str | None, Mapping[str, Any]] = {item["name"]: item for item in enabled_elements(run)}
+    checks: dict[str | None, list[Check]] = {} if run.finished else {name: [] for name in settings}
+    for check in run.checks:
+        checks.setdefault(check.element, []).append(check)
+    return [
+        Stage(run.name, name, settings.get(name, {}), own, *_judged(own, run, name_checks))
+        for name, own in checks.items()
+        if name is not None or len(checks) == 1 or any(check.verdict != Verdict.PASS for check in own)
+    ]
+
+
+def _judged(checks: list[Check], run: RelayRun, name_checks: bool) -> tuple[Verdict, str]:
+    if not checks:
+        return Verdict.NOT_RUN, "The run did not reach it." if is_tested(run) else ""
+    found = {check.verdict for check in checks}
+    verdict = found.pop() if len(found) == 1 else overall(found)
+    if verdict == Verdict.PASS and not run.finished:
+        return Verdict.INCONCLUSIVE, "The relay's tests did not finish."
+    worst = min((check.verdict for check in checks), key=WORST_FIRST.index)
+    if worst == Verdict.PASS:
+        return verdict, ""
+    cause = _cause([check for check in checks if check.verdict == worst], name_checks)
+    return verdict, cause if worst == verdict else f"{worst.value.replace('-', ' ').capitalize()}: {cause}"
+
+
+def _cause(checks: list[Check], named: bool) -> str:
+    """The first causes of checks that share a verdict. The relay's pages have them all."""
+    if checks[0].verdict == Verdict.EXPOSURE:
+        return sentence(some_of([check.name.removeprefix("no trip on ") for check in checks], 3))
+    if named:
+        first, others = checks[0], some_of([check.name for check in checks[1:]], 2)
+        return sentence(": ".join(filter(None, (first.name, first.cause)))) + (
+            f" Also: {others}." if others else ""
+        )
+    causes = list(dict.fromkeys(sentence(check.cause or check.name) for check in checks))
+    return " ".join(causes[:2]) + (f" ({len(causes) - 2} more)" if len(causes) > 2 else "")
+
+
+def overdue(identity: Identity, on: date) -> bool:
+    return identity.calibration_due is not None and identity.calibration_due < on
+
+
+class Summary:
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.runs = list(record.relays.values())
+        # Only acceptance proves a stage's load, and only its causes make sense without the check's name.
+        self.acceptance = record.start.procedure in ACCEPTANCE
+        self.stages = [
+            stage for run in self.runs for stage in stages_of(run, name_checks=not self.acceptance)
+        ]
+        self.relay_verdicts = {run.name: relay_verdict(run) for run in self.runs}
+        self.relay_counts = Counter(self.relay_verdicts.values())
+        self.check_counts = Counter(check.verdict for run in self.runs for check in run.checks)
+        # A stage that passed proves nothing if a check on the whole relay did not.
+        doubted = {s.relay for s in self.stages if s.element is None and s.verdict != Verdict.EXPOSURE}
+        proved = (s for s in self.stages if s.verdict == Verdict.PASS and s.relay not in doubted)
+        self.proved_load_pct = round(math.fsum(stage.load_pct for stage in proved if self.acceptance), 9)
+        self.load_pct = round(
+            math.fsum(_load_pct(item) for run in self.runs for item in enabled_elements(run)), 9
+        )
+
+    @property
+    def status(self) -> Status:
+        return self.record.end.status if self.record.end else "killed"
+
+    def relays_line(self) -> str:
+        counts = self.relay_counts
+        parts = [f"{counts[verdict]:,} {word}" for verdict, word in _RELAY_WORDS.items() if counts[verdict]]
+        return f"{counted(len(self.runs), 'relay')}: {', '.join(parts)}."
+
+    def checks_line(self) -> str:
+        counts = self.check_counts
+        order = (Verdict.PASS, *WORST_FIRST[:-1])
+        parts = [f"{counts[key]:,} {key.value.replace('-', ' ')}" for key in order if counts[key]]
+        return f"{counted(counts.total(), 'check')}: {', '.join(parts)}." if parts else "No check was made."
+
+    def load_line(self) -> str:
+        if not self.load_pct or not self.acceptance:
+            return ""
+        proved = "Load proved in simulation" if self.record.simulated else "Load proved"
+        return f"{proved}: {self.proved_load_pct:.4g} % of the {self.load_pct:.4g} % that these stages shed."
+
+    def uncovered(self) -> list[str]:
+        """Enabled elements on which a finished run made no check of their own."""
+        checked = {(stage.relay, stage.element) for stage in self.stages}
+        return [
+            f"{run.name} {item['name']}" if len(self.runs) > 1 else item["name"]
+            for run in self.runs
+            for item in enabled_elements(run)
+            if (run.name, item["name"]) not in checked
+        ]
+
+    def cautions(self) -> list[str]:
+        """What a reader must know before trusting the verdict."""
+        return [line for line in (self._stop(), *self._calibration(), self._disagreement()) if line]
+
+    def _stop(self) -> str:
+        how = {
+            "complete": "",
+            "paused": "The run is paused between relays, and can be continued",
+            "aborted": "The run was stopped before its end",
+            "error": "A bench error ended the run; that is no verdict on the relay",
+            "killed": "The record has no last line: the run was killed, or is still going",
+        }[self.status]
+        message = self.record.end.message if self.record.end else ""
+        return sentence(f"{how} ({message})" if how and message else how)
+
+    def _calibration(self) -> list[str]:
+        late = (
+            identity
+            for run in self.runs
+            if run.connection
+            for identity in run.connection.instruments
+            if overdue(identity, run.connection.at.date())
+        )
+        return [
+            f"Calibration overdue: {f'{device_name(item)} {item.serial}'.strip()} "
+            f"was due on {item.calibration_due}."
+            for item in dict.fromkeys(late)
+        ]
+
+    def _disagreement(self) -> str:
+        count = sum(check.agrees_with_model is False for run in self.runs for check in run.checks)
+        if not count:
+            return ""
+        return f"The relay and the model disagree in {counted(count, 'check')}; that changes no verdict."
+
+    def headlines(self) -> list[str]:
+        """The run's headline notes, then the relays'. Those that several relays share are given once."""
+        owners: dict[str, list[str]] = {}
+        for run in self.runs:
+            for note in run.notes:
+                if note.headline:
+                    owners.setdefault(note.text, []).append(run.name)
+        lines = [note.text for note in self.record.notes if note.headline]
+        for text, names in owners.items():
+            lines.append(f"{some_of(names)}: {text}" if len(self.runs) > 1 else text)
+        if uncovered := self.uncovered():
+            lines.append(f"Enabled, but with no check of their own in this run: {some_of(uncovered, 12)}.")
+        return lines
+
+
+def narrowed(record: Record, relay: str) -> Record:
+    """The record as far as it concerns one relay. A pause after that relay does not."""
+    if relay not in record.relays:
+        raise InputError(f"this run has no relay {relay!r}; it has {some_of(list(record.relays))}")
+    run = record.relays[relay]
+    part = copy.copy(record)
+    part.relays = {relay: run}
+    part.shot_count, part.bench_time_s = len(run.shots), math.fsum(shot.bench_time_s for shot in run.shots)
+    if run.finished and record.end and record.end.status == "paused":
+        part.end = record.end.model_copy(update={"status": "complete", "message": ""})
+    return part

@@ -1,0 +1,1 @@
+"""Results for programs: JSON, JUnit and CSV."""

@@ -1,0 +1,83 @@
+"""results.json: the verdicts for scripts. Released fields keep their names and meanings."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from hil.record import Record
+from hil.record.entries import Check, Part
+from hil.verdict import Verdict
+from reports.content.files import save
+from reports.content.summary import Status, Summary
+
+
+class StageResult(Part):
+    element: str | None = Field(description="null: the relay as a whole")
+    verdict: Verdict
+    cause: str
+
+
+class RelayResult(Part):
+    name: str
+    verdict: Verdict = Field(description="not-run: the relay is untested")
+    stages: list[StageResult]
+
+
+class Results(Part):
+    """What a run found."""
+
+    format: Literal[1]
+    procedure: str
+    started: datetime
+    simulated: bool
+    verdict: Verdict
+    status: Status
+    message: str
+    bench_time_s: float
+    shots: int
+    load_pct: float = Field(description="the load that all enabled stages shed")
+    proved_load_pct: float = Field(description="the load of the stages that passed")
+    notes: list[str] = Field(description="cautions and headline findings")
+    relays: list[RelayResult]
+    checks: list[Check]
+
+
+def results_of(record: Record) -> Results:
+    summary = Summary(record)
+    stages: dict[str, list[StageResult]] = {name: [] for name in record.relays}
+    for stage in summary.stages:
+        stages[stage.relay].append(
+            StageResult(element=stage.element, verdict=stage.verdict, cause=stage.cause)
+        )
+    return Results(
+        format=1,
+        procedure=record.start.procedure,
+        started=record.start.started,
+        simulated=record.simulated,
+        verdict=record.verdict,
+        status=summary.status,
+        message=record.end.message if record.end else "",
+        bench_time_s=record.bench_time_s,
+        shots=record.shot_count,
+        load_pct=summary.load_pct,
+        proved_load_pct=summary.proved_load_pct,
+        notes=summary.cautions() + summary.headlines(),
+        relays=[
+            RelayResult(name=name, verdict=verdict, stages=stages[name])
+            for name, verdict in summary.relay_verdicts.items()
+        ],
+        checks=record.checks,
+    )
+
+
+def results_json(record: Record) -> str:
+    """In ASCII, so that a script reads it rightly whatever encoding it assumes."""
+    return json.dumps(results_of(record).model_dump(mode="json"), indent=1) + "\n"
+
+
+def write_results(record: Record, folder: str | Path) -> Path:
+    """Write `results.json` into the folder."""
+    return save(folder, "results.json", results_json(record))

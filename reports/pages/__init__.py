@@ -1,0 +1,1 @@
+"""Reports for people: HTML, PDF and the terminal."""

@@ -1,0 +1,214 @@
+"""The files of an island study."""
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hil.phrases import some_of
+from hil.record.entries import Series
+from hil.ufls.curves import Curve
+from hil.ufls.island import SCOPE, Case, IslandStudy, Margin
+from hil.verdict import Verdict
+from reports.content import shapes
+from reports.content.document import (
+    Block,
+    Cell,
+    Document,
+    Facts,
+    Gallery,
+    Heading,
+    Outcome,
+    Paragraph,
+    Picture,
+    Table,
+    Text,
+    badge,
+)
+from reports.content.files import save
+from reports.content.words import NOTHING, Scale
+from reports.pages.html import to_html
+from reports.plots import plot
+
+_FIRST_PLOTTED_S = 0.1
+_MOST_PLOTTED = 5
+_CASE_COLOURS = ("#8db4dd", "#5f95cc", shapes.TEAL, shapes.PURPLE, shapes.BLUE)
+_HZ = Scale("Hz", decimals=3)
+
+
+def write_island(study: IslandStudy, notes: Sequence[str], subject: str, folder: str | Path) -> list[Path]:
+    """Write the report, its figures, and the worst case as a frequency series that `hil replay` plays."""
+    worst = study.worst.trajectory
+    series = "".join(f"{t:.2f},{hz:.5f}\n" for t, hz in zip(worst.time_s, worst.frequency_hz, strict=True))
+    document = Document("Island study", subject, SCOPE, list(_blocks(study, notes)))
+    return [
+        save(folder, "island.html", to_html(document)),
+        save(folder, "island.json", island_json(study, notes)),
+        save(folder, "trajectory.csv", "time_s,frequency_hz\n" + series),
+    ]
+
+
+def island_json(study: IslandStudy, notes: Sequence[str]) -> str:
+    return json.dumps(study.as_data() | {"notes": list(notes)}, indent=1) + "\n"
+
+
+def conclusions(study: IslandStudy) -> list[str]:
+    """A line for each curve, and one on a collapse."""
+    lines = []
+    for number, curve in enumerate(study.criteria.curves):
+        missed = [case for case in study.cases if not case.margins[number].met]
+        nearest = min(study.cases, key=lambda case: case.margins[number].margin_hz)
+        margin = nearest.margins[number]
+        where = f"{abs(margin.margin_hz):.3f} Hz ({nearest.imbalance_pct:g} %, at {margin.at_s:.1f} s)"
+        said = f"missed at {_imbalances(missed)}, by up to {where}" if missed else f"met, by at least {where}"
+        lines.append(f"{curve.name}{'' if curve.required else ' (a goal)'}: {said}.")
+    if collapsed := [case for case in study.cases if case.trajectory.collapsed]:
+        lines.append(f"The island collapses at {_imbalances(collapsed)}.")
+    if not any(curve.required for curve in study.criteria.curves):
+        lines.append(f"No curve is required at {study.criteria.nominal_hz} Hz; give one with --criteria.")
+    return lines
+
+
+def cautions(study: IslandStudy) -> list[str]:
+    recalled = [curve.name for curve in study.criteria.curves if curve.sourcing == "from memory"]
+    return [f"From memory, so check against the standard: {', '.join(recalled)}."] if recalled else []
+
+
+def assumptions(study: IslandStudy) -> list[tuple[str, str]]:
+    island = study.island
+    governor = (
+        f"{island.droop_pct:g} % droop, {island.governor_lag_s:g} s lag, {island.reserve_pct:g} % reserve"
+    )
+    return [
+        ("Inertia H", f"{island.inertia_s:g} s"),
+        ("Load damping", f"{island.damping:g}"),
+        ("Governor", governor if island.governor else "none"),
+        ("Breaker", str(island.breaker)),
+        ("Length", f"{study.criteria.duration_s:g} s"),
+    ]
+
+
+def _imbalances(cases: Sequence[Case]) -> str:
+    return some_of([f"{case.imbalance_pct:g} %" for case in cases], 6)
+
+
+def plotted_cases(study: IslandStudy) -> list[Case]:
+    """Evenly spread down from the largest imbalance, and the worst."""
+    spread = study.cases[:: -max(1, len(study.cases) // _MOST_PLOTTED)][:_MOST_PLOTTED]
+    return [case for case in study.cases if case is study.worst or any(case is other for other in spread)]
+
+
+def case_table(study: IslandStudy, cases: Sequence[Case]) -> Table:
+    header = [
+        "Imbalance",
+        "Lowest",
+        "At the end",
+        "Shed",
+        *(c.name for c in study.criteria.curves),
+        "Verdict",
+    ]
+    rows: list[list[Cell]] = [
+        [
+            f"{case.imbalance_pct:g} %",
+            _HZ.value(case.lowest_hz),
+            "collapsed" if case.trajectory.collapsed else _HZ.value(case.final_hz),
+            f"{case.shed_pct:.4g} %",
+            *map(_margin_cell, case.margins),
+            badge(case.verdict),
+        ]
+        for case in cases
+    ]
+    return Table(header, rows)
+
+
+def _margin_cell(margin: Margin) -> Text:
+    text = ("+" if margin.met else "−") + _HZ.number(abs(margin.margin_hz))
+    return Text(text, tone="plain" if margin.met else "bad" if margin.curve.required else "warn")
+
+
+def _blocks(study: IslandStudy, notes: Sequence[str]) -> Iterator[Block]:
+    yield Outcome(badge(study.verdict), conclusions(study))
+    yield from (Paragraph(line, "warn") for line in cautions(study))
+    yield Paragraph(" ".join(notes))
+    yield Gallery([_trajectories(study)])
+    if len(study.cases) > 1:
+        yield Gallery(list(_sweeps(study)))
+    yield Heading("Cases, with the margin to each curve in Hz")
+    yield case_table(study, study.cases)
+    yield Heading(f"Stages, and when they shed at {study.worst.imbalance_pct:g} %")
+    yield _stage_table(study)
+    yield Heading("Assumptions, on the base of the island's load")
+    yield Facts(assumptions(study))
+    yield Table(
+        ("Curve", "Source", "Sourcing"), [(c.name, c.source, c.sourcing) for c in study.criteria.curves]
+    )
+
+
+def _stage_table(study: IslandStudy) -> Table:
+    shed_s = {shedding.stage: shedding.time_s for shedding in study.worst.trajectory.sheddings}
+    seconds = Scale("s", decimals=3)
+    rows = [
+        (
+            stage.name,
+            _HZ.value(stage.pickup_hz),
+            "did not trip" if stage.operate_s is None else seconds.value(stage.operate_s),
+            stage.basis,
+            f"{stage.element.load_pct:g} %",
+            seconds.value(shed_s[stage.name]) if stage.name in shed_s else NOTHING,
+        )
+        for stage in study.stages
+    ]
+    return Table(("Stage", "Pickup", "Operate time", "Time from", "Load", "Shed at"), rows)
+
+
+def _trajectories(study: IslandStudy) -> Picture:
+    curves = [_limit_line(curve, study.criteria.duration_s) for curve in study.criteria.curves]
+    others = [case for case in plotted_cases(study) if case is not study.worst]
+    for case, colour in (*zip(others, _CASE_COLOURS, strict=False), (study.worst, shapes.INK)):
+        shown = case.trajectory.time_s >= _FIRST_PLOTTED_S
+        time_s, frequency_hz = (
+            case.trajectory.time_s[shown].tolist(),
+            case.trajectory.frequency_hz[shown].tolist(),
+        )
+        label = f"{case.imbalance_pct:g} %" + (", the worst" if case is study.worst and others else "")
+        curves.append(plot.Curve(Series(label=label, style="line", x=time_s, y=frequency_hz), colour))
+    trajectory = study.worst.trajectory
+    if shed_s := sorted({round(s.time_s, 2) for s in trajectory.sheddings if s.time_s >= _FIRST_PLOTTED_S}):
+        at_hz = np.interp(shed_s, trajectory.time_s, trajectory.frequency_hz).tolist()
+        curves.append(plot.Curve(Series(label="load shed", style="points", x=shed_s, y=at_hz), shapes.INK))
+    panel = plot.Panel("Frequency, Hz", curves, 360)
+    drawing = plot.draw([panel], "Time from the loss of generation, s", width_px=plot.WIDE_PX, log_x=True)
+    caption = f"trajectory.csv holds the {study.worst.imbalance_pct:g} % case, for hil replay."
+    return Picture("Frequency after a loss of generation", caption, drawing)
+
+
+def _limit_line(curve: Curve, duration_s: float) -> plot.Curve:
+    """Each piece is straight on a logarithmic time axis, so its two ends draw it."""
+    starts_s = [max(piece.after_s, _FIRST_PLOTTED_S) for piece in curve.pieces]
+    ends = zip(starts_s, [*starts_s[1:], duration_s], strict=True)
+    time_s = np.array([at_s for start_s, end_s in ends for at_s in (start_s + 1e-9, end_s)])
+    series = Series(label=curve.name, style="dashed", x=time_s.tolist(), y=curve.limit_hz(time_s).tolist())
+    return plot.Curve(series, shapes.RED if curve.required else shapes.ORANGE)
+
+
+def _sweeps(study: IslandStudy) -> Iterator[Picture]:
+    across = [case.imbalance_pct for case in study.cases]
+    failed = [case for case in study.cases if case.verdict == Verdict.FAIL]
+
+    def line(label: str, values: Sequence[float], colour: str) -> plot.Curve:
+        return plot.Curve(Series(label=label, style="line", x=across, y=list(values)), colour)
+
+    frequencies = [
+        line("lowest", [case.lowest_hz for case in study.cases], shapes.BLUE),
+        line("at the end", [case.final_hz for case in study.cases], shapes.TEAL),
+    ]
+    if failed:
+        x, y = [case.imbalance_pct for case in failed], [case.lowest_hz for case in failed]
+        frequencies.append(plot.Curve(Series(label="fails", style="crosses", x=x, y=list(y)), shapes.RED))
+    loads = [line("shed", [c.shed_pct for c in study.cases], shapes.BLUE), line("lost", across, shapes.RULE)]
+    for title, y_label, curves in (
+        ("Frequency against imbalance", "Frequency, Hz", frequencies),
+        ("Load shed against generation lost", "Share of the load, %", loads),
+    ):
+        yield Picture(title, "", plot.draw([plot.Panel(y_label, curves)], "Imbalance, %", x_margin=0.03))

@@ -1,0 +1,211 @@
+"""A document as a paginated PDF, with a block to sign."""
+
+import io
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from reportlab import platypus
+from reportlab.lib.colors import HexColor, white
+from reportlab.lib.pagesizes import A4
+from reportlab.lib.units import mm
+from reportlab.pdfgen.canvas import Canvas
+
+from reports.content import document as parts
+from reports.content import shapes
+from reports.pages.pdf_parts import (
+    BOLD,
+    COLOURS,
+    REGULAR,
+    WASHES,
+    Sketch,
+    legible,
+    marked_up,
+    paragraph,
+    width_of,
+)
+from reports.plots.plot import NARROW_PX
+
+_MARGIN = 16 * mm
+_WIDTH = A4[0] - 2 * _MARGIN
+_CELL_SIZE, _SMALL_SIZE, _CELL_GAP, _GAUGE_SCALE = 7.2, 6.2, 7.0, 0.55
+_ROWS_AT_A_TIME = 200  # reportlab measures all that is left of a table at each page break
+_RULE = HexColor("#dde2e8")
+_FLUSH: list[Any] = [("LEFTPADDING", (0, 0), (-1, -1), 0), ("VALIGN", (0, 0), (-1, -1), "TOP")]
+
+
+def to_pdf(document: parts.Document) -> bytes:
+    story = [paragraph(document.title, 17, bold=True), paragraph(document.subtitle, 9, "quiet", after=9)]
+    # The signatures close the summary, before the first relay's pages.
+    chapters = (
+        n for n, block in enumerate(document.blocks) if isinstance(block, parts.Heading) and block.anchor
+    )
+    split = next(chapters, len(document.blocks))
+    flowables = [
+        *story,
+        *(item for block in document.blocks[:split] for item in _block(block)),
+        _signatures(document.banner),
+        *(item for block in document.blocks[split:] for item in _block(block)),
+    ]
+    output = io.BytesIO()
+    frame = platypus.Frame(_MARGIN, 18 * mm, _WIDTH, A4[1] - 36 * mm, 0, 0, 0, 0)
+    page = platypus.PageTemplate(frames=[frame], onPage=lambda canvas, _: _margins(canvas, document))
+    title = f"{document.title}: {document.subtitle}"
+    template = platypus.BaseDocTemplate(
+        output, pagesize=A4, pageTemplates=[page], title=title, author="", creator="relay-hil"
+    )
+    template.build(flowables, canvasmaker=_CountingCanvas)
+    return output.getvalue()
+
+
+class _CountingCanvas(Canvas):
+    """Every page shows one form, which is filled in once the number of pages is known."""
+
+    def save(self) -> None:
+        self.beginForm("pages")
+        self.setFont(REGULAR, 7)
+        self.setFillColor(COLOURS["quiet"])
+        self.drawString(A4[0] - _MARGIN - 22, 10 * mm, f"of {self.getPageNumber() - 1}")
+        self.endForm()
+        super().save()
+
+
+def _margins(canvas: Canvas, document: parts.Document) -> None:
+    canvas.saveState()
+    if document.banner:
+        canvas.setFillColor(HexColor("#43306b"))
+        canvas.rect(_MARGIN, A4[1] - 14 * mm, _WIDTH, 5.5 * mm, stroke=0, fill=1)
+        canvas.setFillColor(white)
+        canvas.setFont(BOLD, 8)
+        canvas.drawCentredString(A4[0] / 2, A4[1] - 12.2 * mm, legible(document.banner))
+    canvas.setFillColor(COLOURS["quiet"])
+    canvas.setFont(REGULAR, 7)
+    canvas.drawString(_MARGIN, 10 * mm, legible(f"{document.title} · {document.subtitle}")[:100])
+    canvas.drawRightString(A4[0] - _MARGIN - 22, 10 * mm, f"Page {canvas.getPageNumber()} ")
+    canvas.doForm("pages")
+    canvas.restoreState()
+
+
+def _signatures(banner: str) -> platypus.Flowable:
+    header = [paragraph(name, _CELL_SIZE, "quiet") for name in ("", "Name", "Signature", "Date")]
+    rows = [[paragraph(role, 8), "", "", ""] for role in ("Tested by", "Approved by")]
+    style = [
+        *_FLUSH,
+        ("VALIGN", (0, 0), (-1, -1), "BOTTOM"),
+        ("LINEBELOW", (0, 1), (-1, -1), 0.5, COLOURS["quiet"]),
+    ]
+    widths = [_WIDTH * share for share in (0.15, 0.3, 0.37, 0.18)]
+    table = platypus.Table([header, *rows], widths, [12, 26, 30], style=style)
+    warning = [paragraph(f"{banner}.", 8, "warn")] if banner else []
+    return platypus.KeepTogether([paragraph("Sign-off", 11.5, bold=True, before=12), *warning, table])
+
+
+def _block(block: parts.Block) -> Iterator[platypus.Flowable]:
+    match block:
+        case parts.Heading():
+            yield from _heading(block)
+        case parts.Paragraph(text, tone):
+            yield paragraph(text, 6.8 if tone == "quiet" else 8.2, tone, before=3, after=3)
+        case parts.Outcome(badge, lines):
+            word = paragraph(badge.text, 19, badge.tone, bold=True)
+            style: list[Any] = [
+                ("BACKGROUND", (0, 0), (-1, -1), WASHES[badge.tone]),
+                ("LINEBEFORE", (0, 0), (0, 0), 3, COLOURS[badge.tone]),
+                ("VALIGN", (0, 0), (-1, -1), "MIDDLE"),
+                *((f"{side}PADDING", (0, 0), (-1, -1), 10) for side in ("LEFT", "TOP", "BOTTOM")),
+            ]
+            left = width_of(badge.text, 19, bold=True) + 24
+            cells = [[word, [paragraph(line, 8.5) for line in lines]]]
+            yield platypus.Table(cells, [left, _WIDTH - left], style=style, spaceAfter=5)
+        case parts.Facts(pairs):
+            facts = [[paragraph(key, _SMALL_SIZE, "quiet"), paragraph(value, 7.8)] for key, value in pairs]
+            yield _grid(facts, 3)
+        case parts.Table():
+            yield from _table(block)
+        case parts.Gallery(pictures):
+            columns = 1 if any(picture.drawing.width > NARROW_PX for picture in pictures) else 2
+            yield _grid([_picture(picture, _WIDTH / columns - 8) for picture in pictures], columns)
+
+
+def _heading(heading: parts.Heading) -> Iterator[platypus.Flowable]:
+    size = 14 if heading.anchor else 11.5 if heading.level == 2 else 9
+    # Room for the first rows or plots, so that no heading ends a page.
+    room = 200 if heading.text.startswith("Shots") else 70
+    yield platypus.PageBreak() if heading.anchor else platypus.CondPageBreak(room)
+    after = f"&nbsp; {marked_up(heading.badge.text, heading.badge.tone)}" if heading.badge else ""
+    anchor = f'<a name="{heading.anchor}"/>' if heading.anchor else ""
+    yield paragraph(heading.text, size, bold=True, before=10, after=3, markup_after=after + anchor)
+
+
+def _grid(cells: Sequence[Any], columns: int) -> platypus.Table:
+    padded = [*cells, *[""] * (-len(cells) % columns)]
+    rows = [padded[first : first + columns] for first in range(0, len(padded), columns)]
+    return platypus.Table(rows, [_WIDTH / columns] * columns, style=_FLUSH, splitInRow=0)
+
+
+def _picture(picture: parts.Picture, width: float) -> list[platypus.Flowable]:
+    return [
+        paragraph(picture.title, _CELL_SIZE, bold=True),
+        paragraph(picture.caption, _SMALL_SIZE, "quiet", after=2),
+        Sketch(picture.drawing, width / picture.drawing.width),
+    ]
+
+
+def _table(table: parts.Table) -> Iterator[platypus.Flowable]:
+    widths = _column_widths(table)
+    style = [
+        *_FLUSH,
+        ("RIGHTPADDING", (0, 0), (-1, -1), _CELL_GAP - 1),
+        ("LINEBELOW", (0, 0), (-1, 0), 0.5, COLOURS["quiet"]),
+        ("LINEBELOW", (0, 1), (-1, -1), 0.4, _RULE),
+    ]
+    for first in range(0, max(1, len(table.rows)), _ROWS_AT_A_TIME):
+        header = [paragraph(name, _SMALL_SIZE, "quiet", bold=True) for name in table.header]
+        rows = [[_cell(cell) for cell in row] for row in table.rows[first : first + _ROWS_AT_A_TIME]]
+        yield platypus.Table([header, *rows], widths, style=style, repeatRows=1, spaceAfter=3)
+
+
+def _cell(cell: parts.Cell) -> Any:
+    match cell:
+        case str():
+            return paragraph(cell, _CELL_SIZE)
+        case parts.Badge(text, tone):
+            return paragraph(text, _CELL_SIZE, tone, bold=True)
+        case shapes.Drawing():
+            return Sketch(cell, _GAUGE_SCALE)
+        case parts.Text(text, "", tone):
+            return paragraph(text, _CELL_SIZE, tone)
+        case parts.Text(text, under, tone):
+            return [
+                paragraph(text, _CELL_SIZE),
+                paragraph(under, _SMALL_SIZE, "quiet" if tone == "plain" else tone),
+            ]
+
+
+def _natural_width(cell: parts.Cell) -> float:
+    match cell:
+        case str():
+            return width_of(cell, _CELL_SIZE)
+        case parts.Badge(text):
+            return width_of(text, _CELL_SIZE, bold=True)
+        case shapes.Drawing():
+            return cell.width * _GAUGE_SCALE
+        case parts.Text(text, under):
+            return max(width_of(text, _CELL_SIZE), width_of(under, _SMALL_SIZE))
+
+
+def _column_widths(table: parts.Table) -> list[float]:
+    """Every column gets what it needs, up to a common cap at which they fill the page."""
+    needs = [
+        _CELL_GAP
+        + max([width_of(name, _SMALL_SIZE, bold=True), *(_natural_width(row[n]) for row in table.rows)])
+        for n, name in enumerate(table.header)
+    ]
+    if sum(needs) <= _WIDTH:
+        return [need + (_WIDTH - sum(needs)) / len(needs) for need in needs]
+    left, cap = _WIDTH, 0.0
+    for place, need in enumerate(sorted(needs)):
+        cap = left / (len(needs) - place)
+        if need > cap:
+            break
+        left -= need
+    return [min(need, cap) for need in needs]

@@ -1,0 +1,22 @@
+"""A check against a regional program, as a table."""
+
+from hil.ufls.program import Finding, ProgramCheck
+from reports.content.document import Cell, Table, Text, badge
+from reports.content.words import NOTHING, Scale, unit_of
+
+
+def findings_table(check: ProgramCheck) -> Table:
+    return Table(("Requirement", "Found", "Required", "Verdict", "Sourcing"), list(map(_row, check.findings)))
+
+
+def _row(finding: Finding) -> list[Cell]:
+    scale = Scale(unit_of(finding.quantity))
+    if finding.quantity == "time_s" and finding.found and finding.found[1] < 1:
+        scale = Scale("ms", 1e3, 0)
+    return [
+        finding.name,
+        scale.between(*finding.found) if finding.found else NOTHING,
+        scale.between(finding.low, finding.high),
+        badge(finding.verdict),
+        Text(finding.sourcing or "", tone="warn" if finding.sourcing == "from memory" else "plain"),
+    ]

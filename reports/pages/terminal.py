@@ -1,0 +1,110 @@
+"""Results in the terminal. Users' text goes in as `Text`, so it is never read as markup."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from hil.phrases import counted, printable, some_of
+from hil.record import Record
+from hil.verdict import Verdict
+from reports.content import document, words
+from reports.content.compare import CheckChange, Comparison
+from reports.content.summary import WORST_FIRST, Stage, Summary
+
+MOST_ROWS = 40
+_STYLES = {"plain": "", "good": "green", "bad": "bold red", "warn": "yellow", "quiet": "dim"}
+
+
+def styled(cell: document.Cell) -> Text:
+    if isinstance(cell, document.Text | document.Badge):
+        return Text(printable(cell.text), _STYLES[cell.tone])
+    return Text(printable(cell) if isinstance(cell, str) else "")
+
+
+def print_table(console: Console, header: Sequence[str], rows: Iterable[Sequence[document.Cell]]) -> None:
+    """A table that wraps rather than cuts: a figure must never lose digits."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in header:
+        table.add_column(styled(name), overflow="fold")
+    for row in rows:
+        table.add_row(*map(styled, row))
+    console.print(table)
+
+
+def print_line(console: Console, *cells: document.Cell) -> None:
+    console.print(Text(" ").join(styled(cell) for cell in cells if cell), soft_wrap=True)
+
+
+def print_results(record: Record, console: Console) -> None:
+    """The table of stages, the cause of each that did not pass, and the verdict."""
+    summary = Summary(record)
+    stages = summary.stages
+    if len(stages) > MOST_ROWS:
+        stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_ROWS]
+    rows = [
+        (_name(stage, summary), stage.setting.replace(" cycles", " cyc"), words.measured(stage.pickup),
+         words.measured(stage.time), document.badge(stage.verdict))
+        for stage in stages
+    ]  # fmt: skip
+    print_table(console, ("Stage", "Setting", "Pickup", "Operate time", "Verdict"), rows)
+    if len(stages) < len(summary.stages):
+        print_line(console, f"The worst {len(stages)} of {len(summary.stages):,} stages; the report has all.")
+    console.print()
+    for stage in stages:
+        if stage.cause and stage.checks:
+            tone = document.TONES[Verdict.EXPOSURE if stage.verdict == Verdict.PASS else stage.verdict]
+            print_line(console, document.Badge(f"{_name(stage, summary)}:", tone), stage.cause)
+    for line in summary.headlines()[:MOST_ROWS]:
+        print_line(console, line)
+    for line in summary.cautions() + [words.SIMULATED + "."] * record.simulated:
+        print_line(console, document.Text(line, tone="warn"))
+    if summary.load_line():
+        print_line(console, summary.load_line())
+    relays = summary.relays_line() if len(summary.runs) > 1 else ""
+    print_line(console, document.badge(record.verdict), relays, summary.checks_line())
+
+
+def _name(stage: Stage, summary: Summary) -> str:
+    if stage.element is None:
+        return stage.relay
+    return f"{stage.relay} {stage.element}" if len(summary.runs) > 1 else stage.element
+
+
+def print_comparison(comparison: Comparison, console: Console) -> None:
+    """Every reading that has an uncertainty, and whatever else is not as it was."""
+    shown = [change for change in comparison.checks if change.uncertainty or change.finding != "same"]
+    if len(shown) > 2 * MOST_ROWS:
+        shown = [change for change in shown if change.finding == "changed"]
+    for relay, changes in itertools.groupby(shown, lambda change: change.relay):
+        print_table(console, (relay, "Before", "After", "Change", "Finding"), map(_change_row, changes))
+        console.print()
+    for fact in comparison.facts:
+        print_line(console, f"{fact.relay}: {fact.what} was {fact.before}, is now {fact.after}")
+    for side, names in (("first", comparison.only_before), ("second", comparison.only_after)):
+        if names:
+            print_line(console, f"Tested only in the {side} run: {some_of(names)}.")
+    if comparison.simulated:
+        print_line(console, document.Text("At least one of the runs was SIMULATED.", tone="warn"))
+    findings = Counter(change.finding for change in comparison.checks)
+    counts = ", ".join(f"{count:,} {finding}" for finding, count in findings.most_common())
+    outcome = document.Badge("CHANGED", "warn") if comparison.changed else document.Badge("NO CHANGE", "good")
+    print_line(console, outcome, f"{counted(findings.total(), 'check')}: {counts or 'none to compare'}.")
+
+
+def _change_row(change: CheckChange) -> list[document.Cell]:
+    scale = words.Scale.fitting(change.quantity, [change.before, change.after], change.uncertainty)
+    finding: str = change.finding
+    if change.verdict_before and change.verdict_after and change.verdict_before != change.verdict_after:
+        finding = f"{change.verdict_before} to {change.verdict_after}"
+    sign = "+" if change.change and change.change > 0 and scale.number(change.change).strip("0.") else ""
+    return [
+        " ".join(filter(None, (change.element, change.name))),
+        *(words.NOTHING if value is None else scale.number(value) for value in (change.before, change.after)),
+        sign + scale.reading(change.change, change.uncertainty),
+        document.Text(finding, tone="warn" if change.finding == "changed" else "plain"),
+    ]

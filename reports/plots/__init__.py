@@ -1,0 +1,1 @@
+"""Plots, drawn once for every kind of page."""

@@ -1,0 +1,96 @@
+import io
+
+import pytest
+from playwright.sync_api import sync_playwright
+from pypdf import PdfReader
+
+from hil.record import Record
+from hil.record.entries import Figure, Note, Series
+from reports import write_html
+from reports.pages.html import ROWS_TO_A_FOLD
+from reports.pages.run_report import MOST_PLOTS, MOST_RELAYS_IN_FULL
+from tests.reports import records
+
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="module")
+def browser(need_program):
+    path = need_program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a record's report, and holds that it fetches nothing and logs no error."""
+    page, requests, messages = browser.new_page(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: messages.append(message.text))
+
+    def open_report(record):
+        page.goto(write_html(record, tmp_path).as_uri())
+        return page
+
+    yield open_report
+    page.close()
+    assert (len(requests), messages) == (1, [])
+
+
+def test_the_verdict_and_stages_come_first_and_lead_to_the_evidence(show):
+    page = show(records.mixed_fleet())
+    assert page.inner_text("#verdict") == "FAIL"
+    assert "1 passed, 1 failed, 1 inconclusive, 1 untested" in page.inner_text(".outcome")
+    stages = page.locator("table").first
+    assert stages.locator(".badge").all_inner_texts() == ["PASS", "FAIL", "INCONCLUSIVE", "NOT RUN"]
+    box = stages.bounding_box()
+    assert box["y"] + box["height"] < page.viewport_size["height"]
+    stages.get_by_role("link", name="F2").click()
+    assert 0 < page.get_by_role("heading", name="Relay F2").bounding_box()["y"] < 100
+    assert page.locator(".banner").bounding_box()["y"] == 0
+    assert page.get_by_role("img", name="Shot 1: step").first.bounding_box()["width"] > 400
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_every_printed_page_says_simulated(show):
+    pages = PdfReader(io.BytesIO(show(records.mixed_fleet()).pdf())).pages
+    assert len(pages) >= 4
+    assert all("SIMULATED BENCH: no real relay was tested" in page.extract_text() for page in pages)
+
+
+def test_markup_in_any_text_stays_text(show):
+    text = '"></title></svg><script>Ж</script><i>'
+    record = Record(
+        records.start([text], tester=text),
+        [*records.entries_of(text, serial=text), records.end("error", text)],
+    )
+    series = Series(label=text, style="crosses", x=[1], y=[1])
+    record.add(Figure(relay=text, title=text, caption=text, x_label=text, y_label=text, series=[series]))
+    record.add(Note(relay=text, text=text, headline=True, rows=[[text], [text]]))
+    page = show(record)
+    assert page.locator("script, i").count() == 0
+    assert page.inner_text("#relay-1").startswith(f"Relay {text}")
+    assert page.locator("svg text", has_text=text).count() == 3
+
+
+def test_a_fleet_of_5000_shows_its_failure_first_and_lays_out_little(show):
+    names = [f"F{number}" for number in range(5000)]
+    tested = [entry for name in names[:300] for entry in records.entries_of(name)]
+    page = show(
+        Record(records.start(names), [*tested, *records.entries_of("F4999", pickup_hz=59.2), records.end()])
+    )
+    assert "5,000 relays: 300 passed, 1 failed, 4,699 untested" in page.inner_text(".outcome")
+    assert page.locator("td").first.inner_text() == "F4999"
+    assert page.locator("table").first.locator("tbody tr").count() == ROWS_TO_A_FOLD
+    assert (
+        page.evaluate("document.querySelectorAll('details:not([open]) tbody tr').length")
+        == 5000 - ROWS_TO_A_FOLD
+    )
+    assert page.locator("h2[id]").count() == MOST_RELAYS_IN_FULL
+    assert page.locator("figure").count() <= MOST_PLOTS
