@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from hil.errors import InputError
 from hil.model.crossings import periods
 from hil.model.estimators.cosine import cosine_taps
 from hil.model.filters import butterworth, interpolated, low_passed
+from hil.model.ratings import Ratings
 from hil.model.signals import COMBINATIONS, channels_of, combined
 from profiles.waveform import Samples, Waveform
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 # Interpolation needs the sample after each instant, so conversion is late by this or by one input sample.
 _LATENCY_S = 1 / 1920
@@ -24,7 +21,7 @@ _FEWEST_PER_CYCLE = 3.5
 _LARGEST_SAMPLE = 1e9
 
 
-def _first_period(channels: Mapping[str, Samples], relay: Relay, per_cycle: float) -> float:
+def _first_period(channels: Mapping[str, Samples], relay: Ratings, per_cycle: float) -> float:
     """The length in samples of the input's first cycle; nominal if the input does not open steadily."""
     cycle = round(per_cycle)
     levels = {
@@ -45,7 +42,7 @@ def _first_period(channels: Mapping[str, Samples], relay: Relay, per_cycle: floa
 class FrontEnd:
     """Samples a waveform at any instants from `-lead_s` on. Channels are filtered once, when first read."""
 
-    def __init__(self, relay: Relay, waveform: Waveform) -> None:
+    def __init__(self, relay: Ratings, waveform: Waveform) -> None:
         self.relay, self.chain = relay, relay.chain
         self.duration_s, self.event_s = waveform.duration_s, waveform.event_s
         self._inputs, self._names = dict(waveform.channels), frozenset(waveform.channels)

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from hil.errors import InputError
 from hil.model.chain import ModelSignals
+from hil.model.elements import AnyElement
 from hil.model.elements.base import Element, ElementResult, evaluate
 from hil.model.front_end import FrontEnd
+from hil.model.ratings import Ratings
 from profiles.program import Stimulus, sampled
 from profiles.waveform import CURRENTS, VOLTAGES, Samples
 
-if TYPE_CHECKING:
-    from hil.relay import Relay
-
 _SAMPLING_PHASES = (0.0, 0.25, 0.5, 0.75)
 _LEAST_CONTACT_CYCLES = 0.5
+
+
+class Settings(Ratings, Protocol):
+    @property
+    def enabled_elements(self) -> tuple[AnyElement, ...]: ...
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Expectation:
     latest_s: float | None
 
 
-def predict(relay: Relay, stimulus: Stimulus, *, sampling_phase: float = 0.0) -> Prediction:
+def predict(relay: Settings, stimulus: Stimulus, *, sampling_phase: float = 0.0) -> Prediction:
     """Run the enabled elements. `sampling_phase` delays the relay's samples by a fraction of one."""
     if not 0 <= sampling_phase < 1:
         raise InputError(f"sampling_phase must be at least 0 and under 1, not {sampling_phase}")
@@ -56,7 +60,7 @@ def predict(relay: Relay, stimulus: Stimulus, *, sampling_phase: float = 0.0) ->
     return Prediction(evaluate(relay.enabled_elements, signals), signals)
 
 
-def expect(relay: Relay, stimulus: Stimulus) -> dict[str, Expectation]:
+def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
     """The band of each enabled element's first trip, over sampling phase and the relay's tolerance."""
     front_end = FrontEnd(relay, sampled(stimulus))
     elements = relay.enabled_elements

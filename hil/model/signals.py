@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,10 @@ from hil.model.estimators import ESTIMATORS
 from hil.model.estimators.base import Phasors, complex_fir
 from hil.model.estimators.fourier import fourier_taps
 from hil.model.measurement import Measurement
+from hil.model.ratings import Ratings
 from hil.model.readings import Readings
 from hil.units import Duration
 from profiles.waveform import VOLTAGES, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 PHASE_TO_PHASE = ("vab", "vbc", "vca")
 COMBINATIONS: Mapping[str, Mapping[str, float]] = {
@@ -49,7 +47,7 @@ class Signals(ABC):
     A name is a channel, or one of `COMBINATIONS`.
     """
 
-    def __init__(self, relay: Relay, start_s: float, end_s: float) -> None:
+    def __init__(self, relay: Ratings, start_s: float, end_s: float) -> None:
         self.relay, self.chain = relay, relay.chain
         self.start_s, self.end_s = start_s, end_s
         self._phasors: dict[str, Phasors] = {}

@@ -6,21 +6,19 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from hil.model import spans
 from hil.model.measurement import LARGEST_LEVEL
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
 from hil.tomlfile import Table
 from hil.units import CurrentLevel, Delay, Level, VoltageLevel
 from profiles.waveform import Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 
 def _above_zero(level: Level) -> Level:
@@ -65,7 +63,7 @@ class Element(Table):
         return self
 
     @abstractmethod
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         """The channels that a bench must drive to test it."""
 
     @abstractmethod
@@ -76,20 +74,20 @@ class Element(Table):
     def operates(self, signals: Signals, picked_up: Spans) -> Spans: ...
 
     @abstractmethod
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         """New values for the thresholds, made less sensitive by this fraction of their tolerance."""
 
     @abstractmethod
-    def time_changes(self, relay: Relay, fraction: float) -> dict[str, Any]: ...
+    def time_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]: ...
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         """Raise ValueError for a setting that cannot work in this relay."""
 
-    def start_times_s(self, relay: Relay) -> tuple[float, float]:
+    def start_times_s(self, relay: Ratings) -> tuple[float, float]:
         """The model's own measuring time, and the most that a real relay's may be with its contact."""
         return 0.5 / relay.nominal_hz, relay.tolerance.magnitude_start.seconds(relay.nominal_hz)
 
-    def shifted(self, relay: Relay, level: float, time: float | None = None) -> Self:
+    def shifted(self, relay: Ratings, level: float, time: float | None = None) -> Self:
         """A copy off by fractions of the tolerance: +1 is the least sensitive and slowest, -1 the reverse."""
         times = self.time_changes(relay, level if time is None else time)
         return self.model_copy(update=self.level_changes(relay, level) | times)
@@ -106,7 +104,7 @@ class DefiniteTime(Element):
     def operates(self, signals: Signals, picked_up: Spans) -> Spans:
         return spans.starting_at(picked_up, signals.after(picked_up[:, 0], self.delay))
 
-    def time_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def time_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         hz = relay.nominal_hz
         error_s = fraction * relay.tolerance.timer.seconds(self.delay.seconds(hz), hz)
         value = self.delay.value + error_s * (hz if self.delay.unit == "cycles" else 1)

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, Element, PickupCurrent, compared, scaled
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
 from hil.units import CurrentLevel, Percent
 from profiles.waveform import CURRENTS, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 
 class CurrentDetector(Element):
@@ -23,10 +21,10 @@ class CurrentDetector(Element):
     pickup: PickupCurrent
     hysteresis_pct: Percent = Field(5.0, alias="hysteresis", ge=0, le=50)
 
-    def pickup_a(self, relay: Relay) -> float:
+    def pickup_a(self, relay: Ratings) -> float:
         return self.pickup.secondary(relay.nominal_a)
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         return CURRENTS
 
     def quantity(self, signals: Signals) -> Samples:
@@ -42,7 +40,7 @@ class CurrentDetector(Element):
         dropout_a = pickup_a * (1 - self.hysteresis_pct / 100)
         return compared(signals.time_s, self.quantity(signals), pickup_a, dropout_a, over=True)
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         return {"pickup": scaled(self.pickup, fraction * relay.tolerance.current_pct)}
 
 
@@ -56,13 +54,13 @@ class Undercurrent(DefiniteTime):
     hysteresis_pct: Percent = Field(5.0, alias="hysteresis", ge=0, le=50)
     block_below: CurrentLevel | None = None
 
-    def pickup_a(self, relay: Relay) -> float:
+    def pickup_a(self, relay: Ratings) -> float:
         return self.pickup.secondary(relay.nominal_a)
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         return CURRENTS
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         if self.block_below and self.block_below.secondary(relay.nominal_a) >= self.pickup_a(relay):
             raise ValueError(f"block_below {self.block_below} is not under the pickup; lower it")
 
@@ -78,6 +76,6 @@ class Undercurrent(DefiniteTime):
         stopped = signals.highest(CURRENTS) < self.block_below.secondary(signals.relay.nominal_a)
         return spans.unless(low, spans.where(signals.time_s, stopped))
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         percent = fraction * relay.tolerance.current_pct
         return {"pickup": scaled(self.pickup, -percent), "block_below": scaled(self.block_below, percent)}

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, PickupCurrent, scaled
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
 from hil.units import CurrentLevel, Delay, Duration, Level, Percent
 from profiles.waveform import CURRENTS, SECOND_CURRENTS, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 _SIDES = tuple(zip(CURRENTS, SECOND_CURRENTS, strict=True))
 # The fundamental's window is up to this much longer than the harmonic's, and empties later.
@@ -36,13 +34,13 @@ class Differential(DefiniteTime):
     unrestrained: PickupCurrent | None = None
     hysteresis_pct: Percent = Field(5.0, alias="hysteresis", ge=0, le=50)
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         if self.slope2_pct < self.slope1_pct:
             raise ValueError(f"slope2 ({self.slope2_pct:g} %) is under slope1; raise it")
         if self.harmonic_restraint != "off" and relay.chain.samples_per_cycle < 8:
             raise ValueError("the second harmonic needs 8 samples a cycle or more; raise samples_per_cycle")
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         return CURRENTS + SECOND_CURRENTS
 
     def currents(self, signals: Signals) -> tuple[Samples, Samples]:
@@ -50,7 +48,7 @@ class Differential(DefiniteTime):
         pairs = [(signals.phasor(first), signals.phasor(second)) for first, second in _SIDES]
         return np.array([abs(a + b) for a, b in pairs]), np.array([(abs(a) + abs(b)) / 2 for a, b in pairs])
 
-    def threshold_a(self, relay: Relay, restraint_a: Samples | float) -> Samples:
+    def threshold_a(self, relay: Ratings, restraint_a: Samples | float) -> Samples:
         """The operate current on the characteristic. The second slope starts where the first ends."""
         beyond_a = np.maximum(restraint_a - self.breakpoint.secondary(relay.nominal_a), 0.0)
         sloped_a = (self.slope1_pct * restraint_a + (self.slope2_pct - self.slope1_pct) * beyond_a) / 100
@@ -82,7 +80,7 @@ class Differential(DefiniteTime):
             )
         return picked_up
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         percent = fraction * relay.tolerance.current_pct
         return {
             "pickup": scaled(self.pickup, percent),

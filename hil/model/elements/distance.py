@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,13 +13,11 @@ from pydantic import Field
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, PickupCurrent, compared
 from hil.model.estimators.base import Phasors
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Flags, Spans
 from hil.units import Degrees, Delay, Duration, Level, Ohms, Percent
 from profiles.waveform import CURRENTS, VOLTAGES, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 _LEAST_POLARISING_PU = 0.01
 
@@ -65,7 +63,7 @@ class _Zone(DefiniteTime):
         """(Z0 - Z1) / 3 Z1, which multiplies the residual current 3I0."""
         return cmath.rect(self.k0 or 0.0, math.radians(self.k0_angle_deg))
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         if self.ground and self.k0 is None:
             raise ValueError("a ground zone needs k0, the size of (Z0 - Z1) / 3 Z1; add it")
         if not self.ground and (self.k0 is not None or self.k0_angle_deg):
@@ -73,7 +71,7 @@ class _Zone(DefiniteTime):
         if not self.memory.value:
             raise ValueError('memory must be above zero; for none, write polarisation = "positive-sequence"')
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         return VOLTAGES + CURRENTS
 
     def _loops(self, signals: Signals) -> tuple[Phasors, Phasors, Flags]:
@@ -122,7 +120,7 @@ class _Zone(DefiniteTime):
         inside = compared(signals.time_s, nearest, 1.0, 1 + self.hysteresis_pct / 100, over=False)
         return spans.starting_at(inside, inside[:, 0] + self.confirm.seconds(signals.relay.nominal_hz))
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         return {"reach_ohm": self.reach_ohm * (1 - fraction * relay.tolerance.reach_pct / 100)}
 
 
@@ -145,6 +143,6 @@ class Quadrilateral(_Zone):
         along = apparent.imag / self.reach.imag
         return np.maximum(along, abs(apparent.real - along * self.reach.real) / self.resistance_ohm)
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         changes = super().level_changes(relay, fraction)
         return changes | {"resistance_ohm": self.resistance_ohm * changes["reach_ohm"] / self.reach_ohm}

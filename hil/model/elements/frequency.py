@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, compared, scaled
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
 from hil.units import CurrentLevel, Delay, Duration, Hertz, HertzPerSecond, Percent, VoltageLevel
 from profiles.waveform import AUXILIARY_VOLTAGE, CHANNELS, CURRENTS, VOLTAGES, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 
 class _FrequencyElement(DefiniteTime):
@@ -23,7 +21,7 @@ class _FrequencyElement(DefiniteTime):
 
     times_crossings: ClassVar[bool] = True
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         on_voltage = relay.chain.frequency_input.startswith("v")
         return VOLTAGES if on_voltage else CURRENTS + (VOLTAGES if self.block_below else ())
 
@@ -34,17 +32,17 @@ class _FrequencyElement(DefiniteTime):
         low = spans.where(signals.time_s, volts < self.block_below.secondary(signals.relay.nominal_v))
         return spans.unless(picked_up, spans.starting_at(low, low[:, 0] + signals.chain.block_response_s))
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         return {"block_below": scaled(self.block_below, fraction * relay.tolerance.voltage_pct)}
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         if self.block_below and self.block_below.secondary(relay.nominal_v) >= relay.nominal_v:
             raise ValueError(
                 f"block_below {self.block_below} would block at the nominal {relay.nominal_v:g} V; "
                 "give it phase to neutral, or mend nominal_v"
             )
 
-    def start_times_s(self, relay: Relay) -> tuple[float, float]:
+    def start_times_s(self, relay: Ratings) -> tuple[float, float]:
         chain, hz = relay.chain, relay.nominal_hz
         own_cycles = chain.frequency_lag_cycles + 0.5 / chain.readings_per_cycle
         return own_cycles / hz, relay.tolerance.frequency_start.seconds(hz)
@@ -71,7 +69,7 @@ class FrequencyStage(_FrequencyElement):
     def dropout_hz(self) -> float:
         return self.pickup_hz - self.direction * self.hysteresis_hz
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         super().check(relay)
         if self.direction * (self.pickup_hz - relay.nominal_hz) <= 0:
             raise ValueError(
@@ -89,7 +87,7 @@ class FrequencyStage(_FrequencyElement):
         if self.restore_hz is not None and self.direction * (self.restore_hz - self.pickup_hz) > 0:
             raise ValueError(f"restore {self.restore_hz:g} Hz is past the pickup; move it towards nominal")
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         names = set(super().channels(relay))
         names.update(CURRENTS if self.block_below_current else ())
         names.update(VOLTAGES + CURRENTS if self.block_reverse_power else ())
@@ -137,7 +135,7 @@ class FrequencyStage(_FrequencyElement):
         restores_s = np.append(restored[:, 0], np.inf)
         return spans.ending_at(operated, restores_s[np.searchsorted(restores_s, operated[:, 1])])
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         tolerance, rocof = relay.tolerance, self.block_above_rocof_hz_per_s
         return super().level_changes(relay, fraction) | {
             "pickup_hz": self.pickup_hz + self.direction * fraction * tolerance.frequency_hz,
@@ -153,7 +151,7 @@ class RateOfChange(_FrequencyElement):
     direction: Literal["falling", "rising", "either"] = "either"
     dropout_pct: Percent = Field(96.0, alias="dropout", gt=0, le=100)
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         super().check(relay)
         chain = relay.chain
         if chain.validation and self.pickup_hz_per_s >= chain.max_rate_hz_per_s:
@@ -172,11 +170,11 @@ class RateOfChange(_FrequencyElement):
         steep = compared(time_s, self.quantity(signals), pickup, pickup * self.dropout_pct / 100, over=True)
         return self._with_voltage(steep, signals)
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         pickup = max(self.pickup_hz_per_s + fraction * relay.tolerance.rocof_hz_per_s, 1e-3)
         return super().level_changes(relay, fraction) | {"pickup_hz_per_s": pickup}
 
-    def start_times_s(self, relay: Relay) -> tuple[float, float]:
+    def start_times_s(self, relay: Ratings) -> tuple[float, float]:
         own_s, allowed_s = super().start_times_s(relay)
         slope_s = relay.chain.rocof_points / relay.chain.readings_per_cycle / 2 / relay.nominal_hz
         return own_s + slope_s, allowed_s + slope_s

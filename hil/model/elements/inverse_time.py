@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from hil.model.elements.current import CurrentDetector
 from hil.model.elements.curves import CURVES, Curve
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
 from hil.units import Seconds
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 FLAT_ABOVE = 30.0  # times pickup
 
@@ -80,7 +78,7 @@ class InverseTime(CurrentDetector):
         due_s = np.maximum(np.interp(targets[trips], forward, knots_s), picked_up[trips, 0])
         return np.column_stack((due_s, picked_up[trips, 1]))
 
-    def time_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def time_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         """A curve cannot start early, so the fixed part of the tolerance only ever adds."""
         allowance = relay.tolerance.curve
         return {

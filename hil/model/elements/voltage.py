@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, PickupVoltage, compared, scaled
+from hil.model.ratings import Ratings
 from hil.model.signals import PHASE_TO_PHASE, Signals
 from hil.model.spans import Spans
 from hil.units import Percent, VoltageLevel
 from profiles.waveform import VOLTAGES, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 
 class VoltageStage(DefiniteTime):
@@ -34,16 +32,16 @@ class VoltageStage(DefiniteTime):
     def _names(self) -> tuple[str, ...]:
         return VOLTAGES if self.voltage == "phase" else PHASE_TO_PHASE
 
-    def pickup_v(self, relay: Relay) -> float:
+    def pickup_v(self, relay: Ratings) -> float:
         """In the voltage that the stage measures: phase to neutral or phase to phase."""
         return self.pickup.secondary(relay.nominal(self._names[0]))
 
-    def check(self, relay: Relay) -> None:
+    def check(self, relay: Ratings) -> None:
         nominal_v = relay.nominal(self._names[0])
         if self.block_below and self.block_below.secondary(nominal_v) >= self.pickup_v(relay):
             raise ValueError(f"block_below {self.block_below} is not under the pickup; lower it")
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         return VOLTAGES
 
     def quantity(self, signals: Signals) -> Samples:
@@ -59,7 +57,7 @@ class VoltageStage(DefiniteTime):
         dead_v = self.block_below.secondary(signals.relay.nominal(self._names[0]))
         return spans.unless(past, spans.where(signals.time_s, signals.highest(self._names) < dead_v))
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         percent = fraction * relay.tolerance.voltage_pct
         return {
             "pickup": scaled(self.pickup, self.direction * percent),

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, compared
+from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
 from hil.units import Percent, Seconds, in_unit
 from profiles.waveform import VOLTAGES, Samples
-
-if TYPE_CHECKING:
-    from hil.relay import Relay
 
 PerUnit = Annotated[float, in_unit("pu", "1.18 pu", **{"%": 0.01})]
 
@@ -27,7 +25,7 @@ class VoltsPerHertz(DefiniteTime):
     cumulative: bool = False
     reset_after_s: Seconds = Field(60.0, alias="reset_after", ge=0)
 
-    def channels(self, relay: Relay) -> tuple[str, ...]:
+    def channels(self, relay: Ratings) -> tuple[str, ...]:
         return VOLTAGES
 
     def quantity(self, signals: Signals) -> Samples:
@@ -54,9 +52,9 @@ class VoltsPerHertz(DefiniteTime):
             due = np.interp(due, *signals.cycle_count[::-1])
         return spans.starting_at(picked_up, due)
 
-    def level_changes(self, relay: Relay, fraction: float) -> dict[str, Any]:
+    def level_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         return {"pickup_pu": self.pickup_pu * (1 + fraction * relay.tolerance.voltage_pct / 100)}
 
-    def start_times_s(self, relay: Relay) -> tuple[float, float]:
+    def start_times_s(self, relay: Ratings) -> tuple[float, float]:
         """It waits for the frequency as well as the voltage."""
         return super().start_times_s(relay)[0], relay.tolerance.frequency_start.seconds(relay.nominal_hz)

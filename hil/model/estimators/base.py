@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from profiles.waveform import Samples
 
-if TYPE_CHECKING:
-    from hil.model.measurement import Measurement
-
 Phasors = NDArray[np.complexfloating[Any, Any]]
+
+
+class Sampling(Protocol):
+    """The part of a measuring chain that shapes an estimator."""
+
+    @property
+    def samples_per_cycle(self) -> int: ...
+
+    @property
+    def mimic_x_over_r(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -24,8 +31,8 @@ class Estimator:
     A phasor is rms and rotates with the input. `magnitude` is for a level that is not the phasor's.
     """
 
-    phasor: Callable[[Samples, Measurement], Phasors]
-    magnitude: Callable[[Samples, Measurement], Samples] | None = None
+    phasor: Callable[[Samples, Sampling], Phasors]
+    magnitude: Callable[[Samples, Sampling], Samples] | None = None
     multiple_of: int = 1  # of samples a cycle
     fewest: int = 4
 

@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.model.estimators.base import Phasors, complex_fir, fir, unit_gain
+from hil.model.estimators.base import Phasors, Sampling, complex_fir, fir, unit_gain
 from profiles.waveform import Samples
-
-if TYPE_CHECKING:
-    from hil.model.measurement import Measurement
 
 
 def fourier_taps(per_cycle: int, harmonic: int = 1) -> Phasors:
@@ -19,11 +15,11 @@ def fourier_taps(per_cycle: int, harmonic: int = 1) -> Phasors:
     return np.asarray(math.sqrt(2) / per_cycle * np.exp(2j * np.pi * turns), np.complex128)
 
 
-def fourier(samples: Samples, chain: Measurement) -> Phasors:
+def fourier(samples: Samples, chain: Sampling) -> Phasors:
     return complex_fir(samples, fourier_taps(chain.samples_per_cycle))
 
 
-def recursive_fourier(samples: Samples, chain: Measurement) -> Phasors:
+def recursive_fourier(samples: Samples, chain: Sampling) -> Phasors:
     """Eq. 9, with the sample index that its printed exponent lacks."""
     per_cycle = chain.samples_per_cycle
     change = samples.astype(np.float64)
@@ -32,15 +28,15 @@ def recursive_fourier(samples: Samples, chain: Measurement) -> Phasors:
     return np.asarray(math.sqrt(2) / per_cycle * np.cumsum(change / turn) * turn)
 
 
-def differentiated(samples: Samples, chain: Measurement) -> Samples:
+def differentiated(samples: Samples, chain: Sampling) -> Samples:
     return fir(samples, unit_gain(np.array([1.0, -1.0]), chain.samples_per_cycle))
 
 
-def fourier_differentiator(samples: Samples, chain: Measurement) -> Phasors:
+def fourier_differentiator(samples: Samples, chain: Sampling) -> Phasors:
     return fourier(differentiated(samples, chain), chain)
 
 
-def mimic(samples: Samples, chain: Measurement) -> Phasors:
+def mimic(samples: Samples, chain: Sampling) -> Phasors:
     """Cancels an offset that decays at the set X/R, and only weakens any other."""
     decay = math.exp(-2 * math.pi / chain.samples_per_cycle / chain.mimic_x_over_r)
     return fourier(fir(samples, unit_gain(np.array([1.0, -decay]), chain.samples_per_cycle)), chain)

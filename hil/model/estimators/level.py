@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.model.estimators.base import fir
+from hil.model.estimators.base import Sampling, fir
 from hil.model.estimators.fourier import differentiated
 from profiles.waveform import Samples
 
-if TYPE_CHECKING:
-    from hil.model.measurement import Measurement
 
-
-def true_rms(samples: Samples, chain: Measurement) -> Samples:
+def true_rms(samples: Samples, chain: Sampling) -> Samples:
     return np.sqrt(fir(samples * samples, np.full(chain.samples_per_cycle, 1 / chain.samples_per_cycle)))
 
 
-def peak(samples: Samples, chain: Measurement) -> Samples:
+def peak(samples: Samples, chain: Sampling) -> Samples:
     """The largest sample of the last cycle, scaled so that a sine reads its rms."""
     level = np.abs(samples) / math.sqrt(2)
     covered = 1
@@ -29,6 +25,6 @@ def peak(samples: Samples, chain: Measurement) -> Samples:
     return np.asarray(level)
 
 
-def peak_differentiator(samples: Samples, chain: Measurement) -> Samples:
+def peak_differentiator(samples: Samples, chain: Sampling) -> Samples:
     """A peak detector behind a burden that differentiates: deaf to an offset, keen on harmonics."""
     return peak(differentiated(samples, chain), chain)

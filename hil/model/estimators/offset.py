@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hil.model.estimators.base import Phasors, complex_fir, fir, unit_gain
+from hil.model.estimators.base import Phasors, Sampling, complex_fir, fir, unit_gain
 from hil.model.estimators.fourier import fourier_taps
 from profiles.waveform import Samples
-
-if TYPE_CHECKING:
-    from hil.model.measurement import Measurement
 
 
 def _decay(numerator: Samples, denominator: Samples) -> Samples:
@@ -22,7 +18,7 @@ def _decay(numerator: Samples, denominator: Samples) -> Samples:
     return np.clip(ratio, 0.0, 1.0)
 
 
-def modified_dft(samples: Samples, chain: Measurement) -> Phasors:
+def modified_dft(samples: Samples, chain: Sampling) -> Phasors:
     """Eq. 3 to 8: the even and odd samples hold the same fundamental, so their difference is the offset's."""
     per_cycle = chain.samples_per_cycle
     turn = cmath.exp(-2j * math.pi / per_cycle)
@@ -35,7 +31,7 @@ def modified_dft(samples: Samples, chain: Measurement) -> Phasors:
     return np.asarray(complex_fir(smooth, taps) - difference * (1 + decay * turn) / (1 - decay * turn))
 
 
-def partial_sums(samples: Samples, chain: Measurement) -> Phasors:
+def partial_sums(samples: Samples, chain: Sampling) -> Phasors:
     """The plain sums of a cycle's even and odd samples hold the offset alone; their ratio is its decay."""
     per_cycle = chain.samples_per_cycle
     turn = cmath.exp(-2j * math.pi / per_cycle)

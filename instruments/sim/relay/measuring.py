@@ -31,6 +31,7 @@ class Measuring(Signals):
     ) -> None:
         super().__init__(relay, (phase - _SILENT_CYCLES) / relay.nominal_hz, end_s)
         self._inputs = inputs
+        self._needs_slope = any(map(_uses_slope, relay.enabled_elements))
         self._principle = principle
         self._samples: dict[str, Samples] = {}
 
@@ -38,7 +39,7 @@ class Measuring(Signals):
         if self._principle == "zero-crossings":
             return self._by_crossings(name)
         turned = self._by_rotation(name)
-        if not any(_uses_slope(element) for element in self.relay.enabled_elements):
+        if not self._needs_slope:
             return turned
         # The phasor's longer window smears a phase jump over so many readings that it passes for a
         # slope, which the validated design must not do. So the slope comes from whole periods.
