@@ -2,17 +2,18 @@
 
 Making a driver does no input or output, so a dry run can ask what it would refuse. After
 `open`, any failure of the device or its link is a `BenchError`, within a bounded time.
+`Source`, `Timer` and `RelayLink` never grow: each further ability is an interface of its own.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from hil.clock import Clock
 from hil.limits import Limits
 from hil.units import Duration
-from profiles.program import Stimulus
+from profiles.program import Program, Stimulus
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,40 @@ class Source(Device, Protocol):
         """Stop and switch every output off, reconnecting if need be. Raises unless confirmed."""
 
 
+@runtime_checkable
+class HoldingSource(Protocol):
+    """A source that can keep the relay's inputs alive between shots."""
+
+    def hold(self, idle: Program) -> None:
+        """Cut any shot short and play this one steady state, with no gap and no jump in phase.
+
+        From now until `off`, `load` does not interrupt it, `start` takes over from it, and it follows
+        each shot. Each time it lasts `idle.duration_s` at most: then the source switches off by itself.
+        """
+
+
+@runtime_checkable
+class SteppingSource(Protocol):
+    """A source that plays a ramp as a staircase."""
+
+    def step_hz(self, stimulus: Stimulus) -> float:
+        """The most that the frequency played lies from the one asked for. No input or output."""
+
+
+@dataclass(frozen=True)
+class Delivery:
+    lateness_s: float  # the most that the shot ran behind its own clock
+    flaw: str = ""  # why the relay did not get the shot as it was meant; it is then played again
+
+
+@runtime_checkable
+class MeasuredSource(Protocol):
+    """A source that cannot promise its timing, and so measures it."""
+
+    def delivery(self) -> Delivery:
+        """How the latest shot has gone so far. Asked before `hold` or `off` ends it."""
+
+
 class Timer(Device, Protocol):
     """Times the trip contact's closing from the source's start pulse."""
 
@@ -74,6 +109,34 @@ class Timer(Device, Protocol):
 
     def read(self) -> float | None:
         """Wait for the contact: seconds from time zero, or None once the timeout has passed."""
+
+
+@runtime_checkable
+class GatedTimer(Protocol):
+    """A timer that takes one edge a shot, and can be told which."""
+
+    def gate(self, after_s: float, closing: bool = True) -> None:
+        """For the next `arm` alone: time the first closing, or opening, later than `after_s`."""
+
+
+@dataclass(frozen=True)
+class ContactTrace:
+    """One timer input through one shot. Each edge changes the state; bounce may be among them."""
+
+    closed_at_start: bool
+    edges_s: tuple[float, ...] = ()  # from time zero
+
+
+@runtime_checkable
+class EdgeTimer(Protocol):
+    """A timer that keeps every edge. A contact that is closed already is no error to it."""
+
+    def edges(self) -> Mapping[str, ContactTrace]:
+        """Each input by name, from time zero until now; first the one that `read` waits on.
+
+        It does not wait. It may be called at any time from `start` until `hold` or `off`, with or
+        without `read`.
+        """
 
 
 class Signal(NamedTuple):
@@ -116,6 +179,9 @@ class FoundStage:
     block_below_v: float | None = None  # 0 when the block is off
     reaches_trip: bool | None = None
     unlogged_bits: tuple[str, ...] | None = None  # the stage's bits that the event log leaves out
+    logic_delay_s: float = 0.0  # the part of `delay` that runs in logic, after the stage's trip bit
+    unfollowed_logic: str | None = None  # between the stage and its output, quoted
+    outputs: tuple[str, ...] | None = None  # the output contacts that the stage is shown to drive
 
 
 @dataclass(frozen=True)
@@ -174,6 +240,8 @@ class Bench:
     limits: Limits
     simulated: bool = False
     addresses: tuple[str, ...] = ()  # what two runs must not share
+    # The relay's output on each timer input; a lone input is "1". Left out: the trip output.
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     def time_around_s(self, stimulus: Stimulus) -> float:
         """About how long a shot takes besides its playing."""

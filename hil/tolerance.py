@@ -17,9 +17,19 @@ class Tolerance(Table):
     reach_pct: Percent = Field(5.0, alias="reach")
     timer: TimeAllowance = TimeTolerance(0.01, Duration(0.5, "cycles"), summed=False)
     curve: TimeAllowance = TimeTolerance(0.04, Duration(1.5, "cycles"), summed=True)
-    # Measuring time plus contact time, which come on top of the set delay.
+    # The most and the least measuring time plus contact time. With no least, the design gives it.
     frequency_start: Delay = Duration(6.0, "cycles")
+    frequency_start_min: Delay | None = None
     magnitude_start: Delay = Duration(2.5, "cycles")
+    magnitude_start_min: Delay | None = None
+    frequency_start_in_delay: bool | None = None  # whether a stage's delay includes it; None: not known
+    contact: Delay = Duration(0.02)  # the most that the contact may lag the relay's own trip bit
+    pulse: Delay = Duration(0.05)  # the shortest closing that is sure to trip a breaker
+
+    @property
+    def delay_is_total(self) -> bool:
+        """Whether a frequency stage's delay is the whole time from the step to the contact."""
+        return bool(self.frequency_start_in_delay) or not self.frequency_start.value
 
     @model_validator(mode="after")
     def _positive(self) -> Self:

@@ -9,6 +9,8 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import Field
+
 from hil.bench import Bench
 from hil.clock import RealClock
 from hil.errors import InputError
@@ -33,6 +35,7 @@ class BenchFile(Table):
     source: dict[str, Any]
     timer: dict[str, Any] | None = None
     relay: dict[str, Any] | None = None
+    inputs: dict[str, str] = Field(default_factory=dict)  # the relay's output on each timer input
 
 
 @functools.cache
@@ -72,7 +75,9 @@ def make_bench(tables: Mapping[str, Any], context: Context, where: str) -> Bench
         timer = source
     if timer is None and link is None:
         raise InputError(f"{where}: nothing could see the relay trip; add [timer], [relay] or both")
-    return Bench(source, timer, link, context.clock, file.limits, file.simulated, tuple(addresses))
+    return Bench(
+        source, timer, link, context.clock, file.limits, file.simulated, tuple(addresses), file.inputs
+    )
 
 
 def _placeholders(value: Any, place: str) -> Iterator[str]:

@@ -1,49 +1,17 @@
 """Test signals as a test set plays them: phasor states that are held, stepped to and ramped to."""
 
-import cmath
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Self
-
-import numpy as np
 
 from hil.model.elements import FrequencyStage, Undercurrent
 from hil.relay import Relay
-from profiles.disturbances.base import check_size, polar
+from profiles.disturbances.base import polar
 from profiles.program import Program, Segment, Stimulus, sampled
+from profiles.states import Leg, State, render
 from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES, Waveform
 
 LEAD_IN_S = 1.0
-
-
-@dataclass(frozen=True)
-class State:
-    """Rms phasors by channel, and harmonics by channel and order. Healthy va is at 0°."""
-
-    hz: float
-    phasors: Mapping[str, complex]
-    harmonics: Mapping[tuple[str, int], complex] = field(default_factory=dict)
-
-    def having(self, phasors: Mapping[str, complex]) -> Self:
-        return replace(self, phasors={**self.phasors, **phasors})
-
-    def at(self, hz: float) -> Self:
-        return replace(self, hz=hz)
-
-    def distorted(self, channels: tuple[str, ...], levels_pct: Mapping[int, float]) -> Self:
-        """Each harmonic rises through zero with its fundamental."""
-        harmonics = {
-            (name, order): cmath.rect(level_pct / 100 * abs(phasor), order * cmath.phase(phasor))
-            for name, phasor in self.phasors.items()
-            for order, level_pct in levels_pct.items()
-            if name in channels
-        }
-        return replace(self, harmonics=harmonics)
-
-    @property
-    def parts(self) -> dict[tuple[str, int], complex]:
-        return {(name, 1): phasor for name, phasor in self.phasors.items()} | dict(self.harmonics)
 
 
 def balanced(relay: Relay, channels: tuple[str, ...], first: complex) -> dict[str, complex]:
@@ -82,7 +50,7 @@ def fitted(stimulus: Stimulus, relay: Relay, load_a: float = 0.0) -> Stimulus:
         return replace(stimulus, segments=segments, auxiliary=AUXILIARY_VOLTAGE in wanted)
     channels = dict(stimulus.channels)
     if "va" not in channels:
-        steady = Script(relay, (_Leg(stimulus.duration_s + 1, healthy(relay), healthy(relay)),))
+        steady = Script(relay, (Leg(stimulus.duration_s + 1, healthy(relay), healthy(relay)),))
         rendered = steady.render(stimulus.rate_hz).channels
         channels |= {name: rendered[name][: stimulus.sample_count] for name in VOLTAGES}
     if load_a and channels.keys().isdisjoint(CURRENTS):
@@ -101,34 +69,27 @@ def with_currents_reversed(stimulus: Stimulus) -> Waveform:
 
 
 @dataclass(frozen=True)
-class _Leg:
-    duration_s: float
-    first: State
-    last: State
-
-
-@dataclass(frozen=True)
 class Script:
     """States in a row, with no jump in phase. Each method returns a new script."""
 
     relay: Relay
-    legs: tuple[_Leg, ...]
+    legs: tuple[Leg, ...]
     event_s: float = 0.0
 
     @classmethod
     def lead_in(cls, relay: Relay, state: State, inception_deg: float = 0.0) -> Self:
         """The event is at its end, which list-mode sources need on a whole millisecond."""
         duration_s = round(LEAD_IN_S + inception_deg / 360 / state.hz, 3)
-        return cls(relay, (_Leg(duration_s, state, state),), duration_s)
+        return cls(relay, (Leg(duration_s, state, state),), duration_s)
 
     def step(self, duration_s: float, state: State) -> Self:
-        return replace(self, legs=(*self.legs, _Leg(round(duration_s, 3), state, state)))
+        return replace(self, legs=(*self.legs, Leg(round(duration_s, 3), state, state)))
 
     def hold(self, duration_s: float) -> Self:
         return self.step(duration_s, self.legs[-1].last)
 
     def ramp(self, duration_s: float, state: State) -> Self:
-        return replace(self, legs=(*self.legs, _Leg(round(duration_s, 3), self.legs[-1].last, state)))
+        return replace(self, legs=(*self.legs, Leg(round(duration_s, 3), self.legs[-1].last, state)))
 
     def mark(self) -> Self:
         return replace(self, event_s=self._duration_s)
@@ -146,7 +107,7 @@ class Script:
         highest = max(order for leg in self.legs for _, order in leg.last.parts)
         return self.render(self.relay.nominal_hz * 32 * math.ceil(highest / 3))
 
-    def _segment(self, leg: _Leg) -> Segment | None:
+    def _segment(self, leg: Leg) -> Segment | None:
         first_v, last_v = (abs(state.phasors["va"]) for state in (leg.first, leg.last))
         amps = abs(leg.first.phasors["ia"])
         for state, volts in ((leg.first, first_v), (leg.last, last_v)):
@@ -158,23 +119,4 @@ class Script:
         return Segment(leg.duration_s, leg.first.hz, leg.last.hz, first_v, last_v, amps)
 
     def render(self, rate_hz: float) -> Waveform:
-        count = math.ceil(self._duration_s * rate_hz - 1e-6)
-        check_size(count, rate_hz)
-        time_s = np.arange(count) / rate_hz
-        channels = {name: np.zeros(count, np.float32) for leg in self.legs for name in leg.last.phasors}
-        start_s = turns = 0.0
-        for leg in self.legs:
-            during = slice(*np.searchsorted(time_s, [start_s - 1e-9, start_s + leg.duration_s - 1e-9]))
-            since_s = time_s[during] - start_s
-            progress = since_s / leg.duration_s
-            mean_hz = leg.first.hz + (leg.last.hz - leg.first.hz) * progress / 2
-            rotation = np.exp(2j * np.pi * (turns + since_s * mean_hz))
-            first, last = leg.first.parts, leg.last.parts
-            for name, order in sorted(first.keys() | last.keys()):
-                start, end = first.get((name, order), 0), last.get((name, order), 0)
-                if start or end:
-                    phasor = math.sqrt(2) * (start + (end - start) * progress)
-                    channels[name][during] += (phasor * rotation**order).imag
-            turns += leg.duration_s * (leg.first.hz + leg.last.hz) / 2
-            start_s += leg.duration_s
-        return Waveform(rate_hz, channels, self.event_s)
+        return render(self.legs, rate_hz, self.event_s)

@@ -9,11 +9,12 @@ from functools import partial
 from typing import Self
 
 from hil.model.elements import Element
-from hil.qualification.states import Script, State
+from hil.qualification.states import Script
 from hil.qualification.trial import Timing, Trial, Untestable, Until
 from hil.runner import Outcome, Unplayable
 from hil.verdict import Reading, Verdict, judge
 from profiles.program import Stimulus
+from profiles.states import State
 from profiles.waveform import CURRENTS, VOLTAGES
 
 SPAN = 4.0  # tolerances that a search looks to each side

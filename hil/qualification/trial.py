@@ -10,13 +10,14 @@ from typing import Generic, Literal, TypeVar
 from hil.model import predict
 from hil.model.elements import Element, evaluate
 from hil.qualification.requirements import Requirements
-from hil.qualification.states import Script, State, fitted
+from hil.qualification.states import Script, fitted
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from hil.units import Duration
 from hil.verdict import Reading, Verdict
 from profiles.program import Stimulus
+from profiles.states import State
 
 ElementT = TypeVar("ElementT", bound=Element, covariant=True)
 Until = Literal["trip", "pickup", "dropout"]

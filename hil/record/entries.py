@@ -81,6 +81,10 @@ class Outline(Part):
     frequency_hz: list[float | None]
     voltage_v: list[float] = []  # rms of the lowest phase
     current_a: list[float] = []  # rms of the highest phase
+    # The samples round the event, by channel, where their shape matters.
+    waves: dict[str, list[float]] = {}
+    waves_start_s: float = 0.0
+    waves_rate_hz: float = 0.0
 
 
 class ShotEntry(Part):
@@ -97,6 +101,7 @@ class ShotEntry(Part):
     trip: Reading | None  # of `element`, from the event
     model: Band
     outline: Outline
+    void: str = ""  # why the shot shows nothing of the relay, and was played again
 
 
 class Check(Part):
@@ -155,6 +160,7 @@ class Note(Part):
     element: str | None = None
     text: str
     headline: bool = False
+    untested: bool = False  # it says what this run could not show
     rows: list[list[str]] = []  # a table under the text; the first row is its header
 
 

@@ -93,6 +93,12 @@ class Record:
         return [check for run in self.relays.values() for check in run.checks]
 
     @property
+    def not_tested(self) -> list[str]:
+        """What the run could not show, each sentence once."""
+        notes = [*self.notes, *(note for run in self.relays.values() for note in run.notes)]
+        return list(dict.fromkeys(note.text for note in notes if note.untested))
+
+    @property
     def verdict(self) -> Verdict:
         if self.end is None or self.end.status in ("aborted", "error"):
             return Verdict.ERROR

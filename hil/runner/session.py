@@ -117,6 +117,11 @@ class Session:
         else:
             self._writer.append(finding)
 
+    def untested(self, sentence: str, element: str | None = None) -> None:
+        """Say beside the verdict what this run could not show. The sentence must stand alone."""
+        if all(note.text != sentence for note in self._writer.record.relays[self.relay.name].notes):
+            self.add(Note(element=element, text=sentence, untested=True))
+
     def finish(self) -> None:
         """Prove the wiring if a check still waits for that."""
         if self._waiting:

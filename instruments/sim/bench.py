@@ -110,7 +110,15 @@ class SimulatedBench:
                 self.tables["relay"] = server.bench_table() | {"reset_targets": True}
             context = Context(self.clock, approved, wire_log=wire_log or WireLog())
             made = make_bench(self.tables, context, "the simulated bench")
-            self.bench = Bench(made.source, made.timer, made.link, self.clock, made.limits, simulated=True)
+            self.bench = Bench(
+                made.source,
+                made.timer,
+                made.link,
+                self.clock,
+                made.limits,
+                simulated=True,
+                inputs=made.inputs,
+            )
             for device in filter(None, (made.source, made.timer, made.link)):
                 servers.callback(device.close)
             self._servers = servers.pop_all()

@@ -17,7 +17,7 @@ from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
 from hil.tomlfile import Table
-from hil.units import CurrentLevel, Delay, Level, VoltageLevel
+from hil.units import CurrentLevel, Delay, Duration, Level, VoltageLevel
 from profiles.waveform import Samples
 
 
@@ -52,6 +52,8 @@ class Element(Table):
     type: str
     enabled: bool = True
     blocked_by: tuple[str, ...] = ()
+    output: str | None = Field(None, min_length=1)  # None: the relay's trip output
+    unfollowed_logic: str | None = None  # on the way to the output, quoted; the element cannot pass
 
     times_crossings: ClassVar[bool] = False
 
@@ -100,6 +102,7 @@ class Element(Table):
 
 class DefiniteTime(Element):
     delay: Delay
+    logic_delay: Delay = Duration(0.0)  # the part of `delay` that runs after the element's own trip bit
 
     def operates(self, signals: Signals, picked_up: Spans) -> Spans:
         return spans.starting_at(picked_up, signals.after(picked_up[:, 0], self.delay))

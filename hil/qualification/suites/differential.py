@@ -5,11 +5,12 @@ from dataclasses import replace
 from hil.model.elements import Differential
 from hil.plans import base_of
 from hil.qualification import figures, thresholds
-from hil.qualification.states import State, balanced, healthy
+from hil.qualification.states import balanced, healthy
 from hil.qualification.thresholds import Axis
 from hil.qualification.trial import Timing, Trial
 from hil.record.entries import Figure
 from profiles.disturbances import through_current
+from profiles.states import State
 from profiles.waveform import CURRENTS, SECOND_CURRENTS
 
 _RESTRAINTS = (0.6, 0.9, 1.5, 2.5)  # of the breakpoint

@@ -9,7 +9,7 @@ import numpy as np
 from hil.model.elements import Mho, Quadrilateral
 from hil.plans import base_of
 from hil.qualification import figures, thresholds
-from hil.qualification.states import State, healthy, with_currents_reversed
+from hil.qualification.states import healthy, with_currents_reversed
 from hil.qualification.thresholds import Axis
 from hil.qualification.trial import Timing, Trial
 from hil.record.entries import Figure, Series
@@ -17,6 +17,7 @@ from profiles.disturbances import fault
 from profiles.disturbances.base import polar
 from profiles.disturbances.network import FaultType
 from profiles.program import Stimulus
+from profiles.states import State
 
 Zone = Mho | Quadrilateral
 

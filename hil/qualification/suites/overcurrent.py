@@ -6,12 +6,13 @@ from hil.model.elements import Overcurrent
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of
 from hil.qualification import thresholds
-from hil.qualification.states import Script, State, balanced, healthy
+from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
 from hil.qualification.trial import Timing, Trial
 from hil.verdict import Reading
 from profiles.disturbances import offset_fault
 from profiles.program import Stimulus
+from profiles.states import State
 from profiles.waveform import CURRENTS
 
 _X_OVER_R = 40.0  # Zocholl and Benmouyal, annex A

@@ -2,9 +2,10 @@
 
 from hil.model.elements import VoltsPerHertz
 from hil.qualification import thresholds
-from hil.qualification.states import Script, State, balanced, healthy
+from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
 from hil.qualification.trial import Timing, Trial
+from profiles.states import State
 from profiles.waveform import VOLTAGES
 
 _FIRST_PART = 0.6  # of the delay
