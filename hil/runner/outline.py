@@ -20,6 +20,7 @@ def outline(stimulus: Stimulus, relay: Relay) -> Outline:
         frequency_hz=[None if np.isnan(hz) else hz for hz in np.round(frequency_hz[kept], 4).tolist()],
         voltage_v=np.round(voltage_v[kept], 2).tolist(),
         current_a=np.round(current_a[kept], 3).tolist() if current_a.any() else [],
+        waves={},
     )
 
 

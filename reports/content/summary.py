@@ -24,6 +24,11 @@ ACCEPTANCE = ("accept", "demo", "judge")
 WORST_FIRST = (
     Verdict.FAIL, Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.EXPOSURE, Verdict.NOT_RUN, Verdict.PASS
 )  # fmt: skip
+PREDATES = (
+    "This test was recorded by an earlier relay-hil, and predates the newer checks: the contact's lag, "
+    "pulse, chatter and release, that each stage reaches its own contact, a long hold at normal frequency, "
+    "the undervoltage block by phase and in a collapse, and a timer that keeps its count between dips."
+)
 _RELAY_WORDS = {
     Verdict.PASS: "passed",
     Verdict.FAIL: "failed",
@@ -120,6 +125,11 @@ def _cause(checks: list[Check], named: bool) -> str:
     return " ".join(causes[:2]) + (f" ({len(causes) - 2} more)" if len(causes) > 2 else "")
 
 
+def _predates(run: RelayRun) -> bool:
+    """The first release's records have the same format number, but no `waves` in their shots."""
+    return bool(run.shots) and "waves" not in run.shots[-1].outline.model_fields_set
+
+
 def overdue(identity: Identity, on: date) -> bool:
     return identity.calibration_due is not None and identity.calibration_due < on
 
@@ -164,6 +174,21 @@ class Summary:
             return ""
         proved = "Load proved in simulation" if self.record.simulated else "Load proved"
         return f"{proved}: {self.proved_load_pct:.4g} % of the {self.load_pct:.4g} % that these stages shed."
+
+    def not_tested(self) -> list[str]:
+        """What the run could not show. A sentence that holds for only some of the relays names them."""
+        tested = [run for run in self.runs if is_tested(run)]
+        owners: dict[str, dict[str, None]] = {}
+        for run in tested:
+            texts = [note.text for note in run.notes if note.untested] + [PREDATES] * _predates(run)
+            for text in texts:
+                owners.setdefault(text, {})[run.name] = None
+        lines = [note.text for note in self.record.notes if note.untested]
+        for text, names in owners.items():
+            lines.append(text if len(names) == len(tested) else f"{some_of(list(names))}: {text}")
+        if uncovered := self.uncovered():
+            lines.append(f"Enabled, but with no check of their own in this run: {some_of(uncovered, 12)}.")
+        return list(dict.fromkeys(lines))
 
     def uncovered(self) -> list[str]:
         """Enabled elements on which a finished run made no check of their own."""
@@ -215,13 +240,11 @@ class Summary:
         owners: dict[str, list[str]] = {}
         for run in self.runs:
             for note in run.notes:
-                if note.headline:
+                if note.headline and not note.untested:
                     owners.setdefault(note.text, []).append(run.name)
-        lines = [note.text for note in self.record.notes if note.headline]
+        lines = [note.text for note in self.record.notes if note.headline and not note.untested]
         for text, names in owners.items():
             lines.append(f"{some_of(names)}: {text}" if len(self.runs) > 1 else text)
-        if uncovered := self.uncovered():
-            lines.append(f"Enabled, but with no check of their own in this run: {some_of(uncovered, 12)}.")
         return lines
 
 

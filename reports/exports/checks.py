@@ -58,6 +58,11 @@ def junit_xml(record: Record) -> bytes:
         properties = ElementTree.SubElement(suite, "properties")
         ElementTree.SubElement(properties, "property", name="simulated", value=str(record.simulated).lower())
         suite.extend([_case(name, check) for check in checks])
+    if not_tested := Summary(record).not_tested():
+        suite = ElementTree.SubElement(root, "testsuite", name="not tested" + mark)
+        for text in map(printable, not_tested):
+            case = ElementTree.SubElement(suite, "testcase", classname="not tested", name=text)
+            ElementTree.SubElement(case, "skipped", message=text)
     for node in (root, *root):
         for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
             node.set(attribute, str(len(node.findall(f".//{tag}"))))

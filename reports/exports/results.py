@@ -41,6 +41,7 @@ class Results(Part):
     load_pct: float = Field(description="the load that all enabled stages shed")
     proved_load_pct: float = Field(description="the load of the stages that passed")
     notes: list[str] = Field(description="cautions and headline findings")
+    not_tested: list[str] = Field(default=[], description="what this run could not show, in sentences")
     relays: list[RelayResult]
     checks: list[Check]
 
@@ -65,6 +66,7 @@ def results_of(record: Record) -> Results:
         load_pct=summary.load_pct,
         proved_load_pct=summary.proved_load_pct,
         notes=summary.cautions() + summary.headlines(),
+        not_tested=summary.not_tested(),
         relays=[
             RelayResult(name=name, verdict=verdict, stages=stages[name])
             for name, verdict in summary.relay_verdicts.items()

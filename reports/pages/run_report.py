@@ -81,6 +81,9 @@ def _opening(summary: Summary) -> Iterator[Block]:
     ]
     yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
     yield from (Paragraph(line, "warn") for line in summary.cautions())
+    if not_tested := summary.not_tested():
+        yield Heading("Not tested", 3)
+        yield from map(Paragraph, not_tested)
     headlines = summary.headlines()
     yield from map(Paragraph, headlines[:MOST_HEADLINES])
     if len(headlines) > MOST_HEADLINES:
@@ -113,7 +116,7 @@ def _stage_row(stage: Stage, anchor: str) -> list[Cell]:
 
 def _about(record: Record, record_sha256: str) -> Iterator[Block]:
     start = record.start
-    if notes := [note for note in record.notes if note.rows or not note.headline]:
+    if notes := [note for note in record.notes if note.rows or not (note.headline or note.untested)]:
         yield Heading("Notes")
         yield from note_blocks(notes)
     yield Heading("This run")

@@ -61,12 +61,22 @@ def print_results(record: Record, console: Console) -> None:
             print_line(console, document.Badge(f"{_name(stage, summary)}:", tone), stage.cause)
     for line in summary.headlines()[:MOST_ROWS]:
         print_line(console, line)
+    print_not_tested(summary.not_tested(), console)
     for line in summary.cautions() + [words.SIMULATED + "."] * record.simulated:
         print_line(console, document.Text(line, tone="warn"))
     if summary.load_line():
         print_line(console, summary.load_line())
     relays = summary.relays_line() if len(summary.runs) > 1 else ""
     print_line(console, document.badge(record.verdict), relays, summary.checks_line())
+
+
+def print_not_tested(lines: Sequence[str], console: Console) -> None:
+    if lines:
+        print_line(console, document.Badge("Not tested:", "warn"))
+    for line in lines[:MOST_ROWS]:
+        print_line(console, f"- {line}")
+    if len(lines) > MOST_ROWS:
+        print_line(console, f"- {len(lines) - MOST_ROWS:,} more are in results.json.")
 
 
 def _name(stage: Stage, summary: Summary) -> str:

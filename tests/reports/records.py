@@ -51,7 +51,9 @@ def check(relay, name, quantity, value, uncertainty, low, high, **more):
 
 def shot(relay, number, trip_s):
     trip = None if trip_s is None else Reading(trip_s, 0.0005)
-    outline = e.Outline(time_s=[-1, 0, 0, 0.4], frequency_hz=[60, 60, 58.9, 58.9], voltage_v=[120] * 4)
+    outline = e.Outline(
+        time_s=[-1, 0, 0, 0.4], frequency_hz=[60, 60, 58.9, 58.9], voltage_v=[120] * 4, waves={}
+    )
     return e.ShotEntry(
         relay=relay,
         number=number,

@@ -109,8 +109,23 @@ def test_a_plan_names_its_checks_and_what_it_left_out_and_proves_no_load():
     assert [(s.element, s.verdict, s.cause) for s in results.relays[0].stages] == [
         ("UF1", "pass", "Exposure: motors.")
     ]
-    assert results.notes == ["Enabled, but with no check of their own in this run: IOC."]
+    assert results.not_tested == ["Enabled, but with no check of their own in this run: IOC."]
     assert results.proved_load_pct == 0
+
+
+def test_what_was_not_tested_stands_beside_the_verdict_everywhere(tmp_path):
+    record = Record(records.start(["F1", "F2"]), records.entries_of("F1") + records.entries_of("F2"))
+    for relay, text in (("F1", "No chatter."), ("F2", "No chatter."), ("F2", "No dropout.")):
+        record.add(Note(relay=relay, text=text, untested=True))
+    record.add(records.end())
+    write_all(record, tmp_path)
+    wanted = ["No chatter.", "F2: No dropout."]
+    results = json.loads((tmp_path / "results.json").read_bytes())
+    assert (results["verdict"], results["not_tested"]) == ("pass", wanted)
+    junit = ElementTree.parse(tmp_path / "junit.xml").getroot()
+    assert [case.get("message") for case in junit.iter("skipped")] == wanted
+    for text in (printed(record), pdf_pages(tmp_path)[0], (tmp_path / "report.html").read_text("utf-8")):
+        assert all(line in text for line in ("Not tested", *wanted))
 
 
 def test_the_terminal_table_fits_80_columns_with_a_row_to_a_stage():

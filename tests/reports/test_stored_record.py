@@ -36,3 +36,4 @@ def test_format_1_still_says_what_it_said(tmp_path):
     html = write_all(record, tmp_path)[0].read_text(encoding="utf-8")
     assert "The pickup is set to 59.13 Hz; 59.1 Hz is approved." in html
     assert "SEL-351" in html
+    assert "predates the newer checks" in html
