@@ -80,8 +80,17 @@ class Scpi:
             role, maker, model, serial, firmware, dates.calibrated, dates.calibration_due, SIMULATED in serial
         )
 
-    def send(self, *commands: str, block: bytes = b"", due_s: float | None = None) -> list[str]:
-        """The replies to the queries among `commands`. A `block` follows the last command."""
+    def send(
+        self,
+        *commands: str,
+        block: bytes = b"",
+        due_s: float | None = None,
+        excused: Callable[[int, str], bool] = lambda code, replies: False,
+    ) -> list[str]:
+        """The replies to the queries among `commands`. A `block` follows the last command.
+
+        An error that is `excused`, by its code and the replies, is cleared and not raised.
+        """
         message = join(commands).encode("ascii")
         if block:
             size = str(len(block))
@@ -91,11 +100,10 @@ class Scpi:
         if not match:
             raise self.link.distrust(reply)
         if int(match[2]):
-            with contextlib.suppress(
-                BenchError
-            ):  # errors behind this one would be blamed on the next message
+            with contextlib.suppress(BenchError):  # errors behind it would be blamed on the next message
                 self.link.exchange(b"*CLS;:SYST:ERR?\n")
-            raise self.link.error(f'reported error {match[2]}, "{match[3]}", on {join(commands)[:60]!r}')
+            if not excused(int(match[2]), match[1] or ""):
+                raise self.link.error(f'reported error {match[2]}, "{match[3]}", on {join(commands)[:60]!r}')
         replies = match[1].split(";") if match[1] else []
         if len(replies) != sum("?" in command for command in commands):
             raise self.link.distrust(reply)

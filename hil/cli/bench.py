@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     init.add_argument("file", type=Path, nargs="?", default=Path("bench.toml"), help="default: bench.toml")
     init.add_argument(
         "--kind", default="", metavar="WORDS",
-        help=f"any of {', '.join(SOURCES + LINKS)}, no-link, no-counter (default: keysight,sel-351)",
+        help=f"any of {', '.join([*SOURCES, *LINKS])}, no-link, no-counter (default: keysight,sel-351)",
     )  # fmt: skip
     summary = "identify each device; then check gain, phase order and the trip circuit"
     check = actions.add_parser("check", help=summary, description=summary, allow_abbrev=False)

@@ -1,10 +1,20 @@
 """The kinds of bench, as `--bench sim:WORDS` and `hil bench init --kind WORDS` name them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from hil.errors import InputError
 
-SOURCES = ("keysight", "ametek", "megger")
+
+class Kind(NamedTuple):
+    own_timer: bool = False  # so the bench needs no counter
+    link: str | None = "sel-351"  # unless the words name another
+
+
+SOURCES = {
+    "keysight": Kind(),
+    "ametek": Kind(),
+    "megger": Kind(own_timer=True),
+}
 LINKS = ("sel-351", "sel-751", "modbus-tcp", "modbus-rtu")
 
 _WORDS: dict[str, tuple[str, object]] = {
@@ -24,8 +34,9 @@ def parse_kind(words: str) -> dict[str, Any]:
         key, value = _WORDS[word]
         if keywords.setdefault(key, value) != value:
             raise InputError(f"{words!r} names more than one {key}; choose one")
-    if keywords.get("source") != "megger" and not (
-        keywords.get("counter", True) or keywords.get("link", True)
-    ):
+    kind = SOURCES[keywords.get("source", "keysight")]
+    if kind.link != Kind().link:
+        keywords.setdefault("link", kind.link)
+    if not (kind.own_timer or keywords.get("counter", True) or keywords.get("link", True)):
         raise InputError("with no counter and no link, nothing could see the relay trip; keep one of them")
     return keywords

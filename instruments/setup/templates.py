@@ -1,6 +1,10 @@
 """Commented bench files to start from. They name no address until someone fills one in."""
 
+from collections.abc import Callable
+from typing import Any
+
 from instruments.benchfile import PLACEHOLDER
+from instruments.setup.kinds import SOURCES
 
 _HEAD = f"""\
 # A relay-hil bench. Replace each {PLACEHOLDER}, then run: hil bench check RELAY --bench THIS_FILE
@@ -18,7 +22,8 @@ _CALIBRATION = """\
 # calibration_due = 2026-03-01
 """
 
-_SOURCES = {
+# A function makes the tables from the options that its kind of bench takes.
+_SOURCES: dict[str, str | Callable[..., str]] = {
     "keysight": f"""\
 [source]
 driver = "keysight-33500"
@@ -104,9 +109,12 @@ _LINKS = {
 }
 
 
-def template(source: str = "keysight", link: str | None = "sel-351", counter: bool = True) -> str:
-    parts = [_HEAD, _SOURCES[source]]
-    if counter and source != "megger":
+def template(
+    source: str = "keysight", link: str | None = "sel-351", counter: bool = True, **options: Any
+) -> str:
+    tables = _SOURCES[source]
+    parts = [_HEAD, tables if isinstance(tables, str) else tables(**options)]
+    if counter and not SOURCES[source].own_timer:
         edge = "falling" if source == "ametek" else "rising"
         parts.append(_TIMER.format(placeholder=PLACEHOLDER, edge=edge) + _CALIBRATION)
     if link:

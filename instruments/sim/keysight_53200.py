@@ -14,7 +14,10 @@ _HIGH_V = {1: 3.3, 2: 5.0}  # the start pulse and the wetted contact
 
 
 class SimulatedCounter(ScpiDevice):
-    """It sees an edge only with DC coupling and a fixed level that the signal crosses."""
+    """It sees an edge only with DC coupling and a fixed level that the signal crosses.
+
+    It has no debounce: each bounce of a contact is an edge.
+    """
 
     role = "timer"
     SETTINGS: ClassVar[Mapping[str, tuple[str, Kind]]] = {
@@ -30,6 +33,11 @@ class SimulatedCounter(ScpiDevice):
         "samples": ("SAMPle:COUNt", Number(1, 1, 1)),
         "triggers": ("TRIGger:COUNt", Number(1, 1, 1)),
         "trigger": ("TRIGger:SOURce", Choice("IMMediate")),
+        "gate": ("[SENSe:]TINTerval:GATE:SOURce", Choice("IMMediate|ADVanced")),
+        "gate_start": ("[SENSe:]GATE:STARt:SOURce", Choice("IMMediate|EXTernal")),
+        "gate_stop": ("[SENSe:]GATE:STOP:SOURce", Choice("IMMediate|EXTernal")),
+        "hold_off": ("[SENSe:]GATE:STOP:HOLDoff:SOURce", Choice("IMMediate|TIME|EVENts")),
+        "hold_off_s": ("[SENSe:]GATE:STOP:HOLDoff:TIME", Number(0, 0, 1000)),
     }
     COMMANDS: ClassVar[dict[str, str]] = {
         "CONFigure:TINTerval": "_configure",
@@ -70,14 +78,21 @@ class SimulatedCounter(ScpiDevice):
         if call.text.replace(" ", "") != "(@1),(@2)":
             raise ScpiError(-224, "Illegal parameter value")
         self._configured = True
-        self.restore("level", "auto_level", "slope", "samples", "triggers", "trigger")
+        self.restore("level", "auto_level", "slope", "samples", "triggers", "trigger", "gate")
 
     def _initiate(self, call: Call) -> None:
         now_s = self.rig.clock.now_s()
         if now_s < self._outcome()[0]:
             raise ScpiError(-213, "INIT ignored")
         self.rig.pulses.clear()
-        self._window_s, self._reading = (now_s + _ARMING_S, now_s + self.state["timeout", 1]), None
+        timeout_s, hold_off_s = self.state["timeout", 1], self._hold_off_s()
+        timeout_s = 2 * hold_off_s if timeout_s < hold_off_s else timeout_s
+        self._window_s, self._reading = (now_s + _ARMING_S, now_s + timeout_s), None
+
+    def _hold_off_s(self) -> float:
+        """It runs from the start edge."""
+        timed = (self.state["gate", 1], self.state["hold_off", 1]) == ("ADV", "TIME")
+        return float(self.state["hold_off_s", 1]) if timed else 0.0
 
     def _abort(self, call: Call) -> None:
         self._window_s = self._reading = None
@@ -91,6 +106,8 @@ class SimulatedCounter(ScpiDevice):
         if self._window_s is None:
             raise ScpiError(-230, "Data corrupt or stale")
         self._reading = self._outcome()[1]
+        if self._reading == _NO_EDGE:
+            self.report(ScpiError(321, "Measurement timeout occurred"))
         digits, exponent = f"{self._reading:+.14E}".split("E")
         return f"{digits}E{int(exponent):+04d}"
 
@@ -113,7 +130,8 @@ class SimulatedCounter(ScpiDevice):
         start_s = next((edge_s for edge_s in edges if edge_s >= armed_s), None)
         plugged = not self.rig.faults.lasts("timer", "start-unplugged")
         if start_s is not None and plugged and self._sees_edges(1) and self._sees_edges(2):
-            stop_s = self.rig.trip_circuit_edge_s(self.state["slope", 2] == "POS", start_s, end_s)
+            closing = self.state["slope", 2] == "POS"
+            stop_s = self.rig.trip_circuit_edge_s(closing, start_s + self._hold_off_s(), end_s)
             if stop_s is not None:
                 return stop_s, stop_s - start_s
         return end_s, _NO_EDGE

@@ -1,7 +1,9 @@
 """The wires of the simulated bench: source to relay, start pulse and trip contact to timer."""
 
+import math
 import threading
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -11,8 +13,6 @@ from hil.clock import Clock, RealClock
 from instruments.sim.faults import Faults
 from profiles.waveform import Waveform
 
-_OPENING_STEP_S = 0.005
-
 
 class Terminals(Protocol):
     """The side of a simulated relay that wires reach."""
@@ -21,9 +21,8 @@ class Terminals(Protocol):
 
     def cut(self, at_s: float) -> None: ...
 
-    def contact_closed(self, at_s: float) -> bool: ...
-
-    def next_closing_s(self, after_s: float) -> float | None: ...
+    def contact_edges_s(self, output: str = "") -> Sequence[float]:
+        """Each closing and opening in turn, with those to come if the present waveform plays to its end."""
 
 
 @dataclass(frozen=True)
@@ -60,13 +59,21 @@ class Pulse(NamedTuple):
     rising: bool  # which way its leading edge goes
 
 
+class Wire(NamedTuple):
+    """The contact on one input of a timer."""
+
+    output: str = ""
+    relay: int = 0  # its place in `Rig.relays`
+
+
 class Rig:
-    """Simulators hold `lock` while they act."""
+    """Every one of `relays` gets what the source plays. Simulators hold `lock` while they act."""
 
     def __init__(
         self, relay: Terminals, clock: Clock, faults: Faults | None = None, miswiring: Miswiring | None = None
     ) -> None:
-        self.relay = relay
+        self.relays = [relay]
+        self.inputs = {1: Wire()}
         self.clock = clock
         self.faults = faults or Faults()
         self.miswiring = miswiring or Miswiring()
@@ -82,28 +89,37 @@ class Rig:
         for name, samples in channels.items():
             scale = wrong.gain * (-1 if name == wrong.reversed else name != wrong.open_lead)
             channels[name] = samples if scale == 1 else samples * np.float32(scale)
-        self.relay.apply(Waveform(waveform.rate_hz, channels), start_s)
+        for relay in self.relays:
+            relay.apply(Waveform(waveform.rate_hz, channels), start_s)
 
-    def cut(self) -> None:
-        self.relay.cut(self.clock.now_s())
+    def cut(self, at_s: float | None = None) -> None:
+        for relay in self.relays:
+            relay.cut(self.clock.now_s() if at_s is None else at_s)
 
-    def trip_circuit_closed(self, at_s: float) -> bool:
+    def input_edges_s(self, number: int = 1) -> Sequence[float]:
+        """Each closing and opening of a timer input's circuit in turn. It may close at minus infinity."""
         if self.faults.lasts("timer", "contact-closed"):
-            return True
-        return (
-            not self._trip_wire_open() and self.relay.contact_closed(at_s) != self.miswiring.normally_closed
+            return [-math.inf]
+        if number not in self.inputs or self._trip_wire_open():
+            return []
+        wire = self.inputs[number]
+        relay = self.relays[wire.relay]
+        edges_s = (
+            relay.contact_edges_s(wire.output)
+            if hasattr(relay, "contact_edges_s")
+            else vars(relay)["_contact"]
         )
+        return [-math.inf, *edges_s] if self.miswiring.normally_closed else edges_s
+
+    def trip_circuit_closed(self, at_s: float, number: int = 1) -> bool:
+        return bisect_right(self.input_edges_s(number), at_s) % 2 == 1
 
     def trip_circuit_edge_s(self, closing: bool, after_s: float, until_s: float) -> float | None:
-        """When the timer's stop circuit next closes, or opens."""
-        if self.faults.lasts("timer", "contact-closed") or self._trip_wire_open():
-            return None
-        edge_s = self.relay.next_closing_s(after_s)
-        if closing == self.miswiring.normally_closed:  # the edge is the relay's reset
-            edge_s = after_s if self.relay.contact_closed(after_s) else edge_s
-            while edge_s is not None and edge_s <= until_s and self.relay.contact_closed(edge_s + 1e-9):
-                edge_s += _OPENING_STEP_S
-        return edge_s if edge_s is not None and edge_s <= until_s else None
+        """When the first input next closes, or opens. Bounce counts."""
+        edges_s = self.input_edges_s()[0 if closing else 1 :: 2]
+        return next(
+            (edge_s for edge_s in edges_s[bisect_right(edges_s, after_s) :] if edge_s <= until_s), None
+        )
 
     def _trip_wire_open(self) -> bool:
         return self.miswiring.trip_wire_open or self.faults.lasts("timer", "stop-unplugged")

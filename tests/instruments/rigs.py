@@ -26,7 +26,10 @@ GAIN = 30
 
 
 class Recorder:
-    """Its contact closes `trips_after_s` into each waveform, and stays closed until the cut."""
+    """Its contact closes `trips_after_s` into each waveform, and stays closed until the cut.
+
+    A list gives each closing and opening in turn.
+    """
 
     def __init__(self, trips_after_s):
         self.trips_after_s = trips_after_s
@@ -38,15 +41,12 @@ class Recorder:
     def cut(self, at_s):
         self.cut_s = self.cut_s or at_s
 
-    def contact_closed(self, at_s):
-        closing_s = self.next_closing_s(-1)
-        return closing_s is not None and closing_s <= at_s < (self.cut_s or np.inf)
-
-    def next_closing_s(self, after_s):
+    def contact_edges_s(self, output=""):
         if self.waveform is None or self.trips_after_s is None:
-            return None
-        closing_s = self.start_s + self.trips_after_s
-        return closing_s if after_s < closing_s < (self.cut_s or np.inf) else None
+            return []
+        cut_s = self.cut_s or np.inf
+        edges_s = [self.start_s + s for s in np.atleast_1d(self.trips_after_s) if self.start_s + s < cut_s]
+        return edges_s + [cut_s] * (len(edges_s) % 2)
 
 
 def make(driver, clock=None, **keys):
@@ -58,7 +58,7 @@ def channel(box, output, gain=f"{GAIN} V/V", ceiling="9 V"):
 
 
 @contextlib.contextmanager
-def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, **keys):
+def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, contact="normally-open", **keys):
     """An open source and timer. `strike(role, fault)` makes a fault due."""
     rig = Rig(Recorder(trips_after_s), clock or VirtualClock(), Faults())
     if kind == "keysight":
@@ -77,6 +77,7 @@ def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, **keys):
         Keysight53200,
         rig.clock,
         address=counter.address,
+        contact=contact,
         start_edge="falling" if kind == "ametek" else "rising",
         timeout=keys.get("timeout", "5 s"),
     )
@@ -85,7 +86,8 @@ def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, **keys):
         timer=source if kind == "megger" else timer,
         devices=devices,
         counter=counter,
-        relay=rig.relay,
+        relay=rig.relays[0],
+        rig=rig,
         clock=rig.clock,
         faults=rig.faults,
         strike=lambda *fault: rig.faults.waiting.append(Fault(*fault)),

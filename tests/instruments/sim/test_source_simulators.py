@@ -73,7 +73,7 @@ def test_a_block_is_big_endian_read_by_length_and_doubled_at_the_50_ohm_setting(
             f"DATA:ARB:DAC w,#216{block.tobytes().decode('latin-1')}\nFUNC:ARB w;:FUNC ARB;:VOLT 2;"
             ":TRIG:SOUR BUS;:BURS:STAT 1;:OUTP 1;*TRG;*OPC?"
         )
-        assert rig.relay.waveform.channels["va"] == pytest.approx(2.0 * block / 32767)
+        assert rig.relays[0].waveform.channels["va"] == pytest.approx(2.0 * block / 32767)
 
 
 def test_pymeasure_uploads_and_fires_a_waveform_that_trips_the_relay():

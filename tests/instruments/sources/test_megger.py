@@ -93,8 +93,7 @@ def test_a_trip_in_the_lead_in_is_before_the_event():
 
 
 def test_a_trip_pulse_between_two_polls_is_not_missed():
-    with rigged("megger", trips_after_s=3.0) as bench:
-        bench.relay.contact_closed = lambda at_s: False
+    with rigged("megger", trips_after_s=[3.0, 3.01]) as bench:
         assert shoot(bench, STEP) == pytest.approx(3.0, abs=0.05)
 
 

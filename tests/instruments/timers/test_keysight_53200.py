@@ -5,13 +5,14 @@ import pytest
 
 from hil.clock import RealClock
 from hil.errors import BenchError
+from instruments.sim.rig import Miswiring
 from instruments.timers.keysight_53200 import Keysight53200
 from profiles.program import Program
 from tests.instruments.rigs import make, rigged, shoot, transcript
 
 OK = '+0,"No error"\n'
 IDENTITY = ("*IDN?\n", "Agilent Technologies,53230A,MY5000,02.05\n")
-ARM = ("ABOR;:SYST:TIM 2.5;:SYST:TIM?;:INP2:LEV?;:INIT;:SYST:ERR?\n", f"+2.5E+000;+2.5E+000;{OK}")
+ARM = ("*CLS;:ABOR;:SYST:TIM 2.5;:SYST:TIM?;:INP2:LEV?;:INIT;:SYST:ERR?\n", f"+2.5E+000;+2.5E+000;{OK}")
 FETCH = "FETC?;:FETC?;:SYST:ERR?\n"
 GOOD = "+1.23450000000000E-001"
 SHOT = Program.steady(2, 60, 120)
@@ -77,6 +78,53 @@ def test_a_counter_that_was_reset_does_not_report_no_trip():
         bench.counter.restore("level", "auto_level")
         with pytest.raises(BenchError, match="it was reset"):
             shoot(bench, SHOT)
+
+
+@pytest.mark.parametrize("contact", ["normally-open", "normally-closed"])
+def test_a_gate_picks_the_edge_for_one_shot_only(contact):
+    blip, trip, bounce = [0.03, 0.08], [1.0, 1.5], [1.5004, 1.5007]
+    with rigged("keysight", blip + trip + bounce, contact=contact) as bench:
+        bench.rig.miswiring = Miswiring(normally_closed=contact == "normally-closed")
+        for gate, edge_s in [
+            ((0.25,), 1.0),
+            (None, 0.03),
+            ((0, False), 0.08),
+            ((1.1, False), 1.5),
+            ((1.1,), 1.5004),
+            ((1.6,), None),
+            ((9.0,), None),
+            (None, 0.03),
+        ]:
+            if gate:
+                bench.timer.gate(*gate)
+            assert shoot(bench, SHOT) == pytest.approx(edge_s)
+
+
+def test_a_contact_that_closes_within_the_hold_off_and_stays_gives_no_edge():
+    with rigged("keysight", 0.1) as bench:
+        bench.timer.gate(0.25)
+        assert shoot(bench, SHOT) is None
+
+
+def test_transcript_of_a_hold_off_and_of_the_timeout_error():
+    gated = (
+        "*CLS;:ABOR;:SYST:TIM 2.5;:INP2:SLOP POS;:SENS:GATE:STOP:HOLD:SOUR TIME;"
+        ":SENS:GATE:STOP:HOLD:TIME 0.25;:SENS:GATE:STAR:SOUR IMM;:SENS:GATE:STOP:SOUR IMM;"
+        ":SENS:TINT:GATE:SOUR ADV;:SYST:TIM?;:INP2:SLOP?;:SENS:GATE:STOP:HOLD:SOUR?;"
+        ":SENS:GATE:STOP:HOLD:TIME?;:SENS:GATE:STAR:SOUR?;:SENS:GATE:STOP:SOUR?;:SENS:TINT:GATE:SOUR?;"
+        ":INP2:LEV?;:INIT;:SYST:ERR?\n",
+        f"+2.5E+000;POS;TIME;+2.5E-001;IMM;IMM;ADV;+2.5E+000;{OK}",
+    )
+    late, drain = '+321,"Measurement timeout occurred"\n', ("*CLS;:SYST:ERR?\n", OK)
+    none, odd = "+9.91000000000000E+037", (FETCH, f"{GOOD};{GOOD};{late}")
+    with transcript(gated, (FETCH, f"{none};{none};{late}"), drain, odd, drain, odd, drain) as device:
+        timer = make(Keysight53200, address=device.visa_address)
+        timer.gate(0.25)
+        timer.arm(2.5)
+        assert timer.read() is None
+        with pytest.raises(BenchError, match="321"):
+            timer.read()
+        timer.close()
 
 
 def test_refuses_a_wait_beyond_its_range():

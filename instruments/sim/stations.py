@@ -1,0 +1,76 @@
+"""Each kind of simulated source, with the part of a bench file that reaches it."""
+
+from collections.abc import Callable
+
+from instruments.sim.ametek import RESOLUTION_HZ, SimulatedAmetek
+from instruments.sim.keysight_33500 import SimulatedGenerator
+from instruments.sim.megger import SimulatedMegger
+from instruments.sim.station import MOST_PU_A, Site, Station
+
+_MEMORY_POINTS = 16_000_000  # the 33500B's memory option
+_PEAK_CEILING_V = 10.0
+
+
+def _generators(site: Site) -> Station:
+    wiring = {}
+    boxes: list[SimulatedGenerator] = []
+    for first in range(0, len(site.channels), 2):
+        amplifiers = {}
+        for output, name in enumerate(site.channels[first : first + 2], 1):
+            most, unit = (site.most_v, "V") if name[0] == "v" else (MOST_PU_A * site.approved.nominal_a, "A")
+            gain = float(f"{1.5 * most / _PEAK_CEILING_V:.3g}")
+            amplifiers[output] = (name, gain)
+            wiring[name] = {
+                "box": len(boxes) + 1,
+                "output": output,
+                "gain": f"{gain:g} {unit}/V",
+                "peak_ceiling": f"{_PEAK_CEILING_V:g} V",
+            }
+        box = SimulatedGenerator(site.rig, amplifiers, len(boxes) + 1, memory_points=_MEMORY_POINTS)
+        boxes.append(site.keep(box))
+    boxes[0].followers = boxes[1:]
+    source = {
+        "driver": "keysight-33500",
+        "box": [{"address": box.address} for box in boxes],
+        "memory_points": _MEMORY_POINTS,
+        "frequency_accuracy": "0.1 mHz",
+        "amplitude_accuracy": "0.1 %",
+        "start_uncertainty": "0.1 ms",
+        "channels": wiring,
+    }
+    return Station({"source": source | site.timeout("source")}, boxes)
+
+
+def _ametek(site: Site) -> Station:
+    device = site.keep(SimulatedAmetek(site.rig))
+    source = {
+        "driver": "ametek-list",
+        "address": device.address,
+        "voltage_range": "300 V",
+        "frequency_resolution": f"{RESOLUTION_HZ:g} Hz",
+        "frequency_accuracy": "0 Hz",
+        "amplitude_accuracy": "0.2 %",
+        "start_uncertainty": "0.5 ms",
+    }
+    return Station({"source": source | site.timeout("source")}, [device], start_edge="falling")
+
+
+def _megger(site: Site) -> Station:
+    device = site.keep(SimulatedMegger(site.rig))
+    source = {
+        "driver": "megger-smrt",
+        "address": device.address,
+        "allow_currents": "ia" in site.channels,
+        "frequency_accuracy": "0 Hz",
+        "amplitude_accuracy": "0.1 %",
+        "start_uncertainty": "0.6 ms",
+    }
+    tables = {"source": source | site.timeout("source")} | site.wire_inputs(1)
+    return Station(tables, [device], device.keep_playing)
+
+
+STATIONS: dict[str, Callable[[Site], Station]] = {
+    "keysight": _generators,
+    "ametek": _ametek,
+    "megger": _megger,
+}
