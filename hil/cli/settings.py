@@ -2,16 +2,34 @@
 
 import argparse
 import json
+import re
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from hil.cli.recording_options import pairs
+from hil.errors import InputError
 from hil.importers import Imported, load_settings
 from hil.model.elements import AnyElement, FrequencyStage
 from hil.relay import Relay
 
 MOST_ROWS = 200
+
+
+# The flags that choose between readings of a file. Each has a twin for the file of --sim-relay.
+_CHOOSING: dict[str, dict[str, Any]] = {
+    "column": {
+        "action": "append",
+        "metavar": "delay=HEADER",
+        "help": 'name a column by header or letter, with its unit if need be: "delay=D (cycles)"; repeatable',
+    },
+    "worksheet": {"metavar": "NAME", "help": "of a workbook that has several with settings"},
+    "group": {"type": int, "choices": range(1, 9), "metavar": "N", "help": "a vendor's setting group"},
+    "nominal-hz": {"type": int, "choices": (50, 60), "help": "if the file does not tell"},
+    "nominal-v": {"type": float, "metavar": "VOLTS", "help": "secondary, phase to neutral"},
+    "encoding": {"help": "the file's code page, if its names come out garbled"},
+}
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -20,32 +38,47 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         "settings", metavar="SETTINGS", type=Path, help="a relay file, a sheet or a vendor's settings file"
     )
     group = parser.add_argument_group("reading the settings")
-    group.add_argument(
-        "--column",
-        action="append",
-        default=[],
-        metavar="delay=HEADER",
-        help='name a column by header or letter, with its unit if need be: "delay=D (cycles)"; repeatable',
-    )
-    group.add_argument("--worksheet", metavar="NAME", help="of a workbook that has several with settings")
-    group.add_argument("--group", type=int, choices=range(1, 9), metavar="N", help="a vendor's setting group")
-    group.add_argument("--nominal-hz", type=int, choices=(50, 60), help="if the file does not tell")
-    group.add_argument("--nominal-v", type=float, metavar="VOLTS", help="secondary, phase to neutral")
+    for name, how in _CHOOSING.items():
+        group.add_argument(f"--{name}", **how)
     group.add_argument("--design", choices=("validated", "averaging", "solid-state"), help="of the relays")
-    group.add_argument("--encoding", help="the file's code page, if its names come out garbled")
+
+
+def add_sim_relay(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--sim-relay", type=Path, metavar="FILE",
+        help="what the simulated relay is really set to; --sim-column, --sim-worksheet and so on say how to "
+        "read it, where the flags of the approved settings do not",
+    )  # fmt: skip
+    for name, how in _CHOOSING.items():
+        parser.add_argument(f"--sim-{name}", **(how | {"help": argparse.SUPPRESS}))
+
+
+def _options(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
+    given = {key: getattr(args, prefix + key, None) for key in (name.replace("-", "_") for name in _CHOOSING)}
+    given["columns"] = pairs(given.pop("column") or [], "--column", "delay=HEADER") or None
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def load(args: argparse.Namespace) -> Imported:
-    return load_settings(
-        args.settings,
-        columns=pairs(args.column, "--column", "delay=HEADER"),
-        nominal_hz=args.nominal_hz,
-        nominal_v=args.nominal_v,
-        design=args.design,
-        group=args.group,
-        worksheet=args.worksheet,
-        encoding=args.encoding,
-    )
+    return load_settings(args.settings, design=args.design, **_options(args))
+
+
+def load_sim_relay(args: argparse.Namespace) -> Imported:
+    """Read with its own flags, or else with the approved file's if it needs them or is laid out alike."""
+    own = _options(args, "sim_")
+    shared = _options(args) if hasattr(args, "settings") and not own else {}
+    alike = None
+    if shared:
+        with suppress(InputError):
+            alike = load_settings(args.sim_relay, **shared)
+    if alike and alike.columns and alike.columns == load(args).columns:
+        return alike
+    try:
+        return load_settings(args.sim_relay, **own)
+    except InputError as error:
+        if alike:
+            return alike
+        raise InputError(re.sub(f"--({'|'.join(_CHOOSING)})\\b", r"--sim-\1", str(error))) from None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

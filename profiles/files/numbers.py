@@ -11,6 +11,8 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)
 
 
 def _split(cell: str) -> tuple[str, str]:
+    if not cell.isascii():
+        cell = re.sub("([⁰¹²³⁴-⁹₀-₉①-⑳¼-¾]+)", r"^\1", cell)  # normalising would make digits of these
     cell = " ".join(unicodedata.normalize("NFKC", cell).replace("−", "-").split()).removeprefix("'")
     match = _NUMBER.match(cell)
     return (match[0], cell[match.end() :].strip()) if match else ("", cell)

@@ -1,4 +1,4 @@
-"""Tables as people save them: CSV and TSV in any encoding and with any separator, and XLSX."""
+"""Tables as people save them: CSV and TSV in any encoding and with any separator, XLSX and XLS."""
 
 import csv
 import re
@@ -7,18 +7,20 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 from profiles.errors import InputError
-from profiles.files.text import decode, read_bytes
-
-Row = list[str]
+from profiles.files.grid import MOST_COLUMNS, Grid, over_limit
+from profiles.files.grid import Row as Row
+from profiles.files.text import decode, detect_encoding, read_bytes
 
 MOST_BYTES = 200_000_000
 MOST_ROWS = 3_000_000
-MOST_COLUMNS = 2_000
+MOST_CELLS = 25_000_000
 OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 ZIP_SIGNATURE = b"PK\x03\x04"
 _SEPARATORS = "\t;|,"  # ties go to the earlier one, since a comma may be a decimal mark
+_CHUNK_BYTES = 4_000_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -36,16 +38,67 @@ def read_table(path: str | Path, *, encoding: str | None = None) -> list[Row]:
 
 def open_tables(path: Path, most_bytes: int, encoding: str | None) -> Iterator[tuple[str, Iterator[Row]]]:
     """Each visible worksheet's name and rows. A text file is one table with no name."""
+    for grid in open_grids(path, most_bytes, encoding):
+        yield grid.name, _unless_oversize(grid)
+
+
+def _unless_oversize(grid: Grid) -> Iterator[Row]:
+    if grid.oversize:
+        raise grid.oversize
+    yield from grid.rows
+
+
+def open_grids(
+    path: Path, most_bytes: int, encoding: str | None, most_rows: int = MOST_ROWS
+) -> Iterator[Grid]:
+    """As `open_tables`, with the formatting. The caller raises `oversize` for a grid that it wants."""
     data = read_bytes(path, most_bytes)
     if data.startswith(ZIP_SIGNATURE):
-        from profiles.files.workbook import worksheets
+        from profiles.files import xlsx
 
-        for name, rows in worksheets(data, path):
-            yield name, _trimmed(rows, path)
+        grids = xlsx.worksheets(data, path, most_rows)
     elif data.startswith(OLE_SIGNATURE):
-        raise InputError(f"{path}: an old or password-protected workbook; save it as plain XLSX or CSV")
+        from profiles.files import xls
+
+        grids = xls.worksheets(data, path)
     else:
-        yield "", _trimmed(_text_rows(decode(data, path, encoding), path), path)
+        _check_size(data, path, encoding, most_rows)
+        grids = iter([Grid(rows=_text_rows(decode(data, path, encoding), path))])
+    del data
+    for grid in grids:
+        grid.rows = _trimmed(grid.rows, path, most_rows)
+        yield grid
+
+
+def _check_size(data: bytes, path: Path, encoding: str | None, most_rows: int) -> None:
+    """Counts in the bytes, so that a refusal costs no more memory than the file."""
+    end = len(data)
+    while end and not (tail := data[max(end - _CHUNK_BYTES, 0) : end].rstrip(b",;|\t\r\n \0")):
+        end = max(end - _CHUNK_BYTES, 0)  # spreadsheets save empty rows below a table
+    end = end and max(end - _CHUNK_BYTES, 0) + len(tail)
+    if end <= most_rows:
+        return
+    head = data[:_CHUNK_BYTES]
+    try:
+        sample = head.decode(encoding or detect_encoding(head), errors="replace").replace("\r", "\n")
+    except (LookupError, UnicodeError):
+        return  # decoding the whole will say why
+    lines = 1 + (data.count(b"\n", 0, end) or data.count(b"\r", 0, end))
+    # A quoted cell may hold line ends and separators, so what lies within quotes is allowed for.
+    bare = re.sub(r'"[^"]*"', "", sample)
+    if lines * (bare.count("\n") + 1) / (sample.count("\n") + 1) > most_rows:
+        raise over_limit(path, most_rows, "rows")
+    separator = _separator(sample)
+    if separator == " ":
+        cells = len(sample.split()) * end / len(head)
+    else:
+        cells = lines + data.count(separator.encode(), 0, end) * (bare.count(separator) + 1) / (
+            sample.count(separator) + 1
+        )
+    if cells > MOST_CELLS:
+        raise over_limit(path, MOST_CELLS, "cells")
+    if "\n" not in sample and len(data) > len(head):
+        raise over_limit(path, MOST_COLUMNS, "columns")
 
 
 def cell_name(row_index: int, column_index: int) -> str:
@@ -79,16 +132,22 @@ def _plain(cell: str) -> str:
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
 
 
-def _trimmed(rows: Iterable[Row], path: Path) -> Iterator[Row]:
+def _trimmed(rows: Iterable[Row], path: Path, most_rows: int) -> Iterator[Row]:
+    count = 0
     for index, cells in enumerate(rows):
         row = [(cell if cell.isascii() else _plain(cell)).strip() for cell in cells]
         while row and not row[-1]:
             row.pop()
-        if index >= MOST_ROWS or len(row) > MOST_COLUMNS:
-            raise InputError(
-                f"{path}: over the limit of {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns; cut it down"
-            )
-        yield row
+        count += len(row)
+        if index >= most_rows:
+            if row:
+                raise over_limit(path, most_rows, "rows")
+        elif len(row) > MOST_COLUMNS:
+            raise over_limit(path, MOST_COLUMNS, "columns")
+        elif count > MOST_CELLS:
+            raise over_limit(path, MOST_CELLS, "cells")
+        else:
+            yield row
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -106,7 +165,8 @@ def _text_rows(text: str, path: Path) -> Iterator[Row]:
     if separator == " ":
         yield from (line.split() for line in _lines(text))
         return
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    quoting: Literal[0, 3] = csv.QUOTE_NONE if _quotes_are_dittos(text, separator) else csv.QUOTE_MINIMAL
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True, quoting=quoting)
     line = 0
     try:
         for row in reader:
@@ -121,6 +181,17 @@ def _text_rows(text: str, path: Path) -> Iterator[Row]:
         raise InputError(
             f"{path}: line {line + 1}: a quotation mark is not closed, or this is not a table; correct it"
         ) from None
+
+
+def _quotes_are_dittos(text: str, separator: str) -> bool:
+    """Whether each quotation mark is a cell by itself, as when a ditto is typed in a text editor."""
+    if '"' not in text or len(text) > _CHUNK_BYTES:
+        return False
+    edge = re.escape(separator)
+    if len(re.findall(rf'(?m)(?:^|(?<={edge})) ?" ?(?={edge}|$)', text)) < text.count('"'):
+        return False
+    widths = [(line.count(separator), '"' in line) for line in _lines(text)]
+    return not max(widths)[1] or (max(widths)[0], False) in widths  # else "," is a quoted separator
 
 
 def _separator(text: str) -> str:

@@ -98,7 +98,7 @@ def test_the_size_that_a_worksheet_claims_is_ignored(workbook, claim):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda xml: xml + b" " * 100_000_000, "unpacks to more than the limit"),
+        (lambda xml: xml + b" " * 100_000_000, "limit of 100 MB unpacked"),
         (lambda xml: xml.replace(b'<row r="2"', b'<row r="2000000000"'), "over the limit"),
         (lambda xml: xml[:-200], "not a readable XLSX"),
     ],
