@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hil.model.crossings import raw_frequency
+from hil.model.estimators.base import Phasors
 from hil.model.front_end import FrontEnd
 from hil.model.readings import Readings, readings
 from hil.model.signals import COMBINATIONS, Signals, combined
@@ -65,6 +66,14 @@ class ModelSignals(Signals):
             if self._front_end.is_silent(name)
             else super().magnitude(name)
         )
+
+    def phasor(self, name: str) -> Phasors:
+        if self._front_end.is_silent(name):
+            return np.broadcast_to(np.complex64(0), len(self.time_s))
+        return super().phasor(name)
+
+    def harmonic(self, name: str, order: int) -> Phasors:
+        return self.phasor(name) if self._front_end.is_silent(name) else super().harmonic(name, order)
 
     def read(self, name: str) -> Samples:
         if name in COMBINATIONS and name != self.chain.frequency_input:  # that one is filtered already

@@ -7,7 +7,7 @@ import numpy as np
 
 from profiles.waveform import Samples
 
-_BLOCK = 1 << 15  # keeps the working arrays in cache, and a long record's memory small
+_BLOCK = 1 << 16  # keeps the working arrays in cache, and a long record's memory small
 _FRACTION_BITS = 14
 _BIAS = 1e-12  # keeps a filter that rings down in silence away from slow subnormal numbers
 

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, PickupCurrent, compared
+from hil.model.elements.phase_selection import faulted_loops
 from hil.model.estimators.base import Phasors
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
@@ -32,7 +33,15 @@ def remembered(phasors: Phasors, constant_cycles: float, per_cycle: int) -> Phas
 
 
 def _to_next_phase(rows: Phasors) -> Phasors:
-    return rows - np.roll(rows, -1, axis=0)
+    differences = np.empty_like(rows)
+    for row in range(3):
+        np.subtract(rows[row], rows[(row + 1) % 3], out=differences[row])
+    return differences
+
+
+def _phases(signals: Signals) -> tuple[Phasors, Phasors]:
+    volts, amps = (np.array([signals.phasor(name) for name in names]) for names in (VOLTAGES, CURRENTS))
+    return volts, amps
 
 
 class _Zone(DefiniteTime):
@@ -49,6 +58,7 @@ class _Zone(DefiniteTime):
     min_current: PickupCurrent = Level(0.1, "pu")
     confirm: Delay = Duration(0.25, "cycles")
     hysteresis_pct: Percent = Field(2.0, alias="hysteresis", ge=0, le=50)
+    phase_selection: bool = False
 
     @property
     def ground(self) -> bool:
@@ -76,7 +86,7 @@ class _Zone(DefiniteTime):
 
     def _loops(self, signals: Signals) -> tuple[Phasors, Phasors, Flags]:
         """Each loop's voltage and current, and whether its fault detectors have picked up."""
-        volts, amps = (np.array([signals.phasor(name) for name in names]) for names in (VOLTAGES, CURRENTS))
+        volts, amps = _phases(signals)
         least_a = self.min_current.secondary(signals.relay.nominal_a)
         flowing = abs(amps) > least_a
         if self.direction == "reverse":
@@ -105,12 +115,18 @@ class _Zone(DefiniteTime):
     def m(self, signals: Signals) -> Samples:
         """The share of the reach that would just see the fault; inf behind the relay or with no fault."""
         volts, amps, detected = self._loops(signals)
+        if self.phase_selection:
+            ground, phase = faulted_loops(
+                *_phases(signals), signals.phase_turn, signals.chain.samples_per_cycle
+            )
+            detected &= ground if self.ground else phase
+        if not detected.any():
+            return np.full(detected.shape, np.inf, np.float32)
         polarising = self._polarising(signals, volts).conj()
         torque = (self.reach * amps * polarising).real
         seen = detected & (torque > 1e-9) & (abs(polarising) > _LEAST_POLARISING_PU * signals.relay.nominal_v)
-        share = np.full(torque.shape, np.inf)
-        share[seen] = self._share(volts[seen], amps[seen], polarising[seen], torque[seen])
-        return share
+        with np.errstate(all="ignore"):  # only where the loop sees nothing
+            return np.where(seen, self._share(volts, amps, polarising, torque), np.inf)
 
     @abstractmethod
     def _share(self, volts: Phasors, amps: Phasors, polarising: Phasors, torque: Samples) -> Samples: ...

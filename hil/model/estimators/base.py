@@ -13,6 +13,8 @@ from profiles.waveform import Samples
 
 Phasors = NDArray[np.complexfloating[Any, Any]]
 
+_FEW_TAPS = 8  # numpy convolves so few several times faster, tap for tap
+
 
 class Sampling(Protocol):
     """The part of a measuring chain that shapes an estimator."""
@@ -39,7 +41,11 @@ class Estimator:
 
 def fir(samples: Samples, taps: NDArray[Any]) -> Samples:
     """A causal filter from rest; `taps[n]` weighs the sample n steps back."""
-    return np.convolve(samples, taps.astype(samples.dtype))[: len(samples)]
+    taps, count = taps.astype(samples.dtype), len(samples)
+    filtered = np.convolve(samples, taps[:_FEW_TAPS])[:count]
+    for first in range(_FEW_TAPS, min(len(taps), count), _FEW_TAPS):
+        filtered[first:] += np.convolve(samples, taps[first : first + _FEW_TAPS])[: count - first]
+    return filtered
 
 
 def complex_fir(samples: Samples, taps: Phasors) -> Phasors:

@@ -1,10 +1,14 @@
 import cmath
 import math
+import random
+from typing import get_args
 
 import pytest
 
 from hil.model import predict
 from profiles import disturbances
+from profiles.disturbances.network import FaultType
+from profiles.recordings import load_stimulus
 from tests.hil.model.build import CYCLE_S, balanced, changed, relay, result, states
 
 BASE = disturbances.Base(lead_in_s=0.05)
@@ -117,3 +121,87 @@ def test_only_memory_sees_a_fault_with_no_voltage(polarisation, trips):
 def test_quadrilateral_sides(ohms, trips):
     fault = states((0.1, balanced("v", 120) | {"va": 60, "ia": 60 / ohms / 1.667}))
     assert (result(QUADRILATERAL, fault).trip_s is not None) == trips
+
+
+FAULT_TYPES = get_args(FaultType)
+ZONES = [
+    zone | {"direction": way} for way in ("forward", "reverse") for zone in (PHASE, GROUND, QUADRILATERAL)
+]
+
+
+def tripping(zones, fault, **keys):
+    return [each.trip_s is not None for each in predict(relay(*zones, **keys), fault).elements.values()]
+
+
+def selecting(zones):
+    return [zone | {"phase_selection": True} for zone in zones]
+
+
+@pytest.mark.parametrize(("kind", "position_pct"), [("AG", 5), ("BCG", 5), ("BCG", 20), ("BCG", 50)])
+def test_only_phase_selection_keeps_a_healthy_loop_out(kind, position_pct):
+    fault = disturbances.fault(BASE, type=kind, position_pct=position_pct, load_deg=20, source_ratio=0.2)
+    assert tripping([PHASE, GROUND], fault) == [True, True]
+    assert tripping(selecting([PHASE, GROUND]), fault) == [kind == "BCG", kind == "AG"]
+
+
+@pytest.mark.parametrize("kind", FAULT_TYPES)
+def test_with_phase_selection_the_faulted_loop_alone_decides(kind):
+    """On solved faults with load and resistance. Where that loop is near the reach, either is right."""
+    pick = random.Random(kind).choice
+    one_phase = kind in ("AG", "BG", "CG")
+    row = "ABC".index(kind[0])
+    trips = 0
+    for _ in range(12):
+        rotation = pick(["ABC", "ACB"])
+        fault = disturbances.fault(
+            disturbances.Base(lead_in_s=0.05, rotation=rotation), type=kind, duration_s=0.15, after_s=0,
+            position_pct=pick([-30, -5, 2, 20, 50, 70, 120]), resistance_ohm=pick([0, 1, 3, 10]),
+            load_deg=pick([-30, 0, 20]), source_ratio=pick([0.1, 1, 5]), source_deg=pick([75, 88]),
+        )  # fmt: skip
+        prediction = predict(relay(*ZONES, *selecting(ZONES), rotation=rotation), fault)
+        elements = prediction.signals.relay.elements
+        for plain, zone in zip(elements[:6], elements[6:], strict=True):
+            m = plain.m(prediction.signals)[row, -1] if zone.ground == one_phase else math.inf
+            if not 0.9 < m < 1.1:
+                assert (math.inf in prediction.elements[zone.name].operated) == (m < 1)
+                trips += m < 1
+    assert trips >= 3
+
+
+def test_with_only_zero_sequence_current_the_low_voltage_names_the_phase():
+    weak_infeed = (
+        balanced("v", 120) | {"vb": polar(20, -120)} | dict.fromkeys(("ia", "ib", "ic"), polar(5, 160))
+    )
+    prediction = predict(relay(*selecting([GROUND])), states((0.1, weak_infeed)))
+    assert (prediction.signals.relay.elements[0].m(prediction.signals)[:, -1] < 1).tolist() == [
+        False,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("record", "currents", "during_s", "phase"),
+    [
+        ("strathmore-87l-rev2001/test1.cfg", "LINE SUM IL", (0.99, 1.03), "C"),
+        ("strathmore-87l-rev2001/test1.cfg", "REM1 SUM IL", (0.99, 1.03), "C"),
+        ("ge-c60-breaker-trip/3.cfg", "F1-I", (0.49, 0.53), "B"),
+    ],
+)
+def test_it_selects_the_pole_that_a_physical_relay_tripped(shared_data, record, currents, during_s, phase):
+    ratios = {"pt_ratio": 1323, "ct_ratio": 200} if "strathmore" in record else {}
+    mapping = {f"i{each.lower()}": currents + each for each in "ABC"}
+    loaded = load_stimulus(
+        shared_data / "comtrade" / record, nominal_hz=50, nominal_v=120, mapping=mapping, **ratios
+    )
+    wide = {
+        "reach": "500 ohm",
+        "min_current": "0.05 A",
+    }  # the settings are not known; this takes in healthy loops
+    prediction = predict(relay(*selecting([GROUND | wide, PHASE | wide]), nominal_hz=50), loaded.stimulus)
+    during = slice(*prediction.signals.time_s.searchsorted(during_s))
+    ground, between = (
+        zone.m(prediction.signals)[:, during] < 1 for zone in prediction.signals.relay.elements
+    )
+    assert ground.mean(axis=1).tolist() == [each == phase for each in "ABC"]
+    assert not between.any()
