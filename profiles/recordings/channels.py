@@ -32,7 +32,7 @@ _PHASE_NAMES = (
 # These could as well be sequence components, so they count only as a full set.
 _NUMBERED = re.compile(r"(?<![A-Z0-9])[VUI][ _-]?(?P<phase>[123RST])[NE]?(?![A-Z0-9])")
 _BETWEEN_PHASES = re.compile(
-    r"(?<![A-Z])[VU][ _-]?L?(?!\d-?[ABC]|[ABC]-?\d)([ABC123])-?L?(?!\1)([ABC123])(?![A-Z0-9])"
+    r"(?<![A-Z])[VU][ _-]?L?(?!\d-?[ABC]|[ABC]-?\d)([ABC123])-?L?(?!\1)([ABC123])[XYZ]?(?![A-Z0-9])"
 )
 _INDEX = {letter: index for letters in ("ABC", "123", "RST") for index, letter in enumerate(letters)}
 
@@ -186,7 +186,7 @@ def _choose(key: str, candidates: list[AnalogChannel], chosen: list[AnalogChanne
     # A magnitude that the relay computed may have the name of the wave, but never changes sign.
     waves = [each for each in candidates if np.any(each.values > 0) and np.any(each.values < 0)]
     siblings = [channel for channel in candidates if _phase_and_stem(channel)[1] in stems]
-    for narrowed in (candidates, siblings, waves):
+    for narrowed in (candidates, siblings, [each for each in candidates if not each.spare], waves):
         if len(narrowed) == 1:
             return narrowed[0]
     choices = waves or candidates

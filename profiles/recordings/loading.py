@@ -9,7 +9,7 @@ import numpy as np
 
 from profiles.errors import InputError
 from profiles.program import Stimulus
-from profiles.recordings import comtrade
+from profiles.recordings import cev, comtrade
 from profiles.recordings.channels import CURRENT, VOLTAGE, Match, kind_of, match_channels
 from profiles.recordings.lead_in import first_state
 from profiles.recordings.recording import Floats, FrequencySeries, Recording
@@ -38,6 +38,8 @@ def read_recording(
     path = Path(path)
     if path.suffix.lower() in comtrade.SUFFIXES:
         return comtrade.read_comtrade(path, encoding=encoding)
+    if path.suffix.lower() == ".cev":
+        return cev.read_cev(path, encoding)
     return read_tabular(path, mapping or {}, encoding)
 
 

@@ -22,6 +22,7 @@ class AnalogChannel:
     primary: bool | None = False  # None: the file does not say
     ratio: float | None = None  # primary over secondary
     skew_s: float = 0.0
+    spare: bool = False  # another channel of the same phase is the one that the relay measures
 
     @property
     def missing(self) -> int:
