@@ -1,17 +1,27 @@
 """Writes each acceptance shot as COMTRADE, with a sheet for the results."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hil.bench import SourceAccuracy
-from hil.by_file.manifest import MANIFEST_NAME, SHEET_NAME, ExportedShot, Manifest, file_abilities
+from hil.by_file.manifest import (
+    MANIFEST_NAME,
+    PLAN,
+    SHEET_NAME,
+    ExportedShot,
+    Manifest,
+    file_abilities,
+    file_key,
+)
 from hil.csvtext import csv_text
 from hil.errors import InputError
 from hil.record import Record
-from hil.record.entries import ShotEntry
+from hil.record.entries import Band, Observation
 from hil.record.writer import RecordWriter
 from hil.runner import Job, Session, Shot
 from hil.runner.expectation import Expectations
 from hil.runner.job import perform
+from hil.runner.player import Player
 from hil.runner.rehearsal import ModelPlayer
 from profiles.program import Program
 from profiles.recordings import write_comtrade
@@ -38,35 +48,61 @@ def export_shots(
         raise InputError(f"the sample rate must be from 1500 to 10000 a second, not {rate_hz:g}")
     if (folder / MANIFEST_NAME).exists() or (folder / SHEET_NAME).exists():
         raise InputError(f"{folder} already holds an export, and perhaps results; choose another --out")
-    start = job.start(simulated=False, seed=seed)
-    writer = RecordWriter(start)
-    shots: list[tuple[Shot, ShotEntry]] = []
+    record, shots = fixed_plan(job, seed, accuracy)
+    write_export(
+        folder,
+        Manifest(plan=PLAN, start=record.start, accuracy=accuracy, shots=listed(shots)),
+        shots,
+        rate_hz,
+    )
+    return record
+
+
+def fixed_plan(job: Job, seed: int, accuracy: SourceAccuracy) -> tuple[Record, list[tuple[str, Shot]]]:
+    """The job's rehearsal for a test set, and each shot with its relay's name."""
+    writer = RecordWriter(job.start(simulated=False, seed=seed))
+    shots: list[tuple[str, Shot]] = []
     for relay in job.relays:
         expectations = Expectations(relay)
-        player = ModelPlayer(file_abilities(accuracy), expectations, lambda _stimulus: 0.0)
-        session = Session(
-            relay, player, writer, expectations, rehearsing=True,
-            on_shot=lambda shot, entry: shots.append((shot, entry)),
-        )  # fmt: skip
-        perform(job, session)
+        player = _Listing(ModelPlayer(file_abilities(accuracy), expectations, lambda _stimulus: 0.0))
+        perform(job, Session(relay, player, writer, expectations, rehearsing=True))
+        shots += [(relay.name, shot) for shot in player.shots]
+    return writer.record, shots
 
+
+class _Listing:
+    def __init__(self, player: Player) -> None:
+        self._player, self.abilities = player, player.abilities
+        self.shots: list[Shot] = []
+
+    def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
+        self.shots.append(shot)
+        return self._player.play(shot, expected)
+
+
+def listed(shots: Sequence[tuple[str, Shot]]) -> list[ExportedShot]:
+    return [
+        ExportedShot(number=number, relay=relay, key=file_key(shot), duration_s=shot.stimulus.duration_s,
+                     element=shot.element, name=shot.name)
+        for number, (relay, shot) in enumerate(shots, start=1)
+    ]  # fmt: skip
+
+
+def write_export(folder: Path, manifest: Manifest, shots: Sequence[tuple[str, Shot]], rate_hz: float) -> None:
     (folder / "shots").mkdir(parents=True, exist_ok=True)
-    nominal_hz = {relay.name: relay.nominal_hz for relay in job.relays}
+    nominal_hz = {relay["name"]: relay["nominal_hz"] for relay in manifest.start.relays}
     rows = []
-    for shot, entry in shots:
+    for (_, shot), entry in zip(shots, manifest.shots, strict=True):
         stem = f"{entry.number:04d}"
         waveform = shot.stimulus.render(rate_hz) if isinstance(shot.stimulus, Program) else shot.stimulus
         path = folder / "shots" / f"{stem}.cfg"
-        write_comtrade(path, waveform, nominal_hz=nominal_hz[entry.relay], name=f"shot {stem}")
+        write_comtrade(
+            path, waveform, nominal_hz=nominal_hz[entry.relay], name=f"shot {stem} export {manifest.code}"
+        )
+        test = f"{entry.name} (export {manifest.code})"
         rows.append(
-            [entry.number, path.name, entry.relay, entry.element, entry.name, round(entry.duration_s, 3), ""]
+            [entry.number, path.name, entry.relay, entry.element, test, round(entry.duration_s, 3), ""]
         )
     sheet = csv_text(("shot", "file", "relay", "stage", "test", "length_s", "trip_s"), rows).lstrip("\ufeff")
     (folder / SHEET_NAME).write_text("\r\n".join((*_INSTRUCTIONS, sheet)), encoding="utf-8-sig", newline="")
-    exported = [
-        ExportedShot(number=entry.number, relay=entry.relay, key=entry.key, duration_s=entry.duration_s)
-        for _, entry in shots
-    ]
-    manifest = Manifest(start=start, accuracy=accuracy, shots=exported)
     (folder / MANIFEST_NAME).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
-    return writer.record

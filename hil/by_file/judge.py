@@ -1,38 +1,41 @@
 """Runs the acceptance procedure on results that another test set measured."""
 
-from collections.abc import Mapping
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
 from hil.acceptance import acceptance_job
 from hil.bench import Identity
-from hil.by_file.manifest import MANIFEST_NAME, SHEET_NAME, Manifest, file_abilities
+from hil.by_file.export import fixed_plan
+from hil.by_file.first_judge import first_shots, judge_first
+from hil.by_file.manifest import FOREIGN_SHOTS, MANIFEST_NAME, SHEET_NAME, Manifest, file_abilities, file_key
 from hil.by_file.results import read_sheet, read_traces
 from hil.errors import InputError
 from hil.record import Record
 from hil.record.entries import Band, Connection, End, Observation
 from hil.record.writer import open_record
 from hil.relay import Relay
-from hil.runner import Session, Shot
+from hil.runner import Job, Session, Shot
 from hil.runner.expectation import Expectations
 from hil.runner.job import perform
-from hil.runner.player import Abilities
 from hil.tomlfile import validate
-from hil.verdict import Reading
 
 
 class ResultsPlayer:
-    def __init__(self, abilities: Abilities, method: str, contacts: Mapping[str, Reading | None]) -> None:
-        self.abilities, self._method, self._contacts = abilities, method, contacts
+    """Gives each result once, so that two shots that are alike keep a result each."""
+
+    def __init__(self, manifest: Manifest, relay: str, seen: Mapping[int, Observation]) -> None:
+        self.abilities = file_abilities(manifest.accuracy)
+        self._seen: defaultdict[str, deque[Observation | None]] = defaultdict(deque)
+        for shot in manifest.shots_of(relay):
+            self._seen[shot.key].append(seen.get(shot.number))
 
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
-        if shot.key not in self._contacts:
-            return None
-        contact = self._contacts[shot.key]
-        observation = Observation(
-            method=self._method, contact=contact and contact.shifted(0.0, self.abilities.accuracy.start_s)
-        )
-        return observation, shot.stimulus.duration_s
+        left = self._seen[file_key(shot)]
+        observation = left.popleft() if left else None
+        return observation and (observation, shot.stimulus.duration_s)
 
 
 def judge_results(
@@ -51,28 +54,57 @@ def judge_results(
     """Judge an export from its sheet, from another `sheet`, or from a folder of `traces`."""
     export = Path(export)
     manifest = Manifest.read(export)
-    shots = {shot.number: shot for shot in manifest.shots}
+    relays = [validate(Relay, settings, str(export / MANIFEST_NAME)) for settings in manifest.start.relays]
+    job = _job_of(manifest, relays)
+    shots = _shots_of(manifest, job)
+    if manifest.plan == 1:  # its manifest did not name the stages
+        named = [each.model_copy(update={"element": shots[each.number].element}) for each in manifest.shots]
+        manifest = manifest.model_copy(update={"shots": named})
     if traces:
-        method, (results, files) = "contact trace", read_traces(traces, shots, contact, start)
+        method, (results, files) = "contact trace", read_traces(traces, manifest, shots, contact, start)
     else:
         files = [sheet or export / SHEET_NAME]
-        method, results = "results sheet", read_sheet(files[0], shots)
+        method, results = "results sheet", read_sheet(files[0], manifest)
     if not results:
         raise InputError(f"{traces or files[0]}: holds no results yet; play the shots and fill them in")
-    relays = [validate(Relay, settings, str(export / MANIFEST_NAME)) for settings in manifest.start.relays]
-    job = acceptance_job(
-        relays, repeats=manifest.start.options["repeats"], files=[export / MANIFEST_NAME, *files]
-    )
+    seen = {
+        number: Observation(method=method, contact=trip and trip.shifted(0.0, manifest.accuracy.start_s))
+        for number, trip in results.items()
+    }
+    job = replace(job, files=[export / MANIFEST_NAME, *files])
     first = job.start(simulated=simulated, seed=manifest.start.seed, tester=tester)
     first = first.model_copy(update={"inputs": manifest.start.inputs | first.inputs})
     source = Identity("source", "", test_set or "test set, not named", calibration_due=calibration_due)
     with open_record(None if out is None else Path(out), first, resume=False) as writer:
         for relay in relays:
-            contacts = {shots[n].key: trip for n, trip in results.items() if shots[n].relay == relay.name}
-            if contacts:
-                writer.append(Connection(relay=relay.name, at=datetime.now(UTC), instruments=[source]))
-                player = ResultsPlayer(file_abilities(manifest.accuracy), method, contacts)
+            if not any(shot.number in seen for shot in manifest.shots_of(relay.name)):
+                continue
+            writer.append(Connection(relay=relay.name, at=datetime.now(UTC), instruments=[source]))
+            if manifest.plan == 1:
+                judge_first(relay, manifest, seen, writer)
+            else:
+                player = ResultsPlayer(manifest, relay.name, seen)
                 perform(job, Session(relay, player, writer, Expectations(relay)))
         finished = all(run.finished for run in writer.record.relays.values())
         writer.append(End(at=datetime.now(UTC), status="complete" if finished else "paused"))
     return writer.record
+
+
+def _job_of(manifest: Manifest, relays: Sequence[Relay]) -> Job:
+    return acceptance_job(relays, repeats=manifest.start.options.get("repeats"))
+
+
+def _shots_of(manifest: Manifest, job: Job) -> dict[int, Shot]:
+    """The exported shots, made again. Results of any other shots would be misjudged."""
+    if manifest.plan == 1:
+        shots = {n: shot for relay in job.relays for n, shot in first_shots(relay, manifest).items()}
+    else:
+        planned = fixed_plan(job, manifest.start.seed, manifest.accuracy)[1]
+        if [(name, file_key(shot)) for name, shot in planned] != [
+            (each.relay, each.key) for each in manifest.shots
+        ]:
+            raise InputError(FOREIGN_SHOTS)
+        shots = {each.number: shot for each, (_, shot) in zip(manifest.shots, planned, strict=True)}
+    if len(shots) != len(manifest.shots):
+        raise InputError(FOREIGN_SHOTS)
+    return shots

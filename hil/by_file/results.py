@@ -4,8 +4,10 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from hil.by_file.manifest import ExportedShot
+from hil.by_file import belonging
+from hil.by_file.manifest import ExportedShot, Manifest
 from hil.errors import InputError
+from hil.runner import Shot
 from hil.verdict import Reading
 from profiles.files.numbers import read_number
 from profiles.files.tables import cell_name, header_words, read_table, same_name
@@ -17,7 +19,8 @@ _NO_TRIP = (["no", "trip"], ["notrip"], ["no"], ["none"], ["nt"], ["hold"], ["he
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 0.001}
 
 
-def read_sheet(path: Path, shots: Mapping[int, ExportedShot]) -> Results:
+def read_sheet(path: Path, manifest: Manifest) -> Results:
+    shots = {shot.number: shot for shot in manifest.shots}
     rows = [[" ".join(cell.split()) for cell in row] for row in read_table(path)]
     for header_row, row in enumerate(rows):  # noqa: B007
         names = [header_words(cell) for cell in row]
@@ -26,6 +29,11 @@ def read_sheet(path: Path, shots: Mapping[int, ExportedShot]) -> Results:
     else:
         raise InputError(f"{path}: no header row with the columns shot and trip_s; keep the exported header")
     shot_column, trip_column = names.index(["shot"]), names.index(["trip", "s"])
+    labels = {names.index(words): name for name in belonging.LABELS if (words := header_words(name)) in names}
+    if wrong := belonging.foreign_code(" ".join(" ".join(row) for row in rows[:header_row]), manifest):
+        raise InputError(f"{path}: {wrong}: {belonging.MEND}")
+    if "relay" not in labels.values():
+        belonging.refuse_foreign_folder(path, manifest)
     results: Results = {}
     for index, row in enumerate(rows[header_row + 1 :], start=header_row + 1):
         if len(row) <= trip_column or not row[trip_column]:
@@ -33,6 +41,10 @@ def read_sheet(path: Path, shots: Mapping[int, ExportedShot]) -> Results:
         column = shot_column
         try:
             number = _shot_number(row[shot_column] if shot_column < len(row) else "", shots, results)
+            for column, label in labels.items():
+                cell = row[column] if column < len(row) else ""
+                if cell and (wrong := belonging.foreign_label(label, cell, shots[number], manifest)):
+                    raise ValueError(f"{wrong}: {belonging.MEND}")
             column = trip_column
             results[number] = _trip_time(row[trip_column], shots[number].duration_s)
         except ValueError as error:
@@ -68,11 +80,13 @@ def _trip_time(cell: str, duration_s: float) -> Reading | None:
 
 
 def read_traces(
-    folder: Path, shots: Mapping[int, ExportedShot], contact: str | None, start: str | None
+    folder: Path, manifest: Manifest, played: Mapping[int, Shot], contact: str | None, start: str | None
 ) -> tuple[Results, list[Path]]:
     """COMTRADE records named after their shots. Time zero is `start`'s first rise, or the first sample."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; give the folder of contact traces")
+    belonging.refuse_foreign_folder(folder, manifest)
+    shots = {shot.number: shot for shot in manifest.shots}
     results: Results = {}
     files: list[Path] = []
     for path in sorted(path for path in folder.iterdir() if path.suffix.lower() in (".cfg", ".cff")):
@@ -81,16 +95,20 @@ def read_traces(
             raise InputError(f"{path}: start each trace's name with its shot's number, one trace to a shot")
         recording = read_comtrade(path)
         files += recording.files
-        results[number] = _trace_time(path, recording, shots[number].duration_s, contact, start)
+        zero = _first_rise(recording, _channel(path, recording, start)) if start else Reading(0.0, 0.0)
+        if zero is None:
+            raise InputError(f"{path}: {start} never rises, so the trace has no time zero; record it again")
+        shot = shots[number]
+        trip = results[number] = _trace_time(path, recording, shot.duration_s, contact, zero)
+        span_s = zero.value, zero.value + (trip.value if trip else shot.duration_s)
+        if wrong := belonging.foreign_trace(recording, shot, played[number].stimulus, span_s, manifest):
+            raise InputError(f"{path}: {wrong}: {belonging.MEND}")
     return results, files
 
 
 def _trace_time(
-    path: Path, recording: Recording, duration_s: float, contact: str | None, start: str | None
+    path: Path, recording: Recording, duration_s: float, contact: str | None, zero: Reading
 ) -> Reading | None:
-    zero = _first_rise(recording, _channel(path, recording, start)) if start else Reading(0.0, 0.0)
-    if zero is None:
-        raise InputError(f"{path}: {start} never rises, so the trace has no time zero; record it again")
     channel = _channel(path, recording, contact)
     if channel.states[0]:
         raise InputError(

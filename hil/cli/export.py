@@ -10,6 +10,7 @@ from hil.cli import accept, running
 from hil.cli.operator import print_not_run
 from hil.errors import InputError
 from hil.units import parse_scaled
+from reports.pages.terminal import print_not_tested
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -52,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
         accept.job_from(args), args.out, seed=args.seed, accuracy=accuracy, rate_hz=args.rate
     )
     print_not_run(record, Console())
+    print_not_tested(record.not_tested, Console())
     print(
         f"{record.shot_count} shots are in {args.out}. Play them, fill in results.csv, then: "
         f"hil judge {args.out}"

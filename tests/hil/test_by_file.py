@@ -1,6 +1,7 @@
 """Export and judge. Another project's COMTRADE reader and a simulated relay stand in for the test set."""
 
 import csv
+import json
 import shutil
 
 import comtrade
@@ -158,3 +159,71 @@ def test_contact_traces(export, tmp_path):
 def test_export_never_overwrites_results(export):
     with pytest.raises(InputError, match="already holds an export"):
         export_shots(acceptance_job([stage_relay()]), export[0])
+
+
+@pytest.fixture(scope="module")
+def other(tmp_path_factory):
+    """The same name and delay as `export`, so that its times fit, but another pickup."""
+    folder = tmp_path_factory.mktemp("other")
+    export_shots(acceptance_job([stage_relay(58.7)]), folder, rate_hz=1500)
+    return folder
+
+
+def resaved(folder, path, columns=None, **changes):
+    """The exported sheet, with no trip in every shot, and without its comments."""
+    rows = [row | {"trip_s": "no trip"} | changes for row in sheet_rows(folder)]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, columns or list(rows[0]), extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"relay": "F2"}, "cell C2: is F2, but the relay of shot 1 is F1"),
+        ({"stage": "UF2"}, "the stage of shot"),
+        ({"file": "0002.cfg"}, "the file of shot 1 is 0001.cfg"),
+        ({"length_s": "0.52"}, "the length_s of shot 1"),
+    ],
+)
+def test_rows_of_another_relay_are_refused(export, tmp_path, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        judge_results(export[0], sheet=resaved(export[0], tmp_path / "r.csv", **changes))
+
+
+def test_results_of_another_export_are_refused(export, other, tmp_path):
+    with pytest.raises(InputError, match=r"cell E2: is marked export \w{6}, but"):
+        judge_results(export[0], sheet=resaved(other, tmp_path / "r.csv"))
+    with pytest.raises(InputError, match="lies in the folder of the export"):
+        judge_results(export[0], sheet=resaved(other, other / "bare.csv", ["shot", "trip_s"]))
+    own = resaved(export[0], other / "own.csv", relay=" f1", length_s="")
+    assert judge_results(export[0], sheet=own).verdict == "inconclusive"
+
+
+def test_traces_of_another_export_are_refused(export, tmp_path):
+    def judge_trace(folder, name):
+        played = read_independently(folder / "shots" / "0001.cfg")
+        digital = {"TRIP": np.zeros(played.sample_count)}
+        write_comtrade(tmp_path / "0001.cfg", played, nominal_hz=60, name=name, digital=digital)
+        return judge_results(export[0], traces=tmp_path)
+
+    assert judge_trace(export[0], "recorder").shot_count == 1
+    with pytest.raises(InputError, match="is marked export 00ff00"):
+        judge_trace(export[0], "shot 0001 export 00ff00")
+    played = read_independently(export[0] / "shots" / "0001.cfg")
+    slower = Waveform(played.rate_hz * 0.998, played.channels)
+    write_comtrade(
+        tmp_path / "0001.cfg", slower, nominal_hz=60, name="", digital={"T": 0 * slower.channels["va"]}
+    )
+    with pytest.raises(InputError, match=r"frequency is 0\.12 Hz from that of shot 1"):
+        judge_results(export[0], traces=tmp_path)
+
+
+def test_shots_that_are_not_the_procedures_are_refused(export, tmp_path):
+    manifest = json.loads((export[0] / "export.json").read_bytes())
+    for change, cause in (({"shots": manifest["shots"][1:]}, "shots are not those"), ({"plan": 99}, "newer")):
+        (tmp_path / "export.json").write_text(json.dumps(manifest | change), encoding="utf-8")
+        with pytest.raises(InputError, match=cause):
+            judge_results(tmp_path)
