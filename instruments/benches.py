@@ -26,14 +26,16 @@ def simulated(
     *,
     actual: Mapping[str, Relay] | None = None,
     defects: Sequence[str] = (),
+    habits: Sequence[str] = (),
     seed: int = 0,
     spread: float = TYPICAL_SPREAD,
     wire_log: WireLog | None = None,
 ) -> BenchFor:
     """A simulated bench, with `kind` as for --bench. `actual` is what a relay, by name, is really set to."""
     from instruments.sim.bench import SimulatedBench, parse_bench_text
+    from instruments.sim.relay.habits import named_habits
 
-    options = parse_bench_text(kind)
+    options = parse_bench_text(kind) | ({"habits": named_habits(habits)} if habits else {})
 
     @contextlib.contextmanager
     def bench_for(relay: Relay) -> Iterator[Bench]:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from rich.console import Console
 
+from hil.cli import settings
 from hil.cli.operator import TerminalOperator, print_rehearsal
 from hil.errors import InputError
-from hil.importers import load_settings
 from hil.record import Record
 from hil.relay import Relay
 from hil.runner import BenchFor, Job, Rehearsal
@@ -54,15 +54,20 @@ def add_options(parser: argparse.ArgumentParser, *, choose_bench: bool = True) -
     parser.add_argument(
         "--wire-log", type=Path, metavar="FILE", help="log all traffic, with passwords masked"
     )
-    parser.add_argument(
-        "--sim-relay", type=Path, metavar="FILE", help="what the simulated relay is really set to"
-    )
+    settings.add_sim_relay(parser)
     parser.add_argument(
         "--defect",
         action="append",
         default=[],
         metavar="NAME",
         help="a defect of the simulated relay (repeatable)",
+    )
+    parser.add_argument(
+        "--habit",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a harmless habit of the simulated relay (repeatable); random draws some by --seed",
     )
 
 
@@ -76,19 +81,21 @@ def bench_for(args: argparse.Namespace, job: Job) -> BenchFor:
         args.wire_log.parent.mkdir(parents=True, exist_ok=True)
         args.wire_log.touch()
     if not is_simulated(args):
-        if args.sim_relay or args.defect:
-            raise InputError("--sim-relay and --defect need --bench sim; a bench file's relay is what it is")
+        if args.sim_relay or args.defect or args.habit:
+            raise InputError(
+                "--habit, --sim-relay and --defect need --bench sim; a bench file's relay is what it is"
+            )
         return benches.bench_file(args.bench, wire_log=wire_log)
-    actual = _actual_relays(args.sim_relay, job)
+    actual = _actual_relays(args, job)
     return benches.simulated(
-        args.bench, actual=actual, defects=args.defect, seed=args.seed, wire_log=wire_log
+        args.bench, actual=actual, defects=args.defect, habits=args.habit, seed=args.seed, wire_log=wire_log
     )
 
 
-def _actual_relays(path: Path | None, job: Job) -> dict[str, Relay]:
-    if path is None:
+def _actual_relays(args: argparse.Namespace, job: Job) -> dict[str, Relay]:
+    if (path := args.sim_relay) is None:
         return {}
-    relays = load_settings(path).relays
+    relays = settings.load_sim_relay(args).relays
     if len(relays) == len(job.relays) == 1:
         return {job.relays[0].name: relays[0]}
     actual = {relay.name: relay for relay in relays}

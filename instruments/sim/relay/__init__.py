@@ -2,5 +2,6 @@
 
 from instruments.sim.relay.defects import DEFECTS, Defect
 from instruments.sim.relay.device import SimulatedRelay
+from instruments.sim.relay.habits import HABITS, draw_habits
 
-__all__ = ["DEFECTS", "Defect", "SimulatedRelay"]
+__all__ = ["DEFECTS", "HABITS", "Defect", "SimulatedRelay", "draw_habits"]

@@ -16,15 +16,15 @@ from hil.model.elements import Element, evaluate
 from hil.model.elements.base import DefiniteTime, ElementResult
 from hil.relay import Relay
 from instruments.sim.relay.defects import named_defects
+from instruments.sim.relay.habits import sized_habits
 from instruments.sim.relay.inputs import Inputs
 from instruments.sim.relay.measuring import Measuring, Principle
+from instruments.sim.relay.outputs import OutputStage
 from instruments.sim.relay.timeline import Edges, is_set, spans, splice, union
 from instruments.sim.relay_view import Change
 from profiles.waveform import Waveform
 
-_LEAST_TRIP_CYCLES = 9.0
 _CONTACT_S = (0.003, 0.005)
-_SLOW_CONTACT_S = 0.08
 _SETTLING_S = 0.3  # of silence after a shot, beyond the hold of the frequency reading
 
 
@@ -50,6 +50,7 @@ class SimulatedRelay:
         *,
         seed: int,
         defects: Iterable[str] = (),
+        habits: Iterable[str] = (),
         spread: float = 0.5,
         principle: Principle | None = None,
     ) -> None:
@@ -72,7 +73,12 @@ class SimulatedRelay:
         self._principle = principle or usual
         self._scan_s = 1 / (settings.nominal_hz * (32 if settings.design == "solid-state" else 4))
         self._scan_phase_s = rng.random() * self._scan_s
-        self._contact_delay_s = rng.uniform(*_CONTACT_S) + _SLOW_CONTACT_S * ("slow-contact" in self._logic)
+        self._contact_delay_s = rng.uniform(*_CONTACT_S)
+        sizes = sized_habits(habits, settings, seed)
+        self.habits = tuple(sizes)
+        self.outputs = tuple(dict.fromkeys(["", *(each.output or "" for each in settings.enabled_elements)]))
+        self._contacts: dict[str, Edges] = {}
+        self._stage = OutputStage(settings.nominal_hz, self._contact_delay_s, 0.02, sizes, self._logic, seed)
 
         self._lock = threading.RLock()
         names = [element.name for element in settings.elements]
@@ -117,14 +123,14 @@ class SimulatedRelay:
             if self._shot is not None and at_s < self._end_s:
                 self._respond(self._shot, at_s, max(at_s, self._shot.start_s))
 
-    def contact_closed(self, at_s: float) -> bool:
+    def contact_closed(self, at_s: float, output: str = "") -> bool:
         with self._lock:
-            return is_set(self._contact, at_s)
+            return is_set(self.contact_edges_s(output), at_s)
 
-    def next_closing_s(self, after_s: float) -> float | None:
+    def next_closing_s(self, after_s: float, output: str = "") -> float | None:
         """When the contact next closes, if the present waveform plays to its end."""
         with self._lock:
-            closings_s = self._contact[::2]
+            closings_s = self.contact_edges_s(output)[::2]
         return next(iter(closings_s[bisect_left(closings_s, after_s) :]), None)
 
     @property
@@ -150,6 +156,8 @@ class SimulatedRelay:
 
     def reset_targets(self) -> None:
         self._targets_reset_s = self._clock.now_s()
+        self._stage.resets_s.append(self._targets_reset_s)
+        self._drive_output()
 
     def changes(self) -> Sequence[Change]:
         with self._lock:
@@ -212,11 +220,25 @@ class SimulatedRelay:
         return union((next_scan_s(start_s), next_scan_s(end_s)) for start_s, end_s in rows)
 
     def _drive_output(self) -> None:
-        trips = (edges for signal, edges in self._edges.items() if signal.element and signal.kind == "trip")
-        least_s = _LEAST_TRIP_CYCLES / self.settings.nominal_hz
-        output = self._edges[TRIP_OUTPUT] = union((span for edges in trips for span in spans(edges)), least_s)
-        if "welded" in self._logic:
-            output = output[:1]
-        if "intermittent" in self._logic:
-            output = [edge_s for n, edge_s in enumerate(output) if n // 2 % 3 != 2]
-        self._contact = [edge_s + self._contact_delay_s for edge_s in output]
+        for output in self.outputs:
+            names = [
+                e.name for e in self.settings.enabled_elements if self._named(output) in self.drives(e.name)
+            ]
+            bit = self._stage.bit([self._edges[Signal(name, "trip")] for name in names])
+            self._contacts[output] = self._stage.contact(bit, lambda _: True)
+            if not output:
+                self._edges[TRIP_OUTPUT] = bit
+        self._contact = self._contacts[""]
+
+    def _named(self, output: str) -> str:
+        named = {element.output or "" for element in self.settings.enabled_elements}
+        return named.pop() if not output and len(named) == 1 else output
+
+    def drives(self, element: str) -> tuple[str, ...]:
+        """The outputs that the named element truly reaches."""
+        return tuple(each.output or "" for each in self.settings.enabled_elements if each.name == element)
+
+    def contact_edges_s(self, output: str = "", until_s: float = math.inf) -> list[float]:
+        """Each closing and opening in turn, past and foretold."""
+        with self._lock:
+            return [edge_s for edge_s in self._contacts.get(output, ()) if edge_s <= until_s]
