@@ -15,7 +15,7 @@ RANDOM = "random"
 class Habit:
     description: str
     chance: float  # that a random draw gives it
-    sizes: tuple[float, float] = (1.0, 1.0)  # the least and the most, in the unit that the description names
+    sizes: tuple[float, float] = (1.0, 1.0)  # the least and the most: seconds, hertz or a share
     applies_to: Callable[[Relay], bool] = lambda relay: True
 
 
@@ -50,23 +50,23 @@ HABITS: Mapping[str, Habit] = {
         applies_to=_leaves_the_total_open,
     ),
     "noisy": Habit(
-        "The inputs are noisier, and pickups wander from shot to shot: in frequency by up to 0.001 to 0.003 Hz.",
+        "The inputs are noisier, and pickups wander from shot to shot: by up to 3 mHz, or 0.3 %.",
         0.4,
         (0.001, 0.003),
     ),
     "scatter": Habit("Timers and the contact differ from trip to trip, within tolerance.", 0.4, (0.5, 1.0)),
-    "bounce": Habit("The contact bounces for 0.001 to 0.004 s as it closes and as it opens.", 0.5, (0.001, 0.004)),
+    "bounce": Habit("The contact bounces for 1 to 4 ms as it closes and as it opens.", 0.5, (0.001, 0.004)),
     "long-hold": Habit("An output stays on for at least 0.15 to 30 s.", 0.2, (0.15, 30.0)),
     "pulse": Habit("An output gives one pulse of 0.18 to 0.22 s for each trip.", 0.12, (0.18, 0.22)),
     "latched": Habit("An output stays on until the targets are reset.", 0.08),
     "lockout": Habit("The contact stays closed, and nothing on the bench resets it.", 0.005),
     "shared-27": Habit(
-        "An unlisted 27, set above the block, closes the same contact after 0.05 to 2 s. A dead bus operates it.",
+        "An unlisted 27 above the block closes the same contact after 0.05 to 2 s, on a dead bus too.",
         0.2,
         (0.05, 2.0),
         _always_has_voltage,
     ),
-}  # fmt: skip
+}
 _WAYS_TO_RELEASE = ("long-hold", "pulse", "latched", "lockout")  # an output has one of them at most
 
 
