@@ -8,6 +8,7 @@ from hil.relay import Relay
 from hil.runner import Job, Session
 from hil.verdict import Verdict, overall
 
+_BLOCK = "0.67 pu"
 _STAGES = (
     ("59.1 Hz", "6 cycles", "5.3 %"),
     ("58.9 Hz", "6 cycles", "5.9 %"),
@@ -24,46 +25,64 @@ def example_program() -> list[Relay]:
     relays = []
     for number, (pickup, delay, load) in enumerate(_STAGES, start=1):
         stage = {"name": f"UF{number}", "type": "81U", "pickup": pickup, "delay": delay, "load": load}
-        stage["block_below"] = "0.67 pu"
+        stage["block_below"] = _BLOCK
         relays.append(Relay.model_validate({"name": f"F{number}", "nominal_hz": 60, "element": [stage]}))
     return relays
+
+
+_DESIGNS = ("solid-state", "validated")
+# Changes to the validated relay, which show whether validation or the undervoltage block holds it.
+_CONTROLS = {
+    "validation off": (False, _BLOCK),
+    "validated, no block": (True, None),
+    "validation off, no block": (False, None),
+}
 
 
 def contrast_job() -> Job:
     """The first stage in two designs of relay: acceptance, then the paper's two field ring-downs."""
     settings = example_program()[0].model_dump(mode="json")
-    relays = [
-        Relay.model_validate(settings | {"name": each, "design": each})
-        for each in ("solid-state", "validated")
-    ]
+    changes: list[dict[str, object]] = [{"name": each, "design": each} for each in _DESIGNS]
+    for name, (validation, block) in _CONTROLS.items():
+        stage = settings["element"][0] | {"block_below": block}
+        changes.append({"name": name, "measurement": {"validation": validation}, "element": [stage]})
 
     def accept_then_disturb(session: Session) -> None:
-        accept(session)
+        if session.relay.name in _DESIGNS:
+            accept(session)
         field_cases(session)
 
-    return Job("qualify", relays, accept_then_disturb)
+    return Job("qualify", [Relay.model_validate(settings | each) for each in changes], accept_then_disturb)
 
 
 def contrast_notes(record: Record, report: str) -> list[Note]:
     """What a run of `contrast_job` found, for the demo's own report."""
-    rows = [["Design", "Steps and ramps", "Field case 1", "Field case 2"]]
-    sentences = []
+    rows = [["Relay", "Steps and ramps", "Field case 1", "Field case 2"]]
+    sentences, does = [], {}
     for run in record.relays.values():
         cases = _field_checks(run)
         smooth = overall(check.verdict for check in run.checks if check not in cases)
-        passes = "passes" if smooth == Verdict.PASS else "does not pass"
         results = ["trips falsely" if check.measured else "holds" for check in cases]
         rows.append([run.name, smooth.value, *results])
         tripped = sum(bool(check.measured) for check in cases)
-        outcome = f"trips falsely in {tripped}" if tripped else f"holds in {len(cases)}"
-        sentences.append(
-            f"A {run.name} relay {passes} on steps and ramps, and {outcome} of {len(cases)} field ring-downs."
-        )
+        does[run.name] = f"trips falsely in {tripped}" if tripped else f"holds in {len(cases)}"
+        if run.name in _DESIGNS:
+            passes = "passes" if smooth == Verdict.PASS else "does not pass"
+            sentences.append(
+                f"A {run.name} relay {passes} on steps and ramps, "
+                f"and {does[run.name]} of {len(cases)} field ring-downs."
+            )
+    off, unblocked, neither = (does[name] for name in _CONTROLS)
+    by_block = ", because its undervoltage block acts at once" if off.startswith("holds") else ""
+    sentences.append(
+        f"With validation off it {off}{by_block}. With no block, it {unblocked} with validation and "
+        f"{neither} without."
+    )
     return [
         Note(
             text=f"Acceptance is not security. {' '.join(sentences)} hil qualify finds this.", headline=True
         ),
-        Note(text=f"The first stage in two designs of relay. The shots are in {report}.", rows=rows),
+        Note(text=f"The first stage in several relays. The shots are in {report}.", rows=rows),
     ]
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from hil.papers import Row, Study, reproduce
+from hil.papers.study import summary, tally
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
             for study in studies
             for row in study.rows
         ]
-        print(json.dumps({"rows": rows}, indent=2))
+        print(json.dumps({"counts": tally(studies), "rows": rows}, indent=2))
     else:
         _print(studies)
     return 0 if all(row.reproduced or row.why for study in studies for row in study.rows) else 1
@@ -43,5 +44,4 @@ def _print(studies: list[Study]) -> None:
         for why in dict.fromkeys(row.why for row in study.rows if row.why):
             print_line(console, "Not reproduced:", why)
         console.print()
-    reproduced = [row.reproduced for study in studies for row in study.rows]
-    print_line(console, f"{sum(reproduced)} of {len(reproduced)} results reproduce.")
+    print_line(console, summary(studies))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hil.papers.study import Plot, Study, Trial, claim, figure, outcome
+from hil.papers.study import CANNOT_FAIL, NOT_STATED, TUNED, Plot, Study, Trial, bound, figure, outcome
 from profiles import disturbances
 from profiles.program import Program
 
@@ -24,9 +24,9 @@ def hydro_overvoltage() -> Study:
     settled_kv = kv[70][trials[70].time_s > 11]
     rows = [
         outcome("59 at 14.9 kV, tracking limited to 70 Hz", "trips", trials[70]),
-        outcome("The same, tracking all the way", "holds", trials[90]),
+        outcome("The same, tracking all the way", "holds", trials[90]).set_aside(NOT_STATED),
         figure("Highest reading at 75 Hz and 14.4 kV", 15.48, settled_kv.max(), "kV", within=0.15),
-        claim("Lowest reading", "over 15", settled_kv.min(), "kV", holds=settled_kv.min() > 15),
+        bound("Lowest reading", "over 15", settled_kv.min(), "kV", holds=settled_kv.min() > 15),
     ]
     curves = {f"tracking to {hz} Hz": trial.curve(kv[hz], -0.5, 8) for hz, trial in trials.items()}
     plot = Plot("Time from load rejection (s)", "Highest line voltage read (kV)", curves, {"pickup": 14.9})
@@ -51,8 +51,8 @@ def differential() -> Study:
     restraint_a = np.linspace(0, 20, 81)
     curves["characteristic"] = (restraint_a, trial.element.threshold_a(trial.relay, restraint_a))
     rows = [
-        figure("Operate current, external fault", 0, largest_a, "A", within=0.001),
-        outcome("87, external fault", "holds", trials["external"]),
+        figure("Operate current, external fault", 0, largest_a, "A", within=0.001).set_aside(CANNOT_FAIL),
+        outcome("87, external fault", "holds", trials["external"]).set_aside(CANNOT_FAIL),
         outcome("87, internal fault", "trips", trials["internal"]),
     ]
     plot = Plot("Restraint current (A)", "Operate current (A)", curves)
@@ -67,12 +67,15 @@ def mho_reach() -> Study:
         trial = Trial(fault, element, tracking=False)
         curves[f"{hz} Hz"] = trial.curve(trial.element.m(trial.signals)[0], 0.2, 0.3)
     rows = [
-        figure("m for a fault at the line's end, no mismatch", 1, curves["60 Hz"][1].mean(), "", within=0.005)
+        figure(
+            "m for a fault at the line's end, no mismatch", 1, curves["60 Hz"][1].mean(), "", within=0.005
+        ).set_aside(CANNOT_FAIL)
     ]
     for name in ("55 Hz", "65 Hz"):
         m = curves[name][1]
         swing_pct = 100 * (m.max() - m.min()) / (m.max() + m.min())
-        rows.append(figure(f"Swing of m either side of its middle, {name}", 12, swing_pct, "%", within=2))
+        swing = figure(f"Swing of m either side of its middle, {name}", 12, swing_pct, "%", within=2)
+        rows.append(swing.set_aside("the same figure as the row above", when=name == "65 Hz"))
     plot = Plot("Time from the fault (s)", "m", curves)
     return Study("mho-reach", "Hou, fig. 25: mho reach with a 5 Hz mismatch", rows, plot)
 
@@ -86,7 +89,9 @@ def mho_memory() -> Study:
         for parts in (32, 16, 4)
     }
     rows = [
-        outcome(f"No fault, memory with α = 1/{parts}", "trips" if parts == 32 else "holds", trial)
+        outcome(f"No fault, memory with α = 1/{parts}", "trips" if parts == 32 else "holds", trial).set_aside(
+            TUNED if parts == 32 else NOT_STATED
+        )
         for parts, trial in trials.items()
     ]
     rows.append(

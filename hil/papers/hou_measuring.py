@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.papers.study import Plot, Study, Trial, claim, figure
+from hil.papers.study import NOT_STATED, TUNED, Plot, Study, Trial, claim, figure
 from profiles import disturbances
 from profiles.program import Program
 from profiles.waveform import Samples
@@ -47,7 +47,7 @@ def tracker_lag() -> Study:
             within=0.05 * _TABLE_I_HZ[20],
             why="The table takes every cycle as 1/60 s, as the rows above do. A ramp that rises to 60 Hz "
             "has come through longer cycles, so the tracker has had fewer updates.",
-        )
+        ).set_aside(NOT_STATED)
     )
     step = Trial(disturbances.step(frequency_hz=62), None, "averaging", pre_filter="none", post_filter="none")
     updates_s, tracked_hz = step.signals.tracker
@@ -91,7 +91,8 @@ def frequency_filters() -> Study:
     rows, curves = [], {}
     for name, (cycles, meter) in meters.items():
         trial = Trial(step, **meter)
-        rows.append(figure(f"Settling, {name}", cycles, _settling_cycles(trial, 62), "cycles", within=0.25))
+        settling = figure(f"Settling, {name}", cycles, _settling_cycles(trial, 62), "cycles", within=0.25)
+        rows.append(settling.set_aside(NOT_STATED, when="8-point" in name))
         curves[name] = trial.curve(trial.frequency_hz, -0.03, 0.2)
 
     noisy = disturbances.noise(disturbances.harmonics(step, levels_pct={3: 5}), level_pct=1, bandwidth_hz=480)
@@ -102,7 +103,7 @@ def frequency_filters() -> Study:
     rows.append(
         figure(
             "Largest error with third harmonic and noise, 4-point mean", 60, errors_mhz[0], "mHz", within=20
-        )
+        ).set_aside(TUNED)
     )
     for name, error_mhz, before_mhz in zip(list(meters)[1:], errors_mhz[1:], errors_mhz, strict=False):
         rows.append(claim(f"The same, {name}", "smaller", error_mhz, "mHz", holds=error_mhz < before_mhz))

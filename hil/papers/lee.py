@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from hil.papers.study import Plot, Study, Trial, claim
+from hil.papers.study import NOT_STATED, Plot, Study, Trial, bound, claim
 from profiles import disturbances
 from profiles.waveform import Samples, Waveform
 
@@ -44,12 +44,13 @@ def transient_overreach() -> Study:
             plain, sums, modified = (100 * (1 - float(np.nanmin(pu))) for _, pu in curves.values())
             name = f"Case {case}, {ohms} ohm"
             largest = plain > max(sums, modified)
-            rows.append(claim(f"{name}, plain DFT", "the largest", plain, "%", holds=largest, why=_WHY))
+            row = claim(f"{name}, plain DFT", "the largest", plain, "%", holds=largest, why=_WHY)
+            rows.append(row.set_aside(NOT_STATED, when=(case, ohms) != (1, 0)))
             if ohms:
-                rows.append(
-                    claim(f"{name}, partial sums", "4 to 6", sums, "%", holds=4 <= sums <= 6, why=_WHY)
-                )
-            rows.append(claim(f"{name}, modified DFT", "under 1", modified, "%", holds=modified < 1))
+                row = bound(f"{name}, partial sums", "4 to 6", sums, "%", holds=4 <= sums <= 6, why=_WHY)
+                rows.append(row.set_aside(NOT_STATED, when=case == 2))
+            row = bound(f"{name}, modified DFT", "under 1", modified, "%", holds=modified < 1)
+            rows.append(row.set_aside(NOT_STATED, when=(case, ohms) == (2, 0)))
             if (case, ohms) == (1, 5):
                 shown = curves
     plot = Plot(

@@ -1,13 +1,27 @@
 """Ristic, Voloh and Zhang (2010): three false trips from the field, and what validation changes."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from hil.papers.study import Plot, Row, Study, Trial, claim, figure, outcome
+from hil.papers.study import NOT_STATED, TUNED, Plot, Row, Study, Trial, claim, figure, outcome
 from profiles import disturbances
+from profiles.program import Stimulus
 
 
 def _stage(pickup_hz: float) -> dict[str, str]:
     return {"type": "81U", "pickup": f"{pickup_hz} Hz", "delay": "6 cycles", "block_below": "0.67 pu"}
+
+
+def _validated(
+    result: str, stimulus: Stimulus, element: Mapping[str, Any], otherwise: str = "", **chain: Any
+) -> Row:
+    """Holding is validation's doing only if the same relay trips without it. `otherwise` names what else."""
+    on, off = (Trial(stimulus, element, validation=each, **chain).trip_s is None for each in (True, False))
+    ours = ("holds" if on else "trips") + ("; without validation " + ("holds" if off else "trips"))
+    row = Row(result, "holds", ours, "", on and (bool(otherwise) or not off), kind="qualitative")
+    return row.set_aside(f"{otherwise} holds it", when=off and bool(otherwise))
 
 
 def ring_downs() -> Study:
@@ -17,16 +31,19 @@ def ring_downs() -> Study:
         (1, disturbances.field_case_1(), 59.1),
         (2, disturbances.field_case_2(), 58.9),
     ):
-        for design, expected in (("solid-state", "trips"), ("validated", "holds")):
-            trial = Trial(bus, _stage(pickup_hz), design)
-            rows.append(outcome(f"Case {case}, {design}", expected, trial))
+        trials = {design: Trial(bus, _stage(pickup_hz), design) for design in ("solid-state", "validated")}
+        for design, trial in trials.items():
             curves[f"case {case}, {design}"] = trial.curve(trial.frequency_hz, -0.03, 0.16)
+        rows.append(outcome(f"Case {case}, solid-state", "trips", trials["solid-state"]).set_aside(TUNED))
         prompt = Trial(bus, _stage(pickup_hz), "solid-state", block_response="0 s")
         why = (
             "The voltage is under 0.67 pu before the timer ends. The solid-state design assumes that its "
             "undervoltage block takes 60 ms to act; the paper gives no figure."
         )
         rows.append(outcome(f"Case {case}, solid-state with an instant block", "trips", prompt, why))
+        rows.append(_validated(f"Case {case}, validated", bus, _stage(pickup_hz), "the undervoltage block"))
+        unblocked = _stage(pickup_hz) | {"block_below": "0 pu"}
+        rows.append(_validated(f"Case {case}, validated with no block", bus, unblocked))
     plot = Plot("Time from the loss of supply (s)", "Measured frequency (Hz)", curves, {"first stage": 59.1})
     return Study("ring-down", "Ristic et al., cases 1 and 2: a dead bus rings down", rows, plot)
 
@@ -42,13 +59,20 @@ def ground_fault() -> Study:
             float(np.nanmin(raw.frequency_hz)),
             "Hz",
             within=0.02,
-        )
+        ).set_aside(TUNED)
     ]
-    curves = {}
-    for design, expected in (("averaging", "trips"), ("validated", "holds")):
-        trial = Trial(fault, element, design, frequency_input="vab")
-        rows.append(outcome(f"81R, {design}", expected, trial))
-        curves[design] = trial.curve(trial.frequency_hz, -0.03, 0.3)
+    trials = {
+        design: Trial(fault, element, design, frequency_input="vab") for design in ("averaging", "validated")
+    }
+    means = {"rocof_filter": "mean", "rocof_points": 3, "post_filter": "mean", "post_filter_points": 3}
+    rows += [
+        outcome("81R, averaging", "trips", trials["averaging"]),
+        _validated("81R, validated", fault, element, "the median of five slopes", frequency_input="vab"),
+        _validated(
+            "81R, validated with 3-point means", fault, element, frequency_input="vab", **means
+        ).set_aside(NOT_STATED),
+    ]
+    curves = {design: trial.curve(trial.frequency_hz, -0.03, 0.3) for design, trial in trials.items()}
     plot = Plot("Time from the fault (s)", "Measured frequency (Hz)", curves)
     return Study(
         "ground-fault", "Ristic et al., case 3: a ground fault reads as a fall in frequency", rows, plot
@@ -70,12 +94,12 @@ def limits_of_validation() -> Study:
                 later_ms,
                 "ms",
                 holds=abs(later_ms) < 1,
-            )
+            ).set_aside(NOT_STATED)
         )
     slow = Trial(disturbances.ring_down(decay_s=1, slope_hz_per_s=8), _stage(59.1))
     trip_s = slow.trip_s or np.inf
     result = "Validated relay's trip on a slow ring-down (8 Hz/s, 1 s)"
-    rows.append(claim(result, "under 20 Hz/s passes", trip_s, "s", holds=trip_s < 1))
+    rows.append(claim(result, "under 20 Hz/s passes", trip_s, "s", holds=trip_s < 1).set_aside(NOT_STATED))
     return Study("validation", "Ristic et al., section 4: what validation lets through", rows)
 
 

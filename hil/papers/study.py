@@ -1,18 +1,24 @@
 """A published result beside ours, and the curves that show it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, Self
 
 from hil.model import Prediction, predict
 from hil.relay import Relay
 from profiles.program import Stimulus
 from profiles.waveform import Samples
 
+Kind = Literal["numeric", "qualitative"]
+
+TUNED = "we chose the input that gives it"
+CANNOT_FAIL = "it cannot fail"
+NOT_STATED = "not in the paper"
+
 
 @dataclass(frozen=True)
 class Row:
-    """`why` explains a result that is known not to reproduce."""
+    """`why` explains a known miss. `not_counted` says why a row is no evidence, whether or not it agrees."""
 
     result: str
     paper: float | str
@@ -20,8 +26,13 @@ class Row:
     unit: str
     reproduced: bool
     why: str = ""
+    kind: Kind = "numeric"
+    not_counted: str = ""
 
-    HEADER: ClassVar = ("Result", "Paper", "Ours", "Difference", "Agrees")
+    HEADER: ClassVar = ("Result", "Paper", "Ours", "Difference", "Agrees", "Counted")
+
+    def set_aside(self, reason: str, when: bool = True) -> Self:
+        return replace(self, not_counted=reason) if when else self
 
     @property
     def difference(self) -> float | None:
@@ -36,7 +47,8 @@ class Row:
         places = 2 if self.unit in ("%", "cycles", "mHz", "ms") else 3
         ours = self.ours if isinstance(self.ours, str) else f"{self.ours:z.{places}f}"
         difference = "" if self.difference is None else f"{self.difference:+z.{places}f}"
-        return result, paper, ours, difference, "yes" if self.reproduced else "no"
+        counted = f"no: {self.not_counted}" if self.not_counted else self.kind
+        return result, paper, ours, difference, "yes" if self.reproduced else "no", counted
 
 
 @dataclass(frozen=True)
@@ -61,14 +73,38 @@ def figure(result: str, paper: float, ours: float, unit: str, *, within: float, 
     return Row(result, paper, float(ours), unit, agrees, "" if agrees else why)
 
 
-def claim(result: str, paper: str, ours: float, unit: str, *, holds: object, why: str = "") -> Row:
-    """For a result that the paper gives in words or as a bound."""
+def bound(result: str, paper: str, ours: float, unit: str, *, holds: object, why: str = "") -> Row:
     return Row(result, paper, float(ours), unit, bool(holds), "" if holds else why)
+
+
+def claim(result: str, paper: str, ours: float, unit: str, *, holds: object, why: str = "") -> Row:
+    """For a result that the paper gives only in words."""
+    return replace(bound(result, paper, ours, unit, holds=holds, why=why), kind="qualitative")
 
 
 def outcome(result: str, paper: str, trial: "Trial", why: str = "") -> Row:
     ours = "holds" if trial.trip_s is None else "trips"
-    return Row(result, paper, ours, "", ours == paper, "" if ours == paper else why)
+    return Row(result, paper, ours, "", ours == paper, "" if ours == paper else why, "qualitative")
+
+
+def tally(studies: Iterable[Study]) -> dict[str, dict[str, int]]:
+    """The rows of each kind and how many agree. Only the first two kinds are evidence."""
+    counts = {kind: {"rows": 0, "reproduced": 0} for kind in ("numeric", "qualitative", "not_counted")}
+    for row in (row for study in studies for row in study.rows):
+        count = counts["not_counted" if row.not_counted else row.kind]
+        count["rows"] += 1
+        count["reproduced"] += row.reproduced
+    return counts
+
+
+def summary(studies: Iterable[Study]) -> str:
+    numeric, qualitative, others = tally(studies).values()
+    return (
+        "Of the results that the papers state and that could have come out otherwise, "
+        f"{numeric['reproduced']} of {numeric['rows']} numeric and "
+        f"{qualitative['reproduced']} of {qualitative['rows']} qualitative ones reproduce. "
+        f"{others['rows']} more rows are shown and not counted."
+    )
 
 
 class Trial:

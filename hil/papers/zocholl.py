@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hil.papers.study import Plot, Row, Study, Trial, claim, figure, outcome
+from hil.papers.study import CANNOT_FAIL, NOT_STATED, TUNED, Plot, Row, Study, Trial, claim, figure, outcome
 from profiles import disturbances
 from profiles.waveform import Samples, Waveform
 
@@ -87,7 +87,11 @@ def lightning() -> Study:
     curves = {}
     for estimator, expected in (("peak", "trips"), ("peak-differentiator", "trips"), ("cosine", "holds")):
         trial = _relay(surge, estimator, pickup_a=10)
-        rows.append(outcome(f"{estimator} relay set at 10 A", expected, trial))
+        rows.append(
+            outcome(f"{estimator} relay set at 10 A", expected, trial).set_aside(
+                CANNOT_FAIL, when=estimator == "peak"
+            )
+        )
         curves[estimator] = trial.curve(_amps(trial), -0.005, 0.06)
     plot = Plot("Time from the stroke (s)", "Reading (A)", curves, {"pickup": 10}, (0, 40))
     return Study("lightning", "Zocholl and Benmouyal, figs. 1 to 7: lightning", rows, plot)
@@ -105,10 +109,20 @@ def inrush() -> Study:
     read_pct, second_pct = 100 * fundamental_a[at] / true_a, 100 * second_a[at] / fundamental_a[at]
     zone = {"type": "87", "pickup": "0.3 pu"}
     rows = [
-        figure("Reading over the true fundamental, fourth cycle", 100, read_pct, "%", within=5),
-        claim("Second harmonic, fourth cycle", "large", second_pct, "%", holds=second_pct > 15),
-        outcome("87 with second-harmonic restraint", "holds", Trial(current, zone)),
-        outcome("87 without it", "trips", Trial(current, zone | {"harmonic_restraint": "off"})),
+        claim(
+            "Reading over the true fundamental, fourth cycle",
+            "extracted",
+            read_pct,
+            "%",
+            holds=abs(read_pct - 100) <= 5,
+        ),
+        claim("Second harmonic, fourth cycle", "large", second_pct, "%", holds=second_pct > 15).set_aside(
+            TUNED
+        ),
+        outcome("87 with second-harmonic restraint", "holds", Trial(current, zone)).set_aside(NOT_STATED),
+        outcome("87 without it", "trips", Trial(current, zone | {"harmonic_restraint": "off"})).set_aside(
+            NOT_STATED
+        ),
     ]
     curves = {
         "fundamental": digital.curve(fundamental_a, -0.02, 0.4),
@@ -124,7 +138,8 @@ def ring_bus() -> Study:
     for remanence_pct, expected in ((20, "trips"), (0, "holds")):
         spill = disturbances.ring_bus(_BASE, remanence_pct=remanence_pct)
         trial = _relay(spill, "cosine", 800 / _RING_BUS_CT_RATIO, "50G")
-        rows.append(outcome(f"Ground element at 800 A, {remanence_pct} % remanence", expected, trial))
+        row = outcome(f"Ground element at 800 A, {remanence_pct} % remanence", expected, trial)
+        rows.append(row.set_aside(CANNOT_FAIL, when=not remanence_pct))
         curves[f"{remanence_pct} % remanence"] = trial.curve(_RING_BUS_CT_RATIO * _amps(trial), -0.01, 0.15)
     plot = Plot("Time from the fault (s)", "False current read (primary A)", curves, {"pickup": 800})
     return Study("ring-bus", "Zocholl and Benmouyal, figs. 12 to 14: CTs of a ring bus", rows, plot)

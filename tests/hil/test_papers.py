@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from hil.papers import reproduce
-from hil.papers.study import figure
+from hil.papers.study import figure, summary, tally
 
 PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
 
@@ -34,6 +34,23 @@ def test_only_the_known_misses_miss_and_each_says_why(studies):
     }
 
 
+def test_a_row_that_is_no_evidence_is_not_counted(studies):
+    rows = {row.result: row for study in studies for row in study.rows}
+    for result in ("Case 1, solid-state", "Case 1, validated", "87, external fault", "87 without it"):
+        assert rows[result].reproduced
+        assert rows[result].not_counted
+    counts = tally(studies)
+    assert counts["numeric"] == {"rows": 36, "reproduced": 33}
+    assert counts["qualitative"] == {"rows": 19, "reproduced": 17}
+
+
+def test_a_validated_relay_trips_without_validation_or_the_row_says_what_holds_it(studies):
+    rows = [row for study in studies for row in study.rows if "validated" in row.result]
+    by_validation = [row for row in rows if row.ours == "holds; without validation trips"]
+    assert len(by_validation) == 3
+    assert all(row in by_validation or row.not_counted.endswith("holds it") for row in rows)
+
+
 def test_hous_tables(ours):
     assert [ours[f"Lag at {slope} Hz/s"] for slope in (5, 10, 15, 20)] == pytest.approx(
         [1.17, 2.33, 3.5, 4.67], rel=0.05
@@ -56,12 +73,14 @@ def test_the_modified_dft_overreaches_by_under_one_percent_and_the_plain_one_by_
 
 def test_the_manual_shows_what_the_command_finds(studies):
     page = PAGE.read_text(encoding="utf-8")
+    assert summary(studies) in " ".join(page.split())
     for study in studies:
         assert not study.plot or (PAGE.parent / "papers" / f"{study.name}.png").is_file()
         for row in study.rows:
             cells = next(line for line in page.splitlines() if line.startswith(f"| {row.cells[0]} |")).split(
                 " | "
             )
+            assert cells[5] == f"{row.cells[5]} |"
             if isinstance(row.ours, str):
                 assert cells[2] == row.ours
             else:

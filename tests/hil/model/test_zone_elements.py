@@ -185,12 +185,12 @@ def test_with_only_zero_sequence_current_the_low_voltage_names_the_phase():
     [
         ("strathmore-87l-rev2001/test1.cfg", "LINE SUM IL", (0.99, 1.03), "C"),
         ("strathmore-87l-rev2001/test1.cfg", "REM1 SUM IL", (0.99, 1.03), "C"),
-        ("ge-c60-breaker-trip/3.cfg", "F1-I", (0.49, 0.53), "B"),
+        ("ge-c60-breaker-trip/3.cfg", None, (0.49, 0.53), "B"),
     ],
 )
 def test_it_selects_the_pole_that_a_physical_relay_tripped(shared_data, record, currents, during_s, phase):
     ratios = {"pt_ratio": 1323, "ct_ratio": 200} if "strathmore" in record else {}
-    mapping = {f"i{each.lower()}": currents + each for each in "ABC"}
+    mapping = {f"i{each.lower()}": currents + each for each in "ABC" if currents}
     loaded = load_stimulus(
         shared_data / "comtrade" / record, nominal_hz=50, nominal_v=120, mapping=mapping, **ratios
     )
