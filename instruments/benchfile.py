@@ -4,6 +4,7 @@ import functools
 import json
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from hil.bench import Bench
+from hil.bench import Bench, EdgeTimer
 from hil.clock import RealClock
 from hil.errors import InputError
 from hil.limits import Limits
@@ -56,6 +57,7 @@ def make_bench(tables: Mapping[str, Any], context: Context, where: str) -> Bench
     if unfilled := next(_placeholders(tables, ""), None):
         raise InputError(f"{where}: {unfilled}: replace {PLACEHOLDER} with this bench's own value")
     file = validate(BenchFile, tables, where)
+    context = replace(context, inputs=file.inputs)
     source = _driver("source", file.source, context, where)
     timer = None if file.timer is None else _driver("timer", file.timer, context, where)
     link = None if file.relay is None else _driver("relay", file.relay, context, where)
@@ -75,9 +77,18 @@ def make_bench(tables: Mapping[str, Any], context: Context, where: str) -> Bench
         timer = source
     if timer is None and link is None:
         raise InputError(f"{where}: nothing could see the relay trip; add [timer], [relay] or both")
+    _check_inputs(file.inputs, timer, where)
     return Bench(
         source, timer, link, context.clock, file.limits, file.simulated, tuple(addresses), file.inputs
     )
+
+
+def _check_inputs(inputs: Mapping[str, str], timer: object, where: str) -> None:
+    if inputs and timer is None:
+        raise InputError(f"{where}: [inputs] says what the timer watches, and there is no timer; remove it")
+    known = getattr(timer, "input_names", inputs if isinstance(timer, EdgeTimer) else ("1",))
+    if unknown := [name for name in inputs if name not in known]:
+        raise InputError(f"{where}: [inputs]: the timer has no input {unknown[0]!r}; use {', '.join(known)}")
 
 
 def _placeholders(value: Any, place: str) -> Iterator[str]:

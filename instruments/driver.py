@@ -1,5 +1,6 @@
 """What every driver is made from: `Driver(config, context)`, where `config` is a `Driver.Config`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -23,3 +24,4 @@ class Context:
     relay: Relay | None = None  # the approved settings, which name the elements
     folder: Path = Path()  # where paths in the bench file start
     wire_log: WireLog = field(default_factory=WireLog)
+    inputs: Mapping[str, str] = field(default_factory=dict)  # the bench file's [inputs]

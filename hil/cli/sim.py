@@ -11,7 +11,6 @@ from hil.cli.bench import add_relay_options, one_relay
 from hil.cli.running import seed
 from hil.clock import RealClock
 from hil.errors import InputError
-from hil.importers import load_settings
 from hil.runner.safety import stop_on_signals
 from hil.tomlfile import read_toml
 from instruments.benchfile import to_toml
@@ -29,9 +28,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     serve.add_argument(
         "--bench", default="sim", metavar="sim:WORDS", help="the kind, as in sim:ametek,modbus-tcp"
     )
-    serve.add_argument("--sim-relay", type=Path, metavar="FILE", help="what the relay is really set to")
+    settings.add_sim_relay(serve)
     serve.add_argument(
         "--defect", action="append", default=[], metavar="NAME", help="a defect of the relay (repeatable)"
+    )
+    serve.add_argument(
+        "--habit",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a harmless habit of the relay (repeatable)",
     )
     serve.add_argument("--seed", type=seed, default=0, metavar="N", help="for whatever is random (default 0)")
     add_relay_options(serve)
@@ -41,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     _refuse_to_replace_other_file(args.bench_out)
     approved, actual = one_relay(settings.load(args).relays, args.name, args.settings), None
     if args.sim_relay:
-        relays = load_settings(args.sim_relay).relays
+        relays = settings.load_sim_relay(args).relays
         actual = one_relay(relays, approved.name if len(relays) > 1 else None, args.sim_relay)
     with (
         contextlib.suppress(KeyboardInterrupt),
@@ -51,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
             actual=actual,
             seed=args.seed,
             defects=args.defect,
+            habits=args.habit,
             clock=RealClock(),
             miswiring=MISWIRINGS.get(args.miswire),
             **parse_bench_text(args.bench),

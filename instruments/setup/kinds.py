@@ -14,6 +14,7 @@ SOURCES = {
     "keysight": Kind(),
     "ametek": Kind(),
     "megger": Kind(own_timer=True),
+    "omicron": Kind(own_timer=True),
 }
 LINKS = ("sel-351", "sel-751", "modbus-tcp", "modbus-rtu")
 

@@ -72,6 +72,29 @@ address = "TCPIP0::{PLACEHOLDER}::8000::SOCKET"
 # positive_phase = "lags"  # or "leads", if the bench check finds B and C swapped on sound wiring
 # timeout = "5 s"
 {_CALIBRATION}""",
+    "omicron": f"""\
+[source]  # experimental; it is also the timer. It needs Windows, OMICRON's software and pywin32
+driver = "omicron-cmc"
+serial = "{PLACEHOLDER}"  # as on its label, such as AB123C
+# voltage_range = "300 V"
+# current_range = "12.5 A"  # a CMC 356 gives 32 A
+# highest_frequency = "1000 Hz"  # of a harmonic, too
+# voltage_route = 9  # routes are numbers from this model's own list; left out, the set's routing stays
+# current_route = 17  # some routes need the outputs wired in parallel
+# second_voltage_route = 10  # for vx
+# second_current_route = 15  # for ia2, ib2 and ic2
+# input_threshold = "77 V"  # for a wetted contact; left out, contacts are dry
+# debounce = "3 ms"
+# most_commands = 2000  # in one sequence; lower it if the set's memory runs out
+# frequency_accuracy = "0.2 mHz"
+# amplitude_accuracy = "0.2 %"
+# start_uncertainty = "1 ms"
+# timeout = "10 s"
+{_CALIBRATION}
+[inputs]  # the relay's output on each binary input, from 1 to 10; "" is its trip output
+1 = ""
+# 2 = "OUT102"
+""",
 }
 
 _TIMER = """\

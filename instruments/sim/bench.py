@@ -64,6 +64,7 @@ class SimulatedBench:
         counter: bool = True,
         link: str | None = "sel-351",
         defects: Sequence[str] = (),
+        habits: Sequence[str] = (),
         spread: float = 0.5,
         faults: Faults | None = None,
         clock: Clock | None = None,
@@ -74,7 +75,9 @@ class SimulatedBench:
         if source not in SOURCES:
             raise InputError(f"there is no simulated source {source!r}; use {', '.join(SOURCES)}")
         self.clock: Clock = clock or VirtualClock()
-        self.relay = SimulatedRelay(actual or approved, self.clock, seed=seed, defects=defects, spread=spread)
+        self.relay = SimulatedRelay(
+            actual or approved, self.clock, seed=seed, defects=defects, habits=habits, spread=spread
+        )
         if isinstance(clock, RealClock):
             _warm_up(actual or approved)
         self._rig = rig = Rig(self.relay, self.clock, faults, miswiring)

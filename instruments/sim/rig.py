@@ -21,8 +21,8 @@ class Terminals(Protocol):
 
     def cut(self, at_s: float) -> None: ...
 
-    def contact_edges_s(self, output: str = "") -> Sequence[float]:
-        """Each closing and opening in turn, with those to come if the present waveform plays to its end."""
+    def contact_edges_s(self, output: str, until_s: float) -> Sequence[float]:
+        """Each closing and opening in turn, at least as far as `until_s`, if nothing changes."""
 
 
 @dataclass(frozen=True)
@@ -96,27 +96,22 @@ class Rig:
         for relay in self.relays:
             relay.cut(self.clock.now_s() if at_s is None else at_s)
 
-    def input_edges_s(self, number: int = 1) -> Sequence[float]:
+    def input_edges_s(self, number: int = 1, until_s: float = math.inf) -> Sequence[float]:
         """Each closing and opening of a timer input's circuit in turn. It may close at minus infinity."""
         if self.faults.lasts("timer", "contact-closed"):
             return [-math.inf]
         if number not in self.inputs or self._trip_wire_open():
             return []
         wire = self.inputs[number]
-        relay = self.relays[wire.relay]
-        edges_s = (
-            relay.contact_edges_s(wire.output)
-            if hasattr(relay, "contact_edges_s")
-            else vars(relay)["_contact"]
-        )
+        edges_s = self.relays[wire.relay].contact_edges_s(wire.output, until_s)
         return [-math.inf, *edges_s] if self.miswiring.normally_closed else edges_s
 
     def trip_circuit_closed(self, at_s: float, number: int = 1) -> bool:
-        return bisect_right(self.input_edges_s(number), at_s) % 2 == 1
+        return bisect_right(self.input_edges_s(number, at_s), at_s) % 2 == 1
 
     def trip_circuit_edge_s(self, closing: bool, after_s: float, until_s: float) -> float | None:
         """When the first input next closes, or opens. Bounce counts."""
-        edges_s = self.input_edges_s()[0 if closing else 1 :: 2]
+        edges_s = self.input_edges_s(1, until_s)[0 if closing else 1 :: 2]
         return next(
             (edge_s for edge_s in edges_s[bisect_right(edges_s, after_s) :] if edge_s <= until_s), None
         )

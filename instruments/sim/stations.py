@@ -5,6 +5,7 @@ from collections.abc import Callable
 from instruments.sim.ametek import RESOLUTION_HZ, SimulatedAmetek
 from instruments.sim.keysight_33500 import SimulatedGenerator
 from instruments.sim.megger import SimulatedMegger
+from instruments.sim.omicron import SERIAL, CmEngineServer, SimulatedCmEngine
 from instruments.sim.station import MOST_PU_A, Site, Station
 
 _MEMORY_POINTS = 16_000_000  # the 33500B's memory option
@@ -69,8 +70,28 @@ def _megger(site: Site) -> Station:
     return Station(tables, [device], device.keep_playing)
 
 
+def _omicron(site: Site) -> Station:
+    server = site.keep(CmEngineServer(SimulatedCmEngine(site.rig)))
+    source = {
+        "driver": "omicron-cmc",
+        "serial": SERIAL,
+        "simulator": server.address,
+        "current_range": "32 A",
+        "amplitude_accuracy": "0.1 %",
+        "start_uncertainty": "0.6 ms",
+    }
+    routes = {"second_voltage_route": ("vx", 10), "second_current_route": ("ia2", 15)}
+    tables = source | {key: route for key, (name, route) in routes.items() if name in site.channels}
+    return Station(
+        {"source": tables | site.timeout("source")} | site.wire_inputs(10),
+        [server],
+        server.engine.generators.keep_playing,
+    )
+
+
 STATIONS: dict[str, Callable[[Site], Station]] = {
     "keysight": _generators,
     "ametek": _ametek,
     "megger": _megger,
+    "omicron": _omicron,
 }

@@ -41,7 +41,7 @@ class Recorder:
     def cut(self, at_s):
         self.cut_s = self.cut_s or at_s
 
-    def contact_edges_s(self, output=""):
+    def contact_edges_s(self, output, until_s):
         if self.waveform is None or self.trips_after_s is None:
             return []
         cut_s = self.cut_s or np.inf

@@ -13,7 +13,13 @@ from instruments.sim.bench import SimulatedBench, parse_bench_text
 from profiles.program import Program
 from tests.instruments.rigs import one_stage
 
-SIMULATED = ("sim:keysight,sel-351", "sim:ametek,modbus-tcp", "sim:megger,sel-751", "sim:keysight,modbus-rtu")
+SIMULATED = (
+    "sim:keysight,sel-351",
+    "sim:ametek,modbus-tcp",
+    "sim:megger,sel-751",
+    "sim:keysight,modbus-rtu",
+    "sim:omicron",
+)
 HARMLESS = Program.steady(0.5, 60, 10)
 
 

@@ -1,0 +1,294 @@
+"""The CMC as source and timer. Its sequencer times each state, and every sequence ends with outputs off."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from hil.bench import ContactTrace, Identity, SourceAccuracy
+from hil.errors import BenchError
+from instruments.driver import Context
+from instruments.scpi import SIMULATED, confirm_off
+from instruments.sources.omicron.config import CmcConfig
+from instruments.sources.omicron.engine import ComEngine, Engine, StandInEngine
+from instruments.sources.omicron.events import Events, take_record
+from instruments.sources.omicron.sequence import Writer, number
+from instruments.sources.omicron.session import Session
+from instruments.sources.omicron.stairs import SHORTEST_TICKS, TICK_S, Run, largest_error_hz, runs
+from profiles.program import Program, Stimulus
+from profiles.states import State, legs_of
+
+_COMMAND_S = 0.002
+_AROUND_A_SEQUENCE = 12  # commands
+_POLLS_S = (0.02, 0.25)  # the buffer keeps the times, so the pace only decides how soon a trip is known
+_END_MARGIN_S = 0.05
+_RECORD_INPUTS = "inp:buf:sam(bin,on)"
+
+
+@dataclass(frozen=True)
+class _Shot:
+    events: Events
+    started_s: float  # no earlier than time zero
+
+
+class OmicronCmc:
+    Config = CmcConfig
+
+    uncertainty_s = 3.2e-4  # an input reacts within 220 µs, and is sampled every 100 µs
+    input_names = tuple(str(number) for number in range(1, 11))
+
+    def __init__(self, config: CmcConfig, context: Context) -> None:
+        self._config, self._context, self._clock = config, context, context.clock
+        self._session = Session(config.serial, self._make_engine, context.wire_log)
+        self._inputs = tuple(context.inputs) or ("1",)
+        self.addresses = (config.simulator or f"CMC {config.serial}",)
+        self.accuracy = SourceAccuracy(
+            config.frequency_accuracy_hz, config.amplitude_accuracy_pct, config.start_uncertainty_s
+        )
+        self._may_be_recording = True  # a program that died may have left a sequence open
+        self._forget()
+
+    def _forget(self) -> None:
+        self._idle: list[Run] = []
+        self._loaded: list[Run] = []
+        self._stored = False  # `_loaded` is in the set
+        self._shot: _Shot | None = None
+        self._timeout_s: float | None = None
+        self._live_until_s = -math.inf  # the earliest that the running sequence switches off
+
+    def _make_engine(self) -> Engine:
+        if self._config.simulator:
+            return StandInEngine(self._config.simulator, self._config.timeout_s, self._context)
+        return ComEngine(self._config.timeout_s)
+
+    def open(self) -> list[Identity]:
+        self._forget()
+        model, serial = self._connect()
+        self._switch_off()
+        self._set_up_amplifiers()
+        threshold_v, debounce = self._config.input_threshold_v, number(self._config.debounce_s)
+        for group in sorted({(int(name) + 1) // 2 for name in self._inputs}):
+            self._session.send(
+                f"inp:bin(1:{group}):def({number(threshold_v) if threshold_v else 'pf'})",
+                f"inp:bin(1:{group}):debounce({debounce})",
+            )
+        dates = self._config.calibrated, self._config.calibration_due
+        return [Identity("source", "OMICRON", model, serial, "", *dates, SIMULATED in serial)]
+
+    def _connect(self) -> tuple[str, str]:
+        self._may_be_recording = True
+        return self._session.connect()
+
+    def _set_up_amplifiers(self) -> None:
+        config, session = self._config, self._session
+        for amplifier, kind, key, wanted, routes in (
+            (
+                1,
+                "v",
+                "voltage_range",
+                config.voltage_range_v,
+                (config.voltage_route, config.second_voltage_route),
+            ),
+            (
+                2,
+                "i",
+                "current_range",
+                config.current_range_a,
+                (config.current_route, config.second_current_route),
+            ),
+        ):
+            if routes[0] is None:  # a route may join amplifiers, and so give more than one does
+                most = self._most_output(amplifier, kind)
+                if wanted > most:
+                    raise session.error(
+                        f"gives {most:g} at most, not {wanted:g}; lower {key} in the bench file"
+                    )
+            for triple, route in enumerate(routes, 1):
+                if route is not None:
+                    session.send(f"amp:route({kind}({triple}),{route})")
+                if route is not None or triple == 1:
+                    session.send(f"amp:range({kind}({triple}),{number(wanted)})")
+
+    def _most_output(self, amplifier: int, kind: str) -> float:
+        fields = self._session.ask(f"amp:def?({amplifier},int)")
+        try:
+            return float(fields[3]) if fields[1] == kind else math.inf
+        except (IndexError, ValueError):
+            raise self._session.distrust(",".join(fields)) from None
+
+    def close(self) -> None:
+        self._forget()
+        self._session.close()
+
+    def refusal(self, stimulus: Stimulus) -> str | None:
+        legs, most = legs_of(stimulus), self._config.most_commands
+        if not legs:
+            return "CMEngine has no known command to play sampled waveforms"
+        if len(legs) > most:
+            return f"it has {len(legs)} states, and a sequence takes {most} commands (most_commands)"
+        for leg in legs:
+            if reason := self._beyond_outputs(leg.first) or self._beyond_outputs(leg.last):
+                return reason
+        planned = list(itertools.islice(runs(legs), most))
+        if (ticks := min(run.ticks for run in planned)) < SHORTEST_TICKS:
+            return f"a state of the sequencer lasts 1 ms or more, not {1000 * ticks * TICK_S:g} ms"
+        if sum(run.ticks for run in planned) * TICK_S > 800 * most or self._command_count(planned) > most:
+            return f"it needs more than the {most} commands that a sequence takes (most_commands)"
+        return None
+
+    def _beyond_outputs(self, state: State) -> str | None:
+        config = self._config
+        for name in dict.fromkeys(name for (name, _), part in state.parts.items() if part):
+            parts = {order: abs(part) for (each, order), part in state.parts.items() if each == name and part}
+            kind, most, unit = (
+                ("voltage", config.voltage_range_v, "V")
+                if name[0] == "v"
+                else ("current", config.current_range_a, "A")
+            )
+            if name not in config.channels:
+                return f"the CMC plays channel {name} only once second_{kind}_route is set"
+            if 1 not in parts:
+                return "the CMC plays a harmonic only as a share of its fundamental"
+            if sum(parts.values()) > most * (1 + 1e-9):
+                return f"{sum(parts.values()):.4g} {unit} is over the CMC's {kind}_range of {most:g} {unit}"
+            if (hz := max(parts) * state.hz) > config.highest_frequency_hz:
+                return f"{hz:g} Hz is over the CMC's highest_frequency of {config.highest_frequency_hz:g} Hz"
+        return None
+
+    def _command_count(self, planned: Sequence[Run]) -> int:
+        return _AROUND_A_SEQUENCE + sum(1 for _ in Writer(self._config.channels).sequence(planned))
+
+    def step_hz(self, stimulus: Stimulus) -> float:
+        return largest_error_hz(legs_of(stimulus))
+
+    def load_time_s(self, stimulus: Stimulus) -> float:
+        planned = list(itertools.islice(runs(legs_of(stimulus)), self._config.most_commands))
+        return _COMMAND_S * self._command_count(planned)
+
+    def _planned(self, stimulus: Stimulus) -> list[Run]:
+        if reason := self.refusal(stimulus):
+            raise BenchError(f"the CMC cannot play this: {reason}")
+        return list(runs(legs_of(stimulus)))
+
+    def hold(self, idle: Program) -> None:
+        self._loaded, self._shot = [], None
+        self._idle = self._planned(idle)
+        if live := self._stop_sequence():  # leave the shot's state at once: nothing would end it now
+            self._session.send(*Writer(self._config.channels).state(self._idle[0]))
+        self._store(self._idle, live, timed=False)
+        self._run(self._idle)
+
+    def load(self, stimulus: Stimulus) -> None:
+        """The set has one sequence. While that one bounds a held voltage, the upload waits for `start`."""
+        self._loaded, self._shot, self._timeout_s = [], None, None
+        planned = self._planned(stimulus)
+        self._stored = not self._idle
+        if self._stored:
+            self._live_until_s = -math.inf
+            self._store(planned, self._stop_sequence(), timed=True)
+        self._loaded = planned
+
+    def arm(self, timeout_s: float) -> None:
+        """The timeout runs from time zero."""
+        self._timeout_s = timeout_s
+
+    def start(self) -> tuple[float, float]:
+        loaded, self._loaded = self._loaded, []
+        if not loaded:
+            raise BenchError("the CMC has nothing loaded to start")
+        planned = loaded + self._idle
+        if not self._stored:
+            self._store(planned, self._stop_sequence(), timed=True)
+        called_s = self._run(planned)
+        self._shot = _Shot(Events(self._session, self._clock, called_s), self._clock.now_s())
+        return called_s, self._shot.started_s
+
+    def _stop_sequence(self) -> bool:
+        """Whether the outputs are still on. If they might not be, they are switched off."""
+        self._session.send("seq:stop")
+        live = self._clock.now_s() < self._live_until_s - _END_MARGIN_S
+        if not live:
+            self._session.send("out:off", "out:ana:clr")
+        return live
+
+    def _store(self, planned: Sequence[Run], live: bool, *, timed: bool) -> None:
+        session = self._session
+        session.send(*["inp:buf:sam(bin,off)", "inp:buf:clr"] * timed, "seq:clr")
+        at_start = [_RECORD_INPUTS] * timed + ["out:ana:pmode(diff)"] * (not live)
+        self._may_be_recording = True
+        session.send("seq:begin", f"out:ana:pmode({'diff' if live else 'abs'})")
+        session.send(*Writer(self._config.channels).sequence(planned, at_start), "seq:end")
+        self._may_be_recording = False
+        if timed and take_record(session):
+            raise session.error(
+                f"obeyed {_RECORD_INPUTS!r} at once and not within the sequence, so its times would be wrong"
+            )
+
+    def _run(self, planned: Sequence[Run]) -> float:
+        called_s = self._clock.now_s()
+        self._session.send("seq:exec")
+        self._live_until_s = called_s + TICK_S * sum(run.total_ticks for run in planned)
+        return called_s
+
+    def read(self) -> float | None:
+        """The first closing on the first input; 0 if that was closed from start to end."""
+        shot = self._playing()
+        if self._timeout_s is None:
+            raise self._session.error("was not armed")
+        while True:
+            elapsed_s = self._clock.now_s() - shot.started_s
+            over = elapsed_s >= self._timeout_s
+            if over:
+                shot.events.complete([int(self._inputs[0])])
+            else:
+                shot.events.drain()
+            trace = shot.events.trace(int(self._inputs[0]))
+            closing_s = next(iter(trace.edges_s[trace.closed_at_start :]), math.inf)
+            self._check_running()
+            if closing_s <= self._timeout_s:
+                return closing_s
+            if over:
+                return 0.0 if trace.closed_at_start and not trace.edges_s else None
+            pause_s = min(max(_POLLS_S[0], elapsed_s / 50), _POLLS_S[1])
+            self._clock.sleep(min(pause_s, self._timeout_s - elapsed_s))
+
+    def edges(self) -> Mapping[str, ContactTrace]:
+        events = self._playing().events
+        events.complete([int(name) for name in self._inputs])
+        self._check_running()
+        return {name: events.trace(int(name)) for name in self._inputs}
+
+    def _playing(self) -> _Shot:
+        if self._shot is None:
+            raise self._session.error("is playing nothing to time")
+        return self._shot
+
+    def _check_running(self) -> None:
+        """No output can be read back. A sequence that has stopped early is the one sign of trouble."""
+        stopped = not self._session.ask_integer("seq:status?(step)")
+        if stopped and self._clock.now_s() < self._live_until_s - _END_MARGIN_S:
+            raise self._session.error("stopped in the middle of the shot; look for an overload on its panel")
+
+    def off(self) -> None:
+        self._forget()
+        confirm_off([self._switch_off_or_let_go], "A sequence that is running switches them off at its end.")
+
+    def _switch_off_or_let_go(self) -> None:
+        try:
+            if not self._session.connected:
+                self._connect()
+            self._switch_off()
+        except BenchError:
+            self._session.close()  # so that the next attempt connects afresh
+            raise
+
+    def _switch_off(self) -> None:
+        """An "off" would only be stored while a sequence is being recorded, and undone while one runs."""
+        for command in ["seq:end"] * 2 * self._may_be_recording + ["out:off"]:
+            with contextlib.suppress(BenchError):  # each may be refused as needless
+                self._session.send(command)
+        self._session.send("seq:stop", "out:off", "out:ana:clr")
+        if self._session.ask_integer("seq:status?(step)"):
+            raise self._session.error("is still running its sequence")
+        self._may_be_recording = False
