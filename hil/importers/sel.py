@@ -2,39 +2,45 @@
 
 import math
 import re
+from dataclasses import replace
 
 from hil.errors import InputError
 from hil.importers.imported import Given
+from hil.importers.sel_logic import ANY_PHASE, PHASES, Logic, Route
 from hil.importers.sel_models import (
-    FREQUENCY_LEVELS,
     Family,
+    FrequencyLevel,
     Settings,
-    bits_that_trip,
     enabled_levels,
+    families,
     frequency_level,
     number,
     required,
 )
+from hil.importers.selogic import Expression, Gate
 from hil.importers.vendor import Draft
 from hil.relay import Relay
+from hil.units import Duration
 
 # Settings that switch on an element which has no model here.
 _OTHER_LEVELS = re.compile(
-    r"(27|3P27|3P59|32|37|40|46|47|49|50|51|55|59|67|78|87)\w*P|3PWR\dP|PWR\dP|81R\dTP|81RF\w*P"
+    r"(27|3P27|3P59|32|37|40|46|47|49|50|51|55|59|67|78|87)\w*P|3PWR[XY]?\dP|PWR\dP|81R\dTP|81RF\w*P"
     r"|46UB[TA]|L[JL][TA]PU|[NP]VAR[TA]P|SPDSDLY[TA]"
 )
-_NOT_LEVELS = re.compile(r"27B81P|49RSTP|50LP|50[A-Z][FR]P|27PO?P?O|50GF?R?P|.*TYP")
+_NOT_LEVELS = re.compile(r"27B81P|49RSTP|50L[XY]?P|50P32P|50[A-Z][FR]P|27PO?P?O|50GF?R?P|.*TYP")
 _OTHER_ENABLES = re.compile(r"E(\d\d\w*|LOAD|SOTF|COMM|PWR|PTC)")
-_HANDLED_ENABLES = re.compile(r"E81|E5[01](P|G|Q|N|ABC)")
+_HANDLED_ENABLES = re.compile(r"E81[XY]?|E5[01](P|G|Q|N|ABC)\d?|E32IV")
+_VOLTAGE = re.compile(r"(?P<kind>27|59)(?P<y>[YZ]?)(?P<pp>PP?)(?P<x>[XY]?)(?P<n>\d?)")
+_PAST_ANY_TIMER = 2e6
 
 
 def sel_relay(
-    family: Family, settings: Settings, *, name: str, where: str, given: Given
+    family: Family, settings: Settings, *, name: str, where: str, given: Given, number: int | None = None
 ) -> tuple[Relay, list[str]]:
-    """`settings` holds the group's, the logic and the global settings."""
+    """`settings` holds the group's, the logic and the global settings. `number` is the group's."""
     group = _Group(family, settings, Draft(where, {"name": name}))
     try:
-        group.read(given)
+        group.read(given, number)
     except InputError:
         raise
     except ValueError as error:
@@ -43,79 +49,118 @@ def sel_relay(
 
 
 class _Group:
+    logic: Logic
+
     def __init__(self, family: Family, settings: Settings, draft: Draft) -> None:
         self.family, self.settings, self.draft = family, settings, draft
-        self.delta = "DELTA" in (self.text("DELTA_Y"), self.text("PTCONN"))
+        self.traits = families()[family]
+        self.sides = [""]  # the voltage inputs that the frequency levels measure
         self.handled: set[str] = set()
 
     def text(self, name: str, default: str = "") -> str:
         return self.settings.get(name, default).strip().upper()
 
-    def read(self, given: Given) -> None:
-        levels = {n: frequency_level(self.family, self.settings, n) for n in FREQUENCY_LEVELS}
-        hz_setting = "NFREQ" if self.family == "351" else "FNOM"
+    @property
+    def delta(self) -> bool:
+        return "DELTA" in map(self.text, ("DELTA_Y", "PTCONN", f"DELTAY_{self.sides[0]}"))
+
+    def read(self, given: Given, group: int | None) -> None:
+        held = {name: frequency_level(self.family, self.settings, name) for name in self.traits.level_names}
+        levels = {name: level for name, level in held.items() if level}
+        if self.family == "700G":
+            self.sides = sorted({name[2] for name in levels}) or ["X" if "VNOM_X" in self.settings else "Y"]
+        elif self.family == "651R":
+            self.sides = ["Z" if self.text("FSELECT") == "VZ" else "Y"]
         self.draft.table |= {
-            "nominal_hz": number(self.settings, hz_setting),
+            "nominal_hz": number(self.settings, self.traits.nominal_hz),
             "nominal_v": self.nominal_v(),
             "rotation": self.text("PHROT") or None,
         }
-        pickups_hz = [level.pickup_hz for level in levels.values() if level]
-        self.draft.settle_nominals(given, pickups_hz, f"{hz_setting} (of SET_G.TXT)")
-        tripping = bits_that_trip(self.settings)
-        for n, level in levels.items():
-            if level:
-                block_v = level.block_below_v and level.block_below_v / (math.sqrt(3) if self.delta else 1)
-                self.draft.add(
-                    f"81D{n}",
-                    "81U" if level.pickup_hz < self.draft.table["nominal_hz"] else "81O",
-                    pickup=f"{level.pickup_hz} Hz",
-                    delay=str(level.delay),
-                    block_below=f"{block_v:.6g} V" if block_v else None,
-                )
-                self.note_torque_control(f"81D{n}")
-                if "TR" in self.settings and not tripping & {f"81D{n}", f"81D{n}T"}:
-                    self.draft.notes.append(
-                        f"81D{n} is enabled, but reaches neither TR nor an output equation"
-                    )
-        if pickups_hz:
+        pickups_hz = [level.pickup_hz for level in levels.values()]
+        self.draft.settle_nominals(given, pickups_hz, f"{self.traits.nominal_hz} (of SET_G.TXT)")
+        self.logic = Logic(self.family, self.settings, self.draft.table["nominal_hz"], group)
+        for name, level in levels.items():
+            self.frequency(name, level)
+        if levels:
             self.note_frequency_supervision()
         for name in self.settings:
             if self.is_on(name):
                 self.read_level(name)
+        if self.draft.elements and not self.logic.has_trip:
+            self.draft.notes.append(
+                "there is no trip equation here, so timers in SELogic are not counted; "
+                "keep the group's SET_L file beside this one"
+            )
         self.list_the_rest()
 
     def nominal_v(self) -> float | None:
-        """A 351 states it as its inputs see it; the 700 series, between phases; the 710, as primary."""
-        if not (volts := number(self.settings, "VNOM")):
+        """A 351 and a 651R state it as their inputs see it; the 700 series, between phases."""
+        name = f"VNOM_{self.sides[0]}" if self.family == "700G" else "VNOM"
+        if not (volts := number(self.settings, name)):
             return None
-        if self.family == "710":
-            volts /= required(self.settings, "PTR") or math.inf
-        return round(volts / math.sqrt(3), 2) if self.delta or self.family != "351" else volts
+        if self.family in ("710", "700G"):  # primary volts, and primary kilovolts
+            ratio = required(self.settings, f"PTR{self.sides[0]}") or math.inf
+            volts *= (1000 if self.family == "700G" else 1) / ratio
+        return volts if self.family in ("351", "651R") and not self.delta else round(volts / math.sqrt(3), 2)
+
+    def frequency(self, name: str, level: FrequencyLevel) -> None:
+        block_v = level.block_below_v and level.block_below_v / (math.sqrt(3) if self.delta else 1)
+        self.draft.add(
+            name,
+            "81U" if level.pickup_hz < self.draft.table["nominal_hz"] else "81O",
+            pickup=f"{level.pickup_hz} Hz",
+            block_below=f"{block_v:.6g} V" if block_v else None,
+            **self.followed(name, level.delay, self.logic.frequency_route(name, level.delay)),
+        )
+
+    def followed(self, name: str, own: Duration, route: Route) -> dict[str, object]:
+        """The keys that an element gets from its way through the logic."""
+        notes = self.draft.notes
+        keys: dict[str, object] = {
+            "delay": str(route.delay),
+            "logic_delay": str(route.logic_delay) if route.logic_delay.value else None,
+            "output": route.output,
+            "unfollowed_logic": route.quoted,
+        }
+        if route.switched_off:
+            notes.append(f"{name} can never operate, since its torque control is false: {route.quoted}")
+        elif route.reaches is False:
+            notes.append(f"{name} reaches no output: it is enabled, but reaches neither TR nor an output equation")
+        elif route.quoted:
+            notes.append(f"{name} goes through logic that cannot be followed, so it cannot pass: {route.quoted}")
+        # A frequency stage that sheds nothing stays in, so that no run can pass without a word on it.
+        if route.reaches is False and not name.startswith("81"):
+            dead = route.switched_off or self.logic.has_contacts
+            return keys | {"unfollowed_logic": None, "enabled": False if dead else None}
+        if route.delay != own:
+            notes.append(f"{name} operates after {route.delay} through SELogic; its own delay is {own}")
+        if route.output:
+            notes.append(f"{name} works {' and '.join(route.outputs or [route.output])}, and not the trip")
+        return keys
 
     def note_frequency_supervision(self) -> None:
-        if self.family != "351":
+        if not self.traits.levels.block:
             note = "the relay's own frequency-tracking supervision (FREQTRK) is not carried over"
         elif number(self.settings, "27B81P"):
             note = "27B81P is carried over as the undervoltage block of every frequency level"
         else:
             note = "27B81P is missing or OFF, so the frequency levels have no undervoltage block"
         self.draft.notes.append(note)
-
-    def note_torque_control(self, element: str, setting: str | None = None) -> None:
-        setting = setting or f"{element}TC"
-        if (equation := self.text(setting, "1").partition("#")[0].strip()) != "1":
-            self.draft.notes.append(
-                f"{element} is supervised by {setting} = {equation:.80}, which is not carried over; "
-                "it must be true during a test"
-            )
+        if self.sides[0]:
+            self.draft.notes.append(f"apply the voltages to the {' and the '.join(self.sides)} inputs")
+        if self.family in ("651R", "700G"):
+            self.draft.notes.append(f"no manual confirms the SEL-{self.family}'s units of time; check each delay")
 
     def is_on(self, name: str) -> bool:
         """Whether this is the pickup of an element that is enabled."""
         if not _OTHER_LEVELS.fullmatch(name) or _NOT_LEVELS.fullmatch(name) or self.text(name) in ("OFF", ""):
             return False
-        if self.family != "351":
-            gate = re.match(r"27I\d|59I\d|81RF|81R|87M", name)
-            return self.text("EPWR" if "PWR" in name else f"E{gate[0]}" if gate else "") not in ("N", "OFF")
+        if self.family not in ("351", "651R"):
+            gate = re.match(r"(27|59)(I\d|V1X)|81RF|81R|87M|3?(PWR[XY]?)", name)
+            return self.text(f"E{gate[3] or gate[0]}" if gate else "") not in ("N", "OFF")
+        if self.family == "651R" and (found := re.match(r"(27|59)([YZ])|51[PGN]\d|51Q", name)):
+            off = ("N", "VZ" if found[2] == "Y" else "VY")
+            return self.text("EVOLT" if found[1] else f"E{found[0]}") not in off
         if found := re.fullmatch(r"(5[01])([PGQNABC])(\d?)P", name):
             enable = f"E{found[1]}{found[2]}"
             if found[2] in "ABC":
@@ -135,25 +180,33 @@ class _Group:
             self.instantaneous(name, found[1])
         elif found := re.fullmatch(r"(51[PGQ])\d?", name):
             self.inverse_time(name, found[1])
-        elif found := re.fullmatch(r"(27|59)(PP?)\d", name):
-            self.voltage(name, found[1], between_phases=found[2] == "PP")
+        elif setting in ("27PP", "59PP") and self.family == "351":
+            self.voltage(setting, setting)
+        elif (found := _VOLTAGE.fullmatch(name)) and found["n"] and found["x"] + found["y"] in self.sides:
+            self.voltage(name, setting)
         else:
             return
         self.handled.add(setting)
 
     def instantaneous(self, name: str, kind: str) -> None:
         amps = required(self.settings, f"{name}P")
-        if self.family == "351":  # the timer belongs to the matching 67 element
-            delay = f"{number(self.settings, f'67{name[2:]}D') or 0} cycles"
-            self.note_torque_control(name, f"67{name[2:]}TC")
+        timed = f"67{name[2:]}" if self.family == "351" else name  # a 351's timer belongs to the matching 67
+        if self.family == "351":
+            own = Duration(number(self.settings, f"{timed}D") or 0, "cycles")
             if self.text("E32", "N") != "N" and self.text(f"DIR{name[-1]}", "N") != "N":
                 self.draft.notes.append(
                     f"{name}: its directional control (DIR{name[-1]}) is not carried over"
                 )
         else:
-            delay = f"{required(self.settings, f'{name}D')} s"
-            self.note_torque_control(name)
-        self.draft.add(name, kind, pickup=f"{amps:.6g} A", delay=delay)
+            own = Duration(required(self.settings, f"{name}D"), self.traits.timer_unit)
+        bits: dict[str, Expression] = {name: ANY_PHASE, timed: ANY_PHASE, f"{name}P": name}
+        if kind == "50P":
+            bits |= {f"50{phase[1]}{name[-1]}": phase for phase in PHASES}
+        route = self.logic.route(timed, own, bits, f"{timed}TC", by_phase=kind == "50P")
+        if route.all_phases:
+            self.draft.leave_out(name, "it needs all three phases, which is not modelled")
+        else:
+            self.draft.add(name, kind, pickup=f"{amps:.6g} A", **self.followed(name, own, route))
 
     def inverse_time(self, name: str, kind: str) -> None:
         curve = self.text(f"{name}C")
@@ -162,33 +215,53 @@ class _Group:
         elif number(self.settings, f"{name}MR"):
             self.draft.leave_out(name, "a minimum response time is not modelled")
         else:
-            adder = number(self.settings, f"{name}CT") or 0.0
+            own = Duration(_PAST_ANY_TIMER, self.traits.timer_unit)  # stands for the curve
+            route = self.logic.route(name, own, {name: ANY_PHASE, f"{name}P": name}, f"{name}TC")
+            if route.delay.value < own.value:
+                self.draft.leave_out(name, "its pickup bit reaches the output, past the curve")
+                return
+            keys = self.followed(name, route.delay, route)
+            adder = replace(own, value=(number(self.settings, f"{name}CT") or 0.0) + route.logic_delay.value)
             self.draft.add(
                 name,
                 kind,
                 pickup=f"{required(self.settings, f'{name}P')} A",
                 curve=curve,
                 time_dial=required(self.settings, f"{name}TD"),
-                adder=f"{adder / self.draft.table['nominal_hz'] if self.family == '351' else adder} s",
+                adder=f"{adder.seconds(self.draft.table['nominal_hz'])} s",
                 reset="disk" if self.text(f"{name}RS") == "Y" else "instant",
+                **{key: each for key, each in keys.items() if "delay" not in key},
             )
-            self.note_torque_control(name)
 
-    def voltage(self, name: str, kind: str, *, between_phases: bool) -> None:
-        level = required(self.settings, f"{name}P")
+    def voltage(self, name: str, setting: str) -> None:
+        found = _VOLTAGE.fullmatch(name)
+        assert found
+        kind, side, n, between_phases = found["kind"], found["y"], found["n"], found["pp"] == "PP"
+        level = required(self.settings, setting)
         # The 751A and 710 set these per unit, up to 1.2; no level in volts is under 2.
         per_unit = self.family in ("751A", "710") and level < 2
-        if self.delta and not between_phases and self.family in ("351", "751"):
+        if self.delta and not between_phases and self.family in ("351", "751", "700G"):
             return  # hidden with delta-connected transformers
         if per_unit and not number(self.settings, "VNOM"):
             self.draft.leave_out(name, "it is per unit, and VNOM is missing")
             return
+        bits: dict[str, Expression] = {name: ANY_PHASE}
+        if self.family in ("351", "651R"):  # no timer of its own, and a bit for each phase
+            own = Duration(0.0, "cycles")
+            phases = ("AB", "BC", "CA") if between_phases else "ABC"
+            bits |= {f"{kind}{side}{phase}{n}": each for phase, each in zip(phases, PHASES, strict=True)}
+        else:
+            own = Duration(required(self.settings, f"{name}D"))
+        if n in ("", "1") and between_phases == (self.delta and self.family not in ("751A", "710")):
+            bits[f"3P{kind}{side}{found['x']}"] = Gate("and", PHASES)
+        route = self.logic.route(name, own, bits, by_phase=True)
         self.draft.add(
             name,
             kind,
             pickup=f"{level} {'pu' if per_unit else 'V'}",
-            delay=f"{0 if self.family == '351' else required(self.settings, f'{name}D')} s",
             voltage="phase-to-phase" if between_phases or self.delta else "phase",
+            phases="all" if route.all_phases else None,
+            **self.followed(name, own, route),
         )
 
     def list_the_rest(self) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.importers.imported import Given, Imported, some_of
 from hil.importers.sel import sel_relay
-from hil.importers.sel_models import family_of
+from hil.importers.sel_logic import Logic
+from hil.importers.sel_models import Family, family_of
 from hil.relay import Relay
 from profiles.files.text import decode, read_text
 
@@ -126,21 +127,51 @@ def _import(device: _Device, given: Given, group: int | None, stem: str) -> tupl
     if family is None:
         raise InputError(
             f"{device.where}: the model {device.model or '(none stated)'!r:.50} is unknown, and SEL's "
-            "units differ by model; only the SEL-351, 351A, 351P, 351R, 351S, 751, 751A and 710 are read, "
-            "so write a relay file or a sheet"
+            "units differ by model; only the SEL-351, 351A, 351P, 351R, 351S, 651R, 700G, 710, 751 and 751A "
+            "are read, so write a relay file or a sheet"
         )
-    groups = sorted(name for name in device.sections if re.fullmatch("[1-9]", name))
-    shared = device.sections.get("G", {})
-    selected = [name for name in groups if shared.get(f"SS{name}") == "1"]
-    chosen = str(group or next(iter(selected or groups), 1))
-    if not device.sections.get(chosen):
+    groups = {
+        int(name): device.sections.get("G", {}) | device.sections.get(f"L{name}", {}) | section
+        for name, section in sorted(device.sections.items())
+        if re.fullmatch("[1-9]", name) and section
+    }
+    active, doubt = _active_group(family, groups)
+    chosen = group or active or min(groups, default=1)
+    if chosen not in groups:
         raise InputError(
-            f"{device.where}: has no setting group {chosen}; "
-            + (f"it has {some_of(groups)}" if set(groups) - {chosen} else f"give the file SET_{chosen}.TXT")
+            f"{device.where}: has no setting group {chosen}"
+            + (f", which SS{chosen} selects; " if not group and active else "; ")
+            + (f"it has {some_of(groups)} (see --group)" if groups else f"give the file SET_{chosen}.TXT")
         )
-    settings = shared | device.sections.get(f"L{chosen}", {}) | device.sections[chosen]
+    settings = groups[chosen]
     name = device.name or " ".join(settings.get("RID", "").split()) or stem
-    relay, notes = sel_relay(family, settings, name=name, where=device.where, given=given)
-    if others := [name for name in groups if device.sections[name] != device.sections[chosen]]:
+    relay, notes = sel_relay(family, settings, name=name, where=device.where, given=given, number=chosen)
+    if others := [number for number, each in groups.items() if each != settings]:
         notes.insert(0, f"setting group {chosen} is read; group {some_of(others)} differs (see --group)")
+        if not active:
+            notes.insert(1, f"the file cannot tell which group is active{doubt}; check it in the relay")
+    if active and active != chosen:
+        notes.insert(0, f"group {chosen} is not the active one: SS{active} selects group {active}")
     return relay, notes
+
+
+def _active_group(family: Family, groups: dict[int, dict[str, str]]) -> tuple[int | None, str]:
+    """The group that the SSn equations bring the relay to from any other, or else why there is none."""
+    moves: dict[int, int] = {}
+    for number, settings in groups.items():
+        try:
+            logic = Logic(family, settings, 60, number)
+        except ValueError:  # a group that cannot be read is refused only if it is the one chosen
+            continue
+        selects = {n: logic.constant(f"SS{n}") for n in range(1, 9) if f"SS{n}" in settings}
+        if selects.get(number):  # the active group's own equation wins
+            moves[number] = number
+        elif open_ := [n for n, state in selects.items() if state is None]:
+            return None, f" ({'; '.join(logic.quote(f'SS{n}') for n in open_):.200})"
+        elif selects:
+            moves[number] = next((n for n, state in selects.items() if state), number)
+    ends = set(moves)
+    for _ in moves:
+        ends = {moves.get(number, number) for number in ends}
+    selected = {n for n in ends if any(f"SS{n}" in each for each in groups.values())}
+    return (min(ends), "") if len(ends) == 1 and selected else (None, "")

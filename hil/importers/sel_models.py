@@ -1,22 +1,42 @@
-"""The names and units of SEL settings, by model.
-
-The same name means different things: 81D1D counts cycles on a 351 and seconds on a 411L. So the unit
-comes from the model, and an unknown model is refused. From the SEL-351, 351A, 351S, 751 and 751A
-instruction manuals and setting sheets.
-"""
+"""The SEL families, and their frequency levels. Names and units are data, in sel_models.toml."""
 
 import re
+import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Literal
 
+from pydantic import Field
+
+from hil.tomlfile import Table
 from hil.units import Duration
 
 Settings = Mapping[str, str]  # upper-case names, and values as the relay shows them
-Family = Literal["351", "751", "751A", "710"]
+Family = str  # a heading of sel_models.toml
 
-FREQUENCY_LEVELS = range(1, 7)
-_OPERAND = re.compile(r"([!\\]\s*|\bNOT\s+|\bF_TRIG\s+)?\b([0-9A-Z_]+)\b")
+
+class _Levels(Table):
+    enables: dict[str, str]  # by the start of a level's name; "" where only its pickup switches it off
+    pickup: str
+    delay: str
+    unit: Literal["s", "cycles"]
+    block: str = ""
+
+
+class Traits(Table):
+    pattern: str
+    nominal_hz: str
+    assign: str = ":="
+    timer_unit: Literal["s", "cycles"]
+    trips: dict[str, list[str]]
+    ored: dict[str, str] = Field(default_factory=dict)
+    levels: _Levels
+
+    @property
+    def level_names(self) -> list[str]:
+        return [f"{stem}{n}" for stem in self.levels.enables for n in range(1, 7)]
 
 
 @dataclass(frozen=True)
@@ -28,13 +48,28 @@ class FrequencyLevel:
     block_below_v: float | None  # None: the relay has no such setting, or it is off
 
 
+@cache
+def families() -> dict[Family, Traits]:
+    tables = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    return {family: Traits.model_validate(table) for family, table in tables.items()}
+
+
+def _recognised(model: str) -> tuple[Family, str] | tuple[None, None]:
+    for family, traits in families().items():
+        pattern = rf"(?:FID\s*=\s*)?(?:SEL[- ]?)?0?({traits.pattern})(?![0-9A-Z])"
+        if found := re.match(pattern, model.strip().upper()):
+            return family, f"SEL-{found[1]}"
+    return None, None
+
+
 def family_of(model: str) -> Family | None:
     """`model` is a FID, a RELAYTYPE such as "0351S" or "SEL-351S-6", or a bare "751A"."""
-    found = re.match(r"(?:FID\s*=\s*)?(?:SEL-?)?0?(351[ASRP]?|751A?|710)(?![0-9A-Z])", model.strip().upper())
-    families: dict[str, Family] = {"751": "751", "751A": "751A", "710": "710"}
-    if not found or re.match(r"(?:.*SEL-?)?0?710-5", model.upper()):  # the 710-5 is another relay
-        return None
-    return families.get(found[1], "351")
+    return _recognised(model)[0]
+
+
+def model_name(model: str) -> str | None:
+    """Such as "SEL-351S", from any of the spellings that `family_of` takes."""
+    return _recognised(model)[1]
 
 
 def number(settings: Settings, name: str) -> float | None:
@@ -54,39 +89,28 @@ def required(settings: Settings, name: str) -> float:
 
 
 def enabled_levels(settings: Settings, name: str) -> int:
-    """A 351's enable setting: N, Y or a count. Levels past it stay in a file but do nothing."""
+    """An enable setting: N, Y or a count. Levels past it stay in a file but do nothing."""
     text = settings.get(name, "N").strip().upper()
+    if name == "E81" and re.fullmatch("E[1-6]", text):
+        return int(text[1])
     return {"N": 0, "Y": 1}[text] if text in ("N", "Y") else int(required(settings, name))
 
 
-def frequency_level(family: Family, settings: Settings, level: int) -> FrequencyLevel | None:
-    """None if the level is off. Raises ValueError if the settings do not describe it."""
-    if family != "351":
-        pickup_hz = number(settings, f"81D{level}TP")
-        if pickup_hz is None:
+def frequency_level(family: Family, settings: Settings, name: str) -> FrequencyLevel | None:
+    """The level called `name`, or None if it is off. Raises ValueError if the settings do not describe it."""
+    levels = families()[family].levels
+    pickup, enable = levels.pickup.format(name), levels.enables[name[:-1]]
+    if enable:
+        if enable not in settings and pickup in settings:
+            raise ValueError(f"{enable} is missing, so it is unknown which frequency levels are enabled")
+        if int(name[-1]) > enabled_levels(settings, enable):
             return None
-        return FrequencyLevel(pickup_hz, Duration(required(settings, f"81D{level}TD")), None)
-    if "E81" not in settings and f"81D{level}P" in settings:
-        raise ValueError("E81 is missing, so it is unknown which frequency levels are enabled")
-    if level > enabled_levels(settings, "E81"):
+        if pickup not in settings:
+            raise ValueError(f"{pickup} is missing, but {enable} enables it")
+    if (pickup_hz := number(settings, pickup)) is None:
         return None
-    if f"81D{level}P" not in settings:
-        raise ValueError(f"81D{level}P is missing, but E81 enables it")
-    if (pickup_hz := number(settings, f"81D{level}P")) is None:
-        return None
-    delay = Duration(required(settings, f"81D{level}D"), "cycles")
-    return FrequencyLevel(pickup_hz, delay, number(settings, "27B81P"))
-
-
-def bits_that_trip(settings: Settings) -> set[str]:
-    """The operands of the trip and output equations, followed through SELogic variables and latches."""
-    reached: set[str] = set()
-    equations = [name for name in settings if re.fullmatch(r"TR|TRQUAL|OUT\d{3}", name)]
-    while equations:
-        equation = settings.get(equations.pop(), "").partition("#")[0].upper()
-        for negated, operand in _OPERAND.findall(equation):
-            if not negated and operand not in reached:
-                reached.add(operand)
-                if variable := re.fullmatch(r"(SV|LV|LT)(\d+)T?", operand):
-                    equations.append(variable[1].replace("LT", "SET") + variable[2])
-    return reached
+    if settings.get(enable, "").strip().upper().startswith("E"):
+        delay = Duration(required(settings, f"{name}E"))
+    else:
+        delay = Duration(required(settings, levels.delay.format(name)), levels.unit)
+    return FrequencyLevel(pickup_hz, delay, number(settings, levels.block))
