@@ -125,9 +125,13 @@ class _Group:
         if route.switched_off:
             notes.append(f"{name} can never operate, since its torque control is false: {route.quoted}")
         elif route.reaches is False:
-            notes.append(f"{name} reaches no output: it is enabled, but reaches neither TR nor an output equation")
+            notes.append(
+                f"{name} reaches no output: it is enabled, but reaches neither TR nor an output equation"
+            )
         elif route.quoted:
-            notes.append(f"{name} goes through logic that cannot be followed, so it cannot pass: {route.quoted}")
+            notes.append(
+                f"{name} goes through logic that cannot be followed, so it cannot pass: {route.quoted}"
+            )
         # A frequency stage that sheds nothing stays in, so that no run can pass without a word on it.
         if route.reaches is False and not name.startswith("81"):
             dead = route.switched_off or self.logic.has_contacts
@@ -149,7 +153,9 @@ class _Group:
         if self.sides[0]:
             self.draft.notes.append(f"apply the voltages to the {' and the '.join(self.sides)} inputs")
         if self.family in ("651R", "700G"):
-            self.draft.notes.append(f"no manual confirms the SEL-{self.family}'s units of time; check each delay")
+            self.draft.notes.append(
+                f"no manual confirms the SEL-{self.family}'s units of time; check each delay"
+            )
 
     def is_on(self, name: str) -> bool:
         """Whether this is the pickup of an element that is enabled."""

@@ -32,6 +32,7 @@ class Arrival:
 
     after_s: float | None = None
     doubts: tuple[str, ...] = ()
+    one_time: bool = False  # if it rises at all, it does so after `after_s`
     falls: bool = False  # it is set at rest, and the element clears it
 
 
@@ -84,7 +85,9 @@ class Circuit:
             return Arrival()
         unknowns: dict[Expression, list[str]] = {}  # and the cells that hold each
         cells = {
-            each: replace(self._cells[each], expression=self._cut(self._cells[each].expression, each, unknowns))
+            each: replace(
+                self._cells[each], expression=self._cut(self._cells[each].expression, each, unknowns)
+            )
             for each in self.upstream(bit, self.touched)
         }
         if len(unknowns) > _MOST_UNKNOWNS:
@@ -103,14 +106,18 @@ class Circuit:
             return Arrival(doubts=self.quotes(cells), falls=falls)
         quickest_s = min(times_s.values())
         if len(set(times_s.values())) == 1:
-            return Arrival(quickest_s if quickest_s < math.inf else None)
+            return Arrival(quickest_s, one_time=True) if quickest_s < math.inf else Arrival()
+        one_time = set(times_s.values()) == {quickest_s, math.inf}
         holders = [
             holder
             for n, held_by in enumerate(unknowns.values())
-            if any(times_s.get((*s[:n], not s[n], *s[n + 1 :]), time_s) != time_s for s, time_s in times_s.items())
+            if any(
+                times_s.get((*s[:n], not s[n], *s[n + 1 :]), time_s) != time_s
+                for s, time_s in times_s.items()
+            )
             for holder in held_by
         ]
-        return Arrival(quickest_s, self.quotes(holders) or self.quotes(cells))
+        return Arrival(quickest_s, self.quotes(holders) or self.quotes(cells), one_time)
 
     def _cut(self, expression: Expression, holder: str, unknowns: dict[Expression, list[str]]) -> Expression:
         """Each part that the element cannot move becomes a constant, or one unknown."""

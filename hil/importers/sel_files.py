@@ -1,4 +1,4 @@
-"""SEL settings files: SET_*.TXT from a relay or QuickSet, and QuickSet's RDB databases."""
+"""SEL settings files: SET_*.TXT from a relay or QuickSet, QuickSet's RDB databases, and event files."""
 
 import io
 import re
@@ -8,10 +8,12 @@ from pathlib import Path
 from hil.errors import InputError
 from hil.importers.imported import Given, Imported, some_of
 from hil.importers.sel import sel_relay
+from hil.importers.sel_listing import listed_settings
 from hil.importers.sel_logic import Logic
 from hil.importers.sel_models import Family, family_of
 from hil.relay import Relay
 from profiles.files.text import decode, read_text
+from profiles.recordings.cev import event_settings, is_cev
 
 MOST_TEXT_BYTES = 5_000_000
 MOST_RDB_BYTES = 200_000_000
@@ -30,7 +32,7 @@ class _Device:
 
 
 def is_sel_text(text: str) -> bool:
-    return bool(re.search(r'(?im)^[ \t"]*(\[INFO\]|RELAYTYPE ?=|FID ?= ?SEL)', text[:2000]))
+    return is_cev(text) or bool(re.search(r'(?im)^[ \t"]*(\[INFO\]|RELAYTYPE ?=|FID ?= ?SEL)', text[:2000]))
 
 
 def _parse(text: str, where: str) -> _Device:
@@ -66,6 +68,8 @@ def _merge(device: _Device, other: _Device) -> None:
 
 def read_sel_text(path: Path, text: str, given: Given, group: int | None) -> Imported:
     """The nominal frequency and the trip equation are in other files, so those beside it are read too."""
+    if is_cev(text):
+        return _read_event(path, text, given, group)
     device = _parse(text, str(path))
     own = [name for name in device.sections if name.isdecimal()]
     group = group or (int(own[0]) if len(own) == 1 else None)
@@ -79,6 +83,20 @@ def read_sel_text(path: Path, text: str, given: Given, group: int | None) -> Imp
     if not own:
         notes.insert(0, f"{path.name} holds no protection settings, so the group's file beside it is read")
     return Imported((relay,), tuple(notes), tuple(files))
+
+
+def _read_event(path: Path, text: str, given: Given, group: int | None) -> Imported:
+    """An event file ends with the settings of the group that was active then."""
+    stored = event_settings(text, path)
+    if not (settings := listed_settings(stored.text)):
+        raise InputError(
+            f"{path}: {'; '.join(stored.warnings) or 'holds no settings'}; download it again with CEV, "
+            "without NSET, or give the relay's settings files"
+        )
+    heading = re.search(r"(?im)^ *Group +([1-9]) *$", stored.text)
+    device = _Device(str(path), model=stored.fid, sections={heading[1] if heading else "1": settings})
+    relay, notes = _import(device, given, group or (int(heading[1]) if heading else 1), path.stem)
+    return Imported((relay,), (*stored.warnings, *notes), (path,))
 
 
 def read_rdb(path: Path, data: bytes, given: Given, group: int | None) -> Imported:

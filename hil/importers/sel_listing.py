@@ -11,13 +11,14 @@ def listed_settings(text: str) -> dict[str, str]:
 
     A name that is printed twice with different values gets both, so it reads as neither.
     """
-    new = ":=" in text  # then a bare "=" is a comparison, or part of a comment
     entries: list[list[str]] = []
-    running = adjacent = False
+    new = running = adjacent = False
     for line in re.split(r"\r*\n|\r", text):
         if not line.strip():
             adjacent = False
             continue
+        # After ":=", a bare "=" is a comparison, or part of a comment.
+        new = ":=" in line or (new and running and (adjacent or line[0].isspace()))
         code, mark, comment = line.partition("#") if new else (line, "", "")
         before, *parts = (_NEW_NAME if new else _OLD_NAME).split(code)
         # Headings, unlike settings, have small letters.

@@ -13,7 +13,7 @@ from hil.units import Duration
 PHASES = ("@A", "@B", "@C")  # no bit can have these names
 ANY_PHASE = Gate("or", PHASES)
 _MOST_QUOTED = 400
-_CONTACT = re.compile(r"OUT\d{3}|RCTR\d")
+_CONTACT = re.compile(r"OUT\d{3}|RCTR\d?")
 _SENT_AWAY = re.compile(r"TMB\d[AB]")  # Mirrored Bits, which work a contact in another device
 _PLAIN = re.compile(r"LV\d\d?|52A[XY]?|REMTRIP|FAULT|SS\d")  # equations whose bit has their name
 _DEFINED_IN_LOGIC = re.compile(r"(SV\d\d?T?|LV\d\d?|LT\d\d?)")
@@ -32,6 +32,7 @@ class Route:
     output: str | None = None  # None: by the relay's trip
     outputs: tuple[str, ...] | None = None  # the contacts that close after `delay`
     quoted: str | None = None  # the logic that cannot be followed, or that cuts the element off
+    delay_is_sure: bool = True  # whatever the logic that cannot be followed does
     switched_off: bool = False  # by its torque control
     all_phases: bool = False
 
@@ -39,9 +40,13 @@ class Route:
 class Logic:
     """`settings` holds one group's, its logic and the global settings."""
 
-    def __init__(self, family: Family, settings: Settings, nominal_hz: float, group: int | None = None) -> None:
+    def __init__(
+        self, family: Family, settings: Settings, nominal_hz: float, group: int | None = None
+    ) -> None:
         self._traits, self._settings, self._hz = families()[family], settings, nominal_hz
-        self._trip_equations = [name for names in self._traits.trips.values() for name in names if name in settings]
+        self._trip_equations = [
+            name for names in self._traits.trips.values() for name in names if name in settings
+        ]
         self._contacts = sorted(filter(_CONTACT.fullmatch, settings))
         self._cells = dict(self._logic_cells())
         used = {bit for cell in self._cells.values() for bit in operands(cell.expression)}
@@ -93,7 +98,9 @@ class Logic:
         """
         own = {each: Cell(expression) for each, expression in bits.items()}
         gate = self._equation(control) if control in self._settings else Cell(True)
-        own[name] = Cell(Gate("and", (bits[name], gate.expression)), "" if gate.expression is True else gate.quote)
+        own[name] = Cell(
+            Gate("and", (bits[name], gate.expression)), "" if gate.expression is True else gate.quote
+        )
         own[f"{name}T"] = Cell(name, pickup_s=delay.seconds(self._hz))
         for gathered, start in self._traits.ored.items():
             if name.startswith(start):
@@ -106,9 +113,12 @@ class Logic:
         if not self.has_trip and not self._reached(circuit, PHASES):
             return replace(plain, quoted=_joined(circuit.arrival(name, PHASES).doubts))
         found = self._route(circuit, plain, PHASES, output, bit)
+        found = found if self._contacts else replace(found, outputs=None)
         if not by_phase or found.reaches is False:
             return found
-        some = [self._route(circuit, plain, few, output, bit) for n in (1, 2) for few in combinations(PHASES, n)]
+        some = [
+            self._route(circuit, plain, few, output, bit) for n in (1, 2) for few in combinations(PHASES, n)
+        ]
         if all(each.reaches is False for each in some):
             return replace(found, all_phases=True)
         if all(each.reaches is not False and each.delay == found.delay for each in some):
@@ -121,32 +131,39 @@ class Logic:
         arrivals = {target: circuit.arrival(target, driven) for target in targets}
         return {target: each for target, each in arrivals.items() if each != Arrival()}
 
-    def _route(self, circuit: Circuit, plain: Route, driven: Collection[str], output: str | None, bit: str) -> Route:
+    def _route(
+        self, circuit: Circuit, plain: Route, driven: Collection[str], output: str | None, bit: str
+    ) -> Route:
         reached = self._reached(circuit, driven)
         trips = [trip for trip in self._traits.trips if trip in reached]
         after_trip = circuit.downstream(trips)
         contacts = [contact for contact in self._contacts if contact in reached]
         rising = [contact for contact in contacts if not reached[contact].falls]
         own_s = plain.delay.seconds(self._hz)
-        choices = [contact for contact in rising if contact in after_trip] or trips
+        choices = [contact for contact in rising if contact in after_trip]
         if output in self._contacts:
             choices = [output] if output in reached else []
         elif not choices:
             # A contact that closes before the element's own timer ends is more likely an alarm.
             choices = [c for c in rising if (reached[c].after_s or 0) > own_s - 1e-6] or rising or contacts
+            choices = choices or trips
         if not choices:
             return self._cut_off(circuit, replace(plain, outputs=_sure(reached, contacts)), output)
         chosen = min(choices, key=lambda each: (bool(reached[each].doubts), reached[each].after_s or 0.0))
         after_s, doubts = reached[chosen].after_s, reached[chosen].doubts
+        if chosen in trips and self._contacts:
+            doubts += (
+                *circuit.quotes(circuit.upstream(chosen, circuit.touched)),
+                f"no output holds {chosen}",
+            )
         route = replace(
             plain,
             reaches=None if doubts else True,
             output=None if chosen in after_trip else chosen,
             outputs=_sure(reached, [contact for contact in contacts if reached[contact].after_s == after_s]),
             quoted=_joined(doubts),
+            delay_is_sure=reached[chosen].one_time,
         )
-        if not self._contacts:
-            route = replace(route, outputs=None)
         if after_s is None:
             return route
         read_s = circuit.arrival(bit, driven).after_s if bit else None
@@ -171,7 +188,7 @@ class Logic:
         ]
         unread += [each for each in sorted(circuit.touched) if _SENT_AWAY.fullmatch(each) and not output]
         if unread:
-            return replace(route, quoted=_joined(circuit.quotes(unread)))
+            return replace(route, quoted=_joined(circuit.quotes(unread)), delay_is_sure=False)
         shown = [output] if output and output in self._contacts else self._trip_equations
         on_the_way = circuit.quotes([each for each in self._cells if each in circuit.touched])
         return replace(route, reaches=False, quoted=_joined((*map(self.quote, shown), *on_the_way)))
@@ -194,6 +211,9 @@ class Logic:
                 counted = _opaque(" ".join(uncommented(self._settings[each]) for each in names), counter[1])
                 for end in ("QU", "QD"):
                     yield counter[1] + end, Cell(counted, "; ".join(map(self.quote, names)))
+        yield from self._output_cells()
+
+    def _output_cells(self) -> Iterator[tuple[str, Cell]]:
         for trip, names in self._traits.trips.items():
             held = [name for name in names if name in self._settings]
             yield from ((name, self._equation(name)) for name in held)
@@ -207,7 +227,9 @@ class Logic:
     def _past_count(self, bit: str) -> bool:
         found = re.fullmatch(r"(SV|LT)(\d\d?)T?", bit)
         enable = "ESV" if bit.startswith("SV") else "ELAT"
-        return bool(found and enable in self._settings and int(found[2]) > enabled_levels(self._settings, enable))
+        return bool(
+            found and enable in self._settings and int(found[2]) > enabled_levels(self._settings, enable)
+        )
 
     def _equation(self, name: str) -> Cell:
         try:

@@ -81,7 +81,9 @@ def operands(expression: Expression) -> Iterator[str]:
 
 
 def value(
-    expression: Expression, now: Callable[[str], bool | None], before: Callable[[str], bool | None] | None = None
+    expression: Expression,
+    now: Callable[[str], bool | None],
+    before: Callable[[str], bool | None] | None = None,
 ) -> bool | None:
     """None is unknown. `before` gives the bits one scan earlier; without it, nothing is changing."""
     if not isinstance(expression, Gate):

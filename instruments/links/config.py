@@ -105,9 +105,20 @@ def check_readable(signals: Iterable[Signal], readable: Mapping[Signal, object])
         raise ValueError(f"this link has no bit for {unknown[0]}; poll only what is in `signals`")
 
 
-def unapproved_levels(spare: Mapping[int, FoundStage]) -> dict[str, FoundStage]:
+def unapproved_levels(spare: Mapping[str, FoundStage]) -> dict[str, FoundStage]:
     """Those of the relay's spare levels that are on, under a name for the report."""
     return {f"level {level}": found for level, found in spare.items() if found.enabled}
+
+
+def towards(found: FoundStage, approved: FrequencyStage | None, *, by_trip: bool) -> FoundStage:
+    """A stage that works only some other contact than the approved one is not shown to reach it.
+
+    Nor is it shown not to: the settings do not say which contact is wired to the breaker.
+    """
+    if not (approved and found.reaches_trip):
+        return found
+    shown = approved.output.upper() in (found.outputs or ()) if approved.output else by_trip
+    return found if shown else replace(found, reaches_trip=None)
 
 
 def without_rounding(

@@ -174,7 +174,7 @@ class ModbusLink:
         }
         stages |= unapproved_levels(
             {
-                level: self._switched(stage)
+                str(level): self._switched(stage)
                 for level, stage in enumerate(self._map.stages, start=1)
                 if stage.pickup and stage not in self._stages.values()
             }

@@ -6,9 +6,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from hil.bench import FoundStage, Signal
-from hil.importers.sel_models import FREQUENCY_LEVELS, Family, Settings, bits_that_trip, frequency_level
+from hil.importers.sel_logic import Logic
+from hil.importers.sel_models import Family, Settings, families, frequency_level
+from hil.model.elements import FrequencyStage
 from hil.relay import Relay
-from instruments.links.config import block_volts, frequency_stages, unapproved_levels, without_rounding
+from instruments.links.config import (
+    block_volts,
+    frequency_stages,
+    towards,
+    unapproved_levels,
+    without_rounding,
+)
 from instruments.links.sel.recorder import Meanings
 
 
@@ -34,44 +42,77 @@ def log_meanings(report_settings: Settings, bits: Mapping[Signal, str]) -> Meani
     return meanings
 
 
+def level_of(bit: str) -> str | None:
+    """The frequency level, such as "81D3", that a bit belongs to."""
+    return match[1] if (match := re.fullmatch(r"(81[DXY][1-6])T?", bit)) else None
+
+
 def found_stages(
-    family: Family, settings: Settings, relay: Relay, bits: Mapping[Signal, str]
+    family: Family, settings: Settings, relay: Relay, bits: Mapping[Signal, str], group: int | None = None
 ) -> dict[str, FoundStage]:
     """The levels that hold an approved stage, and any other that is on. Raises ValueError if unreadable."""
+    traits = families()[family]
+    enables = set(filter(None, traits.levels.enables.values()))
+    if enables and enables.isdisjoint(settings):
+        raise ValueError(f"{min(enables)} is missing")
+    logic = Logic(family, settings, relay.nominal_hz, group)
     listed = listed_bits(settings)
     approved = frequency_stages(relay)
     blocks_v = {block_volts(stage, relay) for stage in approved if stage.enabled}
-    stages, spare = {}, set(FREQUENCY_LEVELS)
+    stages, spare = {}, set(traits.level_names)
     for stage in approved:
         own = [bit for signal, bit in bits.items() if signal.element == stage.name]
-        level = next((int(match[1]) for bit in own if (match := re.fullmatch(r"81D(\d)T?", bit))), None)
+        level = next((level for bit in own if (level := level_of(bit)) in traits.level_names), None)
         if level is None:
             continue
         spare.discard(level)
-        found = _level(family, settings, level)
+        read_as_trip = bits.get(Signal(stage.name, "trip"), "")
+        found = _level(family, settings, logic, level, relay.nominal_hz, stage, read_as_trip)
         if found.enabled:
             found = replace(found, unlogged_bits=tuple(bit for bit in own if bit not in listed))
-        if f"81D{level}T" != bits.get(Signal(stage.name, "trip")):
-            found = replace(found, delay=None)  # a SELogic timer adds its own
-        step_s = 0.25 / relay.nominal_hz if family == "351" else 0.01
+        step_s = 0.25 / relay.nominal_hz if found.delay and found.delay.unit == "cycles" else 0.01
         found = without_rounding(found, stage, relay, step_hz=0.01, step_s=step_s, step_v=0.01)
         others_v = blocks_v - {block_volts(stage, relay)}
         if found.block_below_v is not None and any(abs(found.block_below_v - v) < 0.01 for v in others_v):
             found = replace(found, block_below_v=None)  # one setting serves all levels
         stages[stage.name] = found
     if len(stages) == len(approved):  # or else a spare level may hold a stage that is read by another bit
-        stages |= unapproved_levels({level: _level(family, settings, level) for level in sorted(spare)})
+        stages |= unapproved_levels(
+            {
+                level[2:].removeprefix("D"): _level(family, settings, logic, level, relay.nominal_hz)
+                for level in sorted(spare)
+            }
+        )
     return stages
 
 
-def _level(family: Family, settings: Settings, level: int) -> FoundStage:
-    if family == "351" and "E81" not in settings:
-        raise ValueError("E81 is missing")
+def _level(
+    family: Family,
+    settings: Settings,
+    logic: Logic,
+    level: str,
+    nominal_hz: float,
+    approved: FrequencyStage | None = None,
+    read_as_trip: str = "",
+) -> FoundStage:
     held = frequency_level(family, settings, level)
     if held is None:
         return FoundStage(enabled=False)
+    wanted = approved.output.upper() if approved and approved.output else None
+    route = logic.frequency_route(level, held.delay, wanted, read_as_trip)
+    if route.switched_off:
+        return FoundStage(enabled=False, reaches_trip=False, unfollowed_logic=route.quoted, outputs=())
     block_v = (held.block_below_v or 0.0) if "27B81P" in settings else None
     if block_v and settings.get("PTCONN") == "DELTA":
         block_v /= math.sqrt(3)
-    reaches_trip = bool({f"81D{level}", f"81D{level}T"} & bits_that_trip(settings))
-    return FoundStage(True, held.pickup_hz, held.delay, block_v, reaches_trip if "TR" in settings else None)
+    found = FoundStage(
+        enabled=True,
+        pickup_hz=held.pickup_hz,
+        delay=route.delay if route.delay_is_sure else None,
+        block_below_v=block_v,
+        reaches_trip=route.reaches,
+        logic_delay_s=route.logic_delay.seconds(nominal_hz),
+        unfollowed_logic=route.quoted if route.reaches is None else None,
+        outputs=route.outputs,
+    )
+    return towards(found, approved, by_trip=route.output is None)

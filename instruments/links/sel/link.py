@@ -151,7 +151,7 @@ class SelAscii:
         relay = self._context.relay
         family = sel_models.family_of(self._config.model)
         try:
-            stages = found.found_stages(family, shown, relay, self._bits) if relay and family else {}
+            stages = found.found_stages(family, shown, relay, self._bits, group) if relay and family else {}
         except ValueError as error:
             raise BenchError(f"cannot read the relay's settings from its SHO replies: {error}") from None
         return FoundSettings(stages, group, _number(shown, "NFREQ") or _number(shown, "FNOM"))

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from hil.errors import BenchError
+from hil.importers.sel_listing import listed_settings
 
 _TIME = r"([01]\d|2[0-3]):([0-5]\d):([0-5]\d)(?:\.(\d{3}))?"
 _DATE = r"\d{2,4}/\d\d/\d{2,4}"
@@ -11,7 +12,6 @@ _HEADER_TIME = re.compile(rf"Time: +{_TIME}\s")
 _SER_HEADING = re.compile(r"^\s*#\s+DATE\s+TIME\s+ELEMENT\s+STATE\s*$", re.MULTILINE | re.IGNORECASE)
 _SER_ROW = re.compile(rf"\s*(\d+)\s+({_DATE})\s+{_TIME}\s+(\S.*?)\s*")
 _SER_EMPTY = re.compile(r"No (SER )?Data", re.IGNORECASE)
-_SETTING_NAME = re.compile(r"(?:^|(?<=\s))([0-9A-Z_]*[A-Z][0-9A-Z_]*)\s*:?=")
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 # Row labels of MET: the first letter of the channels, what the row holds, and its scale.
 _METER_ROWS = {
@@ -114,17 +114,7 @@ def active_group(text: str) -> int:
 
 
 def shown_settings(text: str) -> dict[str, str]:
-    """The settings of a SHO reply. Several share a line, and a long one goes on in an indented line."""
-    settings: dict[str, str] = {}
-    last = None
-    for line in _lines(text):
-        before, *parts = _SETTING_NAME.split(line)
-        if last and line[0].isspace() and before.strip():
-            settings[last] += " " + before.strip()
-        elif not parts:
-            last = None
-        for last, value in zip(parts[::2], parts[1::2], strict=True):
-            settings[last] = value.strip()
+    settings = listed_settings(text)
     if not settings:
         raise Garbled(text)
     return settings

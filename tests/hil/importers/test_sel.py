@@ -5,7 +5,7 @@ import pytest
 
 from hil.errors import InputError
 from hil.importers import load_settings
-from hil.importers.sel_models import bits_that_trip, family_of
+from hil.importers.sel_models import family_of, model_name
 
 GROUP_351 = (
     "RID=FEEDER 7|VNOM=67.00|E81=2|27B81P=45.00|81D1P=59.10|81D1D=6.00"
@@ -46,7 +46,7 @@ def test_a_351_counts_cycles_and_obeys_its_enables(line, tmp_path):
         "81D2": {"type": "81O", "pickup": "61.5 Hz", "delay": "120 cycles", "block_below": "45 V"},
         "50P1": {"type": "50P", "pickup": "15 A", "delay": "3 cycles"},
         "51P1": {"type": "51P", "pickup": "6 A", "curve": "U3", "time_dial": 3, "reset": "disk"},
-        "27P1": {"type": "27", "pickup": "50 V", "delay": "0 s"},
+        "27P1": {"type": "27", "pickup": "50 V", "delay": "0 cycles"},
     }
     relay = imported.relays[0]
     assert (relay.name, relay.nominal_hz, relay.nominal_v) == ("FEEDER 7", 60, 67)
@@ -59,12 +59,17 @@ def test_a_351_counts_cycles_and_obeys_its_enables(line, tmp_path):
 def test_a_751_counts_seconds(model, level, pickup, tmp_path):
     imported = load_settings(write(tmp_path, "1", model, f"{GROUP_751}|59P1P={level}"))
     assert elements(imported) == {
-        "81D2": {"type": "81U", "pickup": "49.2 Hz", "delay": "0.15 s"},
+        "81D2": {
+            "type": "81U",
+            "pickup": "49.2 Hz",
+            "delay": "0.15 s",
+            "unfollowed_logic": "81D2TC := IN101",
+        },
         "50P1": {"type": "50P", "pickup": "10 A", "delay": "0.05 s"},
         "59P1": {"type": "59", "pickup": pickup, "delay": "0.5 s"},
     }
     assert (imported.relays[0].nominal_hz, imported.relays[0].nominal_v) == (50, 69.28)
-    assert any("81D2TC = IN101, which is not carried over" in note for note in imported.notes)
+    assert any("cannot be followed, so it cannot pass: 81D2TC := IN101" in note for note in imported.notes)
 
 
 def test_the_files_beside_it_give_the_nominal_the_logic_and_other_groups(tmp_path):
@@ -72,7 +77,7 @@ def test_the_files_beside_it_give_the_nominal_the_logic_and_other_groups(tmp_pat
     with pytest.raises(InputError, match="give --nominal-hz"):
         load_settings(path)
     write(tmp_path, "G", "0351", "NFREQ=50|PHROT=ACB")
-    write(tmp_path, "L1", "SEL-351", "TR=SV1T + !81D2T|SV1=81D1T")
+    write(tmp_path, "L1", "SEL-351", "TR=SV1T * !27B81|SV1=81D1T|SV1PU=0")
     write(tmp_path, "2", "SEL-351", "E81=1|81D1P=49.00|81D1D=6")
     imported = load_settings(path)
     relay = imported.relays[0]
@@ -110,7 +115,7 @@ def test_what_cannot_be_read_safely_is_refused(model, settings, cause, tmp_path)
         load_settings(write(tmp_path, "1", model, settings))
 
 
-def test_models_and_equations():
+def test_models():
     names = [
         "0351S",
         "FID=SEL-351A-R510-V0-Z103103-D20110429",
@@ -120,8 +125,7 @@ def test_models_and_equations():
         "SEL-710-5",
     ]
     assert list(map(family_of, names)) == ["351", "351", "751A", "751", None, None]
-    settings = {"TR": "LT01 AND NOT 81D2T # 81D3T", "SET01": "SV02T", "SV02": "81D1T OR SV02"}
-    assert {bit for bit in bits_that_trip(settings) if bit.startswith("81")} == {"81D1T"}
+    assert list(map(model_name, names[:3])) == ["SEL-351S", "SEL-351A", "SEL-751A"]
 
 
 @pytest.mark.parametrize("name", ["set_1.txt", "set_G.txt", "Relay710.rdb"])
