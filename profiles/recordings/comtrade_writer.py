@@ -1,6 +1,6 @@
 """Writes the plainest COMTRADE, for test sets whose limits are not published.
 
-C37.111-1999, ASCII, one rate of at most 10 kHz, integers within ±32767, secondary values, CR LF.
+C37.111-1999, ASCII or 16-bit binary, one rate of at most 10 kHz, integers within ±32767, secondary values.
 """
 
 import math
@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from profiles.errors import InputError
 from profiles.recordings.resampling import decimated
@@ -29,6 +29,7 @@ def write_comtrade(
     nominal_hz: float,
     name: str,
     digital: Mapping[str, ArrayLike] | None = None,
+    binary: bool = False,
 ) -> tuple[Path, Path]:
     """Write a CFG and a DAT, and return their paths. The trigger time is the waveform's event.
 
@@ -52,22 +53,34 @@ def write_comtrade(
         "1",
         f"{waveform.rate_hz:.15g},{waveform.sample_count}",
         *(f"{_START + timedelta(seconds=at_s):%d/%m/%Y,%H:%M:%S.%f}" for at_s in (0, waveform.event_s)),
-        "ASCII",
+        "BINARY" if binary else "ASCII",
         str(multiplier),
     ]
     cfg_path = Path(cfg_path)
     dat_path = cfg_path.with_suffix(".DAT" if cfg_path.suffix.isupper() else ".dat")
     row = ",".join(["%d"] * (2 + len(analog) + len(states))) + "\r\n"
-    with dat_path.open("w", encoding="ascii", newline="") as file:
+    with dat_path.open("wb") as file:
         for first in range(0, waveform.sample_count, _BLOCK_ROWS):
             index = np.arange(first, min(first + _BLOCK_ROWS, waveform.sample_count))
             columns = [index + 1, index * (1e6 / multiplier / waveform.rate_hz)]
             columns += [values[index].astype(np.float64) / steps[key] for key, values in analog.items()]
             columns += [values[index * factor] for values in states.values()]
             counts = np.rint(np.column_stack(columns)).astype(np.int64)
-            file.write(row * len(index) % tuple(counts.ravel().tolist()))
+            if binary:
+                file.write(_packed(counts, len(analog)))
+            else:
+                file.write((row * len(index) % tuple(counts.ravel().tolist())).encode())
     cfg_path.write_text("\r\n".join(lines) + "\r\n", encoding="ascii", newline="")
     return cfg_path, dat_path
+
+
+def _packed(counts: NDArray[np.int64], analog: int) -> bytes:
+    """Rows of two 32-bit numbers, 16-bit samples, and the states in words of sixteen."""
+    states = counts[:, 2 + analog :].astype(bool)
+    words = np.packbits(np.pad(states, ((0, 0), (0, -states.shape[1] % 16))), axis=1, bitorder="little")
+    numbers, samples = counts[:, :2].astype("<u4"), counts[:, 2 : 2 + analog].astype("<i2")
+    parts = (numbers, samples, words)
+    return np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts]).tobytes()
 
 
 def _step(peak: float) -> float:
