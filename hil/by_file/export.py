@@ -23,11 +23,13 @@ from hil.runner.expectation import Expectations
 from hil.runner.job import perform
 from hil.runner.player import Player
 from hil.runner.rehearsal import ModelPlayer
-from profiles.program import Program
+from profiles.program import Program, Stimulus
 from profiles.recordings import write_comtrade
+from profiles.states import legs_of, render
+from profiles.waveform import Waveform
 
 DEFAULT_ACCURACY = SourceAccuracy(frequency_hz=0.0001, amplitude_pct=0.5, start_s=0.0005)
-DEFAULT_RATE_HZ = 3840.0
+DEFAULT_RATE_HZ = 1920.0
 _INSTRUCTIONS = (
     "# Play each file once, in order, and time the trip contact from the file's first sample.",
     "# In trip_s write that time in seconds, with every digit that the test set shows, or: no trip",
@@ -41,6 +43,7 @@ def export_shots(
     seed: int = 0,
     accuracy: SourceAccuracy = DEFAULT_ACCURACY,
     rate_hz: float = DEFAULT_RATE_HZ,
+    binary: bool = True,
 ) -> Record:
     """Export an acceptance job. Returns its rehearsal, which lists the shots and what cannot be tested."""
     folder = Path(folder)
@@ -49,12 +52,8 @@ def export_shots(
     if (folder / MANIFEST_NAME).exists() or (folder / SHEET_NAME).exists():
         raise InputError(f"{folder} already holds an export, and perhaps results; choose another --out")
     record, shots = fixed_plan(job, seed, accuracy)
-    write_export(
-        folder,
-        Manifest(plan=PLAN, start=record.start, accuracy=accuracy, shots=listed(shots)),
-        shots,
-        rate_hz,
-    )
+    manifest = Manifest(plan=PLAN, start=record.start, accuracy=accuracy, shots=listed(shots))
+    write_export(folder, manifest, [shot for _, shot in shots], rate_hz, binary)
     return record
 
 
@@ -88,17 +87,21 @@ def listed(shots: Sequence[tuple[str, Shot]]) -> list[ExportedShot]:
     ]  # fmt: skip
 
 
-def write_export(folder: Path, manifest: Manifest, shots: Sequence[tuple[str, Shot]], rate_hz: float) -> None:
+def write_export(
+    folder: Path,
+    manifest: Manifest,
+    shots: Sequence[Shot],
+    rate_hz: float = DEFAULT_RATE_HZ,
+    binary: bool = True,
+) -> None:
     (folder / "shots").mkdir(parents=True, exist_ok=True)
     nominal_hz = {relay["name"]: relay["nominal_hz"] for relay in manifest.start.relays}
     rows = []
-    for (_, shot), entry in zip(shots, manifest.shots, strict=True):
-        stem = f"{entry.number:04d}"
-        waveform = shot.stimulus.render(rate_hz) if isinstance(shot.stimulus, Program) else shot.stimulus
-        path = folder / "shots" / f"{stem}.cfg"
-        write_comtrade(
-            path, waveform, nominal_hz=nominal_hz[entry.relay], name=f"shot {stem} export {manifest.code}"
-        )
+    for shot, entry in zip(shots, manifest.shots, strict=True):
+        path = folder / "shots" / f"{entry.number:04d}.cfg"
+        name = f"shot {path.stem} export {manifest.code}"
+        waveform = _sampled(shot.stimulus, rate_hz)
+        write_comtrade(path, waveform, nominal_hz=nominal_hz[entry.relay], name=name, binary=binary)
         test = f"{entry.name} (export {manifest.code})"
         rows.append(
             [entry.number, path.name, entry.relay, entry.element, test, round(entry.duration_s, 3), ""]
@@ -106,3 +109,13 @@ def write_export(folder: Path, manifest: Manifest, shots: Sequence[tuple[str, Sh
     sheet = csv_text(("shot", "file", "relay", "stage", "test", "length_s", "trip_s"), rows).lstrip("\ufeff")
     (folder / SHEET_NAME).write_text("\r\n".join((*_INSTRUCTIONS, sheet)), encoding="utf-8-sig", newline="")
     (folder / MANIFEST_NAME).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
+
+
+def _sampled(stimulus: Stimulus, rate_hz: float) -> Waveform:
+    """Sine waves take the chosen rate. Any other shape keeps the rate that it was made for."""
+    if isinstance(stimulus, Program):
+        return stimulus.render(rate_hz)
+    legs = legs_of(stimulus)
+    if legs and not any(leg.first.harmonics or leg.last.harmonics for leg in legs):
+        return render(legs, rate_hz, stimulus.event_s)
+    return stimulus

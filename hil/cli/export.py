@@ -22,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rate", type=float, default=DEFAULT_RATE_HZ, help="samples a second (default %(default)g)"
     )
+    parser.add_argument("--ascii", action="store_true", help="for a set that reads no binary COMTRADE")
     group = parser.add_argument_group("the test set's accuracy, from its data sheet")
     for name, default in (
         ("frequency", f"{DEFAULT_ACCURACY.frequency_hz * 1000:g} mHz"),
@@ -50,7 +51,12 @@ def run(args: argparse.Namespace) -> int:
         _accuracy("timer", args.timer_accuracy, {"s": 1, "ms": 1e-3}, "0.5 ms"),
     )
     record = export_shots(
-        accept.job_from(args), args.out, seed=args.seed, accuracy=accuracy, rate_hz=args.rate
+        accept.job_from(args),
+        args.out,
+        seed=args.seed,
+        accuracy=accuracy,
+        rate_hz=args.rate,
+        binary=not args.ascii,
     )
     print_not_run(record, Console())
     print_not_tested(record.not_tested, Console())

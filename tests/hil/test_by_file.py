@@ -227,3 +227,12 @@ def test_shots_that_are_not_the_procedures_are_refused(export, tmp_path):
         (tmp_path / "export.json").write_text(json.dumps(manifest | change), encoding="utf-8")
         with pytest.raises(InputError, match=cause):
             judge_results(tmp_path)
+
+
+def test_binary_and_ascii_hold_the_same_samples_in_under_half_the_size(export, tmp_path):
+    export_shots(acceptance_job([stage_relay()]), tmp_path, binary=False)
+    small, large = (folder / "shots" / "0001.cfg" for folder in (export[0], tmp_path))
+    assert [comtrade.load(str(path)).ft for path in (small, large)] == ["BINARY", "ASCII"]
+    for name, samples in read_independently(large).channels.items():
+        assert np.array_equal(read_independently(small).channels[name], samples)
+    assert small.with_suffix(".dat").stat().st_size < 0.5 * large.with_suffix(".dat").stat().st_size
