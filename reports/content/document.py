@@ -30,7 +30,7 @@ class Text:
     text: str
     under: str = ""
     tone: Tone = "plain"
-    link: str = ""  # the anchor of a heading
+    link: str = ""  # the anchor of a fold or a row
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,6 @@ def badge(verdict: Verdict) -> Badge:
 class Heading:
     text: str
     level: Literal[2, 3] = 2
-    badge: Badge | None = None
-    anchor: str = ""  # ours, never a user's text; a heading with one starts a page
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,11 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Facts:
     pairs: Sequence[tuple[str, str]]
 
@@ -78,6 +81,8 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     unbroken: Sequence[int] = ()  # columns of figures, which must not wrap
+    shares: Sequence[int] = ()  # of the width, in percent, for tables whose columns must line up
+    behind: Sequence["Fold"] = ()  # for each row, what its first cell opens
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,7 @@ class Picture:
     title: str
     caption: str
     drawing: Drawing
+    name: str = ""  # ours; a picture that a page shows twice is drawn once
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,21 @@ class Gallery:
     pictures: Sequence[Picture]
 
 
-Block = Heading | Paragraph | Outcome | Facts | Table | Gallery
+@dataclass(frozen=True)
+class Fold:
+    """A part that the reader opens. Levels 2 to 4 are headings; on paper, one of level 2 starts a page."""
+
+    title: str
+    blocks: Sequence["Block"]
+    level: Literal[2, 3, 4, 5] = 5
+    badge: Badge | None = None
+    note: str = ""
+    anchor: str = ""  # ours, never a user's text
+    open: bool = False
+    on_paper: bool = True
+
+
+Block = Heading | Paragraph | Bullets | Outcome | Facts | Table | Gallery | Fold
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
@@ -15,6 +15,7 @@ from hil.record import Record, RelayRun
 from hil.record.entries import Check
 from hil.units import split_quantity
 from hil.verdict import Verdict, overall
+from reports.content.findings import Kind, advice, finding, kind_of
 from reports.content.setting_words import device_name
 from reports.content.words import sentence
 
@@ -29,13 +30,14 @@ PREDATES = (
     "pulse, chatter and release, that each stage reaches its own contact, a long hold at normal frequency, "
     "the undervoltage block by phase and in a collapse, and a timer that keeps its count between dips."
 )
-_RELAY_WORDS = {
+VERDICT_WORDS = {
     Verdict.PASS: "passed",
     Verdict.FAIL: "failed",
     Verdict.INCONCLUSIVE: "inconclusive",
     Verdict.ERROR: "stopped by a bench error",
-    Verdict.NOT_RUN: "untested",
+    Verdict.NOT_RUN: "not run",
 }
+_RELAY_WORDS = VERDICT_WORDS | {Verdict.NOT_RUN: "untested"}
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,14 @@ class Stage:
         return next((check for check in self.checks if check.quantity == "operate_s"), None)
 
 
+@dataclass(frozen=True)
+class Problem:
+    stages: list[Stage]
+    check: Check  # of the first stage
+    finding: str
+    advice: str
+
+
 def _load_pct(element: Mapping[str, Any]) -> float:
     return split_quantity(element["load"], "5 %")[0] if element.get("load") else 0.0
 
@@ -85,44 +95,63 @@ def enabled_elements(run: RelayRun) -> list[Mapping[str, Any]]:
     return [element for element in run.settings.get("element", ()) if element.get("enabled", True)]
 
 
-def stages_of(run: RelayRun, *, name_checks: bool) -> list[Stage]:
+def stages_of(run: RelayRun) -> list[Stage]:
     """An element that a finished run had no test for has no row; see `Summary.uncovered`."""
     settings: dict[str | None, Mapping[str, Any]] = {item["name"]: item for item in enabled_elements(run)}
     checks: dict[str | None, list[Check]] = {} if run.finished else {name: [] for name in settings}
     for check in run.checks:
         checks.setdefault(check.element, []).append(check)
     return [
-        Stage(run.name, name, settings.get(name, {}), own, *_judged(own, run, name_checks))
+        Stage(run.name, name, settings.get(name, {}), own, *_judged(own, run))
         for name, own in checks.items()
         if name is not None or len(checks) == 1 or any(check.verdict != Verdict.PASS for check in own)
     ]
 
 
-def _judged(checks: list[Check], run: RelayRun, name_checks: bool) -> tuple[Verdict, str]:
+def _judged(checks: list[Check], run: RelayRun) -> tuple[Verdict, str]:
     if not checks:
         return Verdict.NOT_RUN, "The run did not reach it." if is_tested(run) else ""
     found = {check.verdict for check in checks}
     verdict = found.pop() if len(found) == 1 else overall(found)
     if verdict == Verdict.PASS and not run.finished:
         return Verdict.INCONCLUSIVE, "The relay's tests did not finish."
-    worst = min((check.verdict for check in checks), key=WORST_FIRST.index)
-    if worst == Verdict.PASS:
+    worst = worst_checks(checks)
+    if worst[0].verdict == Verdict.PASS:
         return verdict, ""
-    cause = _cause([check for check in checks if check.verdict == worst], name_checks)
-    return verdict, cause if worst == verdict else f"{worst.value.replace('-', ' ').capitalize()}: {cause}"
+    if worst[0].verdict == Verdict.EXPOSURE:
+        return verdict, f"Exposure: it trips on {exposures(worst, 3)}."
+    others = some_of([check.name for check in worst[1:]], 2)
+    cause = finding(worst[0]) + (f" Also {VERDICT_WORDS[worst[0].verdict]}: {others}." if others else "")
+    return verdict, cause if worst[0].verdict != Verdict.NOT_RUN else f"Not run. {cause}"
 
 
-def _cause(checks: list[Check], named: bool) -> str:
-    """The first causes of checks that share a verdict. The relay's pages have them all."""
-    if checks[0].verdict == Verdict.EXPOSURE:
-        return sentence(some_of([check.name.removeprefix("no trip on ") for check in checks], 3))
-    if named:
-        first, others = checks[0], some_of([check.name for check in checks[1:]], 2)
-        return sentence(": ".join(filter(None, (first.name, first.cause)))) + (
-            f" Also: {others}." if others else ""
-        )
-    causes = list(dict.fromkeys(sentence(check.cause or check.name) for check in checks))
-    return " ".join(causes[:2]) + (f" ({len(causes) - 2} more)" if len(causes) > 2 else "")
+def worst_checks(checks: Sequence[Check]) -> list[Check]:
+    """Those of the worst verdict. A wrong setting or a bad contact comes first: it explains the rest."""
+    worst = min((check.verdict for check in checks), key=WORST_FIRST.index)
+    found = [check for check in checks if check.verdict == worst]
+    return sorted(found, key=lambda check: (kind_of(check) != Kind.SETTINGS, kind_of(check) != Kind.CONTACT))
+
+
+def exposures(checks: Sequence[Check], most: int) -> str:
+    names = [
+        f"part of the {check.name}"
+        if check.quantity == "tripping_pct"
+        else check.name.removeprefix("no trip on ")
+        for check in checks
+    ]
+    return some_of(names, most)
+
+
+def tally(checks: Iterable[Check]) -> str:
+    counts = Counter(check.verdict for check in checks)
+    order = (*WORST_FIRST[:3], Verdict.NOT_RUN, Verdict.EXPOSURE, Verdict.PASS)
+    return ", ".join(
+        counted(counts[key], "exposure")
+        if key == Verdict.EXPOSURE
+        else f"{counts[key]:,} {VERDICT_WORDS[key]}"
+        for key in order
+        if counts[key]
+    )
 
 
 def _predates(run: RelayRun) -> bool:
@@ -138,14 +167,11 @@ class Summary:
     def __init__(self, record: Record) -> None:
         self.record = record
         self.runs = list(record.relays.values())
-        # Only acceptance proves a stage's load, and only its causes make sense without the check's name.
+        # Only acceptance proves a stage's load.
         self.acceptance = record.start.procedure in ACCEPTANCE
-        self.stages = [
-            stage for run in self.runs for stage in stages_of(run, name_checks=not self.acceptance)
-        ]
+        self.stages = [stage for run in self.runs for stage in stages_of(run)]
         self.relay_verdicts = {run.name: relay_verdict(run) for run in self.runs}
         self.relay_counts = Counter(self.relay_verdicts.values())
-        self.check_counts = Counter(check.verdict for run in self.runs for check in run.checks)
         # A stage that passed proves nothing if a check on the whole relay did not.
         doubted = {s.relay for s in self.stages if s.element is None and s.verdict != Verdict.EXPOSURE}
         proved = (s for s in self.stages if s.verdict == Verdict.PASS and s.relay not in doubted)
@@ -164,10 +190,30 @@ class Summary:
         return f"{counted(len(self.runs), 'relay')}: {', '.join(parts)}."
 
     def checks_line(self) -> str:
-        counts = self.check_counts
-        order = (Verdict.PASS, *WORST_FIRST[:-1])
-        parts = [f"{counts[key]:,} {key.value.replace('-', ' ')}" for key in order if counts[key]]
-        return f"{counted(counts.total(), 'check')}: {', '.join(parts)}." if parts else "No check was made."
+        checks = self.record.checks
+        return f"{counted(len(checks), 'check')}: {tally(checks)}." if checks else "No check was made."
+
+    def problems(self) -> list[Problem]:
+        """What keeps the run from passing, the worst first. Stages with the very same finding share one."""
+        found: dict[tuple[str, str], Problem] = {}
+        for stage in sorted(self.stages, key=lambda stage: WORST_FIRST.index(stage.verdict)):
+            worst = worst_checks(stage.checks)[0] if stage.checks else None
+            if worst and worst.verdict not in (Verdict.PASS, Verdict.EXPOSURE):
+                step = advice(worst, stage.checks, self.record.start.procedure)
+                found.setdefault((stage.cause, step), Problem([], worst, stage.cause, step)).stages.append(
+                    stage
+                )
+        return list(found.values())
+
+    def name_of(self, stage: Stage) -> str:
+        if stage.element is None:
+            return stage.relay
+        return f"{stage.relay} {stage.element}" if len(self.runs) > 1 else stage.element
+
+    def exposed(self) -> list[tuple[Stage, str]]:
+        """Each stage that trips where no requirement forbids it, and on what."""
+        own = ((s, [check for check in s.checks if check.verdict == Verdict.EXPOSURE]) for s in self.stages)
+        return [(stage, exposures(checks, 6)) for stage, checks in own if checks]
 
     def load_line(self) -> str:
         if not self.load_pct or not self.acceptance:
@@ -202,12 +248,16 @@ class Summary:
 
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the verdict."""
-        return [line for line in (self._stop(), *self._calibration(), self._disagreement()) if line]
+        return [
+            line
+            for line in (self._stop(), *self._calibration(), self._disagreement(), self._voided())
+            if line
+        ]
 
     def _stop(self) -> str:
         how = {
             "complete": "",
-            "paused": "The run is paused between relays, and can be continued",
+            "paused": "The run is paused, and some relays are still to be tested",
             "aborted": "The run was stopped before its end",
             "error": "A bench error ended the run; that is no verdict on the relay",
             "killed": "The record has no last line: the run was killed, or is still going",
@@ -230,10 +280,21 @@ class Summary:
         ]
 
     def _disagreement(self) -> str:
-        count = sum(check.agrees_with_model is False for run in self.runs for check in run.checks)
+        """That a failing relay differs from the model needs no remark; in a replay, it is the failure."""
+        checks = (check for run in self.runs if run.verdict != Verdict.FAIL for check in run.checks)
+        count = sum(check.agrees_with_model is False and check.verdict == Verdict.PASS for check in checks)
         if not count:
             return ""
-        return f"The relay and the model disagree in {counted(count, 'check')}; that changes no verdict."
+        return (
+            f"In {counted(count, 'check')} the relay met the requirement, but not as the model predicts. "
+            "Do not rely on the model's predictions for this relay until its relay file describes it better."
+        )
+
+    def _voided(self) -> str:
+        count = sum(bool(shot.void) for run in self.runs for shot in run.shots)
+        return (
+            f"Void shots, which count for nothing: {count:,}. The report gives their causes." if count else ""
+        )
 
     def headlines(self) -> list[str]:
         """The run's headline notes, then the relays'. Those that several relays share are given once."""

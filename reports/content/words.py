@@ -13,6 +13,7 @@ from hil.verdict import Verdict
 
 NOTHING = "–"
 SIMULATED = "SIMULATED BENCH: no real relay was tested"
+EXPOSURES = "Exposures (trips that no requirement forbids, but that the settings must allow for)"
 
 # Longest ending first, so that Hz/s is not taken for seconds.
 _UNITS = {
@@ -29,10 +30,12 @@ def sentence(text: str) -> str:
     return text if not text or text.endswith((".", "?", "!")) else f"{text}."
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def sentences(notes: Iterable[str]) -> list[str]:
-    return [
-        sentence(note[:1].upper() + note[1:]) if note.startswith("the ") else sentence(note) for note in notes
-    ]
+    return [sentence(capitalised(note)) if note.startswith("the ") else sentence(note) for note in notes]
 
 
 def moment(at: datetime) -> str:
@@ -114,6 +117,8 @@ def _in_words(check: Check, value: float | None) -> str:
     """Counts and states, which a bare 0 or 1 would leave a reader to decode."""
     if value is not None and check.quantity == "trips":
         return counted(round(value), "trip") if value else "no trip"
+    if value is not None and check.quantity == "tripping_pct":
+        return f"trips on {value:.3g} % of the map" if value else "no trip"
     if value in (0, 1) and check.quantity in ("setting_enabled", "setting_reaches_trip"):
         return "yes" if value else "no"
     return ""
@@ -121,9 +126,24 @@ def _in_words(check: Check, value: float | None) -> str:
 
 def limits(check: Check) -> str:
     """Limits keep their own digits: rounding them to a coarse reading's would move them."""
-    if check.low == check.high and (wanted := _in_words(check, check.low)):
+    low, high = check.low, check.high
+    if check.verdict == Verdict.EXPOSURE:
+        return "no requirement"
+    if (low or 0) == high and (wanted := _in_words(check, high)):
         return wanted
+    if check.quantity == "trips" and (low, high) == (0, 1):
+        return "may trip or hold"
     scale = Scale.of(check)
     finer = None if scale.decimals is None else max(3, scale.decimals)
     exact = Scale(scale.unit, scale.factor, {"ms": 1, "s": 4, "Hz": 4}.get(scale.unit, finer))
-    return re.sub(r"(\.\d*?[1-9])0+\b|\.0+\b", r"\1", exact.between(check.low, check.high))
+    text = times_between(exact, low, high, check.measured)
+    return re.sub(r"(\.\d*?[1-9])0+\b|\.0+\b", r"\1", text)
+
+
+def times_between(scale: Scale, low: float | None, high: float | None, seen: float | None) -> str:
+    """A pickup within its tolerance may trip before a ramp reaches the setting, at a negative time."""
+    if scale.unit not in ("s", "ms") or low is None or low >= 0 or high is None or high < 0:
+        return scale.between(low, high)
+    if seen is None or seen >= 0:
+        return scale.between(None, high)
+    return f"{scale.value(-low)} early to {scale.value(high)}"

@@ -37,7 +37,7 @@ def to_pdf(document: parts.Document) -> bytes:
     story = [paragraph(document.title, 17, bold=True), paragraph(document.subtitle, 9, "quiet", after=9)]
     # The signatures close the summary, before the first relay's pages.
     chapters = (
-        n for n, block in enumerate(document.blocks) if isinstance(block, parts.Heading) and block.anchor
+        n for n, block in enumerate(document.blocks) if isinstance(block, parts.Fold) and block.level == 2
     )
     split = next(chapters, len(document.blocks))
     flowables = [
@@ -101,8 +101,16 @@ def _signatures(banner: str) -> platypus.Flowable:
 
 def _block(block: parts.Block) -> Iterator[platypus.Flowable]:
     match block:
-        case parts.Heading():
-            yield from _heading(block)
+        case parts.Heading(text, level):
+            yield platypus.CondPageBreak(70)
+            yield paragraph(text, 11.5 if level == 2 else 9.5, bold=True, before=10, after=3)
+        case parts.Fold():
+            yield from _fold(block)
+        case parts.Bullets(items):
+            bullets: list[Any] = [paragraph(item, 8.2, before=1) for item in items]
+            yield platypus.ListFlowable(
+                bullets, bulletType="bullet", bulletFontName=REGULAR, bulletFontSize=8, leftIndent=10
+            )
         case parts.Paragraph(text, tone):
             yield paragraph(text, 6.8 if tone == "quiet" else 8.2, tone, before=3, after=3)
         case parts.Outcome(badge, lines):
@@ -126,14 +134,22 @@ def _block(block: parts.Block) -> Iterator[platypus.Flowable]:
             yield _grid([_picture(picture, _WIDTH / columns - 8) for picture in pictures], columns)
 
 
-def _heading(heading: parts.Heading) -> Iterator[platypus.Flowable]:
-    size = 14 if heading.anchor else 11.5 if heading.level == 2 else 9
-    # Room for the first rows or plots, so that no heading ends a page.
-    room = 200 if heading.text.startswith("Shots") else 70
-    yield platypus.PageBreak() if heading.anchor else platypus.CondPageBreak(room)
-    after = f"&nbsp; {marked_up(heading.badge.text, heading.badge.tone)}" if heading.badge else ""
-    anchor = f'<a name="{heading.anchor}"/>' if heading.anchor else ""
-    yield paragraph(heading.text, size, bold=True, before=10, after=3, markup_after=after + anchor)
+def _fold(fold: parts.Fold) -> Iterator[platypus.Flowable]:
+    if not fold.on_paper:
+        return
+    if fold.level < 5:
+        # Room for the first rows or plots, so that no heading ends a page.
+        room = (
+            220
+            if any(isinstance(block, parts.Gallery) for block in fold.blocks[:1])
+            else 150 - 22 * fold.level
+        )
+        yield platypus.PageBreak() if fold.level == 2 else platypus.CondPageBreak(room)
+        size = {2: 14, 3: 10.5, 4: 8.2}[fold.level]
+        after = f"&nbsp; {marked_up(fold.badge.text, fold.badge.tone)}" if fold.badge else ""
+        yield paragraph(fold.title, size, bold=True, before=size - 2, after=2, markup_after=after)
+    for block in fold.blocks:
+        yield from _block(block)
 
 
 def _grid(cells: Sequence[Any], columns: int) -> platypus.Table:
@@ -162,6 +178,11 @@ def _table(table: parts.Table) -> Iterator[platypus.Flowable]:
         header = [paragraph(name, _SMALL_SIZE, "quiet", bold=True) for name in table.header]
         rows = [[_cell(cell) for cell in row] for row in table.rows[first : first + _ROWS_AT_A_TIME]]
         yield platypus.Table([header, *rows], widths, style=style, repeatRows=1, spaceAfter=3)
+    galleries = (
+        b for fold in table.behind if fold.on_paper for b in fold.blocks if isinstance(b, parts.Gallery)
+    )
+    if pictures := {picture.name: picture for gallery in galleries for picture in gallery.pictures}:
+        yield from _block(parts.Gallery(list(pictures.values())))
 
 
 def _cell(cell: parts.Cell) -> Any:
@@ -195,6 +216,8 @@ def _natural_width(cell: parts.Cell) -> float:
 
 def _column_widths(table: parts.Table) -> list[float]:
     """Every column gets what it needs, up to a common cap at which they fill the page."""
+    if table.shares:
+        return [_WIDTH * share / 100 for share in table.shares]
     needs = [
         _CELL_GAP
         + max([width_of(name, _SMALL_SIZE, bold=True), *(_natural_width(row[n]) for row in table.rows)])

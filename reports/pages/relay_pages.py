@@ -1,66 +1,137 @@
 """The part of a run's report that gives the evidence on one relay."""
 
-import statistics
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
+from typing import Literal
 
 from hil.bench import FoundStage, Identity
 from hil.phrases import counted
 from hil.record import RelayRun
-from hil.record.entries import Check, Connection, Figure, Note
-from hil.verdict import Verdict
+from hil.record.entries import Check, Connection, Figure, Note, ShotEntry
+from hil.verdict import Verdict, overall
 from reports.content import shapes, words
 from reports.content.document import (
     TONES,
     Badge,
     Block,
+    Bullets,
     Cell,
     Facts,
+    Fold,
     Gallery,
-    Heading,
     Paragraph,
     Picture,
     Table,
     Text,
     badge,
 )
+from reports.content.findings import Kind, kind_of
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
-from reports.content.summary import overdue, relay_verdict
+from reports.content.summary import WORST_FIRST, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
 from reports.plots.plot import draw_figure, gauge
-from reports.plots.shot_plots import shot_picture, telling_shots
+from reports.plots.shot_plots import shot_caption, shot_pictures, telling_first
 
 _GAUGE_COLOURS = {Verdict.PASS: shapes.GREEN, Verdict.FAIL: shapes.RED}
 _UNREAD = "not read"
 
 
-def relay_blocks(run: RelayRun, anchor: str, most_plots: int) -> Iterator[Block]:
-    yield Heading(f"Relay {run.name}", badge=badge(relay_verdict(run)), anchor=anchor)
-    if not run.finished:
-        yield Paragraph("The tests of this relay did not finish.", "warn")
-    yield Facts(_identity(run))
-    findings: list[Check | Note | Figure] = [*run.checks, *run.notes, *run.figures]
-    for element in dict.fromkeys(finding.element for finding in findings):
-        yield from _element_blocks(run, element)
-    if shots := telling_shots(run, most_plots):
-        yield Heading(f"Shots: {len(shots)} of {len(run.shots)}", 3)
-        yield Gallery([shot_picture(shot, run) for shot in shots])
-    yield Heading("Settings", 3)
-    yield from _settings(run)
-    if run.connection:
-        yield Heading("Bench", 3)
-        yield from _bench(run.connection)
+class RelayPages:
+    """By element, then by kind of test, with what passed folded away. Only `plotted` shots are drawn."""
 
+    def __init__(self, run: RelayRun, anchor: str) -> None:
+        self.run, self._anchor = run, anchor
+        self.plotted: set[int] = set()
+        self._shots = {shot.number: shot for shot in run.shots}
+        self._pictures: dict[int, list[Picture]] = {}
+        findings: list[Check | Note | Figure] = [*run.checks, *run.notes, *run.figures]
+        self._elements = list(
+            dict.fromkeys(each.element for each in findings if not getattr(each, "untested", False))
+        )
+        self._places = {id(check): place for place, check in enumerate(run.checks, start=1)}
 
-def _element_blocks(run: RelayRun, element: str | None) -> Iterator[Block]:
-    yield Heading("The relay as a whole" if element is None else f"Element {element}", 3)
-    if checks := [check for check in run.checks if check.element == element]:
+    def element_anchor(self, element: str | None) -> str:
+        known = element in self._elements
+        return f"{self._anchor}-element-{self._elements.index(element) + 1}" if known else self._anchor
+
+    def check_anchor(self, check: Check) -> str:
+        return f"{self._anchor}-check-{self._places[id(check)]}"
+
+    def shots_of(self, check: Check) -> list[ShotEntry]:
+        return telling_first(check, [self._shots[n] for n in dict.fromkeys(check.shots) if n in self._shots])
+
+    def fold(self, *, alone: bool) -> Fold:
+        run, verdict = self.run, relay_verdict(self.run)
+        blocks: list[Block] = (
+            [] if run.finished else [Paragraph("The tests of this relay did not finish.", "warn")]
+        )
+        blocks += [Facts(_identity(run)), *map(self._element, self._elements)]
+        cited = {number for check in run.checks for number in check.shots}
+        if void := [shot for shot in run.shots if shot.void]:
+            rows = [[Text(f"Shot {shot.number}: {shot.name}"), shot.void] for shot in void]
+            behind = [Fold("", self._shown([shot]), on_paper=False) for shot in void]
+            table = Table(("Shot", "Why it is void"), rows, shares=(35, 65), behind=behind)
+            blocks.append(Fold("Void shots", [table], 3, note=counted(len(void), "shot")))
+        if others := [shot for shot in run.shots if shot.number not in cited and not shot.void]:
+            note = f"{counted(len(others), 'shot')} that prepared a test or proved the wiring"
+            blocks.append(Fold("Other shots", self._shown(others), 3, note=note, on_paper=False))
+        blocks.append(Fold("Settings", list(_settings(run)), 3, note="approved and as found"))
+        if run.connection:
+            blocks.append(Fold("Bench", list(_bench(run.connection)), 3, note="instruments and calibration"))
+        opened = alone or verdict != Verdict.PASS
+        return Fold(f"Relay {run.name}", blocks, 2, badge(verdict), tally(run.checks), self._anchor, opened)
+
+    def _element(self, element: str | None) -> Fold:
+        run = self.run
+        checks = [check for check in run.checks if check.element == element]
+        blocks: list[Block] = []
+        for kind in Kind:
+            if own := [check for check in checks if kind_of(check) == kind]:
+                blocks.append(_group(kind.value, [self._table(own)], 4, own))
+        if figures := [figure for figure in run.figures if figure.element == element]:
+            blocks.append(Gallery([Picture(item.title, item.caption, draw_figure(item)) for item in figures]))
+        blocks += note_blocks([note for note in run.notes if note.element == element and not note.untested])
+        settings = next((item for item in run.settings.get("element", ()) if item["name"] == element), {})
+        title = f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"
+        only = len([each for each in self._elements if each is not None]) == 1 and element is not None
+        fold = _group(title, blocks, 3, checks)
+        return replace(fold, anchor=self.element_anchor(element), open=fold.open or only)
+
+    def _table(self, checks: Sequence[Check]) -> Table:
+        checks = sorted(checks, key=lambda check: WORST_FIRST.index(check.verdict))
+        behind = []
+        for place, check in enumerate(checks):
+            shots = self.shots_of(check)
+            first = 1 if shots and shots[0].outline.waves else 2  # one row of plots
+            blocks = self._shown(shots[:first])
+            if rest := shots[first:]:
+                blocks.append(Fold(f"{counted(len(rest), 'more shot')}", self._shown(rest), on_paper=False))
+            on_paper = check.verdict != Verdict.PASS or (not place and check.quantity == "operate_s")
+            opened = not place and check.verdict == Verdict.FAIL
+            behind.append(Fold("", blocks, anchor=self.check_anchor(check), open=opened, on_paper=on_paper))
         header = ("Check", "Measured", "Limits", "", "Model", "Verdict")
-        yield Table(header, [_check_row(check) for check in checks], unbroken=(1, 2, 4))
-    yield from note_blocks([note for note in run.notes if note.element == element])
-    if figures := [figure for figure in run.figures if figure.element == element]:
-        prefix = "" if element is None else f"{element}: "
-        yield Gallery([Picture(prefix + item.title, item.caption, draw_figure(item)) for item in figures])
+        return Table(header, list(map(_check_row, checks)), shares=(30, 18, 16, 9, 15, 12), behind=behind)
+
+    def _shown(self, shots: Sequence[ShotEntry]) -> list[Block]:
+        for shot in shots:
+            if shot.number in self.plotted and shot.number not in self._pictures:
+                self._pictures[shot.number] = shot_pictures(shot, self.run)
+        pictures = [picture for shot in shots for picture in self._pictures.get(shot.number, ())]
+        lines = [
+            f"Shot {shot.number}: {shot.name}. {shot_caption(shot)}"
+            for shot in shots
+            if not self._pictures.get(shot.number)
+        ]
+        return [*([Gallery(pictures)] if pictures else []), *([Bullets(lines)] if lines else [])]
+
+
+def _group(title: str, blocks: Sequence[Block], level: Literal[3, 4], checks: Sequence[Check]) -> Fold:
+    verdicts = {check.verdict for check in checks}
+    mark = badge(next(iter(verdicts)) if len(verdicts) == 1 else overall(verdicts)) if checks else None
+    return Fold(
+        title, blocks, level, mark, tally(checks), open=bool(verdicts - {Verdict.PASS, Verdict.EXPOSURE})
+    )
 
 
 def note_blocks(notes: Sequence[Note]) -> Iterator[Block]:
@@ -91,14 +162,14 @@ def _check_row(check: Check) -> list[Cell]:
     scale = Scale.of(check)
     repeats = ""
     if len(check.repeats) > 1:
-        spread = (min(check.repeats), statistics.median(check.repeats), max(check.repeats))
-        repeats = f"{' / '.join(map(scale.number, spread))} (n = {len(check.repeats)})"
+        repeats = f"{len(check.repeats)} shots: {scale.between(min(check.repeats), max(check.repeats))}"
     place: Cell = ""
     if (
         check.measured is not None
         and check.low is not None
         and check.high is not None
         and check.low < check.high
+        and check.quantity != "trips"
     ):
         colour = _GAUGE_COLOURS.get(check.verdict, shapes.ORANGE)
         place = gauge(check.measured, check.uncertainty or 0.0, check.low, check.high, colour)
@@ -115,9 +186,9 @@ def _check_row(check: Check) -> list[Cell]:
 def _model_cell(check: Check, scale: Scale) -> Text:
     parts = []
     if check.model_low != check.model_high:
-        parts.append(scale.between(check.model_low, check.model_high))
-    if check.agrees_with_model is not None:
-        parts.append("agrees" if check.agrees_with_model else "DISAGREES")
+        parts.append(words.times_between(scale, check.model_low, check.model_high, check.measured))
+    if check.agrees_with_model is False:
+        parts.append("the relay differs")
     return Text(
         words.modelled(check), ", ".join(parts), "warn" if check.agrees_with_model is False else "plain"
     )

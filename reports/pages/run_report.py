@@ -1,16 +1,18 @@
 """A run's report: the verdict and the stages first, then the evidence on each relay."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from hil.phrases import counted
+from hil.phrases import counted, some_of
 from hil.record import Record
 from hil.verdict import Verdict
 from reports.content import words
 from reports.content.document import (
     Block,
+    Bullets,
     Cell,
     Document,
     Facts,
+    Fold,
     Heading,
     Outcome,
     Paragraph,
@@ -19,15 +21,17 @@ from reports.content.document import (
     badge,
 )
 from reports.content.summary import ACCEPTANCE, WORST_FIRST, Stage, Summary, is_tested
-from reports.pages.relay_pages import note_blocks, relay_blocks
+from reports.pages.relay_pages import RelayPages, note_blocks
 
 # The bounds that keep the report of a whole fleet quick to open.
 MOST_RELAYS_IN_FULL = 100
-MOST_PLOTS = 200
-MOST_PLOTS_A_RELAY = 12
-PLOTS_OF_A_PASS_IN_A_FLEET = 4
-MOST_HEADLINES = 12
+MOST_PLOTS = 500
+MOST_PLOTS_OF_ONE_RELAY = 2000
 MOST_STAGES_IN_ORDER = 40
+MOST_LINES = 200
+# What the first screen shows of each list; the rest is folded.
+FIRST_PROBLEMS = 3
+FIRST_LINES = 5
 
 _TITLES = {
     **dict.fromkeys(ACCEPTANCE, "UFLS acceptance test"),
@@ -36,12 +40,13 @@ _TITLES = {
     "run": "Test plan",
 }
 _KEY = (
-    "A reading passes if it lies within its limits with all its uncertainty, fails if it lies wholly "
-    "outside, and is otherwise inconclusive. NOT RUN: the bench could not play or observe the test, or the "
-    "run did not reach it. EXPOSURE: a trip that no requirement forbids, but that settings must cover. "
-    "ERROR: the bench failed, which says nothing of the relay. Under a repeated reading stand its minimum, "
-    "median and maximum. The model's band spans sampling phase and tolerance; agreement with it is a "
-    "second comparison and never changes a verdict."
+    "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
+    "INCONCLUSIVE: the run cannot tell. NOT RUN: the bench could not play or see the test. Neither passes.",
+    "EXPOSURE: a trip that no requirement forbids, but that the settings must allow for.",
+    "ERROR: the bench failed or the run was stopped, which says nothing of the relay.",
+    "A repeated reading is the median; every repeat must be within the limits.",
+    "The model is what a sound relay of this design should do, over point on wave and tolerance. In a "
+    "replay it is the requirement; elsewhere it is only a comparison.",
 )
 
 
@@ -50,20 +55,18 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
     tested = [run for run in summary.runs if is_tested(run)]
     worst = sorted(tested, key=lambda run: WORST_FIRST.index(summary.relay_verdicts[run.name]))
     in_full = worst[:MOST_RELAYS_IN_FULL] if len(summary.stages) > MOST_STAGES_IN_ORDER else tested
-    anchors = {run.name: f"relay-{number}" for number, run in enumerate(in_full, start=1)}
-    blocks = [*_opening(summary), *_stages(summary, anchors), *_about(record, record_sha256)]
-    if len(in_full) < len(tested):
-        text = (
-            f"The pages below cover {len(in_full)} of the {len(tested):,} tested relays, the worst first. "
-            "results.json holds every check, and `hil report DIR --relay NAME` gives any relay's pages."
-        )
-        blocks.append(Paragraph(text, "warn"))
-    plots_left = MOST_PLOTS
-    for run in in_full:
-        routine = len(tested) > 1 and run.verdict == Verdict.PASS
-        most = min(plots_left, PLOTS_OF_A_PASS_IN_A_FLEET if routine else MOST_PLOTS_A_RELAY)
-        blocks += relay_blocks(run, anchors[run.name], most)
-        plots_left -= min(most, len(run.shots))
+    pages = {run.name: RelayPages(run, f"relay-{number}") for number, run in enumerate(in_full, start=1)}
+    unplotted = _choose_plots(list(pages.values()))
+    blocks = [*_opening(summary, pages), *_stages(summary, pages), *_about(record, record_sha256)]
+    cuts = [
+        f"covers {len(in_full)} of the {len(tested):,} tested relays, the worst first"
+        * (len(in_full) < len(tested)),
+        f"lists {counted(unplotted, 'shot')} without a plot" * bool(unplotted),
+    ]
+    if cut := " and ".join(filter(None, cuts)):
+        mend = "For one relay in full, run: hil report DIR --relay NAME --out FOLDER"
+        blocks.append(Paragraph(f"To stay quick, this report {cut}. {mend}", "warn"))
+    blocks += [each.fold(alone=len(pages) == 1) for each in pages.values()]
     subject = summary.runs[0].name if len(summary.runs) == 1 else counted(len(summary.runs), "relay")
     return Document(
         _TITLES.get(record.start.procedure, "Relay test"),
@@ -73,7 +76,22 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
     )
 
 
-def _opening(summary: Summary) -> Iterator[Block]:
+def _choose_plots(pages: Sequence[RelayPages]) -> int:
+    """First a shot of each check that did not pass, then whole relays. Returns how many get no plot."""
+    open_checks = [
+        (each, check) for each in pages for check in each.run.checks if check.verdict != Verdict.PASS
+    ]
+    open_checks.sort(key=lambda pair: WORST_FIRST.index(pair[1].verdict))
+    wanted = [(each, shot.number) for each, check in open_checks for shot in each.shots_of(check)[:1]]
+    wanted += [(each, shot.number) for each in pages for shot in each.run.shots]
+    wanted = list(dict.fromkeys(wanted))
+    most = MOST_PLOTS if len(pages) > 1 else MOST_PLOTS_OF_ONE_RELAY
+    for each, number in wanted[:most]:
+        each.plotted.add(number)
+    return len(wanted[most:])
+
+
+def _opening(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
     lines = [
         summary.relays_line() if len(summary.runs) > 1 else "",
         summary.checks_line(),
@@ -81,36 +99,62 @@ def _opening(summary: Summary) -> Iterator[Block]:
     ]
     yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
     yield from (Paragraph(line, "warn") for line in summary.cautions())
-    if not_tested := summary.not_tested():
-        yield Heading("Not tested", 3)
-        yield from map(Paragraph, not_tested)
-    headlines = summary.headlines()
-    yield from map(Paragraph, headlines[:MOST_HEADLINES])
-    if len(headlines) > MOST_HEADLINES:
-        yield Paragraph(f"{len(headlines) - MOST_HEADLINES:,} more findings are in results.json.", "quiet")
+    yield from _problems(summary, pages)
+    yield from _listed("Not tested", summary.not_tested())
+    exposed = [f"{summary.name_of(stage)} trips on: {events}." for stage, events in summary.exposed()]
+    yield from _listed(words.EXPOSURES, exposed)
+    yield from _listed("Findings", summary.headlines())
 
 
-def _stages(summary: Summary, anchors: Mapping[str, str]) -> Iterator[Block]:
+def _listed(title: str, lines: Sequence[str]) -> Iterator[Block]:
+    if lines:
+        yield Heading(title, 3)
+        yield Bullets(lines[:FIRST_LINES])
+    if rest := lines[FIRST_LINES:]:
+        beyond = [f"{len(lines) - MOST_LINES:,} more are in results.json."] * (len(lines) > MOST_LINES)
+        yield Fold(f"{len(rest):,} more", [Bullets([*lines[FIRST_LINES:MOST_LINES], *beyond])])
+
+
+def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
+    problems = summary.problems()
+    rows: list[list[Cell]] = []
+    for problem in problems[:MOST_LINES]:
+        where = some_of([summary.name_of(stage) for stage in problem.stages], 3)
+        own = pages.get(problem.stages[0].relay)
+        link = own.check_anchor(problem.check) if own else ""
+        rows.append(
+            [Text(where, link=link), badge(problem.stages[0].verdict), problem.finding, problem.advice]
+        )
+    header, shares = ("Where", "Verdict", "What was found", "What to do"), (11, 13, 42, 34)
+    if rows:
+        yield Heading(
+            "What failed" if problems[0].check.verdict == Verdict.FAIL else "Why it has not passed", 3
+        )
+        yield Table(header, rows[:FIRST_PROBLEMS], shares=shares)
+    if rest := rows[FIRST_PROBLEMS:]:
+        beyond = [Paragraph("The table of stages has the rest.", "quiet")] * (len(problems) > len(rows))
+        yield Fold(f"{len(problems) - FIRST_PROBLEMS:,} more", [Table(header, rest, shares=shares), *beyond])
+
+
+def _stages(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
     stages = summary.stages
     long = len(stages) > MOST_STAGES_IN_ORDER
     if long:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))
-    yield Heading("Stages, the worst first" if long else "Stages")
-    header = ["Relay", "Element", "Setting", "Pickup", "Operate time", "Verdict", "Cause"]
-    rows = [_stage_row(stage, anchors.get(stage.relay, "")) for stage in stages]
-    width = len(header) if any(stage.cause for stage in stages) else -1
-    yield Table(header[:width], [row[:width] for row in rows], unbroken=(3, 4))
+    yield Heading(("Stages" if summary.acceptance else "Elements") + (", the worst first" if long else ""))
+    header = ["Relay", "Element", "Setting", "Pickup", "Operate time", "Verdict"]
+    yield Table(header, [_stage_row(stage, pages.get(stage.relay)) for stage in stages], unbroken=(3, 4))
 
 
-def _stage_row(stage: Stage, anchor: str) -> list[Cell]:
+def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
+    link = pages.element_anchor(stage.element) if pages else ""
     return [
-        Text(stage.relay, link=anchor),
-        "relay" if stage.element is None else stage.element,
+        stage.relay,
+        Text("whole relay" if stage.element is None else stage.element, link=link),
         ": ".join(filter(None, (stage.settings.get("type"), stage.setting))),
         words.measured(stage.pickup),
         words.measured(stage.time),
         badge(stage.verdict),
-        stage.cause,
     ]
 
 
@@ -119,21 +163,17 @@ def _about(record: Record, record_sha256: str) -> Iterator[Block]:
     if notes := [note for note in record.notes if note.rows or not (note.headline or note.untested)]:
         yield Heading("Notes")
         yield from note_blocks(notes)
+    facts = [
+        ("Tester", start.tester or "not recorded"),
+        ("Started", words.moment(start.started)),
+        ("Ended", words.moment(record.end.at) if record.end else "not recorded"),
+        ("Bench", "simulated" if record.simulated else "real"),
+        ("Bench time", f"{words.elapsed(record.bench_time_s)}, {counted(record.shot_count, 'shot')}"),
+        ("Software", f"relay-hil {start.version}, {start.procedure}, seed {start.seed}"),
+    ]
     yield Heading("This run")
-    yield Facts(
-        [
-            ("Tester", start.tester or "not recorded"),
-            ("Started", words.moment(start.started)),
-            ("Ended", words.moment(record.end.at) if record.end else "not recorded"),
-            ("Bench", "simulated" if record.simulated else "real"),
-            (
-                "Bench time",
-                f"{words.elapsed(record.bench_time_s)}, {counted(record.shot_count, 'shot')}",
-            ),
-            ("Software", f"relay-hil {start.version}, {start.procedure}, seed {start.seed}"),
-        ]
-    )
-    files = [*start.inputs.items(), *([("the run record", record_sha256)] if record_sha256 else [])]
-    if files:
-        yield Table(("File", "SHA-256"), [(name, Text(digest, tone="quiet")) for name, digest in files])
-    yield Paragraph(_KEY, "quiet")
+    yield Facts(facts)
+    if files := [*start.inputs.items(), *([("the run record", record_sha256)] if record_sha256 else [])]:
+        rows = [(name, Text(digest, tone="quiet")) for name, digest in files]
+        yield Fold("Input files", [Table(("File", "SHA-256"), rows)])
+    yield Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY])

@@ -11,10 +11,9 @@ from rich.text import Text
 
 from hil.phrases import counted, printable, some_of
 from hil.record import Record
-from hil.verdict import Verdict
 from reports.content import document, words
 from reports.content.compare import CheckChange, Comparison
-from reports.content.summary import WORST_FIRST, Stage, Summary
+from reports.content.summary import WORST_FIRST, Summary
 
 MOST_ROWS = 40
 _STYLES = {"plain": "", "good": "green", "bad": "bold red", "warn": "yellow", "quiet": "dim"}
@@ -47,7 +46,7 @@ def print_results(record: Record, console: Console) -> None:
     if len(stages) > MOST_ROWS:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_ROWS]
     rows = [
-        (_name(stage, summary), stage.setting.replace(" cycles", " cyc"), words.measured(stage.pickup),
+        (summary.name_of(stage), stage.setting.replace(" cycles", " cyc"), words.measured(stage.pickup),
          words.measured(stage.time), document.badge(stage.verdict))
         for stage in stages
     ]  # fmt: skip
@@ -55,10 +54,16 @@ def print_results(record: Record, console: Console) -> None:
     if len(stages) < len(summary.stages):
         print_line(console, f"The worst {len(stages)} of {len(summary.stages):,} stages; the report has all.")
     console.print()
-    for stage in stages:
-        if stage.cause and stage.checks:
-            tone = document.TONES[Verdict.EXPOSURE if stage.verdict == Verdict.PASS else stage.verdict]
-            print_line(console, document.Badge(f"{_name(stage, summary)}:", tone), stage.cause)
+    for problem in summary.problems()[:MOST_ROWS]:
+        where = some_of([summary.name_of(stage) for stage in problem.stages])
+        print_line(
+            console, document.Badge(f"{where}:", document.TONES[problem.check.verdict]), problem.finding
+        )
+        print_line(console, f"  To do: {problem.advice}")
+    if exposed := summary.exposed()[:MOST_ROWS]:
+        print_line(console, document.Badge(f"{words.EXPOSURES}:", "warn"))
+        for stage, events in exposed:
+            print_line(console, f"- {summary.name_of(stage)} trips on: {events}.")
     for line in summary.headlines()[:MOST_ROWS]:
         print_line(console, line)
     print_not_tested(summary.not_tested(), console)
@@ -77,12 +82,6 @@ def print_not_tested(lines: Sequence[str], console: Console) -> None:
         print_line(console, f"- {line}")
     if len(lines) > MOST_ROWS:
         print_line(console, f"- {len(lines) - MOST_ROWS:,} more are in results.json.")
-
-
-def _name(stage: Stage, summary: Summary) -> str:
-    if stage.element is None:
-        return stage.relay
-    return f"{stage.relay} {stage.element}" if len(summary.runs) > 1 else stage.element
 
 
 def print_comparison(comparison: Comparison, console: Console) -> None:

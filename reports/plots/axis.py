@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
+from reports.content.shapes import GRID, RULE
+
 _LEAST = 1e-30  # on a log axis, less is taken as zero and left out
 
 
@@ -42,6 +44,18 @@ class Axis:
     def pixel(self, value: float) -> float:
         share = ((math.log10(value) if self.log else value) - self.low) / (self.high - self.low)
         return self.start_px + share * (self.end_px - self.start_px)
+
+    def rulings(self, spacing_px: float) -> list[tuple[float, str]]:
+        """The grid's lines and their colours. A log axis is ruled like time-current paper."""
+        if not self.log or not 0.9 <= self.high - self.low <= 6:
+            return [(value, GRID) for value, _ in self.ticks(spacing_px)]
+        powers = range(math.floor(self.low), math.ceil(self.high))
+        lines = (
+            (digit * 10.0**power, RULE if digit == 1 else GRID)
+            for digit in range(9, 0, -1)
+            for power in powers
+        )
+        return [line for line in lines if self.low <= math.log10(line[0]) <= self.high]
 
     def ticks(self, spacing_px: float) -> list[tuple[float, str]]:
         """Round values, about `spacing_px` apart or more, with their labels."""

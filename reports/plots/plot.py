@@ -11,6 +11,11 @@ from reports.plots.axis import Axis
 
 NARROW_PX, WIDE_PX = 480.0, 960.0
 PALETTE = (shapes.BLUE, shapes.ORANGE, shapes.GREEN, shapes.PURPLE, shapes.TEAL, shapes.RED, shapes.GREY)
+# The same thing has the same colour in every figure.
+_COLOURS = {
+    "limits": shapes.GREY, "as set": shapes.BLUE, "measured": shapes.ORANGE, "held": shapes.GREEN,
+    "tripped": shapes.RED,
+}  # fmt: skip
 _LEFT, _RIGHT, _TOP, _GAP, _LEGEND_ROW = 64.0, 14.0, 6.0, 12.0, 16.0
 
 
@@ -18,6 +23,7 @@ _LEFT, _RIGHT, _TOP, _GAP, _LEGEND_ROW = 64.0, 14.0, 6.0, 12.0, 16.0
 class Curve:
     series: Series
     colour: str
+    width_px: float = 1.7
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Panel:
     curves: Sequence[Curve]
     height_px: float = 170.0
     log_y: bool = False
+    least_span: float = 0.0  # so that a steady trace is not magnified into noise
 
 
 @dataclass(frozen=True)
@@ -40,8 +47,10 @@ class Window:
 
 
 def draw_figure(figure: Figure) -> Drawing:
-    curves = [Curve(series, colour) for series, colour in zip(figure.series, itertools.cycle(PALETTE))]
-    panel = Panel(figure.y_label, curves, 300 if figure.equal_axes else 240, figure.log_y)
+    spare = itertools.cycle(PALETTE)
+    curves = [Curve(each, _COLOURS.get(each.label.lower()) or next(spare)) for each in figure.series]
+    tall = figure.equal_axes or (figure.log_x and figure.log_y)
+    panel = Panel(figure.y_label, curves, 340 if tall else 240, figure.log_y)
     return draw([panel], figure.x_label, log_x=figure.log_x, equal_axes=figure.equal_axes, x_margin=0.04)
 
 
@@ -66,10 +75,13 @@ def draw(
         top, bottom = bottom + _GAP, bottom + _GAP + panel.height_px
         heights = (y for c in panel.curves for y in (*c.series.y, *c.series.y_high) if y is not None)
         y_axis = Axis.around(heights, bottom, top, log=panel.log_y, margin=0.08)
+        if y_axis.high - y_axis.low < panel.least_span:
+            y_axis = y_axis.widened_to(panel.least_span / panel.height_px)
         if equal_axes and not (log_x or panel.log_y):
             coarser = max(x_axis.units_per_px, y_axis.units_per_px)
             x_axis, y_axis = x_axis.widened_to(coarser), y_axis.widened_to(coarser)
         drawn += _frame(x_axis, y_axis, panel.y_label)
+        drawn += _origin(x_axis, y_axis) if equal_axes else ()
         drawn += (shape for window in windows for shape in _window(window, x_axis, top, bottom))
         for curve in sorted(panel.curves, key=lambda curve: curve.series.style != "band"):
             drawn += _curve(curve, x_axis, y_axis)
@@ -81,13 +93,22 @@ def draw(
 
 def _frame(x_axis: Axis, y_axis: Axis, y_label: str) -> Iterator[Shape]:
     left, right, bottom, top = x_axis.start_px, x_axis.end_px, y_axis.start_px, y_axis.end_px
-    for x, _ in x_axis.ticks(60):
-        yield Line([(x_axis.pixel(x), top), (x_axis.pixel(x), bottom)], shapes.GRID)
+    for x, colour in x_axis.rulings(60):
+        yield Line([(x_axis.pixel(x), top), (x_axis.pixel(x), bottom)], colour)
+    for y, colour in y_axis.rulings(30):
+        yield Line([(left, y_axis.pixel(y)), (right, y_axis.pixel(y))], colour)
     for y, text in y_axis.ticks(30):
-        yield Line([(left, y_axis.pixel(y)), (right, y_axis.pixel(y))], shapes.GRID)
         yield Label((left - 5, y_axis.pixel(y) + 4), text, "end")
     yield Line([(left, top), (left, bottom), (right, bottom)], shapes.RULE)
     yield Label((11, (top + bottom) / 2), y_label, "middle", upright=True)
+
+
+def _origin(x_axis: Axis, y_axis: Axis) -> Iterator[Shape]:
+    """The axes of a plane, such as R and X, cross at zero."""
+    if not x_axis.log and x_axis.low < 0 < x_axis.high:
+        yield Line([(x_axis.pixel(0), y_axis.start_px), (x_axis.pixel(0), y_axis.end_px)], shapes.GREY)
+    if not y_axis.log and y_axis.low < 0 < y_axis.high:
+        yield Line([(x_axis.start_px, y_axis.pixel(0)), (x_axis.end_px, y_axis.pixel(0))], shapes.GREY)
 
 
 def _window(window: Window, x_axis: Axis, top: float, bottom: float) -> Iterator[Shape]:
@@ -122,7 +143,9 @@ def _curve(curve: Curve, x_axis: Axis, y_axis: Axis) -> Iterator[Shape]:
         elif style in ("points", "crosses") or len(points) == 1:
             yield Marks(points, curve.colour, crosses=style == "crosses")
         else:
-            yield Line(_thinned(points), curve.colour, 1.7 if style == "line" else 1.1, style == "dashed")
+            yield Line(
+                _thinned(points), curve.colour, curve.width_px if style == "line" else 1.1, style == "dashed"
+            )
 
 
 def _thinned(points: list[Point]) -> list[Point]:

@@ -107,7 +107,7 @@ def test_a_plan_names_its_checks_and_what_it_left_out_and_proves_no_load():
     )
     results = results_of(record)
     assert [(s.element, s.verdict, s.cause) for s in results.relays[0].stages] == [
-        ("UF1", "pass", "Exposure: motors.")
+        ("UF1", "pass", "Exposure: it trips on motors.")
     ]
     assert results.not_tested == ["Enabled, but with no check of their own in this run: IOC."]
     assert results.proved_load_pct == 0
@@ -155,7 +155,8 @@ def test_every_pdf_page_is_numbered_and_marked(fleet):
         assert f"Page {number} of 4" in page
     assert all(text in pages[0] for text in ("FAIL", "1 untested", "Signature", "Approved by"))
     assert all(
-        text in pages[2] for text in ("59.1300 ± 0.0007 Hz", "148.3 / 152.3 / 159.3", "R514", "2026-09-01")
+        text in pages[2]
+        for text in ("59.1300 ± 0.0007 Hz", "3 shots: 148.3 to 159.3 ms", "R514", "2026-09-01")
     )
 
 

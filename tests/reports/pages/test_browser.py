@@ -8,7 +8,7 @@ from hil.record import Record
 from hil.record.entries import Figure, Note, Series
 from reports import write_html
 from reports.pages.html import ROWS_TO_A_FOLD
-from reports.pages.run_report import MOST_PLOTS, MOST_RELAYS_IN_FULL
+from reports.pages.run_report import MOST_RELAYS_IN_FULL
 from tests.reports import records
 
 OFFLINE = [
@@ -46,14 +46,22 @@ def test_the_verdict_and_stages_come_first_and_lead_to_the_evidence(show):
     page = show(records.mixed_fleet())
     assert page.inner_text("#verdict") == "FAIL"
     assert "1 passed, 1 failed, 1 inconclusive, 1 untested" in page.inner_text(".outcome")
-    stages = page.locator("table").first
+    problem, stages = page.locator("table").nth(0), page.locator("table").nth(1)
+    assert all(text in problem.inner_text() for text in ("F2 UF1", "out of tolerance", "pickup setting"))
     assert stages.locator(".badge").all_inner_texts() == ["PASS", "FAIL", "INCONCLUSIVE", "NOT RUN"]
     box = stages.bounding_box()
     assert box["y"] + box["height"] < page.viewport_size["height"]
-    stages.get_by_role("link", name="F2").click()
-    assert 0 < page.get_by_role("heading", name="Relay F2").bounding_box()["y"] < 100
+    assert page.locator("tr[id]:visible").count() == 1, "only the check that failed is unfolded"
+    problem.get_by_role("link").click()
+    assert "59.1300" in page.inner_text("tr:target")
+    assert 0 < page.locator("tr:target").bounding_box()["y"] < page.viewport_size["height"]
     assert page.locator(".banner").bounding_box()["y"] == 0
-    assert page.get_by_role("img", name="Shot 1: step").first.bounding_box()["width"] > 400
+    stages.get_by_role("link").first.click()
+    passed = page.locator("#relay-1")
+    passed.get_by_role("heading", name="Timing").click()
+    assert not passed.locator("figure").first.is_visible()
+    passed.locator("td summary").first.press("Enter")
+    assert passed.get_by_role("img", name="Shot 1: step").bounding_box()["width"] > 400
     page.set_viewport_size({"width": 390, "height": 800})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
@@ -75,7 +83,7 @@ def test_markup_in_any_text_stays_text(show):
     record.add(Note(relay=text, text=text, headline=True, rows=[[text], [text]]))
     page = show(record)
     assert page.locator("script, i").count() == 0
-    assert page.inner_text("#relay-1").startswith(f"Relay {text}")
+    assert page.inner_text(".level-2 h2") == f"Relay {text}"
     assert page.locator("svg text", has_text=text).count() == 3
 
 
@@ -86,11 +94,26 @@ def test_a_fleet_of_5000_shows_its_failure_first_and_lays_out_little(show):
         Record(records.start(names), [*tested, *records.entries_of("F4999", pickup_hz=59.2), records.end()])
     )
     assert "5,000 relays: 300 passed, 1 failed, 4,699 untested" in page.inner_text(".outcome")
-    assert page.locator("td").first.inner_text() == "F4999"
-    assert page.locator("table").first.locator("tbody tr").count() == ROWS_TO_A_FOLD
-    assert (
-        page.evaluate("document.querySelectorAll('details:not([open]) tbody tr').length")
-        == 5000 - ROWS_TO_A_FOLD
+    assert page.locator("td").first.inner_text() == "F4999 UF1"
+    assert page.locator("table").nth(1).locator("tbody tr").count() == ROWS_TO_A_FOLD
+    folded = page.evaluate(
+        "document.querySelectorAll('main > details.level-5:not([open]) tr:has(.badge)').length"
     )
-    assert page.locator("h2[id]").count() == MOST_RELAYS_IN_FULL
-    assert page.locator("figure").count() <= MOST_PLOTS
+    assert folded == 5000 - ROWS_TO_A_FOLD
+    assert page.locator(".level-2").count() == MOST_RELAYS_IN_FULL
+    assert page.locator(".level-2[open]").count() == 1
+
+
+def test_every_check_opens_its_shots_and_void_shots_give_their_cause(show):
+    record = records.one_relay()
+    record.add(records.shot("F1", 2, 0.16))
+    record.add(records.shot("F1", 3, None).model_copy(update={"void": "the link dropped"}))
+    record.add(records.shot("F1", 4, None))
+    record.add(records.check("F1", "again", "operate_s", 0.16, 0.001, 0.1, 0.2, shots=[1, 2]))
+    page = show(record)
+    page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    again = page.locator("tr:has-text('again') + .behind")
+    assert again.locator("figcaption b").all_inner_texts() == ["Shot 1: step", "Shot 2: step"]
+    assert again.locator("use").bounding_box()["width"] > 400, "a shot of two checks is drawn once"
+    assert "the link dropped" in page.locator(".level-3", has_text="Void shots").inner_text()
+    assert "Shot 4" in page.locator(".level-3", has_text="Other shots").inner_text()

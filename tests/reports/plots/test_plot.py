@@ -1,4 +1,5 @@
 import math
+from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 from hil.record.entries import Figure, Series
 from reports.content import shapes
 from reports.plots.plot import draw_figure
-from reports.plots.shot_plots import shot_picture, telling_shots
+from reports.plots.shot_plots import shot_pictures, telling_first
+from reports.plots.svg import shot_svgs
 from tests.reports import records
 
 
@@ -33,21 +35,39 @@ def figure(*series, **keys):
 
 def test_a_shots_trip_band_and_setting_stand_where_the_axes_say():
     run = records.one_relay(operate_s=0.2).relays["F1"]
-    drawing = shot_picture(run.shots[0], run).drawing
+    drawing = shot_pictures(run.shots[0], run)[0].drawing
     time_s, frequency_hz = reader(drawing, True), reader(drawing, False)
     band = of_kind(drawing, shapes.Area, shapes.TEAL)[0].points
     assert (time_s(band[0][0]), time_s(band[1][0])) == pytest.approx((0.13, 0.17))
-    assert time_s(of_kind(drawing, shapes.Line, shapes.INK)[0].points[0][0]) == pytest.approx(0.2)
+    assert time_s(of_kind(drawing, shapes.Line, shapes.RED)[0].points[0][0]) == pytest.approx(0.2)
     assert frequency_hz(of_kind(drawing, shapes.Line, shapes.ORANGE)[0].points[0][1]) == pytest.approx(59.1)
-    assert frequency_hz(of_kind(drawing, shapes.Line, shapes.BLUE)[0].points[-1][1]) == pytest.approx(58.9)
+    assert frequency_hz(of_kind(drawing, shapes.Line, shapes.INK)[0].points[-1][1]) == pytest.approx(58.9)
 
 
-def test_the_shot_that_failed_is_plotted_first():
-    run = records.one_relay().relays["F1"]
-    run.shots += [records.shot("F1", 2, 0.15), records.shot("F1", 3, 0.39)]
-    run.checks.append(records.check("F1", "ramp", "operate_s", 0.39, 0.001, 0.1, 0.2, shots=[2, 3]))
-    assert [shot.number for shot in telling_shots(run, 5)] == [3, 1]
-    assert [shot.number for shot in telling_shots(run, 1)] == [3]
+def test_the_shots_that_failed_come_first():
+    shots = [records.shot("F1", number, trip_s) for number, trip_s in enumerate((0.15, 0.39, None), start=1)]
+    check = records.check("F1", "ramp", "operate_s", 0.39, 0.001, 0.1, 0.2)
+    assert [shot.number for shot in telling_first(check, shots)] == [2, 3, 1]
+
+
+def test_a_shot_gives_svg_that_stands_alone():
+    record = records.one_relay()
+    shot = records.shot("F1", 2, 0.01)
+    waves = {"waves": {"va": [0, 9, -9], "ia2": [1, 2, 3]}, "waves_rate_hz": 100}
+    shot = shot.model_copy(update={"name": "<b>", "outline": shot.outline.model_copy(update=waves)})
+    levels, shapes_of = map(ElementTree.fromstring, shot_svgs(record, shot))
+    assert (levels.tag, levels.get("aria-label")) == ("{http://www.w3.org/2000/svg}svg", "Shot 2: <b>")
+    assert {"Voltage (V)", "Current (A)", "phase A, other end", "relay trips"} <= set(shapes_of.itertext())
+
+
+def test_a_time_curve_is_ruled_at_every_digit_of_each_decade():
+    drawing = figure(Series(label="", style="line", x=[1, 100], y=[1, 2]), log_x=True)
+    (left, _), (right, _) = of_kind(drawing, shapes.Line, shapes.BLUE)[0].points
+    upright = [
+        s.points for s in of_kind(drawing, shapes.Line, shapes.GRID) if s.points[0][0] == s.points[1][0]
+    ]
+    values = sorted(100 ** ((points[0][0] - left) / (right - left)) for points in upright)
+    assert values[-16:] == pytest.approx([*range(2, 10), *range(20, 100, 10)])
 
 
 def test_decades_are_evenly_spaced_and_a_gap_breaks_the_line():

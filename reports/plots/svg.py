@@ -1,0 +1,72 @@
+"""Drawings as SVG that needs no style sheet, for the HTML report and for any other page."""
+
+import html
+import itertools
+from collections.abc import Sequence
+
+from hil.phrases import printable
+from hil.record import Record
+from hil.record.entries import Figure, ShotEntry
+from reports.content.shapes import GREY, LABEL_SIZE, Area, Drawing, Label, Line, Marks, Point, Shape
+from reports.plots.plot import draw_figure
+from reports.plots.shot_plots import shot_pictures
+
+
+def shot_svgs(record: Record, shot: ShotEntry) -> list[str]:
+    """The shot's plot, then that of its waveforms if the record keeps them. Names in them are escaped."""
+    return [to_svg(each.drawing, each.title) for each in shot_pictures(shot, record.relays[shot.relay])]
+
+
+def figure_svg(figure: Figure) -> str:
+    return to_svg(draw_figure(figure), figure.title)
+
+
+def escaped(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def to_svg(drawing: Drawing, title: str = "", name: str = "", *, again: bool = False) -> str:
+    """With no title it is decoration. A page that has shown the drawing of that `name` shows it `again`."""
+    label = f'role="img" aria-label="{escaped(title)}"' if title else 'aria-hidden="true"'
+    pens = f'fill="none" stroke-linejoin="round" font-family="sans-serif" font-size="{LABEL_SIZE:g}"'
+    drawn = f'<use href="#{name}"/>' if again else _shapes(drawing.shapes)
+    if name and not again:
+        drawn = f'<g id="{name}">{drawn}</g>'
+    size = f'width="{drawing.width:g}" viewBox="0 0 {drawing.width:g} {drawing.height:g}"'
+    return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {pens} {label}>{drawn}</svg>'
+
+
+def _shapes(shapes: Sequence[Shape]) -> str:
+    """Lines of one pen make one path, and labels come last, in one group: a report has many plots."""
+    parts = []
+    drawn = (_path_and_pen(shape) for shape in shapes if not isinstance(shape, Label))
+    for pen, paths in itertools.groupby(drawn, lambda pair: pair[1]):
+        parts.append(f'<path d="{"".join(path for path, _ in paths)}" {pen}/>')
+    if labels := "".join(_label(shape) for shape in shapes if isinstance(shape, Label)):
+        parts.append(f'<g fill="{GREY}" text-anchor="middle">{labels}</g>')
+    return "".join(parts)
+
+
+def _path(points: Sequence[Point]) -> str:
+    return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in points).replace(".0", "")
+
+
+def _path_and_pen(shape: Line | Area | Marks) -> tuple[str, str]:
+    match shape:
+        case Line(points, colour, width, dashed):
+            dashes = ' stroke-dasharray="5 3"' if dashed else ""
+            return _path(points), f'stroke="{colour}" stroke-width="{width:g}"{dashes}'
+        case Area(points, colour, opacity):
+            return _path(points) + "Z", f'fill="{colour}" fill-opacity="{opacity:g}"'
+        case Marks(points, colour, crosses, radius):
+            if crosses:
+                return "".join(map(_path, shape.strokes())), f'stroke="{colour}" stroke-width="1.5"'
+            dots = "".join(f"{_path([point])}h0" for point in points)
+            return dots, f'stroke="{colour}" stroke-width="{2 * radius:g}" stroke-linecap="round"'
+
+
+def _label(label: Label) -> str:
+    x, y = label.at
+    anchor = "" if label.anchor == "middle" else f' text-anchor="{label.anchor}"'
+    turn = f' transform="rotate(-90 {x:.0f} {y:.0f})"' if label.upright else ""
+    return f'<text x="{x:.0f}" y="{y:.0f}"{anchor}{turn}>{escaped(label.text)}</text>'
