@@ -17,6 +17,8 @@ Registers = dict[int, tuple[int, str]]  # by address: the line and the value as 
 _ACTIVE_GROUP = 0x1B00
 _GROUP_INPUTS = (0x1175, 0x1176, 0x1177)
 _TRIPPING = (1, 2)  # Trip, and Trip & Autoreclose
+_AUXILIARY_RELAYS = range(3, 8)  # chosen by the register after an element's function
+_ONE_BIT = 0x10000  # the newer format gives each bit of a register a line; bit n is kept at n times this
 _CURVES = {5: "IEC-A", 6: "IEC-B", 7: "IEC-C"}
 _PHASES = {1: "any", 3: "all"}
 # Each table gives the address of an element's function; its other settings follow it.
@@ -114,8 +116,9 @@ def _groups(text: str, path: Path) -> dict[int, Registers]:
         line = line.strip()[:500]
         if found := re.match(r"\[SETPOINT GROUP (\d)\]", line):
             registers = groups.setdefault(int(found[1]), {})
-        elif found := re.fullmatch(r"DATA,.*?(?:,\d+){5},(\d+),(.*)", line):
-            registers[int(found[1])] = number, found[2].strip('," ')
+        elif found := re.fullmatch(r"DATA,.*?(?:,\d+){4},(\d+),(\d+),(.*)", line):
+            address, entry = int(found[2]), (number, found[3].strip('," '))
+            registers[address] = registers[address + _ONE_BIT * int(found[1])] = entry
         elif found := re.fullmatch(r"0X([0-9A-F]{4}) ?= ?(.*)", line):
             registers[int(found[1], 16)] = number, found[2]
         elif line.startswith(("DATA,", "0X")):
@@ -177,40 +180,54 @@ class _Reader:
             )
         self.value(_UNDERFREQUENCY["UF1"][0])  # every whole file has it
         for name, (address, blocking_input) in _UNDERFREQUENCY.items():
-            if self.enabled(name, address):
+            if self.is_on(address):
                 self.underfrequency(name, address, blocking_input)
-        if self.enabled("OF", _OVERFREQUENCY):
+        if self.is_on(_OVERFREQUENCY):
             pickup_hz, delay_s = (
                 self.value(_OVERFREQUENCY + 2, 0.01, "Hz"),
                 self.value(_OVERFREQUENCY + 3, 0.1, "s"),
             )
-            self.draft.add("OF", "81O", pickup=f"{pickup_hz} Hz", delay=f"{delay_s} s")
+            self.add("OF", "81O", _OVERFREQUENCY, pickup=f"{pickup_hz} Hz", delay=f"{delay_s} s")
         self.magnitude_elements(delta)
 
     def magnitude_elements(self, delta: bool) -> None:
         for name, address in _VOLTAGE.items():
-            if self.enabled(name, address):
+            if self.is_on(address):
                 self.voltage(name, address, delta)
         for table, read in ((_INSTANTANEOUS, self.instantaneous), (_TIMED, self.timed)):
             for name, address in table.items():
-                if self.enabled(name, address):
+                if self.is_on(address):
                     read(name, address)
         for address, what in _OTHERS.items():
             if self.is_on(address):
                 self.draft.leave_out(what, "no matching element")
 
-    def enabled(self, name: str, address: int) -> bool:
-        if self.is_on(address) and self.code(address) not in _TRIPPING:
-            self.draft.notes.append(
-                f"{name} is set to alarm or control, so it does not work the trip contact"
-            )
-        return self.is_on(address)
+    def way_out(self, name: str, address: int) -> dict[str, object]:
+        """The keys of an element that is set to alarm or control, and so does not work the trip relay."""
+        if self.code(address) in _TRIPPING:
+            return {}
+        at = address + 1
+        mask = self.code(at) if self.raw and at in self.registers else 0
+        works = [f"AUX{n}" for n in _AUXILIARY_RELAYS if mask >> n - 1 & 1 or self.is_on(at + _ONE_BIT * n)]
+        self.draft.notes.append(
+            f"{name} is set to alarm or control, so it does not work the trip contact; "
+            + (f"it works {' and '.join(works)}" if works else "it reaches no output")
+        )
+        if works:
+            return {"output": works[0]}
+        if name[1] == "F":  # a frequency stage stays in, so that no run can pass without a word on it
+            return {"unfollowed_logic": f"its function is code {self.code(address)}, with no auxiliary relay"}
+        return {"enabled": False}
+
+    def add(self, name: str, kind: str, address: int, **keys: object) -> None:
+        self.draft.add(name, kind, **keys, **self.way_out(name, address))
 
     def underfrequency(self, name: str, address: int, blocking_input: int) -> None:
         least_current = self.per_unit(address + 5, "CT")
-        self.draft.add(
+        self.add(
             name,
             "81U",
+            address,
             pickup=f"{self.value(address + 2, 0.01, 'Hz')} Hz",
             delay=f"{self.value(address + 3, 0.01, 's')} s",
             hysteresis="0.03 Hz",
@@ -231,9 +248,10 @@ class _Reader:
         elif under and self.is_on(address + 6):
             self.draft.leave_out(name, "its inverse-time curve is not modelled")
         else:
-            self.draft.add(
+            self.add(
                 name,
                 "27" if under else "59",
+                address,
                 pickup=self.per_unit(address + 2, "VT") or "0 pu",
                 delay=f"{self.value(address + 3, 0.1, 's')} s",
                 phases=_PHASES[self.code(address + 4)],
@@ -249,7 +267,7 @@ class _Reader:
             self.draft.leave_out(name, "it needs more than one phase, which is not modelled")
         else:
             pickup, delay_s = self.per_unit(address + 2, "CT") or "0 pu", self.value(address + 3, 0.01, "s")
-            self.draft.add(name, "50P" if phase else "50G", pickup=pickup, delay=f"{delay_s} s")
+            self.add(name, "50P" if phase else "50G", address, pickup=pickup, delay=f"{delay_s} s")
 
     def timed(self, name: str, address: int) -> None:
         phase = name.startswith("P")
@@ -260,8 +278,13 @@ class _Reader:
             self.draft.leave_out(name, "only the IEC curves A, B and C are imported")
         else:
             pickup, multiplier = self.per_unit(at, "CT") or "0 pu", self.value(at + 1, 0.01)
-            self.draft.add(
-                name, "51P" if phase else "51G", pickup=pickup, curve=_CURVES[curve], time_dial=multiplier
+            self.add(
+                name,
+                "51P" if phase else "51G",
+                address,
+                pickup=pickup,
+                curve=_CURVES[curve],
+                time_dial=multiplier,
             )
             if self.is_on(at + 2):
                 self.draft.notes.append(f"{name}: its linear reset is not carried over")

@@ -44,7 +44,10 @@ class LinkConfig(Table):
     @field_validator("address")
     @classmethod
     def _whole(cls, address: str) -> str:
-        if "://" in address and not re.fullmatch(r"(socket|rfc2217|tcp)://\S+:\d{1,5}(\?\S*)?", address):
+        address += ":23" if re.fullmatch(r"telnet://[^\s:/]+", address) else ""
+        if "://" in address and not re.fullmatch(
+            r"(socket|telnet|rfc2217|tcp)://\S+:\d{1,5}(\?\S*)?", address
+        ):
             raise ValueError(
                 f'{address!r} is not an address; write a port such as "COM3", or "socket://host:port"'
             )

@@ -1,4 +1,4 @@
-"""A byte stream to a relay through pyserial: a port, a `socket://` or an `rfc2217://` address."""
+"""A byte stream to a relay through pyserial: a port, or a `socket://`, `telnet://` or `rfc2217://` address."""
 
 import contextlib
 import select
@@ -11,8 +11,10 @@ import serial
 from serial.urlhandler import protocol_socket
 
 from hil.errors import BenchError
+from instruments.links.telnet import Telnet
 
 DEFAULT_BAUD = 9600
+_NETWORK = ("socket://", "telnet://")
 # Changing a timeout costs 100 ms over RFC 2217, so the port keeps one short one and `read` loops.
 _READ_SLICE_S = 0.02
 _RECONNECT_PAUSE_S = 0.3  # a serial device server needs a moment to free its port
@@ -30,7 +32,7 @@ class LineSettings:
     @property
     def byte_time_s(self) -> float:
         """The least time that a byte takes. Zero on a network address whose baud rate is not stated."""
-        if self.baud is None and self.address.startswith("socket://"):
+        if self.baud is None and self.address.startswith(_NETWORK):
             return 0.0
         return (9 + (self.parity != "none") + self.stop_bits) / (self.baud or DEFAULT_BAUD)
 
@@ -63,6 +65,7 @@ class Line:
         self.settings = settings
         self._port: serial.SerialBase | None = None
         self._was_open = False
+        self._telnet: Telnet | None = None
 
     @property
     def is_open(self) -> bool:
@@ -79,10 +82,11 @@ class Line:
                 "the cable and the port's settings, and that no other program holds it"
             ) from None
         self._was_open = True
+        self._telnet = Telnet() if self.settings.address.startswith("telnet://") else None
 
     def _connect(self) -> serial.SerialBase:
         line = self.settings
-        if not line.address.startswith("socket://"):
+        if not line.address.startswith(_NETWORK):
             return serial.serial_for_url(
                 line.address,
                 baudrate=line.baud or DEFAULT_BAUD,
@@ -94,7 +98,7 @@ class Line:
                 exclusive=True,
             )
         port = _SocketPort(timeout=0, write_timeout=line.timeout_s)
-        port.port = line.address
+        port.port = line.address.replace("telnet://", "socket://")
         try:
             port.connect(line.timeout_s)
         except ConnectionRefusedError:
@@ -112,6 +116,18 @@ class Line:
 
     def read(self, wait_s: float) -> bytes:
         """What has arrived, as soon as there is something; empty after `wait_s` of silence."""
+        deadline_s = time.monotonic() + wait_s
+        data = self._read(wait_s)
+        while data and self._telnet:
+            data, answers = self._telnet.receive(data)
+            if answers:
+                self.write(answers)
+            if data or (left_s := deadline_s - time.monotonic()) <= 0:
+                break
+            data = self._read(left_s)
+        return data
+
+    def _read(self, wait_s: float) -> bytes:
         port = self._opened()
         try:
             if isinstance(port, _SocketPort):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self
 from pydantic import Field, model_validator
 
 from hil.bench import Event, FoundSettings, FoundStage, Identity, Metering, Signal
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, InputError, Refused
 from hil.model.elements import FrequencyStage
 from hil.relay import Relay
 from hil.units import Duration, Seconds
@@ -23,6 +23,7 @@ from instruments.links.config import (
     check_readable,
     frequency_levels,
     frequency_stages,
+    towards,
     unapproved_levels,
     without_rounding,
 )
@@ -50,8 +51,9 @@ class ModbusConfig(LinkConfig):
 
     @model_validator(mode="after")
     def _not_a_bare_host(self) -> Self:
-        if re.fullmatch(r"\d+(\.\d+){3}(:\d+)?", self.address):
-            raise ValueError(f'write a Modbus TCP address like "tcp://{self.address.split(":")[0]}:502"')
+        if re.fullmatch(r"\d+(\.\d+){3}(:\d+)?|telnet://.*", self.address):
+            host = self.address.removeprefix("telnet://").split(":")[0]
+            raise ValueError(f'write a Modbus TCP address like "tcp://{host}:502"')
         return self
 
 
@@ -167,14 +169,22 @@ class ModbusLink:
         relay = self._context.relay
         if relay is None or not any(stage.enabled or stage.pickup for stage in self._map.stages):
             return None
+        firmware = self._map.identity.firmware
+        shift = (
+            self._map.stage_shift(self._number(firmware))
+            if self._map.moves and isinstance(firmware, Number)
+            else 0
+        )
+        if shift is None:
+            return None
         stages = {
-            element.name: self._found(stage, element, relay)
+            element.name: self._found(stage.moved(shift), element, relay)
             for element in frequency_stages(relay)
             if (stage := self._stages.get(element.name)) and (stage.enabled or stage.pickup)
         }
         stages |= unapproved_levels(
             {
-                str(level): self._switched(stage)
+                str(level): self._switched(stage.moved(shift))
                 for level, stage in enumerate(self._map.stages, start=1)
                 if stage.pickup and stage not in self._stages.values()
             }
@@ -182,15 +192,24 @@ class ModbusLink:
         nominal = self._map.nominal_frequency
         return FoundSettings(stages, nominal_hz=self._number(nominal) if nominal else None)
 
-    def _switched(self, stage: Stage) -> FoundStage:
-        """Whether a level is on, and its pickup."""
-        if stage.enabled and not self._number(stage.enabled):
+    def _switched(self, stage: Stage, approved: FrequencyStage | None = None) -> FoundStage:
+        """Whether a level is on, its pickup, and what it works."""
+        function = self._number(stage.enabled) if stage.enabled else 1
+        if not function:
             return FoundStage(enabled=False)
         pickup_hz = self._number(stage.pickup) if stage.pickup else None
-        return FoundStage(enabled=pickup_hz != 0, pickup_hz=pickup_hz or None)
+        found = FoundStage(enabled=pickup_hz != 0, pickup_hz=pickup_hz or None)
+        if stage.trips_when is None:
+            return found
+        by_trip = function in stage.trips_when
+        if stage.outputs and (not by_trip or (approved and approved.output)):
+            selected = int(self._number(stage.outputs))
+            masks = self._map.output_masks
+            found = replace(found, outputs=tuple(name.upper() for name in masks if masks[name] & selected))
+        return towards(replace(found, reaches_trip=by_trip or bool(found.outputs)), approved, by_trip=by_trip)
 
     def _found(self, stage: Stage, approved: FrequencyStage, relay: Relay) -> FoundStage:
-        found = self._switched(stage)
+        found = self._switched(stage, approved)
         if not found.enabled:
             return found
         step_s = step_v = 0.0
@@ -212,7 +231,7 @@ class ModbusLink:
             return None
         model = self._text(identity.model)
         if not re.match(identity.pattern, model):
-            raise BenchError(
+            raise Refused(
                 f"the relay at {self._config.address} gives its model as {model!r}, which is not a "
                 f"{self._map.maker} {self._map.model}. Connect the right relay, or choose its map"
             )

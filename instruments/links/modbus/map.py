@@ -108,12 +108,31 @@ class Stage(Table):
     delay: Number | None = None
     delay_unit: Literal["s", "cycles"] | None = None
     block_below: Number | None = None
+    trips_when: tuple[int, ...] | None = None  # the values of `enabled` that work the trip output
+    outputs: Number | None = None  # selects other contacts, by the map's `output_masks`
 
     @model_validator(mode="after")
     def _has_unit(self) -> Self:
         if self.delay and not self.delay_unit:
             raise ValueError('a delay needs its unit; add delay_unit = "s" or "cycles"')
+        if self.trips_when is not None and not self.enabled:
+            raise ValueError("trips_when lists values of enabled; add that")
         return self
+
+    def moved(self, by: int) -> Self:
+        points = {key: point for key, point in self if isinstance(point, Number)}
+        return self.model_copy(
+            update={
+                key: point.model_copy(update={"address": point.address + by}) for key, point in points.items()
+            }
+        )
+
+
+class Move(Table):
+    """From this firmware on, the stages' settings start at `stages_at`; without it, they are not read."""
+
+    from_firmware: float
+    stages_at: Address | None = None
 
 
 class RegisterMap(Table):
@@ -132,6 +151,8 @@ class RegisterMap(Table):
     nominal_frequency: Number | None = None
     stage_types: tuple[Literal["81U", "81O"], ...] = ("81U", "81O")
     stages: tuple[Stage, ...] = Field((), alias="stage")
+    output_masks: dict[str, Annotated[int, Field(gt=0, le=0xFFFF)]] = Field(default_factory=dict)
+    moves: tuple[Move, ...] = Field((), alias="move")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -146,7 +167,31 @@ class RegisterMap(Table):
                 "[reset] needs model and pattern under [identity]: on another model the same write "
                 "may operate an output"
             )
+        if self.moves and not isinstance(self.identity.firmware, Number):
+            raise ValueError("[[move]] needs a number as firmware under [identity]")
+        if any(
+            move.stages_at and self._span()[1] + self._shift(move.stages_at) >= _ADDRESSES
+            for move in self.moves
+        ):
+            raise ValueError("a [[move]] takes the stages past address 65535; lower stages_at")
         return self
+
+    def _span(self) -> tuple[int, int]:
+        addresses = [
+            point.address for stage in self.stages for _, point in stage if isinstance(point, Number)
+        ]
+        return min(addresses, default=0), max(addresses, default=0)
+
+    def _shift(self, stages_at: int) -> int:
+        return stages_at - self._span()[0]
+
+    def stage_shift(self, firmware: float) -> int | None:
+        """How far this firmware has moved the stages' settings; None if that is not known."""
+        passed = [move for move in self.moves if move.from_firmware <= firmware]
+        if not passed:
+            return 0
+        stages_at = max(passed, key=lambda move: move.from_firmware).stages_at
+        return None if stages_at is None else self._shift(stages_at)
 
     def bit(self, name: str) -> Bit:
         if name in self.bits and self.bits[name].count is None:

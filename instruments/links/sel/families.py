@@ -1,5 +1,6 @@
 """The SEL families that the driver knows, and the bits that their elements usually have."""
 
+import re
 import tomllib
 from functools import cache
 from pathlib import Path
@@ -15,7 +16,7 @@ class _Levels(Table):
 
 
 class Family(Table):
-    ser_capacity: int
+    trip_bit: str = "TRIP"
     bits: dict[str, _Levels]
 
     def usual_bits(self, relay: Relay | None) -> dict[str, ElementBits]:
@@ -30,6 +31,9 @@ class Family(Table):
                 if level <= offered.count:
                     pickup, trip = (name.format(n=level) or None for name in offered.names)
                     bits[element] = ElementBits(pickup=pickup, trip=trip)
+        for element in elements:  # a 700G's levels, which have two sides
+            if re.fullmatch("81[XY][1-6]", element.name) and "X" in self.bits["81"].names[1]:
+                bits[element.name] = ElementBits(trip=f"{element.name}T")
         return bits
 
 
@@ -38,4 +42,4 @@ def family_of(model: str) -> Family:
     """`model` is such as "SEL-351" or "SEL-751A"."""
     families = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     name = model.removeprefix("SEL-")
-    return Family.model_validate(families.get(name) or families[name[:3]])
+    return Family.model_validate(families[max(filter(name.startswith, families), key=len)])

@@ -6,12 +6,13 @@ import re
 import statistics
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from hil.bench import Event, FoundSettings, Identity, Metering, Signal
-from hil.errors import BenchError
+from hil.errors import BenchError, Refused
 from hil.importers import sel_models
 from hil.units import Seconds
 from instruments.driver import Context
@@ -29,7 +30,7 @@ _BYTES_A_SHOT = 2000  # polls, a target reset and the log, each read twice
 
 class SelConfig(LinkConfig):
     model: str
-    trip_bit: str = "TRIP"
+    trip_bit: str | None = None
     lag_s: Seconds = Field(0.01, alias="lag", ge=0)
     password_variable: str = "HIL_RELAY_PASSWORD"
     factory_password: bool = False
@@ -46,12 +47,13 @@ class SelConfig(LinkConfig):
     @field_validator("model")
     @classmethod
     def _known(cls, model: str) -> str:
-        match = re.fullmatch(r"(?:SEL[- ]?)?(351[ASRP]?|751A?)(?:-\d)?", model.strip().upper())
-        if not match:
+        name = sel_models.model_name(model)
+        if name in (None, "SEL-710") or not re.fullmatch(r"(SEL[- ]?)?\w+(-\d)?", model.strip().upper()):
             raise ValueError(
-                f'{model!r} is not of the SEL-351 or SEL-751 family; write it like "SEL-351S" or "SEL-751A"'
+                f"{model!r} is not of the SEL-351 or SEL-751 family, nor an SEL-651R or SEL-700G; "
+                'write it like "SEL-351S" or "SEL-751A"'
             )
-        return f"SEL-{match[1]}"
+        return re.sub(r"(?<=651R)\d|(?<=700G).", "", str(name))  # as its FID has it
 
     @model_validator(mode="after")
     def _only_bit_names(self) -> Self:
@@ -69,9 +71,10 @@ class SelAscii:
     def __init__(self, config: SelConfig, context: Context) -> None:
         self._config = config
         self._context = context
-        self._family = family_of(config.model)
-        usual = self._family.usual_bits(context.relay)
-        self._bits = assign_bits(context.relay, usual, config.bits, config.trip_bit)
+        self._family = sel_models.family_of(config.model) or ""
+        usual = family_of(config.model)
+        trip_bit = usual.trip_bit if config.trip_bit is None else config.trip_bit
+        self._bits = assign_bits(context.relay, usual.usual_bits(context.relay), config.bits, trip_bit)
         self._session = Session(Line(config.line_settings(xon_xoff=True)), context, self._password)
         self._word: RelayWord | None = None
         self._recorder: Recorder | None = None
@@ -86,14 +89,15 @@ class SelAscii:
             # The model is checked first, so that no password goes to the wrong device.
             identity = self._identify()
             self._session.reach_level_1()
+            if not identity.serial and self._family != "351":  # the 700 series leaves it out of ID
+                serial = self._session.ask_twice("STA", lambda reply: replies.serial_number(reply.text))
+                identity = replace(identity, serial=serial, simulated="SIMULATED" in serial)
             self._word = RelayWord(self._session, self._bits.values())
             meanings = found.log_meanings(self._show("SHO R"), self._bits)
             self.logged = frozenset(signal for meant in meanings.values() for signal, _ in meant)
             self._recorder = self._group_settings = None
             if meanings:
-                self._recorder = Recorder(
-                    self._session, self._context.clock, self._family.ser_capacity, meanings
-                )
+                self._recorder = Recorder(self._session, self._context.clock, meanings)
                 self._recorder.start()
         except BaseException:
             self.close()
@@ -122,15 +126,16 @@ class SelAscii:
     def meter(self) -> Metering:
         if self._group_settings is None:
             self._group_settings = self._show(f"SHO {self._group()}")
-        readings = [self._meter_primary(), self._meter_primary()]
+        side = self._side()
+        readings = [self._meter_primary(side), self._meter_primary(side)]
         if readings[0] != readings[1]:  # the middle one of three cannot be a damaged digit's outlier
-            readings.append(self._meter_primary())
+            readings.append(self._meter_primary(side))
         keys = dict.fromkeys(key for reading in readings for key in reading)
         columns = {key: [reading[key] for reading in readings if key in reading] for key in keys}
         values = {key: statistics.median_low(seen) for key, seen in columns.items() if len(seen) > 1}
         ratios = {
-            "v": _number(self._group_settings, "PTR"),
-            "i": _number(self._group_settings, "CTR"),
+            "v": _number(self._group_settings, f"PTR{side}"),
+            "i": _number(self._group_settings, f"CTR{side}") or _number(self._group_settings, "CTR"),
         }
         return Metering(
             values["", "frequency"],
@@ -149,9 +154,8 @@ class SelAscii:
             self._show("SHO G") | self._show("SHO R") | self._show(f"SHO L {group}") | self._group_settings
         )
         relay = self._context.relay
-        family = sel_models.family_of(self._config.model)
         try:
-            stages = found.found_stages(family, shown, relay, self._bits, group) if relay and family else {}
+            stages = found.found_stages(self._family, shown, relay, self._bits, group) if relay else {}
         except ValueError as error:
             raise BenchError(f"cannot read the relay's settings from its SHO replies: {error}") from None
         return FoundSettings(stages, group, _number(shown, "NFREQ") or _number(shown, "FNOM"))
@@ -160,7 +164,7 @@ class SelAscii:
         fields = self._session.ask("ID", lambda reply: replies.identity_fields(reply.text))
         model = "-".join(fields["FID"].split("-")[:2])
         if not model.startswith(self._config.model):
-            raise BenchError(
+            raise Refused(
                 f"the relay at {self._config.address} is an {model[:40]!a}, but the bench file says model = "
                 f'"{self._config.model}". Connect the right relay, or correct the model'
             )
@@ -173,9 +177,9 @@ class SelAscii:
         if not password and sys.stdin is not None and sys.stdin.isatty():
             password = getpass.getpass(f"Level 1 password of the relay at {self._config.address}: ")
         if not password:
-            raise BenchError(f"the relay asks for its level 1 password; put it in the variable {variable}")
+            raise Refused(f"the relay asks for its level 1 password; put it in the variable {variable}")
         if not (password.isascii() and password.isprintable()):
-            raise BenchError("the relay's password can hold only printable ASCII characters; it was not sent")
+            raise Refused("the relay's password can hold only printable ASCII characters; it was not sent")
         return password
 
     def _group(self) -> int:
@@ -184,8 +188,18 @@ class SelAscii:
     def _show(self, command: str) -> dict[str, str]:
         return self._session.ask_twice(command, lambda reply: replies.shown_settings(reply.text))
 
-    def _meter_primary(self) -> dict[tuple[str, str], float]:
-        return self._session.ask("MET", lambda reply: replies.metered_values(reply.text))
+    def _side(self) -> str:
+        """Of a relay with two sets of voltage inputs, the one whose frequency the stages measure."""
+        if self._family == "651R":
+            return "Z" if self._show("SHO G").get("FSELECT") == "VZ" else "Y"
+        if self._family == "700G":
+            return min(
+                (level[2] for bit in self._bits.values() if (level := found.level_of(bit))), default="X"
+            )
+        return ""
+
+    def _meter_primary(self, side: str) -> dict[tuple[str, str], float]:
+        return self._session.ask("MET", lambda reply: replies.metered_values(reply.text, side))
 
 
 def _number(settings: sel_models.Settings, name: str) -> float | None:

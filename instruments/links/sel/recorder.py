@@ -14,6 +14,7 @@ _DAY_S = 86_400.0
 _STAMP_S = 0.001  # a row's time is cut to the millisecond
 _DRIFT = 1e-4  # between the two clocks; crystals stay well inside it
 _FIRST_ROWS = 8
+_CAPACITIES = (512, 1024)  # a 351 keeps either, by its firmware
 _RESTART = re.compile("powered up|settings changed", re.IGNORECASE)
 _HALVINGS = 6  # of the second, where the header has no milliseconds
 
@@ -51,10 +52,9 @@ class Recorder:
     parsed, so their order, the length of the year and midnight make no difference.
     """
 
-    def __init__(self, session: Session, clock: Clock, capacity: int, meanings: Meanings) -> None:
+    def __init__(self, session: Session, clock: Clock, meanings: Meanings) -> None:
         self._session = session
         self._clock = clock
-        self._capacity = capacity
         self._meanings = meanings
         self._names = {element for element, _ in meanings}
         self._offset: _Offset | None = None
@@ -129,13 +129,13 @@ class Recorder:
 
     def _new_rows(self, count: int) -> _Reading:
         while True:
-            count = min(count, self._capacity)
+            count = min(count, max(_CAPACITIES))
             reading = self._report(count)
             rows = reading.rows
             if self._newest in rows:
                 return reading._replace(rows=rows[len(rows) - rows[::-1].index(self._newest) :])
-            if len(rows) < count or count == self._capacity:
-                return reading._replace(lost=self._newest is not None or len(rows) >= self._capacity)
+            if len(rows) < count or count == max(_CAPACITIES):
+                return reading._replace(lost=self._newest is not None or len(rows) in _CAPACITIES)
             count *= 4
 
     def _report(self, count: int) -> _Reading:

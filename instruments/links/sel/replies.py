@@ -13,17 +13,10 @@ _SER_HEADING = re.compile(r"^\s*#\s+DATE\s+TIME\s+ELEMENT\s+STATE\s*$", re.MULTI
 _SER_ROW = re.compile(rf"\s*(\d+)\s+({_DATE})\s+{_TIME}\s+(\S.*?)\s*")
 _SER_EMPTY = re.compile(r"No (SER )?Data", re.IGNORECASE)
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
-# Row labels of MET: the first letter of the channels, what the row holds, and its scale.
-_METER_ROWS = {
-    "I MAG (A)": ("i", "rms", 1.0),
-    "I ANG (DEG)": ("i", "angle", 1.0),
-    "V MAG (KV)": ("v", "rms", 1000.0),
-    "V ANG (DEG)": ("v", "angle", 1.0),
-    "CURRENT MAGNITUDE (A)": ("i", "rms", 1.0),
-    "CURRENT ANGLE (DEG)": ("i", "angle", 1.0),
-    "VOLTAGE MAGNITUDE (V)": ("v", "rms", 1.0),
-    "VOLTAGE ANGLE (DEG)": ("v", "angle", 1.0),
-}
+_METER_ROW = re.compile(
+    r"\s*(?:[IV] |CURRENT |VOLTAGE )?(?:MAG(?:NITUDE)? +\((?P<unit>A|K?V)(?: PRI\.?)?\)|ANG(?:LE)? +\(DEG\))[ :=]*"
+)
+_METER_UNITS = {"A": ("i", 1.0), "V": ("v", 1.0), "KV": ("v", 1000.0)}
 
 
 class Garbled(BenchError):
@@ -76,6 +69,12 @@ def identity_fields(text: str) -> dict[str, str]:
     return fields
 
 
+def serial_number(text: str) -> str:
+    """From a STA reply; empty if it has none."""
+    match = re.search(r"Serial (?:Num|No)\w* *[=:] *(\w+)\b(?! *=)", text, re.IGNORECASE)
+    return match[1] if match else ""
+
+
 def target_rows(text: str, repeats: int) -> tuple[tuple[str, ...], list[tuple[bool, ...]]]:
     """The names of a TAR reply, and its lines of values."""
     rows = [line.split() for line in _lines(text)]
@@ -120,26 +119,32 @@ def shown_settings(text: str) -> dict[str, str]:
     return settings
 
 
-def metered_values(text: str) -> dict[tuple[str, str], float]:
+def metered_values(text: str, side: str = "") -> dict[tuple[str, str], float]:
     """Primary values of a MET reply by (channel, "rms" or "angle"), and ("", "frequency").
 
-    Phase-to-phase columns are left out, since they are not what any one channel carries.
+    Phase-to-phase columns are left out, since they are not what any one channel carries. `side` is the
+    letter of the inputs to take, on a relay that has two sets.
     """
-    frequency = re.search(rf"FREQ(?:UENCY)? \(HZ\)\s*=?\s*({_NUMBER})(?!\S)", text.upper())
-    if not frequency:
-        raise Garbled(text)
-    values = {("", "frequency"): float(frequency[1])}
+    values = {}
     columns: list[str] = []
+    letter = ""  # an angle's row does not say whose it is: it belongs to the magnitudes above it
     for line in _lines(text.upper()):
-        label = next((label for label in _METER_ROWS if line.lstrip().startswith(label)), None)
-        if label is None:
-            columns = line.split()
+        if frequency := re.search(rf"FREQ(?:UENCY)? +\(HZ\)\s*=?((?:\s*{_NUMBER}(?!\S))+)", line):
+            readings = frequency[1].split()
+            values["", "frequency"] = float(
+                dict(zip(columns, readings, strict=False)).get(f"FREQ{side}", readings[0])
+            )
+        row = _METER_ROW.match(line)
+        if row is None or not (row["unit"] or letter):
+            columns, letter = line.split(), ""
             continue
-        letter, quantity, scale = _METER_ROWS[label]
-        numbers = line.lstrip().removeprefix(label).lstrip(" :=").split()
+        letter, scale = _METER_UNITS[row["unit"]] if row["unit"] else (letter, 1.0)
+        numbers = line[row.end() :].split()
         if len(numbers) != len(columns) or not all(re.fullmatch(_NUMBER, number) for number in numbers):
             raise Garbled(line)
         for column, number in zip(columns, numbers, strict=True):
-            if phase := re.fullmatch(r"[IV]?([ABC])N?", column):
-                values[letter + phase[1].lower(), quantity] = float(number) * scale
+            if phase := re.fullmatch(rf"[IV]?([ABC])(?:N|{side})?", column):
+                values[letter + phase[1].lower(), "rms" if row["unit"] else "angle"] = float(number) * scale
+    if ("", "frequency") not in values:
+        raise Garbled(text)
     return values

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from hil.errors import BenchError
+from hil.errors import BenchError, Refused
 from instruments.driver import Context
 from instruments.links.line import Line
 from instruments.links.sel.replies import Garbled
@@ -21,6 +21,7 @@ from instruments.wirelog import MASK
 T = TypeVar("T")
 
 ATTEMPTS = 3
+_RETURN = b"\r\n"  # a serial port takes CR alone too, but Telnet need not
 _CANCEL = b"\x18"
 _FLOW_CONTROL = b"\x11\x13"
 _PROMPT = re.compile(rb"[\r\n\x02](==?>{0,2}) ?\x03")
@@ -45,7 +46,7 @@ class Session:
         self._log = context.wire_log
         self._ask_password = password
         self._password = b""
-        self._password_unproved = False
+        self._password_sent = self._password_proved = self._refused = False
         self._in_step = False
         self._level = 0  # or 1 for any level above it
 
@@ -58,6 +59,8 @@ class Session:
 
     def ask(self, command: str, parse: Callable[[Reply], T], *, repeatable: bool = True) -> T:
         """Send a command, logging in if the relay wants it. Only a read is ever sent again."""
+        if self._refused:
+            raise self._not_again()
         failure = None
         for _ in range(ATTEMPTS):
             sent = False
@@ -94,20 +97,25 @@ class Session:
 
     def _log_in(self) -> None:
         """A password that was not seen to work is never sent again: relays lock out."""
-        if self._password_unproved:
-            raise self._error("did not accept the level 1 password earlier, and it is not tried twice")
+        if self._password_sent and not self._password_proved:
+            raise self._not_again()
         self._in_step = False
-        self._send(b"ACC\r")
+        self._send(b"ACC" + _RETURN)
         # If this read fails nothing more is sent, since the relay might take it for the password.
         answer, _ = self._receive(lambda data: _after_echo(data, b"ACC", _QUESTION, _PROMPT))
         if _QUESTION.search(answer):
             answer = self._give_password()
         if _level(answer) == 0:
+            self._refused = True
             raise self._error(
-                "refused access level 1. Check the password; it was not tried again, as relays lock out"
+                "refused access level 1. Check the password; it was not tried again, as relays lock out",
+                Refused,
             )
-        self._password_unproved = False
+        self._password_proved = self._password_sent
         self._in_step, self._level = True, 1
+
+    def _not_again(self) -> BenchError:
+        return self._error("did not accept the level 1 password earlier, and it is not tried twice", Refused)
 
     def _give_password(self) -> bytes:
         try:
@@ -116,8 +124,8 @@ class Session:
             self._send(_CANCEL)
             raise
         self._log.hide(self._password)
-        self._password_unproved = True
-        self._send(self._password + b"\r")
+        self._password_sent = True
+        self._send(self._password + _RETURN)
         return self._receive(lambda data: _after_echo(data, None, _QUESTION, _PROMPT))[0]
 
     def _get_in_step(self) -> None:
@@ -125,7 +133,7 @@ class Session:
             return
         self._line.open()
         # Ctrl-X leaves any dialogue that someone left open, where our commands would be taken as input.
-        self._send(_CANCEL + b"\r")
+        self._send(_CANCEL + _RETURN)
         self._receive(lambda data: _after_echo(data, None, _PROMPT))
         # Whatever was still on its way comes before this echo, and a late answer to ID does no harm.
         self._exchange("ID")
@@ -136,7 +144,7 @@ class Session:
         byte_s = self._line.settings.byte_time_s
         self._in_step, was_in_step = False, self._in_step  # stays so if Ctrl-C cuts the exchange short
         sent_s = self._clock.now_s()
-        self._send(request + b"\r")
+        self._send(request + _RETURN)
         answer, arrivals = self._receive(lambda data: _after_echo(data, request, _PROMPT))
         self._in_step, self._level = was_in_step, _level(answer)
         # Each byte from the line with the time on took its turn on the wire after that time was read.
@@ -171,7 +179,7 @@ class Session:
                     pauses += 1
                     self._log.add("relay", "received", unlogged)
                     unlogged = b""
-                    self._send(b"\r")
+                    self._send(_RETURN)
                 allowed_s = 3 * line.timeout_s + len(data) * max(_SLOWEST_BYTE_S, 2 * line.byte_time_s)
                 if len(data) > _MOST_BYTES or time.monotonic() - started_s > allowed_s or _is_noise(data):
                     break
@@ -182,6 +190,12 @@ class Session:
 
     def _unanswered(self, data: bytes) -> BenchError:
         line = self._line.settings
+        if line.address.startswith("socket://") and re.match(rb"\xff[\xfb\xfd]", data):
+            return self._error('speaks Telnet. Start its address with "telnet://"')
+        if not data and line.address.startswith("telnet://"):
+            return self._error(
+                f"gave no reply within {line.timeout_s:g} s. Check the port number, and that ETELNET is Y"
+            )
         if not data:
             return self._error(
                 f"gave no reply within {line.timeout_s:g} s. Check the cable (it may need a null modem), "
@@ -194,8 +208,8 @@ class Session:
             )
         return self._error("sent a reply without the echo and prompt of SEL ASCII. Check the cable and PROTO")
 
-    def _error(self, what: str) -> BenchError:
-        return BenchError(f"the relay at {self._line.settings.address} {what}")
+    def _error(self, what: str, kind: type[BenchError] = BenchError) -> BenchError:
+        return kind(f"the relay at {self._line.settings.address} {what}")
 
     def _masked(self, text: str) -> str:
         return text.replace(self._password.decode(), MASK.decode()) if self._password else text

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from hil.errors import BenchError
+from hil.errors import Refused
 from instruments.links.sel.replies import Garbled, checked_fields, target_rows
 from instruments.links.sel.session import ATTEMPTS, Reply, Session
 
-_LED_ROW_MARKS = {"EN", "ENABLED"}
+_LED_ROW_MARKS = {"EN", "ENABLED", "TLED11"}
 
 
 class _Row(NamedTuple):
@@ -28,14 +28,14 @@ class RelayWord:
 
     def _find(self, bit: str) -> _Row:
         row = _Row(bit, self._session.ask_twice(f"TAR {bit}", _names))
-        if _LED_ROW_MARKS & set(row.names):
+        if bit not in row.names or _LED_ROW_MARKS & set(row.names):
             # Older relays call a latched front-panel LED by the name of the live bit, such as TRIP.
             word = self._session.ask("DNA", lambda reply: checked_fields(reply.text))
             rows = (n for n, names in enumerate(word) if bit in names and not _LED_ROW_MARKS & set(names))
-            number = str(next(rows, 0))
-            row = _Row(number, self._session.ask_twice(f"TAR {number}", _names))
+            if (number := next(rows, None)) is not None:
+                row = _Row(str(number), self._session.ask_twice(f"TAR {number}", _names))
         if bit not in row.names or _LED_ROW_MARKS & set(row.names):
-            raise BenchError(
+            raise Refused(
                 f"the relay has no live Relay Word bit {bit}. Name the right one in the bench file, "
                 "under [relay.bits] or as trip_bit"
             )
@@ -66,4 +66,8 @@ class RelayWord:
 
 
 def _names(reply: Reply) -> tuple[str, ...]:
-    return () if "Invalid" in reply.text else target_rows(reply.text, repeats=1)[0]
+    """Nothing for any other reply: how a relay words its refusal of a bit is not known."""
+    try:
+        return target_rows(reply.text, repeats=1)[0]
+    except Garbled:
+        return ()

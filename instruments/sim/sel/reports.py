@@ -1,18 +1,18 @@
-"""The text of the simulated relay's replies. Column widths are our own: the manuals' are unconfirmed."""
+"""The text of the simulated relay's replies, modelled on captures of real ones."""
 
+import cmath
+import math
 from collections import deque
-from collections.abc import Mapping
 from datetime import datetime, timedelta
 from itertools import islice
 
-from hil.relay import Relay
-from instruments.links.config import block_volts
-from instruments.links.sel.families import family_of
 from instruments.sim.levels import CT_RATIO, PT_RATIO, Levels
 from instruments.sim.relay_port import RelayPort
+from instruments.sim.sel.listings import Listings
 from instruments.sim.sel.word import Word
 
 _CLOCK_AT_START = datetime(2025, 3, 5, 10, 15, 9, 609_400)
+_SER_ROWS = 1024
 _NEW_YEAR = datetime(2026, 1, 1)
 _CLOCK_RATE = 1 + 4e-6  # two minutes a year
 _SECONDS_A_MESSAGE = 0.1  # turns a fault's count of messages into a time for midnight
@@ -30,6 +30,7 @@ class Reports:
         self._levels = levels
         self._port = port
         self.word = Word(model, levels)
+        self.listings = Listings(levels, self.word, old=self._old)
         self._bits_of = {signal: bit for bit, signal in self.word.signals.items()}
         self._start_s = port.clock.now_s()
         self._clock_at_start = _CLOCK_AT_START
@@ -38,8 +39,7 @@ class Reports:
                 self._clock_at_start = _NEW_YEAR - timedelta(
                     seconds=1 + fault.after_messages * _SECONDS_A_MESSAGE
                 )
-        self._capacity = family_of(model).ser_capacity
-        self._log: deque[str] = deque(maxlen=self._capacity)
+        self._log: deque[str] = deque(maxlen=_SER_ROWS)
         self._changes_logged = 0
         self._record(self._start_s - 1, "Relay newly powered up" if self._old else "Relay Powered Up")
         self.fid = f"{model}-R100-V0-Z001001-D20250305"
@@ -67,7 +67,15 @@ class Reports:
             "DEVID": "SIMULATED RELAY", "DEVCODE": "0", "PARTNO": "SIMULATED", "CONFIG": "11111111",
             "SERIALNO": "SIMULATED", "SPECIAL": "",
         }  # fmt: skip
+        if not self._old:
+            del fields["SERIALNO"]
         return [with_checksum(f"{key}={value}") for key, value in fields.items()]
+
+    def status(self) -> list[str]:
+        firmware = (
+            f"FID={self.fid}  CID=0000" if self._old else f"Serial Num = SIMULATED     FID = {self.fid}"
+        )
+        return [*self.header(), firmware, "", "  Relay Enabled"]
 
     def targets(self, row: int, repeats: int) -> list[str]:
         names = "".join(f"{name:<9}" for name in self.word.rows[row])
@@ -83,9 +91,9 @@ class Reports:
                 self._record(change.time_s, self._bits_of[change.signal], change.asserted)
         self._changes_logged = len(changes)
         if self._port.strikes("ser-wrap"):  # a chattering input pushes every older row out
-            for n in range(self._capacity):
+            for n in range(_SER_ROWS):
                 self._record(self._port.clock.now_s(), "IN101", n % 2 == 0)
-        rows = [f"{n:>4}  {row}" for n, row in enumerate(islice(reversed(self._log), count), 1)]
+        rows = [f"{n:<4}  {row}" for n, row in enumerate(islice(reversed(self._log), count), 1)]
         firmware = (
             [f"FID={self.fid}  CID=0000"] if self._old else ["Serial No = SIMULATED", f"FID = {self.fid}"]
         )
@@ -93,85 +101,46 @@ class Reports:
             *self.header(),
             *firmware,
             "",
-            "   #  DATE      TIME          ELEMENT       STATE",
+            "#     Date      Time          Element       State",
             *rows[::-1],
         ]
 
     def meter(self) -> list[str]:
         metering = self._levels.view.meter()
-        tables = (
-            ("i", CT_RATIO, "I MAG (A)", "I ANG (DEG)"),
-            ("v", PT_RATIO / 1000, "V MAG (KV)", "V ANG (DEG)"),
-        ) if self._old else (
-            ("i", CT_RATIO, "Current Magnitude (A)", "Current Angle (deg)"),
-            ("v", PT_RATIO, "Voltage Magnitude (V)", "Voltage Angle (deg)"),
-        )  # fmt: skip
-        lines = self.header()
-        for letter, scale, magnitude, angle in tables:
-            channels = [letter + phase for phase in "abc"]
-            width = len(magnitude) + 2
-            lines += [
-                " " * width + "".join(f"{(c[1] if self._old else c).upper():>11}" for c in channels),
-                f"{magnitude:<{width}}"
-                + "".join(f"{metering.rms.get(c, 0) * scale:11.3f}" for c in channels),
-                f"{angle:<{width}}" + "".join(f"{metering.angle_deg.get(c, 0):11.2f}" for c in channels),
-                "",
-            ]
+        phasors = {
+            name: cmath.rect(metering.rms.get(name, 0) * ratio, math.radians(metering.angle_deg.get(name, 0)))
+            for letter, ratio in (("i", CT_RATIO), ("v", PT_RATIO))
+            for name in (letter + phase for phase in "abc")
+        }
+        amps = {name.upper(): each for name, each in phasors.items() if name[0] == "i"}
+        volts = {name.upper(): each for name, each in phasors.items() if name[0] == "v"}
         hz = metering.frequency_hz or self._levels.view.settings.nominal_hz
-        return [*lines, f"FREQ (Hz)   {hz:.2f}" if self._old else f"Frequency (Hz) = {hz:.2f}"]
-
-    def settings(self, which: str) -> list[str]:
-        """`which` is "" for the group, or the letter of the logic, global or report settings."""
-        relay = self._levels.view.settings
-        bits = self.word.listed
-        if which == "G":
-            return self._shown({"NFREQ" if self._old else "FNOM": relay.nominal_hz, "PHROT": relay.rotation})
-        if which == "R":
-            lists = [bits[first : first + 24] for first in range(0, len(bits), 24)]
-            separator = "," if self._old else " "
-            return self._equations({f"SER{n}": separator.join(names) for n, names in enumerate(lists, 1)})
-        tripping = [
-            bit for bit, signal in self.word.signals.items() if signal.element and signal.kind == "trip"
-        ]
-        tripping += [f"81D{level}T" for level in self._levels.stages("81U", "81O") if level <= 6]
-        trip = self._equations({"TR": (" + " if self._old else " OR ").join(dict.fromkeys(tripping)) or "0"})
-        if which == "L":
-            return [*(trip if self._old else []), *self._equations({"OUT101": "TRIP"})]
-        ratios = {"CTR": f"{CT_RATIO:.0f}", "PTR": f"{PT_RATIO:.2f}"}
+        if self._old:
+            kilovolts = {name[1]: each / 1000 for name, each in volts.items()}
+            return [
+                *self.header(),
+                *_table("I MAG (A)", "I ANG (DEG)", {name[1]: each for name, each in amps.items()}, 3),
+                *_table("V MAG (KV)", "V ANG (DEG)", kilovolts | {"S": 0j}, 3),
+                f"FREQ (Hz)      {hz:.2f}                VDC (V)      125.0",
+            ]
+        between = {f"V{a}{b}": volts[f"V{a}"] - volts[f"V{b}"] for a, b in ("AB", "BC", "CA")}
         return [
-            "Group 1",
-            *self._shown(ratios | self._frequency_settings(relay)),
-            *([] if self._old else trip),
+            *self.header(),
+            *_table("Mag (A pri.)", "Angle (deg)", amps | {"IG": sum(amps.values())}, 1),
+            f"Ave Curr Mag     (A pri.) {sum(map(abs, amps.values())) / 3:10.1f}",
+            "",
+            *_table("Mag (V pri.)", "Angle (deg)", between, 1),
+            *_table("Mag (V pri.)", "Angle (deg)", volts | {"VG": sum(volts.values())}, 1),
+            f"{'FREQ':>20}",
+            f"Frequency (Hz)  {hz:.2f}",
         ]
 
-    def _frequency_settings(self, relay: Relay) -> dict[str, str]:
-        stages = {level: stage for level, stage in self._levels.stages("81U", "81O").items() if level <= 6}
-        count = max(stages, default=0) if self._old else 6
-        settings = {"E81": str(count or "N")} if self._old else {}
-        blocks_v = {block_volts(stage, relay) for stage in stages.values()}
-        if self._old and len(blocks_v) == 1:  # a relay file can hold several; the real relay cannot
-            settings["27B81P"] = f"{max(blocks_v):.2f}" if max(blocks_v) else "OFF"
-        for level in range(1, count + 1):
-            stage = stages.get(level)
-            name = f"81D{level}" if self._old else f"81D{level}T"
-            settings[f"{name}P"] = f"{stage.pickup_hz:.2f}" if stage else "OFF"
-            if stage:
-                delay_s = stage.delay.seconds(relay.nominal_hz)
-                settings[f"{name}D"] = (
-                    f"{round(delay_s * relay.nominal_hz * 4) / 4 if self._old else delay_s:.2f}"
-                )
-        return settings
 
-    def _shown(self, settings: Mapping[str, object]) -> list[str]:
-        cells = [f"{name:<7}{'=' if self._old else ':='} {value!s:<9}" for name, value in settings.items()]
-        return [" ".join(cells[first : first + 4]).rstrip() for first in range(0, len(cells), 4)]
-
-    def _equations(self, equations: dict[str, str]) -> list[str]:
-        lines = []
-        for name, text in equations.items():
-            lines.append(f"{name:<7}{'=' if self._old else ':= '}")
-            for word in text.replace(",", ",\n").replace(" ", " \n").split("\n"):
-                if len(lines[-1] + word) > 72:
-                    lines.append(" " * 8)
-                lines[-1] += word
-        return lines
+def _table(magnitude: str, angle: str, phasors: dict[str, complex], places: int) -> list[str]:
+    return [
+        " " * 12 + "".join(f"{name:>11}" for name in phasors),
+        f"{magnitude:<12}" + "".join(f"{abs(each):11.{places}f}" for each in phasors.values()),
+        f"{angle:<12}"
+        + "".join(f"{math.degrees(cmath.phase(each)):11.{min(places, 2)}f}" for each in phasors.values()),
+        "",
+    ]

@@ -11,9 +11,14 @@ from instruments.sim.sel.reports import Reports, with_checksum
 from instruments.sim.server import HOST, LoopbackServer
 
 _READING_S, _COMPOSING_S = 0.001, 0.001  # assumed
-_LEVEL_1 = ("TAR", "SER", "SHO", "GRO", "MET")
+_LEVEL_1 = ("TAR", "SER", "SHO", "GRO", "MET", "STA")
 _LEVEL_2 = ("SET", "COP", "PAS", "CON", "OPE", "CLO", "PUL")
 _MOST_LINE_BYTES = 1024
+_TELNET_OFFERS = (
+    b"\xff\xfb\x01\xff\xfb\x03\xff\xfd\x18"  # will echo, will not say "go ahead", do name yourself
+)
+_TELNET_ANSWER = re.compile(rb"\xff[\xfb-\xfe].", re.DOTALL)
+_TELNET_NO_OPERATION = b"\xff\xf1"
 
 
 def _frame(lines: list[str]) -> bytes:
@@ -31,12 +36,15 @@ def _garble(reply: bytes, rng: random.Random) -> bytes:
 class SelServer:
     """Like a serial port behind a device server, it keeps its access level when a client leaves.
 
-    `model` is the relay that answers; `expected` is the one that the bench table names.
+    `model` is the relay that answers; `expected` is the one that the bench table names. With `telnet` it is
+    as strict as Telnet allows: it waits for answers to its options, and takes no CR alone.
     """
 
     def __init__(self, levels: Levels, port: RelayPort, expected: str, model: str) -> None:
         self.password: str | None = "OTTER"
         self.wrong_passwords = 0
+        self.telnet = False
+        self.unknown_bit = "Invalid Command"  # no source gives the real wording
         self._expected = expected
         self._levels = levels
         self._port = port
@@ -52,7 +60,7 @@ class SelServer:
         bits = {name: pair.model_dump() for name, pair in self._reports.word.chosen.items()}
         return {
             "driver": "sel-ascii",
-            "address": f"socket://{HOST}:{self.port}",
+            "address": f"{'telnet' if self.telnet else 'socket'}://{HOST}:{self.port}",
             "model": self._expected,
             "factory_password": True,
             **self._port.bench_keys(),
@@ -63,14 +71,21 @@ class SelServer:
         self._server.close()
 
     def _serve(self, connection: socket.socket) -> None:
-        pending = b""
+        pending, unanswered = b"", 3 if self.telnet else 0
+        if self.telnet:
+            connection.sendall(_TELNET_OFFERS)
         while chunk := connection.recv(4096):
-            pending += chunk.translate(None, b"\n\x11\x13")
+            if self.telnet:
+                chunk, answers = _TELNET_ANSWER.subn(b"", chunk)
+                unanswered -= answers
+            pending += chunk.translate(None, b"\x11\x13" if self.telnet else b"\n\x11\x13")
+            if unanswered > 0:
+                continue
             with self._lock:
                 if b"\x18" in pending:
                     self._asking_password = False
                     pending = pending.rpartition(b"\x18")[2]
-                *lines, pending = pending.split(b"\r")
+                *lines, pending = re.split(rb"\r[\n\0]" if self.telnet else rb"\r", pending)
                 pending = pending[-_MOST_LINE_BYTES:]
                 for line in lines:
                     if self._port.hears(connection, line + b"\r"):
@@ -91,6 +106,8 @@ class SelServer:
         reply = echo + reply
         if self._port.strikes("xon-xoff"):
             reply = reply[:2] + b"\x13" + reply[2:-1] + b"\x11" + reply[-1:]
+        if self.telnet:
+            reply = reply[:-2] + _TELNET_NO_OPERATION + reply[-2:]
         self._port.answer(connection, reply, _garble)
 
     def _check_password(self, password: str) -> bytes:
@@ -131,13 +148,19 @@ class SelServer:
                 return self._reports.targets(0, 1)
             case "TAR", [selector, *repeats] if re.fullmatch(r"|[1-9]\d{0,3}", " ".join(repeats)):
                 row = self._reports.word.find(selector)
-                return None if row is None else self._reports.targets(row, int("".join(repeats) or 1))
+                return (
+                    [self.unknown_bit]
+                    if row is None
+                    else self._reports.targets(row, int("".join(repeats) or 1))
+                )
             case "SER", _ if re.fullmatch(r"|[1-9]\d{0,3}", " ".join(arguments)):
                 return self._reports.events(int(arguments[0]) if arguments else None)
             case "GRO", []:
                 return ["Active Group = 1"]
+            case "STA", []:
+                return self._reports.status()
             case "MET", []:
                 return self._reports.meter()
             case "SHO", _ if shown := re.fullmatch(r"1?|(G|R|L)|(L) 1", " ".join(arguments)):
-                return self._reports.settings(shown[1] or shown[2] or "")
+                return self._reports.listings.settings(shown[1] or shown[2] or "")
         return None

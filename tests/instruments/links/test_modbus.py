@@ -160,10 +160,10 @@ def test_the_ge_750_map_on_another_projects_server():
         assert Signal("OF", "trip") not in link.signals
         assert [signal for signal, state in link.poll(list(link.signals)).items() if state] == [UF1_PICKUP]
         found = link.settings()
-        with pytest.raises(BenchError, match=r"0x0440.*exception 2: illegal address"):
+        with pytest.raises(BenchError, match=r"0x0314.*exception 2: illegal address"):
             link.meter()
     assert found.nominal_hz == 60
-    assert found.stages == {"UF1": FoundStage(True, 59.1, Duration(6), 80.4), "UF2": FoundStage(False)}
+    assert found.stages == {"UF1": FoundStage(True, 59.1, Duration(6), 80.4, True), "UF2": FoundStage(False)}
 
 
 def test_a_stage_follows_the_bit_that_the_bench_file_gives_it():

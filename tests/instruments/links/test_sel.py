@@ -6,7 +6,7 @@ import pytest
 
 from hil.bench import TRIP_OUTPUT, Identity, Metering
 from hil.clock import RealClock, VirtualClock
-from hil.errors import BenchError
+from hil.errors import BenchError, Refused
 from instruments.driver import Context
 from instruments.sim.faults import Fault
 from instruments.sim.replay import Replay
@@ -36,7 +36,7 @@ def exchange(command, *lines, prompt="=>"):
 
 
 def said(sent, received):
-    return [Message("relay", "sent", sent.encode()), Message("relay", "received", received.encode())]
+    return [Message("relay", "sent", f"{sent}\n".encode()), Message("relay", "received", received.encode())]
 
 
 def ser(count, time, *rows):
@@ -49,6 +49,7 @@ OPENING = [
     *exchange("ID", ID, prompt="=") * 2,
     *said("ACC\r", "ACC\r\nPassword: ? "),
     *said("OTTER\r", "*****\r\n\x02\r\nLevel 1\r\n\x03\x02\r\n=>\x03"),
+    *exchange("STA", "Serial Num = 1170001     FID = SEL-751-R200", "  Relay Enabled") * 2,
     *exchange("TAR TRIP", NAMES, "0 0 0 0 0 0 0 0") * 2,
     *said("SHO R\r", "SHO R\r\n\x02\r\nSER1 := TRIP\r\nPress RETURN to continue"),
     *said("\r", "\r\nSER2 := 81D1T\r\n\x03\x02\r\n=>\x03"),
@@ -81,7 +82,7 @@ def test_exact_transcript_across_midnight():
     clock = VirtualClock()
     with Replay(script, "relay") as replay:
         link = replayed(replay, clock)
-        assert link.open() == [Identity("relay", "SEL", "SEL-751", "", ID[5:-8])]
+        assert link.open() == [Identity("relay", "SEL", "SEL-751", "1170001", ID[5:-8])]
         assert link.signals == link.logged == {UF1_TRIP, TRIP_OUTPUT}
         clock.sleep(12)
         assert link.poll([UF1_TRIP, TRIP_OUTPUT]) == {UF1_TRIP: True, TRIP_OUTPUT: True}
@@ -229,7 +230,7 @@ def test_the_password_comes_from_the_environment_and_stays_out_of_the_log(monkey
         rig.faults.waiting.append(Fault("relay", "logged-out"))
         assert not any(link.poll(WATCHED).values())
     assert "Secr3t" not in (tmp_path / "wire.jsonl").read_text()
-    assert [message.data for message in read_wire_log(tmp_path / "wire.jsonl")].count(b"********\r") == 2
+    assert [message.data for message in read_wire_log(tmp_path / "wire.jsonl")].count(b"********\r\n") == 2
 
 
 def test_the_password_is_asked_for_at_a_terminal_and_only_if_the_relay_wants_one(monkeypatch):
@@ -251,7 +252,7 @@ def test_a_wrong_password_is_sent_once():
         rig.server.password = "another"
         link = rig.connect()
         for call in (link.open, link.open, link.meter):
-            with pytest.raises(BenchError, match="password") as refused:
+            with pytest.raises(Refused, match="password") as refused:
                 call()
             assert "OTTER" not in str(refused.value)
         assert rig.server.wrong_passwords == 1
@@ -274,7 +275,7 @@ def test_no_password_goes_to_another_model(tmp_path):
     with served("sel-351", wrong="wrong_model", log=tmp_path / "wire") as rig, pytest.raises(BenchError):
         rig.connect().open()
     sent = {message.data for message in read_wire_log(tmp_path / "wire") if message.direction == "sent"}
-    assert sent == {b"\x18\r", b"ID\r", b"QUI\r"}
+    assert sent == {b"\x18\r\n", b"ID\r\n", b"QUI\r\n"}
 
 
 @pytest.mark.parametrize("noise", [b"\xfe\x81", b"text without end\r\n"])
