@@ -1,4 +1,4 @@
-"""A byte stream to a relay through pyserial: a port, or a `socket://`, `telnet://` or `rfc2217://` address."""
+"""A byte stream to a relay through pyserial: a port, `socket://`, `telnet://` or `rfc2217://`."""
 
 import contextlib
 import select

@@ -31,9 +31,9 @@ class Family(Table):
                 if level <= offered.count:
                     pickup, trip = (name.format(n=level) or None for name in offered.names)
                     bits[element] = ElementBits(pickup=pickup, trip=trip)
-        for element in elements:  # a 700G's levels, which have two sides
-            if re.fullmatch("81[XY][1-6]", element.name) and "X" in self.bits["81"].names[1]:
-                bits[element.name] = ElementBits(trip=f"{element.name}T")
+        if "X" in self.bits["81"].names[1]:  # a 700G's levels have two sides
+            named = (each.name for each in elements if re.fullmatch("81[XY][1-6]", each.name))
+            bits |= {name: ElementBits(trip=f"{name}T") for name in named}
         return bits
 
 

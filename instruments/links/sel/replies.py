@@ -14,7 +14,8 @@ _SER_ROW = re.compile(rf"\s*(\d+)\s+({_DATE})\s+{_TIME}\s+(\S.*?)\s*")
 _SER_EMPTY = re.compile(r"No (SER )?Data", re.IGNORECASE)
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 _METER_ROW = re.compile(
-    r"\s*(?:[IV] |CURRENT |VOLTAGE )?(?:MAG(?:NITUDE)? +\((?P<unit>A|K?V)(?: PRI\.?)?\)|ANG(?:LE)? +\(DEG\))[ :=]*"
+    r"\s*(?:[IV] |CURRENT |VOLTAGE )?"
+    r"(?:MAG(?:NITUDE)? +\((?P<unit>A|K?V)(?: PRI\.?)?\)|ANG(?:LE)? +\(DEG\))[ :=]*"
 )
 _METER_UNITS = {"A": ("i", 1.0), "V": ("v", 1.0), "KV": ("v", 1000.0)}
 
