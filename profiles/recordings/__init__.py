@@ -1,4 +1,4 @@
-"""Recordings: COMTRADE, samples in CSV and frequency series in CSV."""
+"""Recordings: COMTRADE, SEL event files, and samples or frequency series in a table."""
 
 from profiles.recordings.comtrade import read_comtrade
 from profiles.recordings.comtrade_writer import write_comtrade

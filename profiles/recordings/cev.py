@@ -1,6 +1,7 @@
 """Reads SEL compressed event files (CEV): samples, Relay Word bits and the text of the settings."""
 
 import csv
+import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from profiles.errors import InputError
-from profiles.files.text import read_text
+from profiles.files.text import detect_encoding, read_text
 from profiles.recordings.recording import AnalogChannel, DigitalChannel, Floats, Recording
 
 MOST_BYTES = 50_000_000
@@ -43,6 +44,16 @@ class _Line:
 
 def is_cev(text: str) -> bool:
     return bool(_START.search(text, 0, 20_000))
+
+
+def starts_as_cev(path: Path) -> bool:
+    """A terminal's capture is saved under any name."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:
+            head = file.read(20_000)
+    except OSError:
+        return False  # whoever reads it next says why
+    return is_cev(head.decode(detect_encoding(head), "replace").lstrip("\ufeff").replace("\r", "\n"))
 
 
 def event_settings(text: str, path: Path) -> EventSettings:
@@ -87,6 +98,7 @@ def read_cev(path: Path, encoding: str | None = None) -> Recording:
     nominal_hz = _number(header.get("NFREQ") or settings.get("NFREQ") or settings.get("FNOM"))
     time_s = _time_axis(analog, len(rows), per_cycle, _number(header.get("FREQ")), nominal_hz, path)
     trigger_s = next((float(time_s[n]) for n, row in enumerate(rows) if ">" in row.fields[trig]), None)
+    name = "".join(re.findall(r"(?m)^RID *:?= *(\S+(?: \S+)*)", stored.text)[:1])
     if per_cycle <= 4:
         warnings.append(
             "the report is filtered: it has no offset or harmonics, and a relay that filters it again "
@@ -99,7 +111,7 @@ def read_cev(path: Path, encoding: str | None = None) -> Recording:
         analog=_with_spare_voltages(analog, settings, warnings),
         digital=_relay_word(columns, rows, trig, path),
         nominal_hz=nominal_hz,
-        station=" ".join(filter(None, (header.get("RID") or settings.get("RID"), stored.fid))),
+        station=" ".join(filter(None, (header.get("RID") or name, stored.fid))),
         start=_start(header, trigger_s),
         trigger_s=trigger_s,
         warnings=(*warnings, *stored.warnings),

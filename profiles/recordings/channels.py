@@ -8,11 +8,11 @@ import numpy as np
 
 from profiles.errors import InputError
 from profiles.files.tables import same_name
-from profiles.recordings.recording import AnalogChannel, Recording
+from profiles.recordings import per_unit
+from profiles.recordings.recording import LEFT_OUT, AnalogChannel, Recording
 from profiles.waveform import CHANNELS, CURRENTS, VOLTAGES
 
 VOLTAGE, CURRENT = "voltage", "current"
-LEFT_OUT = "none"  # in a mapping: do not play this channel
 RATIO_FLAGS = {VOLTAGE: "--pt-ratio", CURRENT: "--ct-ratio"}
 
 _PHASES = {VOLTAGE: VOLTAGES, CURRENT: CURRENTS}
@@ -67,22 +67,33 @@ def read_unit(unit: str) -> tuple[str | None, float]:
 
 
 def match_channels(
-    recording: Recording, mapping: Mapping[str, str], ratios: Mapping[str, float | None]
+    recording: Recording,
+    mapping: Mapping[str, str],
+    ratios: Mapping[str, float | None],
+    nominals: Mapping[str, float] | None = None,
 ) -> Match:
-    """`mapping` names channels outright; `ratios` holds the user's ratio for each kind."""
+    """`mapping` names channels outright. For each kind, `ratios` holds the user's ratio, and `nominals`
+    the rms value that 1 pu stands for."""
     for key in mapping:
         if key not in CHANNELS:
             raise InputError(f"--map {key}=...: {key!r} is not a channel; use {', '.join(CHANNELS)}")
     named = {key: _named(recording, key, name) for key, name in mapping.items() if name.lower() != LEFT_OUT}
     match = Match()
+    crest = None  # of the voltages' per-unit base, which the currents share
     for kind in _PHASES:
         warnings: list[str] = []
         try:
             found = _find(kind, recording, named, mapping.keys(), warnings)
+            used = list(dict.fromkeys(each for terms in found.values() for _, each in terms))
+            ratio = ratios[kind]
+            # A ratio under 1 can only be the user's own scale for per-unit values.
+            based = [each for each in used if per_unit.share(each) and not (ratio and ratio < 1)]
+            scales = {each: _scale(each, kind, ratio, warnings) for each in used if each not in based}
+            if based:
+                crest = per_unit.crest(based, recording, of_voltage=kind == VOLTAGE) or crest
+                scales |= _from_per_unit(based, kind, crest, (nominals or {}).get(kind), warnings)
             match.sources |= {
-                key: tuple(
-                    (weight * _scale(each, kind, ratios[kind], warnings), each) for weight, each in terms
-                )
+                key: tuple((weight * scales[each], each) for weight, each in terms)
                 for key, terms in found.items()
             }
             match.warnings += dict.fromkeys(warnings)
@@ -95,20 +106,42 @@ class _ObstacleError(Exception):
     """The file alone does not say how to play its voltages, or its currents."""
 
 
+def channel_named(recording: Recording, key: str, name: str) -> AnalogChannel:
+    """The channel that `--map key=name` means, by name or by number."""
+    if found := _called(recording, key, name):
+        return found
+    raise InputError(
+        f"{recording.files[0]}: no channel is named {name!r}; it has {_listed(recording.analog)}"
+    )
+
+
+def _called(recording: Recording, key: str, name: str) -> AnalogChannel | None:
+    analog = recording.analog
+    found = [channel for channel in analog if channel.name == name]
+    found = found or [channel for channel in analog if same_name(channel.name, name)]
+    found = found or [each for each in analog if name.replace(" ", "") in _with_unit(each)]
+    found = found or [each for number, each in enumerate(analog, 1) if str(number) == name]
+    if len(found) > 1:
+        raise InputError(
+            f"{recording.files[0]}: several channels are named {name!r}; give --map {key}=NUMBER"
+        )
+    return found[0] if found else None
+
+
+def _with_unit(channel: AnalogChannel) -> list[str]:
+    forms = ("{}({})", "{}[{}]", "{}{}", "{}_{}", "{}in{}")
+    return [form.format(channel.name, channel.unit).replace(" ", "") for form in forms]
+
+
 def _named(recording: Recording, key: str, name: str) -> Terms:
-    """By name or by number; a minus sign in front reverses the polarity."""
-    path = recording.files[0]
-    for sign, wanted in ((1.0, name), (-1.0, name.removeprefix("-"))):
-        found = [channel for channel in recording.analog if channel.name == wanted]
-        found = found or [channel for channel in recording.analog if same_name(channel.name, wanted)]
-        found = found or [each for number, each in enumerate(recording.analog, 1) if str(number) == wanted]
-        if len(found) > 1:
-            raise InputError(f"{path}: several channels are named {wanted!r}; give --map {key}=NUMBER")
-        if found:
-            if read_unit(found[0].unit)[0] not in (None, kind_of(key)):
-                raise InputError(f"{path}: {wanted!r} is in {found[0].unit}, so it cannot be played as {key}")
-            return ((sign, found[0]),)
-    raise InputError(f"{path}: no channel is named {name!r}; it has {_listed(recording.analog)}")
+    """A minus sign in front reverses the polarity."""
+    reverse = name.startswith("-") and not _called(recording, key, name)
+    channel = channel_named(recording, key, name[reverse:])
+    if read_unit(channel.unit)[0] not in (None, kind_of(key)):
+        raise InputError(
+            f"{recording.files[0]}: {name[reverse:]!r} is in {channel.unit}, so it cannot be played as {key}"
+        )
+    return ((-1.0 if reverse else 1.0, channel),)
 
 
 def _listed(channels: Collection[AnalogChannel]) -> str:
@@ -128,7 +161,7 @@ def _find(
     pool = [
         channel
         for channel in recording.analog
-        if _kind(channel) == kind and channel not in chosen and not _COMPUTED.search(_plain(channel))
+        if kind_in(channel) == kind and channel not in chosen and not _COMPUTED.search(_plain(channel))
     ]
     for key in CHANNELS:
         exact = [channel for channel in pool if channel.name.lower() == key]
@@ -150,8 +183,9 @@ def _find(
     return {key: found[key] for key in CHANNELS if key in found}
 
 
-def _kind(channel: AnalogChannel) -> str | None:
-    if channel.unit:
+def kind_in(channel: AnalogChannel) -> str | None:
+    """Voltage, current or neither: by the unit, or where that does not tell, by the name."""
+    if channel.unit and not per_unit.share(channel):
         return read_unit(channel.unit)[0]
     name = _plain(channel)
     if re.search(r"VOLT|(?<![A-Z])[VU][ _-]?L?[ABCX123]", name):
@@ -203,6 +237,30 @@ def _from_line_voltages(pool: list[AnalogChannel], warnings: list[str]) -> dict[
     warnings.append(f"the phase voltages are derived from {_listed(channels)}, with no zero sequence")
     weights = np.linalg.pinv(rows, rcond=1e-9).tolist()
     return {key: tuple(zip(row, channels, strict=True)) for key, row in zip(VOLTAGES, weights, strict=True)}
+
+
+def is_between_phases(channel: AnalogChannel) -> bool:
+    name = _plain(channel)
+    return bool(_BETWEEN_PHASES.search(name) or re.search(r"(?<![A-Z])[VU]?(L-?L|PH-PH)(?![A-Z])", name))
+
+
+def _from_per_unit(
+    channels: list[AnalogChannel], kind: str, crest: float | None, nominal: float | None, warnings: list[str]
+) -> dict[AnalogChannel, float]:
+    if crest is None:
+        raise _ObstacleError(
+            f"{channels[0].name!r} is per unit, but its first cycles do not tell whether of the peak or of the "
+            f"rms value; write its unit as 'pu peak' or 'pu rms', or give 1 / (secondary value of 1 pu) with "
+            f"{RATIO_FLAGS[kind]}"
+        )
+    warnings.append(
+        f"the {kind}s are per unit of the {'rms' if crest == 1 else 'peak'} value, and 1 pu is played as the "
+        f"relay's nominal {kind}"
+    )
+    scale = crest * (nominal or 1.0)
+    return {
+        each: scale * per_unit.share(each) * (3**0.5 if is_between_phases(each) else 1) for each in channels
+    }
 
 
 def _scale(channel: AnalogChannel, kind: str, ratio: float | None, warnings: list[str]) -> float:

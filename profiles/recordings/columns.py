@@ -1,26 +1,32 @@
-"""The columns of a recording in CSV or XLSX: their header, their numbers and their times."""
+"""The columns of a recording in CSV or a workbook, as text and as numbers."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from profiles.errors import InputError
+from profiles.files.grid import over_limit
 from profiles.files.numbers import decimal_marks, is_number, read_number
-from profiles.files.tables import MOST_BYTES, Row, cell_name, header_words, is_comment, open_tables
+from profiles.files.tables import MOST_BYTES, MOST_CELLS, Row, cell_name, is_comment, open_tables
+from profiles.recordings.headers import Header, Numbered, columns_named, find_header
 from profiles.recordings.recording import Floats
+from profiles.recordings.scopes import as_plain_table
 
-MOST_CELLS = 25_000_000
 _HEADER_WITHIN_ROWS = 500
-_BLOCK_ROWS = 20_000
-_EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"}
+_HEADER_WITHIN_CELLS = 50_000
+_BLOCK_CELLS = 200_000
+_EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "–", "—"}
+# What historians write in place of a value.
+_EMPTY |= {"bad", "bad input", "bad data", "no data", "comm fail", "i/o timeout", "scan off", "shutdown"}
+_EMPTY |= {"intf shut", "not connect", "invalid", "missing", "calc failed"}
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|average|mean|min(imum)?|max(imum)?|count|end)\b.*")
-_UNIT = re.compile(r"(?i)[(\[]?(m?s|[uµμ]s|sec\w*|min|m?hz|[km]?[va]|p\.?u\.?|%|deg)[)\]]?")
 
 Cells = NDArray[Any]  # of variable-width text
 
@@ -32,18 +38,40 @@ class Columns:
     path: Path
     headers: Row
     cells: list[Cells]
-    rows: Sequence[int]  # where each stands in the file
+    rows: NDArray[np.intp]  # where each stands in the file
     warnings: list[str]
 
     def error(self, index: int, column: int, cause: str) -> InputError:
-        place = cell_name(self.rows[index], column)
+        place = cell_name(int(self.rows[index]), column)
         return InputError(f"{self.path}: cell {place} ({self.headers[column]:.40}): {cause}")
+
+    def named(self, key: str, name: str) -> int:
+        """The column that `--map key=name` means."""
+        found = columns_named(self.headers, name)
+        if len(found) != 1:
+            raise InputError(
+                f"{self.path}: --map {key} needs exactly one column named {name!r}, or its number; "
+                f"the headers are {', '.join(map(repr, self.headers[:20]))}"
+            )
+        return found[0]
+
+    def only(self, kept: NDArray[np.bool_]) -> Self:
+        if kept.sum() < 2:
+            raise _too_short(self.path)
+        return replace(self, cells=[each[kept] for each in self.cells], rows=self.rows[kept])
+
+    def sample(self, column: int, count: int = 200) -> list[str]:
+        """Cells from all along a column."""
+        return list(self.cells[column][:: len(self.rows) // count + 1].tolist())
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        sample = {cell for column in range(len(self.cells)) for cell in self.sample(column)}
+        return decimal_marks(cell for cell in sample if re.fullmatch(r"[-+\d.,eE]+", cell))
 
     def numbers(self, column: int, *, units: Sequence[str] = (), small: bool = False) -> Floats:
         """NaN for an empty cell. Cells may end in one of `units`. `small` values have no thousands mark."""
-        cells = self.cells[column]
-        sample = (cell for each in self.cells for cell in each[:: len(each) // 200 + 1].tolist())
-        marks = decimal_marks(cell for cell in sample if re.fullmatch(r"[-+\d.,eE]+", cell))
+        cells, marks = self.cells[column], self._decimal_marks
         decimal = ".," if small else "," if marks == {","} else "." if marks else ".,"
         try:
             if decimal == "," and (np.strings.find(cells, ".") >= 0).any():
@@ -70,47 +98,43 @@ class Columns:
         return value
 
 
-def read_columns(path: Path, encoding: str | None, is_header: Callable[[Row], bool]) -> Columns | None:
-    """The first table that has a header, or None."""
+def read_columns(path: Path, encoding: str | None, time_name: str | None) -> Columns | None:
+    """The first table that has a time column, or None."""
     for _, rows in open_tables(path, MOST_BYTES, encoding):
-        numbered = enumerate(rows)
-        head = list(islice(numbered, _HEADER_WITHIN_ROWS))
-        filled = [(index, row) for index, row in head if row]
-        for place, (index, row) in enumerate(filled):
-            below = [cells for _, cells in filled[place + 1 : place + 3]]
-            headers = [row[0].lstrip("# "), *row[1:]]  # numpy writes its header as a comment
-            if below and _is_units_row(below[0]):
-                units = [cell * bool(_UNIT.fullmatch(cell)) for cell in below.pop(0)] + [""] * len(headers)
-                headers = [
-                    f"{name} ({unit.strip('([])')})" if unit else name
-                    for name, unit in zip(headers, units, strict=False)
-                ]
-                index = filled[place + 1][0]
-            if is_header(headers) and not (below and (is_header(below[0]) or _is_remark(below[0], row))):
-                return _gather(path, headers, row, chain(head[index + 1 :], numbered))
+        numbered: Iterator[Numbered] = enumerate(rows)
+        numbered = as_plain_table(_first_rows(numbered), numbered, path)
+        head = _first_rows(numbered)
+        if header := find_header(head, time_name):
+            return _gather(
+                path, header, chain((each for each in head if each[0] >= header.data_index), numbered)
+            )
     return None
 
 
-def _is_units_row(row: Row) -> bool:
-    plain = all(
-        _UNIT.fullmatch(cell) or not re.search(r"[^\W_]", cell) or "yy" in cell.lower() for cell in row
-    )
-    return plain and not is_comment(row[0])
+def _first_rows(numbered: Iterator[Numbered]) -> list[Numbered]:
+    """Those that are not blank."""
+    head, cells = [], 0
+    for index, row in islice(numbered, _HEADER_WITHIN_ROWS):
+        if row:
+            head.append((index, row))
+        cells += len(row)
+        if cells > _HEADER_WITHIN_CELLS:
+            break
+    return head
 
 
-def _is_remark(below: Row, header: Row) -> bool:
-    """A title or a comment may use a header's words, but no figures follow it."""
-    return header[0].startswith("#") and (below[0].startswith("#") or not any(map(is_number, below)))
+def _too_short(path: Path) -> InputError:
+    return InputError(f"{path}: needs two rows or more under its header; check that it is complete")
 
 
-def _gather(path: Path, headers: Row, header_row: Row, numbered: Iterator[tuple[int, Row]]) -> Columns:
-    width = len(headers)
+def _gather(path: Path, header: Header, numbered: Iterator[Numbered]) -> Columns:
+    width = len(header.names)
     blocks, indices = [], []
     warnings: list[str] = []
-    while batch := list(islice(numbered, _BLOCK_ROWS)):
+    while batch := list(islice(numbered, max(_BLOCK_CELLS // width, 1))):
         block = []
         for index, row in batch:
-            if not row or (not row[0][:1].isdigit() and _is_aside(row, header_row, index, warnings)):
+            if not row or (not row[0][:1].isdigit() and _is_aside(row, header, index, warnings)):
                 continue
             if len(row) > width:
                 raise InputError(
@@ -119,38 +143,26 @@ def _gather(path: Path, headers: Row, header_row: Row, numbered: Iterator[tuple[
                 )
             block.append(row + [""] * (width - len(row)))
             indices.append(index)
-        blocks.append(np.array(block, dtype=np.dtypes.StringDType()).reshape(-1, width))
         if len(indices) * width > MOST_CELLS:
-            raise InputError(
-                f"{path}: over the limit of {MOST_CELLS:,} cells; cut it to the part of interest"
-            )
+            raise over_limit(path, MOST_CELLS, "cells")
+        blocks.append(np.array(block, dtype=np.dtypes.StringDType()).reshape(-1, width))
     if len(indices) < 2:
-        raise InputError(f"{path}: needs two rows or more under its header; check that it is complete")
-    cells = [np.concatenate([block[:, column] for block in blocks]) for column in range(width)]
-    return Columns(path, headers, cells, indices, warnings[:5])
+        raise _too_short(path)
+    table = np.concatenate(blocks)
+    return Columns(path, header.names, list(table.T), np.array(indices), warnings[:5])
 
 
-def _is_aside(row: Row, header_row: Row, index: int, warnings: list[str]) -> bool:
+def _is_aside(row: Row, header: Header, index: int, warnings: list[str]) -> bool:
     """A comment, a repeated header, a total or a footnote."""
     first = next(filter(None, row))
-    if is_comment(first) or row == header_row:
+    if is_comment(first) or row in header.rows:
         return True
     lone_text = sum(map(bool, row)) == 1 and not is_number(first) and not re.search(r"\d:\d\d", first)
     if lone_text or _SUMMARY.fullmatch(first):
-        warnings.append(f"row {index + 1} ({first!r:.40}) is not a reading and is left out")
+        warnings.append(left_out(index, first))
         return True
     return False
 
 
-def split_unit(header: str) -> tuple[str, str]:
-    """ "VA (kV)" and "va_kv" give the name and the unit; "va" has no unit."""
-    found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", header[:200])
-    found = found or re.fullmatch(r"(?i)(.+?)[ _/]+(k?v|mv|[km]a|volts?|amps?|pu|%|m?hz)", header[:200])
-    found = found or re.fullmatch(r"(?i)(i[abc]2?)[ _/]+(a)", header)
-    return (found[1], found[2].strip()) if found else (header, "")
-
-
-def has_word(header: str, words: set[str]) -> bool:
-    """A long word also counts inside another, as in ANALYZERL1FREQUENCY."""
-    found = header_words(header)
-    return not words.isdisjoint(found) or any(word in "".join(found) for word in words if len(word) > 6)
+def left_out(index: int, cell: str) -> str:
+    return f"row {index + 1} ({cell!r:.40}) is not a reading and is left out"

@@ -1,6 +1,7 @@
 """A steady lead-in that joins a recording with no jump in phase, amplitude or frequency."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -27,10 +28,22 @@ class FirstState:
     weights: Samples  # a column to a channel; rows are the offset, the cosines and the sines
     misfit: float  # the share of the rms that the wave does not explain
 
-    def rms(self, name: str) -> float:
-        """Of the fundamental."""
+    def phasor(self, name: str) -> complex:
+        """Of the fundamental, in rms."""
         weights = self.weights[:, self.names.index(name)]
-        return math.hypot(weights[1], weights[1 + len(weights) // 2]) / math.sqrt(2)
+        return complex(weights[1], -weights[1 + len(weights) // 2]) / math.sqrt(2)
+
+    def rms(self, name: str) -> float:
+        return abs(self.phasor(name))
+
+    def rotation(self, phases: Sequence[str], least: float) -> str | None:
+        """None unless one sequence is over `least`, and well over the other."""
+        phasors = np.array([self.phasor(name) if name in self.names else 0 for name in phases])
+        turns = np.exp(2j * np.pi / 3 * np.arange(3))
+        forward, backward = abs(np.mean(phasors * turns)), abs(np.mean(phasors / turns))
+        if max(forward, backward) < max(least, 1.5 * min(forward, backward)):
+            return None
+        return "ABC" if forward > backward else "ACB"
 
     def samples(self, time_s: Floats) -> Floats:
         blocks = np.array_split(self.frequency_hz * time_s, len(time_s) // 50_000 + 1)

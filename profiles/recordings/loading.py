@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -12,13 +13,27 @@ from profiles.program import Stimulus
 from profiles.recordings import cev, comtrade
 from profiles.recordings.channels import CURRENT, VOLTAGE, Match, kind_of, match_channels
 from profiles.recordings.lead_in import first_state
-from profiles.recordings.recording import Floats, FrequencySeries, Recording
+from profiles.recordings.phasors import as_series_if_phasors
+from profiles.recordings.recording import METER, TIME, Floats, FrequencySeries, Hints, Recording
 from profiles.recordings.resampling import on_even_grid
 from profiles.recordings.series import series_program
-from profiles.recordings.tabular import TIME, read_tabular
-from profiles.waveform import VOLTAGES, Waveform
+from profiles.recordings.tabular import read_tabular
+from profiles.waveform import CURRENTS, VOLTAGES, Waveform
 
 _LARGEST_SAMPLE = 1e9
+
+
+@dataclass(frozen=True)
+class RecordedBit:
+    """A digital channel: its first state, and the seconds at which it turns over."""
+
+    name: str
+    initial: bool
+    changes_s: tuple[float, ...]
+
+    @property
+    def first_set_s(self) -> float | None:
+        return 0.0 if self.initial else next(iter(self.changes_s), None)
 
 
 @dataclass(frozen=True)
@@ -29,22 +44,33 @@ class Loaded:
     warnings: tuple[str, ...]
     files: tuple[Path, ...]
     channels: Mapping[str, str]  # what is played, and its name in the file
+    bits: tuple[RecordedBit, ...] = ()
 
 
 def read_recording(
-    path: str | Path, *, mapping: Mapping[str, str] | None = None, encoding: str | None = None
+    path: str | Path,
+    *,
+    mapping: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    frequency_unit: str | None = None,
+    nominal_hz: float | None = None,
 ) -> Recording | FrequencySeries:
-    """Read COMTRADE, or a table of samples or of frequency, in the file's own units."""
-    path = Path(path)
-    if path.suffix.lower() in comtrade.SUFFIXES:
-        return comtrade.read_comtrade(path, encoding=encoding)
-    if path.suffix.lower() == ".cev":
-        return cev.read_cev(path, encoding)
-    return read_tabular(path, mapping or {}, encoding)
+    """Read COMTRADE, an SEL event, or a table of samples or of frequency, in the file's own units."""
+    path, hints = Path(path), Hints(mapping or {}, frequency_unit, nominal_hz)
+    if path.suffix.lower() in comtrade.SUFFIXES and not _is_lone_table(path, hints):
+        return as_series_if_phasors(comtrade.read_comtrade(path, encoding=encoding), hints)
+    if path.suffix.lower() == ".cev" or cev.starts_as_cev(path):
+        return as_series_if_phasors(cev.read_cev(path, encoding), hints)
+    return read_tabular(path, hints, encoding)
+
+
+def _is_lone_table(path: Path, hints: Hints) -> bool:
+    """Simulators name their tables .dat too. COMTRADE has no time column to name."""
+    return path.suffix.lower() == ".dat" and TIME in hints.mapping
 
 
 def load_stimulus(
-    path: str | Path,
+    path: str | Path | Recording,
     *,
     nominal_hz: float,
     nominal_v: float,
@@ -55,35 +81,51 @@ def load_stimulus(
     only_needed: bool = False,
     window_s: tuple[float, float] | None = None,
     encoding: str | None = None,
+    nominal_a: float = 5.0,
+    rotation: Literal["ABC", "ACB"] = "ABC",
+    frequency_unit: str | None = None,
+    base_hz: float | None = None,
 ) -> Loaded:
-    """Read a recording for a relay with these nominal values.
+    """Read a recording for a relay with these nominal values and this rotation.
 
     `needed` holds "voltage", "current" or both. Channels of a needed kind that cannot be matched or
     scaled are an error; others are left out with a warning. `only_needed` leaves out every other kind.
-    With `window_s`, times count from the first sample inside it.
+    With `window_s`, times count from the first sample inside it. `base_hz` is what a frequency in per
+    unit, or its deviation, refers to, if not to `nominal_hz`.
     """
     for ratio in (pt_ratio, ct_ratio):
         if ratio is not None and not 1e-6 <= ratio <= 1e9:
             raise InputError(f"a ratio is a number above zero, such as 2500, not {ratio:g}")
     mapping = {key.lower(): name for key, name in (mapping or {}).items()}
-    source = read_recording(path, mapping=mapping, encoding=encoding)
+    source = path if isinstance(path, Recording) else read_recording(
+        path, mapping=mapping, encoding=encoding, frequency_unit=frequency_unit, nominal_hz=base_hz or nominal_hz
+    )  # fmt: skip
     part = _part(source, window_s)
     warnings = list(source.warnings)
     stimulus: Stimulus
     if isinstance(source, FrequencySeries):
         _check_kinds(source.files[0], {VOLTAGE}, needed, only_needed, warnings)
-        stimulus = series_program(source, part, nominal_v=nominal_v, pt_ratio=pt_ratio, warnings=warnings)
-        first = stimulus.segments[0]
+        program = series_program(source, part, nominal_v=nominal_v, pt_ratio=pt_ratio, warnings=warnings)
+        stimulus, first = replace(program, rotation=rotation), program.segments[0]
         warnings += _start_warnings(first.start_hz, first.start_v, nominal_hz, nominal_v)
         names = {"frequency": source.frequency.name}
     else:
-        mapping.pop(TIME, None)
-        match = match_channels(source, mapping, {VOLTAGE: pt_ratio, CURRENT: ct_ratio})
+        mapping = {key: name for key, name in mapping.items() if key not in (TIME, METER)}
+        ratios, nominals = {VOLTAGE: pt_ratio, CURRENT: ct_ratio}, {VOLTAGE: nominal_v, CURRENT: nominal_a}
+        match = match_channels(source, mapping, ratios, nominals)
         _keep_playable(source, match, needed, only_needed, warnings)
         stimulus = _waveform(source, match, part, nominal_hz)
-        warnings += _waveform_warnings(stimulus, nominal_hz, nominal_v)
+        warnings += _waveform_warnings(stimulus, nominal_hz, nominals, rotation)
         names = match.names
-    return Loaded(stimulus, tuple(warnings), source.files, names)
+    return Loaded(stimulus, tuple(warnings), source.files, names, _bits(source, part))
+
+
+def _bits(source: Recording | FrequencySeries, part: slice) -> tuple[RecordedBit, ...]:
+    time_s = source.time_s[part] - source.time_s[part.start]
+    parts = (replace(each, states=each.states[part]) for each in source.digital)
+    return tuple(
+        RecordedBit(each.name, bool(each.states[0]), tuple(time_s[each.changes].tolist())) for each in parts
+    )
 
 
 def _part(source: Recording | FrequencySeries, window_s: tuple[float, float] | None) -> slice:
@@ -154,10 +196,18 @@ def _waveform(recording: Recording, match: Match, part: slice, nominal_hz: float
     )
 
 
-def _waveform_warnings(waveform: Waveform, nominal_hz: float, nominal_v: float) -> list[str]:
-    state = first_state(waveform, nominal_hz)
+def _waveform_warnings(
+    waveform: Waveform, nominal_hz: float, nominals: Mapping[str, float], rotation: str
+) -> list[str]:
+    state, nominal_v = first_state(waveform, nominal_hz), nominals[VOLTAGE]
     volts = max((state.rms(key) for key in VOLTAGES if key in waveform.channels), default=nominal_v)
     warnings = _start_warnings(state.frequency_hz, volts, nominal_hz, nominal_v)
+    for kind, phases in ((VOLTAGE, VOLTAGES), (CURRENT, CURRENTS)):
+        if (found := state.rotation(phases, least=0.02 * nominals[kind])) not in (None, rotation):
+            warnings.append(
+                f"the recording's {kind}s have the rotation {found}, but the relay's is {rotation}, so it sees "
+                f"negative sequence; mend the relay's rotation, or swap {phases[1]} and {phases[2]} with --map"
+            )
     if state.misfit > 0.2:
         warnings.append("the first cycles are not a steady wave, so a lead-in cannot match them well")
     return warnings

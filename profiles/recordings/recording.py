@@ -1,7 +1,7 @@
 """Recordings as their files hold them, before any matching, scaling or resampling."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
@@ -9,6 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+
+# What a mapping may name, beside the channels.
+TIME, FREQUENCY, RMS_VOLTAGE, METER, QUALITY = "time", "frequency", "v", "meter", "quality"
+LEFT_OUT = "none"  # in place of a name: do not use this channel or column
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,15 @@ class AnalogChannel:
             return None
         scale = float(np.abs(present).max()) or 1.0  # so that no square overflows
         return scale * float(np.sqrt(np.mean(np.square(present / scale))))
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a file. `nominal_hz` is the base of per-unit values and deviations."""
+
+    mapping: Mapping[str, str] = field(default_factory=dict)
+    frequency_unit: str | None = None
+    nominal_hz: float | None = None
 
 
 def dead_rows(voltages: Sequence[AnalogChannel], count: int) -> NDArray[np.bool_]:
@@ -85,6 +98,8 @@ class FrequencySeries:
     voltages: tuple[AnalogChannel, ...]
     time_column: str
     dated: bool  # the times are clock readings, so a long step between rows is a gap in a log
+    others: tuple[AnalogChannel, ...] = ()  # recorded, but not played
+    digital: tuple[DigitalChannel, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @property

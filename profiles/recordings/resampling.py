@@ -15,6 +15,7 @@ LEAST_SAMPLES_PER_CYCLE = 3.5  # relays' filtered event reports have four
 _KEPT_SAMPLES_PER_CYCLE = 15.5  # an even record with this many is played as it is
 _GRID_SAMPLES_PER_CYCLE = 32
 _SMOOTHED_STAMPS = 129
+_CONTINUED_SAMPLES = 24
 
 
 def on_even_grid(
@@ -59,8 +60,35 @@ def on_even_grid(
 
     grid_s = np.arange(count) / rate_hz
     degree = min(9 if np.median(steps_s) * nominal_hz > 1 / 7 else 5, len(time_s) - 1)
+    if degree == 9:
+        time_s, channels = _continued(time_s, channels, nominal_hz)
     splines = ((name, make_interp_spline(time_s, values, k=degree)) for name, values in channels.items())
     return Waveform(rate_hz, {name: spline(grid_s - skews_s.get(name, 0.0)) for name, spline in splines})
+
+
+def _continued(
+    time_s: Floats, channels: Mapping[str, Floats], nominal_hz: float
+) -> tuple[Floats, dict[str, Floats]]:
+    """With the wave carried on past both ends, where a spline through few samples a cycle would swing."""
+    table = np.column_stack(list(channels.values()))
+    steps = np.arange(1, _CONTINUED_SAMPLES + 1)
+    first_s, last_s = time_s[1] - time_s[0], time_s[-1] - time_s[-2]
+    before = _next_samples(table[::-1], math.tau * nominal_hz * first_s)[::-1]
+    table = np.vstack((before, table, _next_samples(table, math.tau * nominal_hz * last_s)))
+    time_s = np.concatenate((time_s[0] - first_s * steps[::-1], time_s, time_s[-1] + last_s * steps))
+    return time_s, dict(zip(channels, table.T, strict=True))
+
+
+def _next_samples(table: Floats, nominal_step_rad: float) -> Floats:
+    """The steps of a sine wave with any offset obey d[n + 1] = 2 cos(step) d[n] - d[n - 1]."""
+    moves = np.diff(table[-8:], axis=0)
+    power = float(np.sum(moves[1:-1] ** 2))
+    gain = float(np.sum(moves[1:-1] * (moves[2:] + moves[:-2]))) / power if power else 0.0
+    gain = float(np.clip(gain, *(2 * math.cos(share * nominal_step_rad) for share in (1.3, 0.7))))
+    following = list(moves[-2:])
+    for _ in range(_CONTINUED_SAMPLES):
+        following.append(gain * following[-1] - following[-2])
+    return np.asarray(table[-1] + np.cumsum(following[2:], axis=0))
 
 
 def _even_rate(time_s: Floats, index: Floats, resolution_s: float) -> float | None:

@@ -4,12 +4,12 @@ import numpy as np
 
 from profiles.errors import InputError
 from profiles.program import DEFAULT_RATE_HZ, MOST_SAMPLES, Program, Segment
-from profiles.recordings.channels import read_unit
+from profiles.recordings import per_unit
+from profiles.recordings.channels import is_between_phases, read_unit
 from profiles.recordings.recording import AnalogChannel, Floats, FrequencySeries
 
 LONGEST_S = MOST_SAMPLES / DEFAULT_RATE_HZ
 LONGEST_GAP_S = 60.0
-_PER_UNIT = {"pu": 1.0, "p.u.": 1.0, "p.u": 1.0, "%": 0.01}
 
 
 def series_program(
@@ -54,10 +54,10 @@ def _bridged(time_s: Floats, values: Floats) -> Floats:
 def _to_secondary(
     voltage: AnalogChannel, nominal_v: float, pt_ratio: float | None, warnings: list[str]
 ) -> float:
-    if voltage.unit.lower() in _PER_UNIT:
-        return nominal_v * _PER_UNIT[voltage.unit.lower()]
+    if share := per_unit.share(voltage):
+        return nominal_v * share
     if pt_ratio is not None:
-        return read_unit(voltage.unit)[1] / pt_ratio
+        return read_unit(voltage.unit)[1] / pt_ratio / (3**0.5 if is_between_phases(voltage) else 1)
     live = voltage.values[voltage.values > np.nanquantile(voltage.values, 0.99) / 2]
     if not len(live):
         return 0.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from profiles.recordings.channels import CURRENT, VOLTAGE, match_channels
-from profiles.recordings.recording import AnalogChannel, FrequencySeries, Recording
+from profiles.recordings.recording import METER, TIME, AnalogChannel, FrequencySeries, Recording
 from profiles.recordings.series import gap_warnings
 
 
@@ -17,7 +17,12 @@ def summarise(source: Recording | FrequencySeries, mapping: Mapping[str, str]) -
         "samples": len(source.time_s),
         "duration_s": source.duration_s,
     }
-    return facts | (_series(source) if isinstance(source, FrequencySeries) else _recording(source, mapping))
+    facts |= _series(source) if isinstance(source, FrequencySeries) else _recording(source, mapping)
+    digital = [
+        {"name": each.name, "initial": int(each.states[0]), "changes_s": source.time_s[each.changes].tolist()}
+        for each in source.digital
+    ]
+    return facts | {"digital": digital}
 
 
 def _analog(channel: AnalogChannel, played_as: str | None) -> dict[str, Any]:
@@ -38,7 +43,11 @@ def _series(series: FrequencySeries) -> dict[str, Any]:
         "min_hz": float(np.nanmin(hz)),
         "min_at_s": float(series.time_s[np.nanargmin(hz)]),
         "max_hz": float(np.nanmax(hz)),
-        "analog": [_analog(series.frequency, "frequency"), *(_analog(each, "v") for each in series.voltages)],
+        "analog": [
+            _analog(series.frequency, "frequency"),
+            *(_analog(each, "v") for each in series.voltages),
+            *(_analog(each, None) for each in series.others),
+        ],
     }
     warnings = [*series.warnings, *gap_warnings(series, slice(None))]
     if (dead := series.dead).any() and not np.isnan(hz[~dead]).all():
@@ -51,7 +60,7 @@ def _series(series: FrequencySeries) -> dict[str, Any]:
 
 
 def _recording(recording: Recording, mapping: Mapping[str, str]) -> dict[str, Any]:
-    named = {key: name for key, name in mapping.items() if key != "time"}
+    named = {key: name for key, name in mapping.items() if key not in (TIME, METER)}
     # With the ratios settled, a channel that only lacks its ratio still shows where it would go.
     sources = match_channels(recording, named, {VOLTAGE: 1.0, CURRENT: 1.0}).sources
     match = match_channels(recording, named, {VOLTAGE: None, CURRENT: None})
@@ -68,14 +77,6 @@ def _recording(recording: Recording, mapping: Mapping[str, str]) -> dict[str, An
         "nominal_hz": recording.nominal_hz,
         "mean_rate_hz": (len(recording.time_s) - 1) / recording.duration_s if recording.duration_s else None,
         "analog": analog,
-        "digital": [
-            {
-                "name": each.name,
-                "initial": int(each.states[0]),
-                "changes_s": recording.time_s[each.changes].tolist(),
-            }
-            for each in recording.digital
-        ],
         "warnings": [
             *recording.warnings,
             *match.warnings,

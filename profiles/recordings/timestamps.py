@@ -15,7 +15,10 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<sign>[-+−])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?!\d))?(?P<after>.*)",
     re.IGNORECASE | re.ASCII,
 )
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)(Z?)")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d-?(?:0[1-9]|1[0-2])-?(?:[0-2]\d|3[01]))[T _-]?([01]\d|2[0-4])[-.]?([0-5]\d)"
+    r"(?:[-.]?([0-6]\d)(?:[.,_](\d+)|(\d{3}))?)?(Z?)"
+)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Only the differences within one file matter, as when summer time ends.
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
@@ -55,7 +58,9 @@ def elapsed_s(cells: Sequence[str]) -> Floats:
 
 def _parse(cell: str, index: int) -> tuple[str, float, float, str]:
     """The date as written, the seconds to the minute, the seconds after it, and any unknown zone."""
-    text = _COMPACT.sub(r"\1 \2:\3:\4\5", cell) if ":" not in cell else " ".join(cell.split())
+    text = " ".join(cell.split())
+    if ":" not in cell and (parts := _COMPACT.fullmatch(cell)):
+        text = f"{parts[1]} {parts[2]}:{parts[3]}:{parts[4] or 0}.{parts[5] or parts[6] or 0}{parts[7]}"
     found = _CLOCK.fullmatch(text[:80])
     second = float(re.sub("[,:]", ".", found["second"] or "0")) if found else 0.0
     if (

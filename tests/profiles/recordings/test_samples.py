@@ -88,7 +88,7 @@ def test_a_dropped_row_is_bridged_and_does_not_shift_what_follows(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("0,1\n0.001,2\n0.001,3", r"cell A4 \(time_s\): the time does not advance"),
+        ("0,1\n0.002,2\n0.001,3", r"cell A4 \(time_s\): the time does not advance"),
         ("0,1\n0.001,oops", r"cell B3 \(va\): 'oops' is not a number"),
         ("0,1\n#DIV/0!,2\n0.002,3", "cell A3"),
         ("0,1\n0.001,2 kV", "put the unit in the header"),

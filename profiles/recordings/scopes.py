@@ -1,0 +1,79 @@
+"""Oscilloscopes' layouts that have no plain time column, given as rows of a plain table."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, count
+from pathlib import Path
+
+from profiles.errors import InputError
+from profiles.files.numbers import read_number
+from profiles.files.tables import Row
+from profiles.recordings.headers import Numbered, is_value
+
+_TIME = "Time (s)"
+_BLOCK_WIDTH = 6  # a setting's name, value and unit; the time; the sample; a gap
+
+
+def as_plain_table(head: Sequence[Numbered], rest: Iterator[Numbered], path: Path) -> Iterator[Numbered]:
+    """`head` holds the first rows that are not blank. Any other table is passed on as it is."""
+    rows = chain(head, rest)
+    for place, (index, row) in enumerate(head[:5]):
+        words = [cell.lower() for cell in row]
+        below = head[place + 1][1] if place + 1 < len(head) else []
+        if words[0] == "record length" and len(row) >= 5 and is_value(row[3]) and is_value(row[4]):
+            names = _side_names([cells for _, cells in head[place : place + 30]])
+            return chain([(index - 1, [_TIME, *names])], _beside_settings(rows, index, path))
+        if "increment" in words and "start" in words and len(below) > words.index("increment"):
+            width = min(words.index("start"), words.index("increment"))
+            names = [f"{name} ({unit})" for name, unit in zip(row[1:width], below[1:width], strict=True)]
+            step_s = _interval_s(below[words.index("increment")], index + 1, path)
+            timed = _timed(rows, head[place + 1][0], lambda cells: _counted(cells, step_s))
+            return chain([(index, [_TIME, *names])], timed)
+        if stated := re.search(r"(?i)\btinc ?= ?(\S+)", " ".join(row)):
+            names = [cell for cell in row if re.match(r"(?i)CH\d|MATH", cell)]
+            times_s = count(0.0, _interval_s(stated[1], index, path))
+            timed = _timed(rows, index, lambda cells: [f"{next(times_s):.12g}", *cells])
+            return chain([(index, [_TIME, *names])], timed)
+    return rows
+
+
+def _interval_s(cell: str, index: int, path: Path) -> float:
+    try:
+        value, unit = read_number(cell)
+        if value > 0 and unit in ("", "s"):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{path}: row {index + 1}: {cell!r:.40} is no sample interval in seconds; correct it")
+
+
+def _timed(rows: Iterator[Numbered], after: int, with_time: Callable[[Row], Row]) -> Iterator[Numbered]:
+    for index, row in rows:
+        if index > after and row:
+            yield index, with_time(row) if is_value(row[0]) else row
+
+
+def _counted(row: Row, step_s: float) -> Row:
+    """Rigol numbers its samples."""
+    try:
+        return [f"{read_number(row[0], decimal='.', thousands=',')[0] * step_s:.12g}", *row[1:]]
+    except ValueError:
+        return row
+
+
+def _side_names(rows: list[Row]) -> Row:
+    """Tektronix and LeCroy list a channel's settings to the left of its first samples."""
+    names = []
+    for first in range(0, len(rows[0]) - 4, _BLOCK_WIDTH):
+        settings = {row[first].lower(): row[first + 1] for row in rows if len(row) > first + 1}
+        name = settings.get("source") or f"CH{len(names) + 1}"
+        names.append(f"{name} ({settings.get('vertical units') or 'V'})")
+    return names
+
+
+def _beside_settings(rows: Iterator[Numbered], first: int, path: Path) -> Iterator[Numbered]:
+    for index, row in rows:
+        if index >= first and len(row) > 3:
+            if len(set(row[3::_BLOCK_WIDTH])) > 1:
+                raise InputError(f"{path}: row {index + 1}: the channels' times differ; save them together")
+            yield index, [row[3], *row[4::_BLOCK_WIDTH]]
