@@ -18,7 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     mapping = recording_options.pairs(args.map, "--map", "va=NAME")
-    facts = summarise(read_recording(args.input, mapping=mapping, encoding=args.encoding), mapping)
+    units = {"frequency_unit": args.frequency_unit, "nominal_hz": args.nominal_hz}
+    facts = summarise(read_recording(args.input, mapping=mapping, encoding=args.encoding, **units), mapping)
     if args.json:
         print(json.dumps(facts, indent=2))
     else:
@@ -41,7 +42,7 @@ def _print(facts: dict[str, Any]) -> None:
         ("nominal_hz", "Line frequency: {nominal_hz:g} Hz"),
         ("trigger_s", "Trigger at {trigger_s:g} s"),
         ("time_column", "Time from {time_column!r}"),
-        ("min_hz", "Lowest {min_hz} Hz at {min_at_s:g} s; highest {max_hz} Hz"),
+        ("min_hz", "Lowest {min_hz:.7g} Hz at {min_at_s:g} s; highest {max_hz:.7g} Hz"),
     ):
         if facts.get(key):
             print_line(console, line.format_map(facts))

@@ -1,19 +1,17 @@
 import argparse
-from pathlib import Path
 
 from hil.cli import recording_options, running
-from hil.relay import load_relay
 from hil.replay import replay_job
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     recording_options.add_options(parser)
-    parser.add_argument("--relay", type=Path, required=True, help="the relay file")
     running.add_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    relay = load_relay(args.relay)
+    relay, settings = recording_options.load_relay(args)
     loaded = recording_options.load(args, relay, only_needed=True)
-    job = replay_job(loaded.stimulus, relay, files=[*loaded.files, args.relay], warnings=loaded.warnings)
-    return running.run_job(args, job)
+    files = list(dict.fromkeys((*loaded.files, *settings.files)))
+    warnings = list(dict.fromkeys((*loaded.warnings, *settings.notes)))
+    return running.run_job(args, replay_job(loaded.stimulus, relay, files=files, warnings=warnings))

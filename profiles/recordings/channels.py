@@ -249,9 +249,9 @@ def _from_per_unit(
 ) -> dict[AnalogChannel, float]:
     if crest is None:
         raise _ObstacleError(
-            f"{channels[0].name!r} is per unit, but its first cycles do not tell whether of the peak or of the "
-            f"rms value; write its unit as 'pu peak' or 'pu rms', or give 1 / (secondary value of 1 pu) with "
-            f"{RATIO_FLAGS[kind]}"
+            f"{channels[0].name!r} is per unit, but its first cycles do not tell whether of the peak or of "
+            "the rms value; write its unit as 'pu peak' or 'pu rms', or give 1 / (the secondary value of "
+            f"1 pu) with {RATIO_FLAGS[kind]}"
         )
     warnings.append(
         f"the {kind}s are per unit of the {'rms' if crest == 1 else 'peak'} value, and 1 pu is played as the "

@@ -63,22 +63,19 @@ def in_hertz(header: str, values: Floats, hints: Hints, place: str, warnings: li
     else:
         raise InputError(
             f"{place}: {header!r} runs from {present.min():.6g} to {present.max():.6g}, which is no grid "
-            f"frequency; give it in hertz, or name its unit with --frequency-unit ({', '.join(FREQUENCY_UNITS)})"
+            "frequency; give it in hertz, or name its unit with --frequency-unit "
+            f"({', '.join(FREQUENCY_UNITS)})"
         )
-    name = {"hz": "Hz", "mhz": "mHz", "rad": "rad/s"}.get(unit, unit)
+    name = {"hz": "Hz", "mhz": "mHz", "rad": "rad/s", "pu": "per unit", "%": "per cent"}[unit]
+    name = f"a deviation in {name}" if deviation else name
     base_hz = 0.0
     if deviation or unit in ("pu", "%"):
         written = re.search(r"(?i)(?<![\d.])([56]0)(?:\.0+)? ?hz", header)
         base_hz = float(written[1]) if written else hints.nominal_hz or 0.0
         if not base_hz:
-            raise InputError(
-                f"{place}: {header!r} is {'a deviation ' * deviation}in {name}; give its base with --nominal-hz"
-            )
+            raise InputError(f"{place}: {header!r} is {name}; give its base with --nominal-hz")
     if not hints.frequency_unit and (base_hz or unit != (stated_unit(header) or "hz")):
-        base = f", on a base of {base_hz:g} Hz" * bool(base_hz)
-        warnings.append(
-            f"{header!r} is read as {'a deviation ' * deviation}in {name}{base}".replace("as in", "as")
-        )
+        warnings.append(f"{header!r} is read as {name}" + f", on a base of {base_hz:g} Hz" * bool(base_hz))
     scale = {"hz": 1.0, "mhz": 1e-3, "rad": 1 / math.tau, "pu": base_hz, "%": base_hz / 100}[unit]
     return values * scale + base_hz * deviation
 

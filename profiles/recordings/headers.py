@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from profiles.files.tables import Row, header_words, is_comment, same_name
 
@@ -159,12 +159,10 @@ def _under_groups(names: Row, above: Row) -> Row:
 
 def _without_header(filled: Sequence[Numbered], time_column: int) -> Header | None:
     """From the first two rows that have a time in that column, and figures in the same places."""
-    for (index, row), (_, below) in zip(filled, filled[1:], strict=False):
+    for (index, row), (_, below) in pairwise(filled):
         shape = list(map(is_value, row))
-        if sum(shape) > 1 and shape[time_column : time_column + 1] == [True]:
-            if shape == list(map(is_value, below)):
-                width = max(
-                    len(cells) for later, cells in filled if later >= index and is_value(cells[0]) == shape[0]
-                )
-                return Header([f"column {n + 1}" for n in range(width)], [], index)
+        timed = shape[time_column : time_column + 1] == [True]
+        if timed and sum(shape) > 1 and shape == list(map(is_value, below))[: len(shape)]:
+            width = max(len(cells) for later, cells in filled if later >= index and any(map(is_value, cells)))
+            return Header([f"column {n + 1}" for n in range(width)], [], index)
     return None

@@ -75,6 +75,23 @@ def with_lead_in(stimulus: StimulusT, lead_in_s: float, nominal_hz: float) -> St
     return replace(stimulus, channels=channels, event_s=count / stimulus.rate_hz)
 
 
+def with_soft_currents(stimulus: StimulusT) -> StimulusT:
+    """With the currents brought up slowly, in the first half of the lead-in.
+
+    While a relay's filter fills with currents that are switched on at once, it measures negative sequence.
+    """
+    if isinstance(stimulus, Program) or not stimulus.event_s:
+        return stimulus
+    count = round(stimulus.event_s * stimulus.rate_hz / 2)
+    progress = np.clip(np.linspace(-0.1, 1.0, count), 0.0, None)
+    gain = np.sin(np.pi / 2 * progress) ** 2
+    channels = {
+        name: np.concatenate((samples[:count] * gain, samples[count:])) if name.startswith("i") else samples
+        for name, samples in stimulus.channels.items()
+    }
+    return replace(stimulus, channels=channels)
+
+
 def first_state(waveform: Waveform, nominal_hz: float) -> FirstState:
     """Fit the first cycles: as many as are steady, since more of them average out more noise."""
     fits = [_fit(waveform, nominal_hz, cycles) for cycles in _WINDOWS_CYCLES]

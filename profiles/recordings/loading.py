@@ -97,9 +97,14 @@ def load_stimulus(
         if ratio is not None and not 1e-6 <= ratio <= 1e9:
             raise InputError(f"a ratio is a number above zero, such as 2500, not {ratio:g}")
     mapping = {key.lower(): name for key, name in (mapping or {}).items()}
-    source = path if isinstance(path, Recording) else read_recording(
-        path, mapping=mapping, encoding=encoding, frequency_unit=frequency_unit, nominal_hz=base_hz or nominal_hz
-    )  # fmt: skip
+    source: Recording | FrequencySeries
+    if isinstance(path, Recording):
+        source = path
+    else:
+        base_hz = base_hz or nominal_hz
+        source = read_recording(
+            path, mapping=mapping, encoding=encoding, frequency_unit=frequency_unit, nominal_hz=base_hz
+        )
     part = _part(source, window_s)
     warnings = list(source.warnings)
     stimulus: Stimulus
@@ -205,8 +210,8 @@ def _waveform_warnings(
     for kind, phases in ((VOLTAGE, VOLTAGES), (CURRENT, CURRENTS)):
         if (found := state.rotation(phases, least=0.02 * nominals[kind])) not in (None, rotation):
             warnings.append(
-                f"the recording's {kind}s have the rotation {found}, but the relay's is {rotation}, so it sees "
-                f"negative sequence; mend the relay's rotation, or swap {phases[1]} and {phases[2]} with --map"
+                f"the recording's {kind}s have the rotation {found}, but the relay's is {rotation}, so it "
+                f"sees negative sequence; mend its rotation, or swap {phases[1]} and {phases[2]} with --map"
             )
     if state.misfit > 0.2:
         warnings.append("the first cycles are not a steady wave, so a lead-in cannot match them well")

@@ -72,7 +72,8 @@ def _refuse_interleaved(columns: Columns, hz: Floats, logged: bool) -> None:
             cause = f"the frequency zigzags every {turn} rows, as if {turn} meters took turns"
             if logged:
                 raise InputError(f"{columns.path}: {cause}; keep the rows of one")
-            return columns.warnings.append(cause)
+            columns.warnings.append(cause)
+            return
 
 
 def sample_rows(columns: Columns, times: Times, table: list[Floats]) -> tuple[Order, Floats, float]:
@@ -87,7 +88,8 @@ def sample_rows(columns: Columns, times: Times, table: list[Floats]) -> tuple[Or
         place_s = float(steps_s[~repeated].min())
         if place_s < 1.01 * resolution_s and (rate_hz := _rate_before_rounding(time_s, place_s)):
             columns.warnings.append(
-                f"the times are rounded to {place_s:.3g} s; the samples are taken as even, at {rate_hz:.7g} a second"
+                f"the times are rounded to {place_s:.3g} s; the samples are taken as even, "
+                f"at {rate_hz:.7g} a second"
             )
             return kept, kept / rate_hz, 0.0
     lost = differs.sum() > max(4, 0.002 * len(time_s)) and resolution_s > usual_s / 5

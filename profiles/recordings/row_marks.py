@@ -58,8 +58,8 @@ def of_one_meter(columns: Columns, others: list[int], mapping: Mapping[str, str]
             continue
         if wanted is None:
             raise InputError(
-                f"{columns.path}: the column {columns.headers[column]!r} shows rows from {len(names)} sources "
-                f'({", ".join(map(repr, names[:8]))}); choose one with --map "meter={names[0]}", '
+                f"{columns.path}: the column {columns.headers[column]!r} shows rows from {len(names)} "
+                f'sources ({", ".join(map(repr, names[:8]))}); choose one with --map "meter={names[0]}", '
                 "or give --map meter=none if they are one signal"
             )
         if chosen := [name for name in names if same_name(name, wanted)]:

@@ -1,7 +1,8 @@
 """Oscilloscopes' layouts that have no plain time column, given as rows of a plain table."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, count
 from pathlib import Path
 
@@ -27,13 +28,11 @@ def as_plain_table(head: Sequence[Numbered], rest: Iterator[Numbered], path: Pat
             width = min(words.index("start"), words.index("increment"))
             names = [f"{name} ({unit})" for name, unit in zip(row[1:width], below[1:width], strict=True)]
             step_s = _interval_s(below[words.index("increment")], index + 1, path)
-            timed = _timed(rows, head[place + 1][0], lambda cells: _counted(cells, step_s))
-            return chain([(index, [_TIME, *names])], timed)
+            return chain([(index, [_TIME, *names])], _numbered(rows, head[place + 1][0], step_s))
         if stated := re.search(r"(?i)\btinc ?= ?(\S+)", " ".join(row)):
             names = [cell for cell in row if re.match(r"(?i)CH\d|MATH", cell)]
-            times_s = count(0.0, _interval_s(stated[1], index, path))
-            timed = _timed(rows, index, lambda cells: [f"{next(times_s):.12g}", *cells])
-            return chain([(index, [_TIME, *names])], timed)
+            step_s = _interval_s(stated[1], index, path)
+            return chain([(index, [_TIME, *names])], _unnumbered(rows, index, step_s))
     return rows
 
 
@@ -47,18 +46,20 @@ def _interval_s(cell: str, index: int, path: Path) -> float:
     raise InputError(f"{path}: row {index + 1}: {cell!r:.40} is no sample interval in seconds; correct it")
 
 
-def _timed(rows: Iterator[Numbered], after: int, with_time: Callable[[Row], Row]) -> Iterator[Numbered]:
+def _numbered(rows: Iterator[Numbered], after: int, step_s: float) -> Iterator[Numbered]:
+    """Rigol's older models give each sample's number."""
     for index, row in rows:
         if index > after and row:
-            yield index, with_time(row) if is_value(row[0]) else row
+            with suppress(ValueError):  # a remark, or a fault that the plain table's reader will name
+                row[0] = f"{read_number(row[0], decimal='', thousands='.,')[0] * step_s:.12g}"
+            yield index, row
 
 
-def _counted(row: Row, step_s: float) -> Row:
-    """Rigol numbers its samples."""
-    try:
-        return [f"{read_number(row[0], decimal='.', thousands=',')[0] * step_s:.12g}", *row[1:]]
-    except ValueError:
-        return row
+def _unnumbered(rows: Iterator[Numbered], after: int, step_s: float) -> Iterator[Numbered]:
+    samples = count()
+    for index, row in rows:
+        if index > after and row:
+            yield index, [f"{next(samples) * step_s:.12g}", *row] if any(map(is_value, row)) else row
 
 
 def _side_names(rows: list[Row]) -> Row:

@@ -230,7 +230,7 @@ def _check_frequencies(
     hz[wild & dead_rows(voltages, len(hz))] = np.nan
     if (wild := wild & ~np.isnan(hz)).any():
         index = int(wild.argmax())
-        cause = f"{hz[index]:g} Hz is no grid frequency; check --frequency-unit, or empty the cell if it is a dropout"
+        cause = f"{hz[index]:g} Hz is no grid frequency; check --frequency-unit, or empty a dropout's cell"
         raise columns.error(index, column, cause)
     if np.count_nonzero(~np.isnan(hz)) < 2:
         raise columns.error(

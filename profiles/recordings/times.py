@@ -134,9 +134,9 @@ def _from_minutes(columns: Columns, column: int, cells: list[str]) -> Times:
 def _unit(header: str) -> tuple[str | None, float]:
     """The unit that the header states, and its seconds. "100 ns" and "1/100 s" are units too."""
     word = next((word for word in reversed(header_words(header)) if word in _UNITS), None)
-    if found := re.search(r"[(\[]x? ?(1/)?(10*|0?\.0*1) ?([a-zμµ]+)[)\]]", header.lower()):
-        if scale_s := _UNITS.get(found[3].replace("µ", "μ")):
-            return found[3], scale_s * float(found[2]) ** (-1 if found[1] else 1)
+    found = re.search(r"[(\[]x? ?(1/)?(10{0,9}|0?\.0{0,9}1) ?([a-zμµ]+)[)\]]", header.lower())
+    if found and (scale_s := _UNITS.get(found[3].replace("µ", "μ"))):
+        return found[3], scale_s * float(found[2]) ** (-1 if found[1] else 1)
     return word, _UNITS[word] if word else 1.0
 
 
