@@ -51,6 +51,10 @@ def magnitudes(candidates: Sequence[AnalogChannel], warnings: list[str]) -> tupl
             causes[channel] = "is empty"
         elif np.nanmin(channel.values) < -0.02 * max(np.nanmax(channel.values), 0):
             causes[channel] = "goes below zero"
+    names = {each.name.lower() for each in candidates}
+    for channel in candidates:
+        if channel.name.lower() == "va" and "vm" in names and "vb" not in names:
+            causes[channel] = "is the angle of Vm"
     left = [channel for channel in candidates if channel not in causes]
     levels = {each: float(np.nanquantile(each.values, 0.9)) * read_unit(each.unit)[1] for each in left}
     numbers = {each: _number(each) for each in left}

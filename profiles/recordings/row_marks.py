@@ -48,13 +48,15 @@ _PMU_DATA_ERROR = 0xC000  # the top two bits of the STAT word
 _OPC_GOOD = range(192, 220)
 
 
-def of_one_meter(columns: Columns, others: list[int], mapping: Mapping[str, str]) -> Columns:
+def of_one_meter(
+    columns: Columns, times: list[int], others: list[int], mapping: Mapping[str, str]
+) -> Columns:
     """Rows of several meters would be played as one signal, so the user must choose."""
     wanted = mapping.get(METER)
     if wanted and wanted.lower() == LEFT_OUT:
         return columns
     for column in others:
-        if not (names := _sources(columns, column)):
+        if not (names := _sources(columns, column, times[-1])):
             continue
         if wanted is None:
             raise InputError(
@@ -65,7 +67,7 @@ def of_one_meter(columns: Columns, others: list[int], mapping: Mapping[str, str]
         if chosen := [name for name in names if same_name(name, wanted)]:
             rest = [each for each in others if each != column]
             kept = columns.only(columns.cells[column] == chosen[0])
-            return of_one_meter(kept, rest, {})
+            return of_one_meter(kept, times, rest, {})
     if wanted and not any((columns.cells[column] == wanted).all() for column in others):
         raise InputError(
             f"{columns.path}: --map meter: no column of meters holds {wanted!r}; leave it out to list them"
@@ -73,8 +75,8 @@ def of_one_meter(columns: Columns, others: list[int], mapping: Mapping[str, str]
     return columns
 
 
-def _sources(columns: Columns, column: int) -> list[str]:
-    """The meters in a column that is named for them, or in which a few names take turns."""
+def _sources(columns: Columns, column: int, time_column: int) -> list[str]:
+    """The meters in a column that is named for them, or whose names take turns or start the time again."""
     cells, words = columns.cells[column], set(header_words(columns.headers[column]))
     named = bool(words & _SOURCE_WORDS) and words <= _SOURCE_WORDS | _FILLERS
     if not named and (words & MARK_WORDS or any(map(is_value, columns.sample(column, 20)))):
@@ -84,7 +86,9 @@ def _sources(columns: Columns, column: int) -> list[str]:
         re.fullmatch(r"[-+]?\d*[.,]\d+\S*", name) for name in names
     ):
         return []
-    return names if named or (np.mean(cells[1:] != cells[:-1]) > 0.8 and (cells != "").all()) else []
+    changes, times = np.flatnonzero(cells[1:] != cells[:-1]) + 1, columns.cells[time_column]
+    restarts = changes[0] > 1 and times[changes[0]] == times[0] != times[changes[0] - 1]
+    return names if named or ((restarts or len(changes) > 0.8 * len(cells)) and (cells != "").all()) else []
 
 
 def bad_rows(

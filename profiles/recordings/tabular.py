@@ -57,7 +57,7 @@ def read_tabular(path: Path, hints: Hints, encoding: str | None) -> Recording | 
         times = [n for n, header in enumerate(columns.headers) if is_time(header)]
     timing = {*times, *part_columns(columns)}
     others = [n for n, header in enumerate(columns.headers) if header and n not in timing]
-    columns = of_one_meter(_without_trailer(columns, times), others, mapping)
+    columns = of_one_meter(_without_trailer(columns, times), times, others, mapping)
     if FREQUENCY in mapping:
         frequencies = [columns.named(FREQUENCY, mapping[FREQUENCY])]
         if frequencies[0] in times:

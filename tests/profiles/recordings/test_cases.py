@@ -1,4 +1,4 @@
-"""Files as users keep them, through the commands. The right values are those that the files were made from."""
+"""Files as users keep them, through the commands. The right values are those they were made from."""
 
 import json
 from pathlib import Path
