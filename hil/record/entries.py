@@ -9,6 +9,7 @@ from hil.bench import FoundSettings, Identity, Metering
 from hil.verdict import Reading, Verdict
 
 FORMAT = 1
+METHOD = 2  # goes up when shots made under the one before can no longer be reused
 
 
 class Part(BaseModel):
@@ -20,6 +21,7 @@ class Start(Part):
 
     kind: Literal["start"] = "start"
     format: int = FORMAT
+    method: int = 1
     version: str
     procedure: str  # accept, qualify, run, replay, demo
     started: datetime
@@ -58,12 +60,19 @@ class Observation(Part):
     contact: Reading | None = None
     elements: dict[str, Edges] = {}
     metering: Metering | None = None
+    other_contacts: dict[str, Reading] = {}  # by output, where the timer has several inputs
+    closed_before: bool = False  # the contact was seen closed from the start until the event
+    moves_s: list[float] = []  # each closing and opening from `contact` on, where all were seen
+    output: Reading | None = None  # the relay's own trip bit, where a timer has the contact
+    output_moves_s: list[float] = []
+    contact_lag: Reading | None = None  # behind that bit
+    gated: Reading | None = None  # the edge that a gated shot asked for
 
     @property
     def tripped(self) -> bool:
         """Whether a trip came through the path that this shot relied on, which proves the wiring."""
         by_bits = self.method != "timer" and any(edges.trip for edges in self.elements.values())
-        return self.contact is not None or by_bits
+        return self.contact is not None or bool(self.other_contacts) or by_bits
 
 
 class Band(Part):
@@ -101,7 +110,17 @@ class ShotEntry(Part):
     trip: Reading | None  # of `element`, from the event
     model: Band
     outline: Outline
+    added_lead_in_s: float = 0.0  # played before time zero
     void: str = ""  # why the shot shows nothing of the relay, and was played again
+
+
+class Void(Part):
+    """Earlier shots turned out to show nothing of the relay."""
+
+    kind: Literal["void"] = "void"
+    relay: str
+    shots: list[int]
+    cause: str
 
 
 class Check(Part):
@@ -181,5 +200,5 @@ class End(Part):
 
 
 Entry = Annotated[
-    Start | Connection | ShotEntry | Check | Figure | Note | Finished | End, Field(discriminator="kind")
+    Start | Connection | ShotEntry | Void | Check | Figure | Note | Finished | End, Field(discriminator="kind")
 ]

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from hil.errors import InputError
-from hil.record.entries import FORMAT, Check, Connection, End, Entry, Figure, Finished, Note, ShotEntry, Start
+from hil.record.entries import FORMAT, Check, Connection, End, Entry, Figure, Finished, Note, ShotEntry, Start, Void
 from hil.verdict import Verdict, overall
 from profiles.files.text import read_bytes
 
@@ -44,6 +44,7 @@ class RelayRun:
 class Record:
     def __init__(self, start: Start, entries: Iterable[Entry] = ()) -> None:
         self.start = start
+        self.method = start.method  # of the latest start
         self.simulated = start.simulated
         self.end: End | None = None
         self.relays = {settings["name"]: RelayRun(settings["name"], settings) for settings in start.relays}
@@ -58,12 +59,24 @@ class Record:
             case Start():
                 self.simulated |= entry.simulated
                 self.end, self.notes = None, []
+                if entry.method != self.method:
+                    self._start_afresh(entry)
             case End():
                 self.end = entry
             case Note(relay=""):
                 self.notes.append(entry)
             case _:
                 self._add_to(self.relays[entry.relay], entry)
+
+    def _start_afresh(self, start: Start) -> None:
+        """Finished relays stand. An unfinished one keeps its shots only as history."""
+        self.method = start.method
+        for settings in start.relays:
+            run = self.relays.setdefault(settings["name"], RelayRun(settings["name"], settings))
+            if not run.finished:
+                _void(run, {shot.number for shot in run.shots}, "Played by an earlier method.")
+                run.settings, run.connection, run.proved_shots = settings, None, []
+                run.checks, run.figures, run.notes = [], [], []
 
     def _add_to(self, run: RelayRun, entry: Entry) -> None:
         match entry:
@@ -73,12 +86,14 @@ class Record:
                 run.checks, run.figures, run.notes, run.unproved_shots = [], [], [], []
             case ShotEntry():
                 run.shots.append(entry)
-                run.unproved_shots.append(entry)
-                if entry.observation.tripped:
+                run.unproved_shots += [] if entry.void else [entry]
+                if entry.observation.tripped and not entry.void:
                     run.proved_shots += run.unproved_shots
                     run.unproved_shots = []
                 self.shot_count += 1
                 self.bench_time_s += entry.bench_time_s
+            case Void():
+                _void(run, set(entry.shots), entry.cause)
             case Check():
                 run.checks.append(entry)
             case Figure():
@@ -103,6 +118,12 @@ class Record:
         if self.end is None or self.end.status in ("aborted", "error"):
             return Verdict.ERROR
         return overall(run.verdict for run in self.relays.values())
+
+
+def _void(run: RelayRun, numbers: set[int], cause: str) -> None:
+    run.shots = [
+        shot.model_copy(update={"void": cause}) if shot.number in numbers else shot for shot in run.shots
+    ]
 
 
 @cache

@@ -4,12 +4,15 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from hil.errors import BenchError, InputError
 from hil.record.entries import Check, Entry, Start
 from hil.record.reader import RECORD_NAME, Record, read_record, whole_lines
+from hil.relay import Relay
+from hil.tomlfile import validate
 
 
 class RecordWriter:
@@ -74,10 +77,20 @@ def open_record(folder: Path | None, start: Start, resume: bool) -> Iterator[Rec
         lock.release()
 
 
+def _names(start: Start) -> list[str]:
+    return [settings["name"] for settings in start.relays]
+
+
+def _settings(start: Start) -> list[dict[str, Any]]:
+    return [validate(Relay, each, "the record").model_dump(mode="json") for each in start.relays]
+
+
 def _refuse_changes(before: Start, now: Start, folder: Path) -> None:
+    # A later release may read the same files better, and gives settings further keys.
+    reread = before.method != now.method and bool(before.inputs) and _names(before) == _names(now)
     for what, changed in (
         ("the command", before.procedure != now.procedure),
-        ("the relay settings", before.relays != now.relays),
+        ("the relay settings", not reread and _settings(before) != _settings(now)),
         ("an input file", sorted(before.inputs.values()) != sorted(now.inputs.values())),
         ("the options", before.options != now.options),
         (f"the seed (it was {before.seed})", before.seed != now.seed),

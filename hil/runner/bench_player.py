@@ -1,81 +1,81 @@
 """Plays one shot on a bench and watches the relay."""
 
-from hil.bench import TRIP_OUTPUT, Bench, Metering, RelayLink, Signal
-from hil.errors import BenchError
+from typing import Any
+
+from hil.bench import TRIP_OUTPUT, Bench, Delivery, MeasuredSource, RelayLink, Signal
+from hil.errors import BenchError, Refused
 from hil.record.entries import Band, Observation
 from hil.relay import Relay
-from hil.runner.player import Abilities
-from hil.runner.safety import switch_off
+from hil.runner.contact import Contacts
+from hil.runner.expectation import Expectations
+from hil.runner.player import Abilities, Spoiled
 from hil.runner.shot import Shot
+from hil.runner.supply import Supply, blocks_at_start_up, lengthened
 from hil.runner.watch import Edge, Watch
 from hil.verdict import Reading
+from profiles.program import Stimulus
 
-TIMER_MARGIN_S = 0.5  # the timer's timeout runs from arming, which comes before the start
 RESET_WAIT_S = 2.0
 METER_AFTER_S = 0.5
-SWITCH_ON_S = 0.25
 # Polls crowd round the time that the model expects. Far from it, a live bit must still be read
-# often enough to catch a trip pulse; a latch or a log forgets nothing.
+# often enough to catch a trip pulse; a latch, a log or a timer forgets nothing.
 _CLOSEST_POLLS_S = 0.005
+_CLOSEST_TIMER_POLLS_S = 0.05
 _LIVE_POLLS_S = 0.1
 _KEPT_POLLS_S = 1.0
 
 
 class BenchPlayer:
-    def __init__(self, bench: Bench, relay: Relay) -> None:
-        self._bench, self._relay = bench, relay
+    def __init__(self, bench: Bench, relay: Relay, expectations: Expectations) -> None:
+        self._bench, self._relay, self._expectations = bench, relay, expectations
         self.abilities = Abilities.of(bench)
-        self.energised = False
+        self._supply = Supply(bench, relay)
         self._set_on_dead_bus: set[Signal] = set()
 
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float]:
         bench = self._bench
         began_s = bench.clock.now_s()
-        signals = self._signals(shot)
-        stale = self._clear(bench.link, signals) if bench.link and signals else []
-        self.energised = True
+        stimulus = self._lengthened(shot)
+        firing = _Firing(bench, self._relay, self.abilities, shot, stimulus, self._expectations)
         try:
-            bench.source.load(shot.stimulus)
-            contact, watch, metering = self._fire(shot, expected, signals, stale)
-            end_s = min(shot.stimulus.duration_s, watch.elapsed_s if watch else shot.stimulus.duration_s)
-        finally:
-            self.make_safe()
-        if watch and watch.link.logged:
-            watch.add_log(watch.link.events(), end_s)
-        observation = self._observation(shot, contact, watch, metering)
-        return observation, bench.clock.now_s() - began_s
+            try:
+                stale = self._prepare(shot, stimulus, firing.signals)
+                firing.fire(stale)
+                self._supply.after(stimulus)
+                firing.read_log()
+            except BaseException:
+                self.make_safe()
+                raise
+        except Refused:
+            raise
+        except BenchError as error:
+            raise Spoiled(str(error), firing.observation(), bench.clock.now_s() - began_s) from error
+        if flaw := firing.delivery.flaw:
+            raise Spoiled(flaw, Observation(method="timer"), bench.clock.now_s() - began_s, reconnect=False)
+        return firing.observation(), bench.clock.now_s() - began_s
 
     def make_safe(self) -> None:
-        if self.energised:
-            switch_off(self._bench.source)
-            self.energised = False
+        self._supply.off()
 
-    def _timed(self, shot: Shot) -> bool:
-        return self.abilities.timer and shot.until in ("trip", "end")
+    def _lengthened(self, shot: Shot) -> Stimulus:
+        if not shot.pace.lead_s:
+            return shot.stimulus
+        healthy = self._expectations.picked_up_early(shot)
+        longer = lengthened(shot.stimulus, shot.pace.lead_s, self._relay, healthy=healthy)
+        return shot.stimulus if self.abilities.refusal(longer) else longer
 
-    def _elements(self, shot: Shot) -> list[str]:
-        if shot.element is None and not self.abilities.sees_output:
-            return [element.name for element in self._relay.enabled_elements]
-        return [name for name in (shot.element, *shot.watch) if name]
-
-    def _signals(self, shot: Shot) -> list[Signal]:
-        wanted = [Signal(name, "trip") for name in self._elements(shot)]
-        if shot.element and shot.until != "trip":
-            wanted.append(Signal(shot.element, "pickup"))
-        return [
-            signal for signal in dict.fromkeys([*wanted, TRIP_OUTPUT]) if signal in self.abilities.signals
-        ]
-
-    def _awaited(self, shot: Shot) -> list[Edge]:
-        """The edges on the link that the shot depends on; any one of them ends it."""
-        element = shot.element or ""
-        if shot.until == "pickup":
-            return [(Signal(element, "pickup"), True)]
-        if shot.until == "dropout":
-            return [(Signal(element, "pickup"), False), (Signal(element, "trip"), False)]
-        if self.abilities.by_bit(self._relay, shot.element) or not self.abilities.sees_output:
-            return [(Signal(name, "trip"), True) for name in ([element] if element else self._elements(shot))]
-        return [] if self.abilities.timer else [(TRIP_OUTPUT, True)]
+    def _prepare(self, shot: Shot, stimulus: Stimulus, signals: list[Signal]) -> list[Signal]:
+        link = self._bench.link
+        if link and shot.pace.rest_s:
+            link.reset_targets()
+        start_up = blocks_at_start_up(self._relay, shot.element)
+        self._supply.ready(shot.pace.rest_s, start_up)
+        stale = self._clear(link, signals) if link and signals else []
+        self._bench.source.load(stimulus)
+        if self._supply.lapsed:  # over a long upload
+            self._supply.ready(0.0, start_up)
+            self._bench.source.load(stimulus)
+        return stale
 
     def _clear(self, link: RelayLink, signals: list[Signal]) -> list[Signal]:
         """Let the last trip die away. What stays set may be an element that answers to a dead bus."""
@@ -89,109 +89,169 @@ class BenchPlayer:
             link.reset_targets()
             clock.sleep(0.05)
 
-    def _fire(
-        self, shot: Shot, expected: Band, signals: list[Signal], stale: list[Signal]
-    ) -> tuple[Reading | None, Watch | None, Metering | None]:
-        bench, stimulus = self._bench, shot.stimulus
-        armed_s = bench.clock.now_s()
-        if bench.timer and self._timed(shot):
-            bench.timer.arm(stimulus.duration_s + TIMER_MARGIN_S)
+
+class _Firing:
+    """One shot, from arming to the log. Times are in the shot's own stimulus, not the lengthened one."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        relay: Relay,
+        abilities: Abilities,
+        shot: Shot,
+        played: Stimulus,
+        expectations: Expectations,
+    ) -> None:
+        self._bench, self._abilities, self._shot, self._expectations = bench, abilities, shot, expectations
+        self._lead_s = played.event_s - shot.stimulus.event_s
+        self._contact = abilities.contact_of(relay, shot.element)
+        self._by_bit = abilities.by_bit(relay, shot.element) or not abilities.sees_output
+        self._elements = [name for name in dict.fromkeys((shot.element, *shot.watch)) if name]
+        if shot.element is None and not abilities.sees_output:
+            self._elements = [element.name for element in relay.enabled_elements]
+        wanted = [Signal(name, "trip") for name in self._elements]
+        if shot.until != "trip":
+            wanted += [Signal(name, "pickup") for name in self._elements]
+        self.signals = [signal for signal in (*wanted, TRIP_OUTPUT) if signal in abilities.signals]
+        timed = bench.timer and shot.until in ("trip", "end")
+        self._contacts = Contacts(bench, bench.timer, shot, self._lead_s) if bench.timer and timed else None
+        self._watch: Watch | None = None
+        self._seen: dict[str, Any] = {}
+        self._zero_s = self._end_s = 0.0
+        self.delivery = Delivery(0.0)
+
+    @property
+    def _now_s(self) -> float:
+        return self._bench.clock.now_s() - self._zero_s
+
+    @property
+    def _awaited(self) -> list[Edge]:
+        """The edges on the link that the shot depends on; any one of them ends it."""
+        element, until = self._shot.element or "", self._shot.until
+        if until == "pickup":
+            return [(Signal(element, "pickup"), True)]
+        if until == "dropout":
+            return [(Signal(element, "pickup"), False), (Signal(element, "trip"), False)]
+        if self._by_bit:
+            return [(Signal(name, "trip"), True) for name in ([element] if element else self._elements)]
+        return [] if self._abilities.timer else [(TRIP_OUTPUT, True)]
+
+    @property
+    def _needed(self) -> set[Signal]:
+        needed = {signal for signal, _ in self._awaited} | {Signal(name, "trip") for name in self._shot.watch}
+        needed |= {TRIP_OUTPUT} if self._shot.meter else set()  # a wiring proof needs the relay's own word
+        return needed & set(self.signals)
+
+    def fire(self, stale: list[Signal]) -> None:
+        bench, shot, contacts = self._bench, self._shot, self._contacts
+        if contacts:
+            contacts.arm()
         starting_s = bench.clock.now_s()
         zero_s = bench.source.start() or (starting_s, bench.clock.now_s())
-        zero = Reading.between(*zero_s).shifted(0, bench.source.accuracy.start_s)
-        settled_s = min(SWITCH_ON_S, stimulus.event_s / 2)
-        watch = Watch(bench.link, bench.clock, signals, zero, settled_s) if bench.link and signals else None
-        if watch and stale:
-            self._clear_in_lead_in(shot, watch, stale)
-        metering = None
-        if shot.meter and bench.link:
-            bench.clock.sleep(zero.value + stimulus.event_s + METER_AFTER_S - bench.clock.now_s())
-            metering = bench.link.meter()
-        awaited = self._awaited(shot)
-        needed = {signal for signal, _ in awaited} | {Signal(name, "trip") for name in shot.watch}
-        needed |= {TRIP_OUTPUT} if shot.meter else set()  # a wiring proof needs the relay's own word
-        # Waiting on the timer blocks, so it can come first only if the log covers that time.
-        if watch and (not self._timed(shot) or (needed & set(signals)) - watch.link.logged):
-            self._follow(shot, expected, watch, awaited)
-        contact = self._read_timer(shot, late_s=zero.value - armed_s)
-        if watch and awaited and shot.until == "trip":
-            self._follow(shot, expected, watch, awaited)
-        if shot.until == "end":
-            bench.clock.sleep(zero.high + stimulus.duration_s - bench.clock.now_s())
-        return contact, watch, metering
-
-    def _clear_in_lead_in(self, shot: Shot, watch: Watch, stale: list[Signal]) -> None:
-        self._bench.clock.sleep(0.6 * shot.stimulus.event_s - watch.elapsed_s)
-        watch.link.reset_targets()
-        awaited = {signal for signal, _ in self._awaited(shot)} | {
-            Signal(name, "trip") for name in shot.watch
-        }
-        for signal in watch.still_set(stale):
-            what = (
-                f"the {signal.kind} bit of {signal.element}" if signal.element else "the relay's trip output"
+        zero = Reading.between(*zero_s).shifted(self._lead_s, bench.source.accuracy.start_s)
+        self._zero_s = zero.value
+        if bench.link and self.signals:
+            self._watch = Watch(
+                bench.link, bench.clock, list(self.signals), zero, shot.settled_s, shot.stimulus.event_s
             )
-            if signal in awaited and signal in watch.link.latched:
-                raise BenchError(f"{what} is latched; reset the targets, or allow that in the bench file")
-            if signal in awaited or not (awaited or signal in watch.link.latched):
-                raise BenchError(f"{what} is set before the shot begins; find what holds it in")
-            watch.signals.remove(signal)
+        if self._watch and stale:
+            self._clear_in_lead_in(self._watch, stale)
+        if shot.meter and bench.link:
+            bench.clock.sleep(shot.stimulus.event_s + METER_AFTER_S - self._now_s)
+            self._seen["metering"] = bench.link.meter()
+        self._observe(zero)
+        self._end_s = min(shot.stimulus.duration_s, self._now_s)
+        if isinstance(bench.source, MeasuredSource):
+            self.delivery = bench.source.delivery()
 
-    def _follow(self, shot: Shot, expected: Band, watch: Watch, awaited: list[Edge]) -> None:
+    def _observe(self, zero: Reading) -> None:
+        shot, contacts, watch = self._shot, self._contacts, self._watch
+        # Waiting on the timer blocks, so it can come first only if the log covers that time.
+        if watch and (not contacts or self._needed - watch.link.logged):
+            self._follow_link(watch)
+        if contacts and contacts.polled:
+            self._follow_contacts(contacts)
+        elif contacts and (self._contact is not None or shot.until == "end"):
+            contacts.wait(zero.value - self._lead_s)
+        if watch and self._awaited and shot.until == "trip":
+            self._follow_link(watch)
+        if shot.until == "end" and not shot.gate:
+            self._bench.clock.sleep(shot.stimulus.duration_s + zero.uncertainty - self._now_s)
+        if contacts and contacts.polled:
+            contacts.poll()
+
+    def read_log(self) -> None:
+        if self._watch and self._watch.link.logged:
+            self._watch.add_log(self._watch.link.events(), -self._lead_s, self._end_s)
+
+    def _clear_in_lead_in(self, watch: Watch, stale: list[Signal]) -> None:
+        clock, shot = self._bench.clock, self._shot
+        clock.sleep(0.5 * shot.settled_s - 0.3 * self._lead_s - self._now_s)
+        watch.link.reset_targets()
+        if stale := watch.still_set(stale):
+            clock.sleep(shot.settled_s - self._now_s)
+            stale = watch.still_set(stale)
+        for signal in stale:
+            if signal in watch.link.latched and signal in self._needed:
+                what = f"the {signal.kind} bit of {signal.element}" if signal.element else "the trip output"
+                raise Refused(f"{what} is latched; reset the targets, or allow that in the bench file")
+            if signal.element and signal not in watch.link.latched:
+                continue  # the next poll finds it set before the event
+            if signal not in watch.link.latched:
+                self._seen["closed_before"] = True
+            watch.signals.remove(signal)
+        if any(signal in watch.signals for signal in stale):
+            watch.poll()
+
+    def _gap_s(self, widest_s: float, closest_s: float) -> float:
+        """Polls come closer as they near the time when the model expects an edge."""
+        now_s, gap_s = self._now_s, widest_s
+        expected = self._expectations.of(self._shot)
+        for name in self._elements or expected:
+            each = expected.get(name)
+            if each is None or (self._watch and self._watch.seen((Signal(name, "trip"), True))):
+                continue
+            if each.earliest_s is not None:
+                last_s = now_s if each.latest_s is None else each.latest_s
+                gap_s = min(gap_s, max(each.earliest_s - now_s, now_s - last_s) / 4)
+        if self._shot.until != "trip" and now_s > self._shot.stimulus.event_s - widest_s:
+            gap_s = min(gap_s, _LIVE_POLLS_S / 2 if self._shot.until == "end" else 4 * closest_s)
+        return max(closest_s, gap_s)
+
+    def _follow_link(self, watch: Watch) -> None:
         """Poll until an awaited edge or the end. No poll may see the voltage go off."""
-        link, stimulus = watch.link, shot.stimulus
-        polled = set(watch.signals)
-        widest_s = _KEPT_POLLS_S if polled <= link.logged | link.latched else _LIVE_POLLS_S
-        first_s = expected.earliest_s if shot.until == "trip" else 0.0
-        last_s = expected.latest_s if shot.until == "trip" else None
-        while shot.until == "end" or not any(edge in watch.edges for edge in awaited):
-            left_s = stimulus.duration_s - watch.elapsed_s - watch.zero.uncertainty - 1.5 * watch.poll_cost_s
+        link, shot, awaited = watch.link, self._shot, self._awaited
+        widest_s = _KEPT_POLLS_S if set(watch.signals) <= link.logged | link.latched else _LIVE_POLLS_S
+        watch.clock.sleep(-0.1 - self._now_s)
+        while watch.signals and (shot.until == "end" or not any(map(watch.seen, awaited))):
+            left_s = shot.stimulus.duration_s - self._now_s - watch.zero.uncertainty - 1.5 * watch.poll_cost_s
             if left_s <= 0:
                 return
-            if shot.until == "end":
-                first_s, last_s = expected.earliest_s, expected.latest_s
-            gap_s = min(widest_s, _distance_s(watch.elapsed_s - stimulus.event_s, first_s, last_s) / 4)
-            watch.clock.sleep(min(left_s, max(_CLOSEST_POLLS_S, gap_s)))
+            gap_s = self._gap_s(widest_s, _CLOSEST_POLLS_S)
+            watch.clock.sleep(min(left_s, gap_s))
             watch.poll()
-            if left_s <= max(_CLOSEST_POLLS_S, gap_s):
+            if left_s <= gap_s:
                 return
 
-    def _read_timer(self, shot: Shot, late_s: float) -> Reading | None:
-        timer = self._bench.timer
-        if timer is None or not self._timed(shot):
-            return None
-        time_s = timer.read()
-        if time_s is None and late_s > TIMER_MARGIN_S:
-            raise BenchError(
-                f"the source took {late_s:.1f} s to start, so the timer missed the end of the shot"
-            )
-        if time_s is None or time_s > shot.stimulus.duration_s:
-            return None
-        return Reading(time_s, timer.uncertainty_s + self._bench.source.accuracy.start_s)
+    def _follow_contacts(self, contacts: Contacts) -> None:
+        if self._shot.until == "end" or self._contact is None:
+            return
+        contacts.poll()
+        while not contacts.closed(self._contact, self._now_s):
+            if (left_s := self._shot.stimulus.duration_s - self._now_s) < 1e-6:
+                return
+            self._bench.clock.sleep(min(left_s, self._gap_s(_KEPT_POLLS_S, _CLOSEST_TIMER_POLLS_S)))
+            contacts.poll()
 
-    def _observation(
-        self, shot: Shot, contact: Reading | None, watch: Watch | None, metering: Metering | None
-    ) -> Observation:
+    def observation(self) -> Observation:
+        watch, late_s = self._watch, self.delivery.lateness_s
+        seen = {"method": "timer"} | (self._contacts.observed(late_s) if self._contacts else {}) | self._seen
         if watch is None:
-            return Observation(method="timer", contact=contact, metering=metering)
-        output = watch.edges.get((TRIP_OUTPUT, True))
-        if not self._timed(shot):
-            method, contact = "event log" if watch.used_log else "polling", output
-        elif contact:
-            method = "timer"
-            watch.anchor(contact)
-        elif output and output.high < shot.stimulus.duration_s:
-            raise BenchError(
-                "the relay says that it tripped, but the timer saw no contact close. Check the start cable, "
-                "the trip wire and its wetting voltage; if they are sound, the contact is welded or failing"
-            )
-        else:
-            method = "timer"
-        elements = {name: watch.element_edges(name) for name in self._elements(shot)}
-        return Observation(method=method, contact=contact, elements=elements, metering=metering)
-
-
-def _distance_s(now_s: float, first_s: float | None, last_s: float | None) -> float:
-    """How far `now_s` lies outside the span in which an edge is expected."""
-    if first_s is None:
-        return float("inf")
-    return max(first_s - now_s, 0.0 if last_s is None else now_s - last_s, 0.0)
+            return Observation(**seen)
+        if seen.get("contact"):
+            seen["contact_lag"] = watch.anchor(seen["contact"])
+        if not self._contacts:
+            seen["method"] = "event log" if watch.used_log else "polling"
+        seen["output" if self._abilities.timer else "contact"] = watch.edge(TRIP_OUTPUT)
+        elements = {name: watch.element_edges(name) for name in self._elements}
+        return Observation(**seen, elements=elements, output_moves_s=watch.output_moves_s)

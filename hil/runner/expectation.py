@@ -1,6 +1,6 @@
 """The model's view of a shot."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from hil.model import Expectation, expect
 from hil.record.entries import Band
@@ -34,14 +34,23 @@ class Expectations:
             latest_s=first([each.latest_s for each in chosen]),
         )
 
-    def hider(self, shot: Shot, element: str) -> str | None:
-        """Another element that could close a shared contact before this one has had its say."""
+    def picked_up_early(self, shot: Shot) -> bool:
+        """Whether some element rightly answers to the lead-in."""
+        event_s = shot.stimulus.event_s
+        return any(
+            time_s is not None and time_s < event_s - 1e-3
+            for each in self.of(shot).values()
+            for time_s in (each.nominal.pickup_s, each.earliest_s)
+        )
+
+    def hider(self, shot: Shot, element: str, sharing: Container[str]) -> str | None:
+        """Another of `sharing` that could close their contact before this one has had its say."""
         expected = self.of(shot)
         own_s = expected[element].latest_s
         deadline_s = shot.stimulus.duration_s if own_s is None else own_s
         rivals = [
             (each.earliest_s, name)
             for name, each in expected.items()
-            if name != element and each.earliest_s is not None and each.earliest_s <= deadline_s
+            if name != element and name in sharing and each.earliest_s is not None and each.earliest_s <= deadline_s
         ]
         return min(rivals)[1] if rivals else None

@@ -10,18 +10,21 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.bench import Bench, Device, Identity
-from hil.errors import BenchError, InputError
+from hil.errors import BenchError, InputError, Refused
 from hil.record import Record
-from hil.record.entries import Connection, End, Note, ShotEntry, Start
+from hil.record.entries import METHOD, Connection, End, Note, ShotEntry, Start
 from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
 from hil.runner.bench_player import BenchPlayer
 from hil.runner.expectation import Expectations
+from hil.runner.pacing import Stuck
 from hil.runner.player import Abilities
 from hil.runner.rehearsal import ModelPlayer
 from hil.runner.safety import exclusive, stop_on_signals, uninterrupted
-from hil.runner.session import Session
+from hil.runner.session import MOST_ATTEMPTS, Session
 from hil.verdict import Verdict
+
+_BETWEEN_ATTEMPTS_S = 1.0
 
 Procedure = Callable[[Session], None]
 BenchFor = Callable[[Relay], contextlib.AbstractContextManager[Bench]]
@@ -40,6 +43,7 @@ class Job:
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:
         return Start(
+            method=METHOD,
             version=version("relay-hil"),
             procedure=self.name,
             started=datetime.now(UTC),
@@ -150,21 +154,21 @@ class Rehearsal:
 
     def _run_relay(self, relay: Relay, bench: Bench, writer: RecordWriter, operator: Operator) -> None:
         with contextlib.ExitStack() as cleanup:
-            connection = Connection(
-                relay=relay.name,
-                at=datetime.now(UTC),
-                instruments=open_devices(bench, cleanup),
-                limits=bench.limits.model_dump(mode="json"),
-                as_found=bench.link.settings() if bench.link else None,
-            )
-            _refuse_other_relay(writer.record.relays[relay.name].connection, connection)
+            connection = _connect(relay, bench, cleanup)
+            if _differs(writer.record.relays[relay.name].connection, connection):
+                raise InputError(
+                    f"cannot resume {relay.name}: the relay on the bench, or its settings, changed since the "
+                    "run began. Connect the same relay, or start a new run with another --out"
+                )
             writer.append(connection)
             operator.connected()
-            player = BenchPlayer(bench, relay)
-            cleanup.callback(player.make_safe)  # in case a signal landed on the shot's own clean-up
+            expectations = self.expectations(relay)
+            player = BenchPlayer(bench, relay, expectations)
+            cleanup.callback(player.make_safe)
             session = Session(
-                relay, player, writer, self.expectations(relay),
-                as_found=connection.as_found, on_shot=lambda _shot, entry: operator.played(entry),
+                relay, player, writer, expectations, as_found=connection.as_found,
+                on_shot=lambda _shot, entry: operator.played(entry),
+                reconnect=lambda: _reconnect(relay, bench, connection),
             )  # fmt: skip
             perform(self.job, session)
 
@@ -180,30 +184,67 @@ def perform(job: Job, session: Session) -> None:
     try:
         job.procedure(session)
         session.finish()
+    except Stuck:
+        session.give_up()
     finally:
         with contextlib.suppress(BenchError):  # the disk may be what failed
             session.abandon()
 
 
-def open_devices(bench: Bench, cleanup: contextlib.ExitStack) -> list[Identity]:
-    """Open each device once, the source first because that switches its outputs off."""
+def _devices(bench: Bench) -> list[Device]:
+    """Each once, the source first because opening it switches its outputs off."""
     devices: list[Device | None] = [bench.source, bench.timer, bench.link]
+    return list({id(device): device for device in devices if device}.values())
+
+
+def open_devices(bench: Bench, cleanup: contextlib.ExitStack) -> list[Identity]:
     identities: list[Identity] = []
-    for device in {id(device): device for device in devices if device}.values():
+    for device in _devices(bench):
         cleanup.callback(device.close)
         identities += device.open()
     return identities
 
 
-def _refuse_other_relay(before: Connection | None, now: Connection) -> None:
+def _connect(relay: Relay, bench: Bench, cleanup: contextlib.ExitStack) -> Connection:
+    attempts_left = MOST_ATTEMPTS
+    while True:
+        attempts_left -= 1
+        try:
+            with contextlib.ExitStack() as opened:
+                connection = Connection(
+                    relay=relay.name,
+                    at=datetime.now(UTC),
+                    instruments=open_devices(bench, opened),
+                    limits=bench.limits.model_dump(mode="json"),
+                    as_found=bench.link.settings() if bench.link else None,
+                )
+                cleanup.push(opened.pop_all())
+                return connection
+        except BenchError as error:
+            if isinstance(error, Refused) or not attempts_left or not _may_reopen(bench):
+                raise
+            bench.clock.sleep(_BETWEEN_ATTEMPTS_S)
+
+
+def _may_reopen(bench: Bench) -> bool:
+    """An outside driver cannot say that its password was refused, so its failure to open is final."""
+    return bench.link is None or type(bench.link).__module__.startswith("instruments.")
+
+
+def _reconnect(relay: Relay, bench: Bench, before: Connection) -> None:
+    for device in reversed(_devices(bench)):
+        device.close()
+    bench.clock.sleep(_BETWEEN_ATTEMPTS_S)
+    now = _connect(relay, bench, contextlib.ExitStack())  # the first connection's clean-up closes them
+    if now.instruments != before.instruments or now.as_found != before.as_found:
+        raise Refused("after reconnecting, an instrument, the relay or its settings were not the same")
+
+
+def _differs(before: Connection | None, now: Connection) -> bool:
     def relay_of(connection: Connection) -> list[Identity]:
         return [identity for identity in connection.instruments if identity.role == "relay"]
 
-    if before and (relay_of(before) != relay_of(now) or before.as_found != now.as_found):
-        raise InputError(
-            f"cannot resume {now.relay}: the relay on the bench, or its settings, changed since the run "
-            "began. Connect the same relay, or start a new run with another --out"
-        )
+    return before is not None and (relay_of(before) != relay_of(now) or before.as_found != now.as_found)
 
 
 def _end(

@@ -1,10 +1,11 @@
 """What a session needs from whatever plays its shots: a bench, the model, or a filled-in sheet."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol, Self
 
-from hil.bench import TRIP_OUTPUT, Bench, Signal, SourceAccuracy
+from hil.bench import TRIP_OUTPUT, Bench, EdgeTimer, GatedTimer, HoldingSource, Signal, SourceAccuracy, SteppingSource
+from hil.errors import BenchError
 from hil.record.entries import Band, Observation
 from hil.relay import Relay
 from hil.runner.shot import Shot
@@ -21,6 +22,11 @@ class Abilities:
     signals: frozenset[Signal] = frozenset()
     latched: frozenset[Signal] = frozenset()
     adaptive: bool = True
+    holds: bool = False
+    gates: bool = False
+    every_edge: bool = False
+    step_hz: Callable[[Stimulus], float] = lambda _stimulus: 0.0
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, bench: Bench) -> Self:
@@ -29,7 +35,30 @@ class Abilities:
 
         link = bench.link
         signals, latched = (link.signals, link.latched) if link else (frozenset(), frozenset())
-        return cls(refusal, bench.source.accuracy, bench.timer is not None, signals, latched)
+        source, timer = bench.source, bench.timer
+        return cls(
+            refusal, source.accuracy, timer is not None, signals, latched,
+            holds=isinstance(source, HoldingSource),
+            gates=isinstance(timer, GatedTimer),
+            every_edge=isinstance(timer, EdgeTimer),
+            step_hz=source.step_hz if isinstance(source, SteppingSource) else lambda _stimulus: 0.0,
+            inputs=bench.inputs,
+        )  # fmt: skip
+
+    def contact_of(self, relay: Relay, element: str | None) -> str | None:
+        """Where an element's output is seen: "" for the first input, else its name; None for nowhere."""
+        if not self.sees_output:
+            return None
+        outputs = {each.name: each.output or "" for each in relay.enabled_elements}
+        if element not in outputs:
+            return ""
+        own, named = outputs[element], set(outputs.values())
+        declared = list(self.inputs.values()) if self.timer else []
+        first = declared[0] if declared else ""
+        # An output that only one of the two files names is taken for the other's trip output.
+        if own == first or (not own and first not in named) or (not first and named == {own}):
+            return ""
+        return (own or "trip") if own in declared and self.every_edge else None
 
     @property
     def sees_output(self) -> bool:
@@ -57,3 +86,11 @@ class Player(Protocol):
 
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
         """What was seen and the bench time that it took; None if nobody played this shot."""
+
+
+class Spoiled(BenchError):
+    """The bench failed during a shot, with the outputs now off. `seen` is what was read before that."""
+
+    def __init__(self, cause: str, seen: Observation, bench_time_s: float, *, reconnect: bool = True) -> None:
+        super().__init__(cause)
+        self.seen, self.bench_time_s, self.reconnect = seen, bench_time_s, reconnect

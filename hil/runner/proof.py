@@ -8,16 +8,20 @@ from hil.relay import Relay
 from hil.runner.expectation import Expectations
 from hil.runner.player import Abilities
 from hil.runner.shot import Shot
+from hil.runner.supply import healthy_state
+from dataclasses import replace
 from profiles.program import Program
 
 NAME = "wiring proof"
 _LENGTHS_S = (1.5, 20.0, 200.0)
 
 
-def proof_shot(relay: Relay, expectations: Expectations, playable: Callable[[Shot], bool]) -> Shot | None:
+def proof_shot(
+    relay: Relay, expectations: Expectations, playable: Callable[[Shot], bool], *, quick: bool = False
+) -> Shot | None:
     """The gentlest plain step or ramp that trips every relay within tolerance of these settings."""
     names = tuple(element.name for element in relay.enabled_elements)
-    for length_s in _LENGTHS_S:
+    for length_s in _LENGTHS_S[: 1 if quick else None]:
         for program in _candidates(relay, length_s):
             shot = Shot(NAME, program, watch=names, meter=True)
             if playable(shot):
@@ -29,7 +33,7 @@ def proof_shot(relay: Relay, expectations: Expectations, playable: Callable[[Sho
 
 def _candidates(relay: Relay, length_s: float) -> Iterator[Program]:
     hz, volts = relay.nominal_hz, relay.nominal_v
-    healthy = Program.steady(1.0, hz, volts, 0.0).mark()
+    healthy = healthy_state(relay, 1.0).mark()
     for offset_hz in (-1.5, 1.5, -4.0, 4.0):
         yield healthy.step(length_s, hz=hz + offset_hz)
     for offset_hz in (-4.0, 4.0, -12.0, 12.0):  # a validated 81R ignores a step
@@ -38,7 +42,7 @@ def _candidates(relay: Relay, length_s: float) -> Iterator[Program]:
     yield healthy.step(length_s, volts=1.4 * volts)
     for multiple in (1, 4, 15):
         yield healthy.step(length_s, amps=multiple * relay.nominal_a)
-    fault = Program(healthy.segments, healthy.event_s, current_lag_deg=75.0)
+    fault = replace(healthy, current_lag_deg=75.0)
     yield fault.step(length_s, volts=0.05 * volts, amps=2 * relay.nominal_a)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from hil.record.entries import Band, Edges, Observation
-from hil.runner.bench_player import TIMER_MARGIN_S
+from hil.runner.contact import TIMER_MARGIN_S
 from hil.runner.expectation import Expectations
 from hil.runner.player import Abilities
 from hil.runner.shot import Shot
@@ -42,7 +42,10 @@ class ModelPlayer:
             played_s = shot.stimulus.duration_s + (
                 TIMER_MARGIN_S if self.abilities.timer and not contact else 0
             )
-        around_s = self._around_s(shot.stimulus)
+        around_s = self._around_s(shot.stimulus) + shot.pace.lead_s
+        if shot.gate:
+            opening = Reading(shot.stimulus.duration_s, _UNCERTAINTY_S)
+            return Observation(method="model", gated=opening), (contact or opening).value + 1 + around_s
         return Observation(method="model", contact=contact, elements=elements), played_s + around_s
 
 

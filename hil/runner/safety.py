@@ -12,14 +12,14 @@ from types import FrameType
 from filelock import FileLock, Timeout
 
 from hil.bench import Source
-from hil.errors import BenchError
+from hil.errors import BenchError, Refused
 
 _STOPPING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
 
 
-class OutputsUnconfirmed(BenchError):
+class OutputsUnconfirmed(Refused):
     """The source did not confirm that its outputs are off."""
 
 

@@ -3,20 +3,24 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Literal
 
-from hil.bench import FoundSettings
+from hil.bench import TRIP_OUTPUT, FoundSettings
 from hil.errors import BenchError, InputError
-from hil.record.entries import Check, Figure, Finished, Note, Observation, ShotEntry
+from hil.record.entries import Band, Check, Figure, Finished, Note, Observation, ShotEntry, Void
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
-from hil.runner import checks, proof
+from hil.runner import checks, contact_checks, proof
+from hil.runner.attribution import Attribution
 from hil.runner.expectation import Expectations
 from hil.runner.outline import outline
-from hil.runner.player import Abilities, Player
-from hil.runner.shot import Outcome, Shot
-from hil.runner.watch import overlap
+from hil.runner.pacing import Pacer, Stuck
+from hil.runner.player import Abilities, Player, Spoiled
+from hil.runner.shot import Outcome, Pace, Shot
 from hil.verdict import Reading, Verdict
 
+MOST_ATTEMPTS = 3  # at one shot, or at connecting
+_MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _UNPROVED = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
 
 
@@ -46,67 +50,88 @@ class Session:
         as_found: FoundSettings | None = None,
         rehearsing: bool = False,
         on_shot: Callable[[Shot, ShotEntry], None] = lambda shot, entry: None,
+        reconnect: Callable[[], None] = lambda: None,
     ) -> None:
         self.relay, self.as_found, self.rehearsing = relay, as_found, rehearsing
         self.seed = writer.record.start.seed
-        self._player, self._writer, self._expectations, self._on_shot = player, writer, expectations, on_shot
+        self.release_seen: Literal["contact", "log"] | None = None
+        self._player, self._writer, self._expectations = player, writer, expectations
+        self._on_shot, self._reconnect = on_shot, reconnect
+        self._attribution = Attribution(relay, player.abilities, expectations)
+        self._pacer = Pacer(relay, player.abilities, expectations, self._enter, self._void)
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
         for entry in writer.record.relays[relay.name].proved_shots:
             self._recorded[entry.key].append(entry)
+        self._played: dict[int, tuple[Shot, ShotEntry]] = {}  # all that are not void
         self._silent: set[int] = set()  # shots since the last trip in which nothing was seen
         self._waiting: list[Check] = []
-        self._quickest_trip: tuple[float, Shot] | None = None
+        self._unsure_shots = 0
 
     @property
     def abilities(self) -> Abilities:
         return self._player.abilities
 
+    @property
+    def pace(self) -> Pace:
+        return self._pacer.pace
+
+    @property
+    def logs_output(self) -> bool:
+        return any(entry.observation.output_moves_s for _, entry in self._played.values())
+
+    @property
+    def contact_is_held(self) -> bool:
+        """Whether the contact has been known to stay closed after a shot."""
+        return self.pace.rest_s > 0 or self._player.abilities.signals >= {TRIP_OUTPUT}
+
+    @property
+    def quickest_trip(self) -> tuple[Shot, list[Reading]] | None:
+        """The shot that closed the contact soonest, and the closings of it and its repeats."""
+        closed = [
+            (shot, contact.shifted(-entry.event_s))
+            for shot, entry in self._played.values()
+            if (contact := entry.observation.contact) and contact.value > entry.event_s and entry.model.latest_s
+        ]
+        if not closed:
+            return None
+        best = min(closed, key=lambda pair: pair[0].stimulus.duration_s)[0]
+        like = self._expectations.band(best, None).trip_s or 0.0
+        return best, [
+            closing
+            for shot, closing in closed
+            if abs(shot.stimulus.duration_s - best.stimulus.duration_s) < 0.03
+            and abs((self._expectations.band(shot, None).trip_s or 0.0) - like) < 0.03
+        ]
+
     def obstacle(self, shot: Shot) -> str | None:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""
-        abilities, element = self.abilities, shot.element
-        if reason := abilities.refusal(shot.stimulus):
-            return reason
-        if shot.until in ("pickup", "dropout"):
-            seen = element is not None and abilities.sees(element, shot.until)
-            return None if seen else f"this bench cannot see the {shot.until} of {element}"
-        if abilities.by_bit(self.relay, element):
-            return None
-        everything = all(abilities.sees(each.name, "trip") for each in self.relay.enabled_elements)
-        if not (abilities.sees_output or everything):
-            return "this bench has no way to see the trip; add a timer, or map the trip bit"
-        if (
-            element
-            and len(self.relay.enabled_elements) > 1
-            and (other := self._expectations.hider(shot, element))
-        ):
-            return (
-                f"{element} cannot be tested apart: {other} closes the same contact first. "
-                "Read the element bits over a relay link"
-            )
-        return None
+        return self.abilities.refusal(shot.stimulus) or self._attribution.obstacle(shot)
+
+    def expected(self, shot: Shot, element: str | None) -> Band:
+        return self._expectations.band(shot, element)
+
+    def picked_up_early(self, shot: Shot) -> bool:
+        return self._expectations.picked_up_early(shot)
+
+    def hider(self, shot: Shot, element: str) -> str | None:
+        return self._attribution.hider(shot, element)
+
+    def shown_on_contact(self, element: str) -> bool:
+        return element in self._attribution.shown_on_contact
 
     def shoot(self, shot: Shot) -> Outcome:
         """Play a shot, or raise `Unplayable` with nothing energised."""
         if reason := self.obstacle(shot):
             raise Unplayable(shot, reason)
-        recorded = self._recorded[shot.key]
-        entry = recorded.popleft() if recorded else self._play(shot)
-        if entry.observation.tripped:
-            if self._quickest_trip is None or entry.bench_time_s < self._quickest_trip[0]:
-                self._quickest_trip = entry.bench_time_s, shot
-            self._release()
-        outcome = Outcome(
-            entry.number, shot.element, entry.event_s, entry.duration_s - entry.event_s,
-            entry.trip, entry.model, entry.observation,
-        )  # fmt: skip
-        if not entry.observation.tripped and not getattr(outcome, shot.until, None):
-            self._silent.add(entry.number)
-        self._on_shot(shot, entry)
-        return outcome
+        if self.abilities.adaptive and self._pacer.unsure and not self._pacer.telling(shot):
+            self._unsure_shots += 1
+            if self._unsure_shots == 3:  # from here on, finding out is quicker than being cautious
+                self._find_pace()
+        return self._outcome(shot, self._pacer.shoot(shot))
 
     def watched(self, shot: Shot, outcome: Outcome, element: str) -> Outcome:
         """The outcome for one of the elements in `shot.watch`."""
-        trip = self._trip(outcome.observation, element, shot.stimulus.event_s)
+        trip = self._attribution.trip(shot, outcome.observation, element)
         return replace(outcome, element=element, trip=trip, model=self._expectations.band(shot, element))
 
     def add(self, finding: Check | Figure | Note) -> None:
@@ -123,20 +148,78 @@ class Session:
             self.add(Note(element=element, text=sentence, untested=True))
 
     def finish(self) -> None:
-        """Prove the wiring if a check still waits for that."""
+        """Judge the contact, and prove the wiring if a check still waits for that."""
+        self._judge_contact()
         if self._waiting:
             self._prove_wiring()
+        self._writer.append(Finished(relay=self.relay.name))
+
+    def give_up(self) -> None:
+        """The contact does not open, so the rest cannot be tested."""
+        self.abandon()
+        self.add(contact_checks.stuck())
+        self.untested("Whatever was still to be played when the contact stayed closed.")
         self._writer.append(Finished(relay=self.relay.name))
 
     def abandon(self) -> None:
         self._release(void=(Verdict.PASS, Verdict.FAIL, Verdict.EXPOSURE))
 
+    def _outcome(self, shot: Shot, entry: ShotEntry) -> Outcome:
+        return Outcome(
+            entry.number, shot.element, entry.event_s, entry.duration_s - entry.event_s,
+            self._attribution.trip(shot, entry.observation, shot.element), entry.model, entry.observation,
+        )  # fmt: skip
+
+    def _enter(self, shot: Shot) -> ShotEntry:
+        recorded = self._recorded[shot.key]
+        entry = recorded.popleft() if recorded else self._play(shot)
+        self._played[entry.number] = shot, entry
+        seen = entry.observation
+        if self._proves_wiring(shot, seen):
+            self._release()
+        elif not (seen.gated or any(getattr(edges, shot.until, None) for edges in seen.elements.values())):
+            self._silent.add(entry.number)
+        elif shot.until == "trip" and entry.trip is None:  # the bit set, and the contact did not follow
+            self._silent.add(entry.number)
+        self._on_shot(shot, entry)
+        return entry
+
+    def _proves_wiring(self, shot: Shot, seen: Observation) -> bool:
+        if not self.abilities.timer:
+            return seen.tripped
+        return any(each and each.value >= shot.settled_s for each in (seen.contact, *seen.other_contacts.values()))
+
     def _play(self, shot: Shot) -> ShotEntry:
-        band = self._expectations.band(shot, shot.element)
-        played = self._player.play(shot, band)
+        """Ride through a fault of the bench: reconnect, and play the shot again."""
+        band, attempt = self._expectations.band(shot, shot.element), 0
+        while True:
+            try:
+                played = self._player.play(shot, band)
+                break
+            except Spoiled as fault:
+                attempt += 1
+                entry = self._record(shot, fault.seen, fault.bench_time_s, f"A bench fault: {fault}.")
+                self._on_shot(shot, entry)
+                self._keep_what_the_relay_did(shot, entry)
+                if attempt >= (MOST_ATTEMPTS if fault.reconnect else _MOST_REPEATS):
+                    raise BenchError(f"{fault} ({attempt} times running)") from None
+                if fault.reconnect:
+                    self._reconnect()
         if played is None:
             raise Unplayable(shot, f'no result was given for "{shot.name}"')
-        observation, bench_time_s = played
+        return self._record(shot, *played)
+
+    def _keep_what_the_relay_did(self, shot: Shot, entry: ShotEntry) -> None:
+        contact, band = entry.observation.contact, self._expectations.band(shot, None)
+        if contact is None or contact.value < entry.event_s:
+            return
+        outcome = replace(self._outcome(shot, entry), trip=contact.shifted(-entry.event_s), model=band)
+        if not outcome.agrees_with_model:
+            cause = "Before the bench failed, the contact closed when it should not have. Test this relay again."
+            self.add(Check(name=f"{shot.name}, spoiled", element=shot.element, quantity="trips", cause=cause,
+                           verdict=Verdict.INCONCLUSIVE, shots=[entry.number]))  # fmt: skip
+
+    def _record(self, shot: Shot, seen: Observation, bench_time_s: float, void: str = "") -> ShotEntry:
         entry = ShotEntry(
             relay=self.relay.name,
             number=self._writer.record.shot_count + 1,
@@ -146,45 +229,78 @@ class Session:
             duration_s=shot.stimulus.duration_s,
             event_s=shot.stimulus.event_s,
             bench_time_s=bench_time_s,
-            observation=observation,
-            trip=self._trip(observation, shot.element, shot.stimulus.event_s),
-            model=band,
+            observation=seen,
+            trip=None if void else self._attribution.trip(shot, seen, shot.element),
+            model=self._expectations.band(shot, shot.element),
             outline=outline(shot.stimulus, self.relay),
+            added_lead_in_s=shot.pace.lead_s,
+            void=void,
         )
         self._writer.append(entry)
         return entry
 
-    def _trip(self, observation: Observation, element: str | None, event_s: float) -> Reading | None:
-        trip = observation.contact
-        bits = {name: edges.trip for name, edges in observation.elements.items() if edges.trip}
-        if element is not None and self.abilities.by_bit(self.relay, element):
-            own = bits.get(element)
-            if own is None or (trip is None and self.abilities.sees_output):
-                return None  # a bit that never reaches the output trips no breaker
-            shared = self.abilities.timer and len(self.relay.enabled_elements) > 1
-            if not (shared and trip and overlap(own, trip) and own.uncertainty < 0.005):
-                trip = own
-        elif not self.abilities.sees_output:
-            trip = min(bits.values(), key=lambda bit: bit.value, default=None)
-        return trip and trip.shifted(-event_s)
+    def _void(self, entries: Sequence[ShotEntry], cause: str) -> None:
+        numbers = [entry.number for entry in entries]
+        for number in numbers:
+            del self._played[number]
+        self._writer.append(Void(relay=self.relay.name, shots=numbers, cause=cause))
+
+    def _proof_shot(self, *, quick: bool = False) -> Shot | None:
+        return proof.proof_shot(self.relay, self._expectations, lambda shot: not self.obstacle(shot), quick=quick)
+
+    def _find_pace(self) -> None:
+        shot = self._proof_shot(quick=True)
+        if shot is None or not self._pacer.telling(shot):
+            return
+        for _ in range(2):
+            if self._pacer.unsure:
+                outcome = self._outcome(shot, self._pacer.shoot(shot))
+                if not outcome.tripped:
+                    self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
+
+    def _judge_contact(self) -> None:
+        relay, abilities = self.relay, self.abilities
+        shots = [entry for _, entry in self._played.values()]
+        findings = [
+            contact_checks.lag(relay, shots),
+            None if self.release_seen else contact_checks.shortest_pulse(relay, shots),
+            *contact_checks.reach(relay, abilities, self._attribution, self.as_found),
+        ]
+        for finding in filter(None, findings):
+            self.add(finding)
+        if not abilities.timer:
+            self.untested("The trip contact itself: no timer was wired, so every time is the relay's own word.")
+        elif self.release_seen != "contact":
+            said = "; the relay's log of its trip bit stood in" if self.release_seen else ""
+            self.untested(f"The contact's pulse length, chatter and release: only its closing was timed{said}.")
+        if self.pace.lead_s or self.pace.rest_s > 1:
+            rest = f", and {self.pace.rest_s:.3g} s of rest after a trip" if self.pace.rest_s > 1 else ""
+            self.add(Note(text=f"The relay needed {self.pace.lead_s:.3g} s more lead-in{rest}."))
 
     def _prove_wiring(self) -> None:
         """A plain shot comes first, since one that tripped earlier may lie on the border of tripping."""
-        earlier, at_fault = self._quickest_trip, False
+        earlier = min(
+            (pair for pair in self._played.values() if self._proves_wiring(pair[0], pair[1].observation)),
+            key=lambda pair: pair[1].bench_time_s,
+            default=None,
+        )
+        at_fault = False
         if not self.abilities.adaptive:
             return self.abandon()
-        if shot := proof.proof_shot(self.relay, self._expectations, lambda shot: not self.obstacle(shot)):
-            outcome = self.shoot(shot)
+        if shot := self._proof_shot():
+            outcome = self._outcome(shot, self._pacer.shoot(shot))
             at_fault = proof.relay_at_fault(shot, outcome.observation, self.abilities)
             if earlier and self._silent:  # it stands only if the next shot trips
                 self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
         if earlier and self._silent:
-            self.shoot(replace(earlier[1], name=proof.NAME, until="trip"))
+            self._pacer.shoot(replace(earlier[0], name=proof.NAME, until="trip", pace=Pace()))
             if self._silent:
-                raise BenchError(
-                    "a shot that tripped the relay earlier no longer does. Check the voltage leads, the "
-                    "start cable and the trip wire; if they are sound, the contact is welded or failing"
-                )
+                raise Stuck
+        if self._silent and any(entry.observation.output for _, entry in self._played.values()):
+            raise BenchError(
+                "the relay says that it tripped, but the timer saw no contact close. Check the start cable, "
+                "the trip wire and its wetting voltage; if they are sound, the contact is welded or failing"
+            )
         return self._release(void=(Verdict.PASS,)) if at_fault else self.abandon()
 
     def _release(self, void: Sequence[Verdict] = ()) -> None:

@@ -1,15 +1,33 @@
 """One stimulus played once, and what came of it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from hil.record.entries import Band, Edges, Observation
 from hil.verdict import Reading
 from profiles.program import Program, Stimulus
+
+
+_SWITCH_ON_S = 0.4
+
+
+class Pace(NamedTuple):
+    """What a relay needs between shots. It changes nothing that the model sees."""
+
+    rest_s: float = 0.0  # before the shot, with the targets reset, for the contact to open
+    lead_s: float = 0.0  # more lead-in
+    gated: bool = False  # the timer ignores the switching on
+
+
+class Gate(NamedTuple):
+    """The one edge to time: the first of its kind after a time in the stimulus."""
+
+    after_s: float
+    closing: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +43,14 @@ class Shot:
     until: Literal["trip", "pickup", "dropout", "end"] = "trip"
     watch: tuple[str, ...] = ()
     meter: bool = False  # read the relay's metering once the event has settled
+    gate: Gate | None = None
+    must_pick_up: bool = False  # at once, in every sound relay
+    pace: Pace = Pace()
+
+    @property
+    def settled_s(self) -> float:
+        """What begins before this, and is over by the event, answers to the switching on."""
+        return min(_SWITCH_ON_S, 0.7 * self.stimulus.event_s)
 
     @cached_property
     def stimulus_key(self) -> str:
@@ -39,7 +65,7 @@ class Shot:
 
     @cached_property
     def key(self) -> str:
-        parts = (self.stimulus_key, self.element, self.until, self.watch, self.meter)
+        parts = (self.stimulus_key, self.element, self.until, self.watch, self.meter, *(self.gate or ()))
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 
@@ -58,6 +84,15 @@ class Outcome:
     @property
     def tripped(self) -> bool:
         return self.trip is not None
+
+    def between(self, event_s: float, end_s: float) -> Self:
+        """One part of the shot, with its own event. What comes after `end_s` is another part's."""
+        by_s = self.event_s - event_s
+        model = Band(**{key: None if time_s is None else time_s + by_s for key, time_s in self.model})
+        if model.earliest_s is not None and model.earliest_s > end_s - event_s:
+            model = Band()
+        trip = self.trip.shifted(by_s) if self.trip and self.trip.value + self.event_s <= end_s else None
+        return replace(self, event_s=event_s, length_s=end_s - event_s, trip=trip, model=model)
 
     @property
     def edges(self) -> Edges:
