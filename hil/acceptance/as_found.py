@@ -43,7 +43,7 @@ def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Check | Note]:
         yield compare(
             "undervoltage block", "setting_block_v", found.block_below_v, approved_v, _VOLTAGE_V, cause
         )
-    if found.reaches_trip is not None:
+    if found.reaches_trip is not None and not (element.output and element.output in (found.outputs or ())):
         cause = "The stage's bit is not in the relay's trip equation."
         yield compare("reaches the trip", "setting_reaches_trip", found.reaches_trip, 1, 0, cause)
     if found.unlogged_bits:

@@ -1,13 +1,16 @@
-"""The limits and the stimuli for one frequency stage."""
+"""The limits of one frequency stage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
-from hil.model.elements import FrequencyStage, Undercurrent
+from hil.model.elements import FrequencyStage
 from hil.relay import Relay
+from hil.runner.supply import healthy_state
+from hil.tolerance import Tolerance
 from profiles.program import Program
 
 LEAD_IN_S = 1.0
+QUICK_S = 2.0
 STEP_HZ = 0.1  # a larger step lengthens the measuring time of some relays
 RAMP_HZ_PER_S = 0.2  # the slope that the NPCC and GE procedures use
 FAR_HZ = 1.2  # how far from its setting a stage is looked for
@@ -55,15 +58,32 @@ class Stage:
         return max(0.0, min(delays_s) - allowed_s), max(delays_s) + allowed_s
 
     @property
+    def quick(self) -> bool:
+        """Whether its trip can be waited for as often as wanted."""
+        return self.patience_s <= QUICK_S
+
+    @property
     def measuring_s(self) -> float:
-        return self.relay.tolerance.frequency_start.seconds(self.element.pickup_hz)
+        """The most that measuring may take, whether inside the delay or on top of it."""
+        start = self.relay.tolerance.frequency_start
+        return (start if start.value else Tolerance().frequency_start).seconds(self.element.pickup_hz)
+
+    @property
+    def inner_timer_limits_s(self) -> tuple[float, float]:
+        """From the pickup to the trip, inside the relay."""
+        low_s, high_s = self.timer_limits_s
+        return (max(0.0, low_s - self.measuring_s) if self.relay.tolerance.delay_is_total else low_s), high_s
 
     @property
     def operate_limits_s(self) -> tuple[float, float]:
-        low_s, high_s = self.timer_limits_s
+        tolerance, (low_s, high_s) = self.relay.tolerance, self.timer_limits_s
+        least = tolerance.frequency_start_min
+        least_s = least.seconds(self.element.pickup_hz) if least else 0.0
         # A step looks like a steep slope, so slope supervision holds the stage until it has passed.
-        measurements = 2 if self.element.block_above_rocof_hz_per_s else 1
-        return low_s, high_s + measurements * self.measuring_s
+        supervised_s = self.measuring_s if self.element.block_above_rocof_hz_per_s else 0.0
+        if tolerance.delay_is_total:
+            return max(low_s, least_s), max(high_s, self.measuring_s) + supervised_s
+        return low_s + least_s, high_s + self.measuring_s + supervised_s
 
     @property
     def tolerance_hz(self) -> float:
@@ -86,27 +106,6 @@ class Stage:
 
     def lead_in(self, offset_hz: float, *, phase: float = 0.0, volts: float | None = None) -> Program:
         """`phase` moves the event by that part of a cycle."""
-        volts = self.relay.nominal_v if volts is None else volts
         duration_s = round(LEAD_IN_S + phase * self.cycle_s, 3)  # list-mode sources count milliseconds
-        steady = Program.steady(duration_s, self.hz(offset_hz), volts, self._current_a)
-        voting = self.element.voting is not None
-        return Program(steady.segments, rotation=self.relay.rotation, auxiliary=voting).mark()
-
-    @property
-    def _current_a(self) -> float:
-        """Enough forward load to satisfy current supervision and keep undercurrent elements quiet."""
-        relay, level = self.relay, self.element.block_below_current
-        needs_a = [each.pickup_a(relay) for each in relay.enabled_elements if isinstance(each, Undercurrent)]
-        return round(1.3 * max([*needs_a, level.secondary(relay.nominal_a) if level else 0.0]), 3)
-
-    def step(self, *, phase: float = 0.0, volts: float | None = None) -> Program:
-        lead_in = self.lead_in(-self.depth_hz, phase=phase, volts=volts)
-        return lead_in.step(self.patience_s, hz=self.hz(self.depth_hz))
-
-    def ramp(self, phase: float) -> Program:
-        """The event is where the ramp crosses the centre."""
-        half_s = self.depth_hz / RAMP_HZ_PER_S
-        lead_in = self.lead_in(-self.depth_hz, phase=phase).mark(half_s)
-        return lead_in.ramp(2 * half_s, hz=self.hz(self.depth_hz)).hold(
-            max(0.1, self.patience_s - half_s + 0.1)
-        )
+        steady = healthy_state(self.relay, 1.0).step(duration_s, hz=self.hz(offset_hz), volts=volts)
+        return replace(steady, segments=steady.segments[1:]).mark()

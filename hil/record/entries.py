@@ -200,5 +200,6 @@ class End(Part):
 
 
 Entry = Annotated[
-    Start | Connection | ShotEntry | Void | Check | Figure | Note | Finished | End, Field(discriminator="kind")
+    Start | Connection | ShotEntry | Void | Check | Figure | Note | Finished | End,
+    Field(discriminator="kind"),
 ]

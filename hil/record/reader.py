@@ -10,7 +10,19 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from hil.errors import InputError
-from hil.record.entries import FORMAT, Check, Connection, End, Entry, Figure, Finished, Note, ShotEntry, Start, Void
+from hil.record.entries import (
+    FORMAT,
+    Check,
+    Connection,
+    End,
+    Entry,
+    Figure,
+    Finished,
+    Note,
+    ShotEntry,
+    Start,
+    Void,
+)
 from hil.verdict import Verdict, overall
 from profiles.files.text import read_bytes
 

@@ -53,7 +53,9 @@ class Attribution:
         abilities = self._abilities
         bits = {name: edges.trip for name, edges in seen.elements.items() if edges.trip}
         if element is None:
-            closings = [seen.contact, *seen.other_contacts.values()] if abilities.sees_output else bits.values()
+            closings = (
+                [seen.contact, *seen.other_contacts.values()] if abilities.sees_output else bits.values()
+            )
             return min(filter(None, closings), key=lambda each: each.value, default=None)
         where = abilities.contact_of(self._relay, element)
         contact = None if where is None else seen.other_contacts.get(where) if where else seen.contact

@@ -6,7 +6,7 @@ from hil.bench import TRIP_OUTPUT, Bench, Delivery, MeasuredSource, RelayLink, S
 from hil.errors import BenchError, Refused
 from hil.record.entries import Band, Observation
 from hil.relay import Relay
-from hil.runner.contact import Contacts
+from hil.runner.contact import TIMER_MARGIN_S, Contacts
 from hil.runner.expectation import Expectations
 from hil.runner.player import Abilities, Spoiled
 from hil.runner.shot import Shot
@@ -14,6 +14,8 @@ from hil.runner.supply import Supply, blocks_at_start_up, lengthened
 from hil.runner.watch import Edge, Watch
 from hil.verdict import Reading
 from profiles.program import Stimulus
+
+__all__ = ["TIMER_MARGIN_S", "BenchPlayer"]
 
 RESET_WAIT_S = 2.0
 METER_AFTER_S = 0.5
@@ -26,8 +28,8 @@ _KEPT_POLLS_S = 1.0
 
 
 class BenchPlayer:
-    def __init__(self, bench: Bench, relay: Relay, expectations: Expectations) -> None:
-        self._bench, self._relay, self._expectations = bench, relay, expectations
+    def __init__(self, bench: Bench, relay: Relay, expectations: Expectations | None = None) -> None:
+        self._bench, self._relay, self._expectations = bench, relay, expectations or Expectations(relay)
         self.abilities = Abilities.of(bench)
         self._supply = Supply(bench, relay)
         self._set_on_dead_bus: set[Signal] = set()
@@ -245,7 +247,8 @@ class _Firing:
 
     def observation(self) -> Observation:
         watch, late_s = self._watch, self.delivery.lateness_s
-        seen = {"method": "timer"} | (self._contacts.observed(late_s) if self._contacts else {}) | self._seen
+        seen: dict[str, Any] = self._contacts.observed(late_s) if self._contacts else {}
+        seen |= {"method": "timer"} | self._seen
         if watch is None:
             return Observation(**seen)
         if seen.get("contact"):

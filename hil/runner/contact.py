@@ -55,7 +55,9 @@ class Contacts:
             raise BenchError(f"the timer has no input {min(missing)!r}; mend [inputs] in the bench file")
         for place, name in enumerate(declared or list(traces)[:1]):
             moves_s = [time_s - self.lead_s for time_s in debounced(traces[name])]
-            while moves_s[1:] and moves_s[0] < self.shot.settled_s and moves_s[1] < self.shot.stimulus.event_s:
+            while (
+                moves_s[1:] and moves_s[0] < self.shot.settled_s and moves_s[1] < self.shot.stimulus.event_s
+            ):
                 del moves_s[:2]
             kept_s = [time_s for time_s in moves_s if time_s <= self.shot.stimulus.duration_s]
             self._moves_s[declared[name] or "trip" if place else ""] = kept_s

@@ -49,7 +49,9 @@ def pulse(relay: Relay, length: Reading, shots: Sequence[int]) -> Check:
 
 def chatter(reclosings: int, shots: Sequence[int]) -> Check:
     cause = "The contact opens and closes again while the relay should be holding it."
-    check = checks.value("contact does not chatter", None, "reclosings", Reading(reclosings, 0), 0, 0, cause=cause)
+    check = checks.value(
+        "contact does not chatter", None, "reclosings", Reading(reclosings, 0), 0, 0, cause=cause
+    )
     return check.model_copy(update={"shots": list(shots)})
 
 

@@ -51,6 +51,9 @@ class Expectations:
         rivals = [
             (each.earliest_s, name)
             for name, each in expected.items()
-            if name != element and name in sharing and each.earliest_s is not None and each.earliest_s <= deadline_s
+            if name != element
+            and name in sharing
+            and each.earliest_s is not None
+            and each.earliest_s <= deadline_s
         ]
         return min(rivals)[1] if rivals else None

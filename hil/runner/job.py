@@ -18,7 +18,7 @@ from hil.relay import Relay
 from hil.runner.bench_player import BenchPlayer
 from hil.runner.expectation import Expectations
 from hil.runner.pacing import Stuck
-from hil.runner.player import Abilities
+from hil.runner.player import Abilities, Player
 from hil.runner.rehearsal import ModelPlayer
 from hil.runner.safety import exclusive, stop_on_signals, uninterrupted
 from hil.runner.session import MOST_ATTEMPTS, Session
@@ -86,8 +86,8 @@ class _FirstFailure(Operator):
 class Rehearsal:
     """A job played on the model. Making one raises `InputError` for whatever the bench must refuse."""
 
-    def __init__(self, job: Job, bench_for: BenchFor, seed: int = 0) -> None:
-        self.job, self.bench_for, self.seed = job, bench_for, seed
+    def __init__(self, job: Job, bench_for: BenchFor, seed: int = 0, by_file: Callable[[Relay], Player] | None = None) -> None:
+        self.job, self.bench_for, self.seed, self.by_file = job, bench_for, seed, by_file
         self.simulated = False
         self.addresses: set[str] = set()
         self._expectations: dict[str, Expectations] = {}
@@ -100,7 +100,8 @@ class Rehearsal:
                 self.addresses.update(bench.addresses)
                 expectations = self.expectations(relay)
                 player = ModelPlayer(Abilities.of(bench), expectations, bench.time_around_s)
-                perform(job, Session(relay, player, writer, expectations, rehearsing=True))
+                spare = by_file and ModelPlayer(by_file(relay).abilities, expectations, lambda _stimulus: 0.0)
+                perform(job, Session(relay, player, writer, expectations, rehearsing=True, by_file=spare))
         self.record = writer.record
 
     def expectations(self, relay: Relay) -> Expectations:
@@ -169,6 +170,7 @@ class Rehearsal:
                 relay, player, writer, expectations, as_found=connection.as_found,
                 on_shot=lambda _shot, entry: operator.played(entry),
                 reconnect=lambda: _reconnect(relay, bench, connection),
+                by_file=self.by_file and self.by_file(relay),
             )  # fmt: skip
             perform(self.job, session)
 

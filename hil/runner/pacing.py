@@ -85,7 +85,9 @@ class Pacer:
         pace = _greater(self.pace, least)
         if blocks_at_start_up(self._relay, shot.element):
             pace = _greater(pace, Pace(0.0, round(self._awake_by_s - shot.stimulus.event_s, 2)))
-        entry = self._play_as_paced(replace(shot, pace=pace if self._just_tripped else pace._replace(rest_s=0.0)))
+        entry = self._play_as_paced(
+            replace(shot, pace=pace if self._just_tripped else pace._replace(rest_s=0.0))
+        )
         seen = entry.observation
         self._just_tripped = bool(
             seen.tripped or seen.closed_before or seen.output or shot.gate or entry.model.trip_s is not None
@@ -196,7 +198,9 @@ class Pacer:
 
     def _woken_by_s(self, shot: Shot, trip_s: float) -> float:
         """By when, after the event, a relay that trips at `trip_s` must have been awake."""
-        expected = [each for name, each in self._expectations.of(shot).items() if shot.element in (name, None)]
+        expected = [
+            each for name, each in self._expectations.of(shot).items() if shot.element in (name, None)
+        ]
         first = min(expected, key=lambda each: float("inf") if each.earliest_s is None else each.earliest_s)
         return trip_s - ((first.earliest_s or 0.0) - (first.nominal.pickup_s or 0.0))
 
@@ -207,7 +211,7 @@ class Pacer:
 
     def _answer_s(self, shot: Shot, entry: ShotEntry) -> float | None:
         if not shot.must_pick_up:
-            return entry.trip and entry.trip.value
+            return entry.trip.value if entry.trip else None
         picked_up = [edges.pickup.value for edges in entry.observation.elements.values() if edges.pickup]
         return min(picked_up) - shot.stimulus.event_s if picked_up else None
 

@@ -4,7 +4,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, Self
 
-from hil.bench import TRIP_OUTPUT, Bench, EdgeTimer, GatedTimer, HoldingSource, Signal, SourceAccuracy, SteppingSource
+from hil.bench import (
+    TRIP_OUTPUT,
+    Bench,
+    EdgeTimer,
+    GatedTimer,
+    HoldingSource,
+    Signal,
+    SourceAccuracy,
+    SteppingSource,
+)
 from hil.errors import BenchError
 from hil.record.entries import Band, Observation
 from hil.relay import Relay

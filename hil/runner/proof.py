@@ -1,6 +1,7 @@
 """The must-trip shot that lets "did not trip" count."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from hil.bench import TRIP_OUTPUT, Metering
 from hil.record.entries import Observation
@@ -9,7 +10,6 @@ from hil.runner.expectation import Expectations
 from hil.runner.player import Abilities
 from hil.runner.shot import Shot
 from hil.runner.supply import healthy_state
-from dataclasses import replace
 from profiles.program import Program
 
 NAME = "wiring proof"

@@ -51,6 +51,7 @@ class Session:
         rehearsing: bool = False,
         on_shot: Callable[[Shot, ShotEntry], None] = lambda shot, entry: None,
         reconnect: Callable[[], None] = lambda: None,
+        by_file: Player | None = None,
     ) -> None:
         self.relay, self.as_found, self.rehearsing = relay, as_found, rehearsing
         self.seed = writer.record.start.seed
@@ -58,6 +59,7 @@ class Session:
         self._player, self._writer, self._expectations = player, writer, expectations
         self._on_shot, self._reconnect = on_shot, reconnect
         self._attribution = Attribution(relay, player.abilities, expectations)
+        self._by_file = by_file  # for shots that the source cannot play
         self._pacer = Pacer(relay, player.abilities, expectations, self._enter, self._void)
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
         for entry in writer.record.relays[relay.name].proved_shots:
@@ -90,7 +92,9 @@ class Session:
         closed = [
             (shot, contact.shifted(-entry.event_s))
             for shot, entry in self._played.values()
-            if (contact := entry.observation.contact) and contact.value > entry.event_s and entry.model.latest_s
+            if (contact := entry.observation.contact)
+            and contact.value > entry.event_s
+            and entry.model.latest_s
         ]
         if not closed:
             return None
@@ -105,7 +109,10 @@ class Session:
 
     def obstacle(self, shot: Shot) -> str | None:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""
-        return self.abilities.refusal(shot.stimulus) or self._attribution.obstacle(shot)
+        refusal = self.abilities.refusal(shot.stimulus)
+        if refusal and self._by_file and not self._by_file.abilities.refusal(shot.stimulus):
+            return self._judge_of(shot).obstacle(shot) and refusal
+        return refusal or self._attribution.obstacle(shot)
 
     def expected(self, shot: Shot, element: str | None) -> Band:
         return self._expectations.band(shot, element)
@@ -123,6 +130,8 @@ class Session:
         """Play a shot, or raise `Unplayable` with nothing energised."""
         if reason := self.obstacle(shot):
             raise Unplayable(shot, reason)
+        if self._is_by_file(shot):
+            return self._outcome(shot, self._enter(shot))
         if self.abilities.adaptive and self._pacer.unsure and not self._pacer.telling(shot):
             self._unsure_shots += 1
             if self._unsure_shots == 3:  # from here on, finding out is quicker than being cautious
@@ -131,7 +140,7 @@ class Session:
 
     def watched(self, shot: Shot, outcome: Outcome, element: str) -> Outcome:
         """The outcome for one of the elements in `shot.watch`."""
-        trip = self._attribution.trip(shot, outcome.observation, element)
+        trip = self._judge_of(shot).trip(shot, outcome.observation, element)
         return replace(outcome, element=element, trip=trip, model=self._expectations.band(shot, element))
 
     def add(self, finding: Check | Figure | Note) -> None:
@@ -164,10 +173,18 @@ class Session:
     def abandon(self) -> None:
         self._release(void=(Verdict.PASS, Verdict.FAIL, Verdict.EXPOSURE))
 
+    def _is_by_file(self, shot: Shot) -> bool:
+        return self._by_file is not None and self.abilities.refusal(shot.stimulus) is not None
+
+    def _judge_of(self, shot: Shot) -> Attribution:
+        if self._by_file and self._is_by_file(shot):
+            return Attribution(self.relay, self._by_file.abilities, self._expectations)
+        return self._attribution
+
     def _outcome(self, shot: Shot, entry: ShotEntry) -> Outcome:
         return Outcome(
             entry.number, shot.element, entry.event_s, entry.duration_s - entry.event_s,
-            self._attribution.trip(shot, entry.observation, shot.element), entry.model, entry.observation,
+            self._judge_of(shot).trip(shot, entry.observation, shot.element), entry.model, entry.observation,
         )  # fmt: skip
 
     def _enter(self, shot: Shot) -> ShotEntry:
@@ -177,24 +194,30 @@ class Session:
         seen = entry.observation
         if self._proves_wiring(shot, seen):
             self._release()
-        elif not (seen.gated or any(getattr(edges, shot.until, None) for edges in seen.elements.values())):
-            self._silent.add(entry.number)
-        elif shot.until == "trip" and entry.trip is None:  # the bit set, and the contact did not follow
+        elif not (seen.gated or self._seen_by_bit(shot, entry)):
             self._silent.add(entry.number)
         self._on_shot(shot, entry)
         return entry
 
+    def _seen_by_bit(self, shot: Shot, entry: ShotEntry) -> bool:
+        if shot.until in ("trip", "end"):
+            return entry.trip is not None
+        return any(getattr(edges, shot.until) for edges in entry.observation.elements.values())
+
     def _proves_wiring(self, shot: Shot, seen: Observation) -> bool:
         if not self.abilities.timer:
             return seen.tripped
-        return any(each and each.value >= shot.settled_s for each in (seen.contact, *seen.other_contacts.values()))
+        return any(
+            each and each.value >= shot.settled_s for each in (seen.contact, *seen.other_contacts.values())
+        )
 
     def _play(self, shot: Shot) -> ShotEntry:
         """Ride through a fault of the bench: reconnect, and play the shot again."""
         band, attempt = self._expectations.band(shot, shot.element), 0
+        player = self._by_file if self._by_file and self._is_by_file(shot) else self._player
         while True:
             try:
-                played = self._player.play(shot, band)
+                played = player.play(shot, band)
                 break
             except Spoiled as fault:
                 attempt += 1
@@ -206,7 +229,8 @@ class Session:
                 if fault.reconnect:
                     self._reconnect()
         if played is None:
-            raise Unplayable(shot, f'no result was given for "{shot.name}"')
+            reason = self.abilities.refusal(shot.stimulus) or f'no result was given for "{shot.name}"'
+            raise Unplayable(shot, reason)
         return self._record(shot, *played)
 
     def _keep_what_the_relay_did(self, shot: Shot, entry: ShotEntry) -> None:
@@ -215,7 +239,9 @@ class Session:
             return
         outcome = replace(self._outcome(shot, entry), trip=contact.shifted(-entry.event_s), model=band)
         if not outcome.agrees_with_model:
-            cause = "Before the bench failed, the contact closed when it should not have. Test this relay again."
+            cause = (
+                "Before the bench failed, the contact closed when it should not have. Test this relay again."
+            )
             self.add(Check(name=f"{shot.name}, spoiled", element=shot.element, quantity="trips", cause=cause,
                            verdict=Verdict.INCONCLUSIVE, shots=[entry.number]))  # fmt: skip
 
@@ -230,7 +256,7 @@ class Session:
             event_s=shot.stimulus.event_s,
             bench_time_s=bench_time_s,
             observation=seen,
-            trip=None if void else self._attribution.trip(shot, seen, shot.element),
+            trip=None if void else self._judge_of(shot).trip(shot, seen, shot.element),
             model=self._expectations.band(shot, shot.element),
             outline=outline(shot.stimulus, self.relay),
             added_lead_in_s=shot.pace.lead_s,
@@ -246,7 +272,9 @@ class Session:
         self._writer.append(Void(relay=self.relay.name, shots=numbers, cause=cause))
 
     def _proof_shot(self, *, quick: bool = False) -> Shot | None:
-        return proof.proof_shot(self.relay, self._expectations, lambda shot: not self.obstacle(shot), quick=quick)
+        return proof.proof_shot(
+            self.relay, self._expectations, lambda shot: not self.obstacle(shot), quick=quick
+        )
 
     def _find_pace(self) -> None:
         shot = self._proof_shot(quick=True)
@@ -269,10 +297,14 @@ class Session:
         for finding in filter(None, findings):
             self.add(finding)
         if not abilities.timer:
-            self.untested("The trip contact itself: no timer was wired, so every time is the relay's own word.")
+            self.untested(
+                "The trip contact itself: with no timer, every time is the relay's own word."
+            )
         elif self.release_seen != "contact":
             said = "; the relay's log of its trip bit stood in" if self.release_seen else ""
-            self.untested(f"The contact's pulse length, chatter and release: only its closing was timed{said}.")
+            self.untested(
+                f"The contact's pulse, chatter and release: only its closing was timed{said}."
+            )
         if self.pace.lead_s or self.pace.rest_s > 1:
             rest = f", and {self.pace.rest_s:.3g} s of rest after a trip" if self.pace.rest_s > 1 else ""
             self.add(Note(text=f"The relay needed {self.pace.lead_s:.3g} s more lead-in{rest}."))
@@ -290,7 +322,7 @@ class Session:
         if shot := self._proof_shot():
             outcome = self._outcome(shot, self._pacer.shoot(shot))
             at_fault = proof.relay_at_fault(shot, outcome.observation, self.abilities)
-            if earlier and self._silent:  # it stands only if the next shot trips
+            if earlier and not outcome.tripped:  # it stands only if a later shot trips
                 self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
         if earlier and self._silent:
             self._pacer.shoot(replace(earlier[0], name=proof.NAME, until="trip", pace=Pace()))

@@ -1,7 +1,7 @@
 """One stimulus played once, and what came of it."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
@@ -10,7 +10,6 @@ import numpy as np
 from hil.record.entries import Band, Edges, Observation
 from hil.verdict import Reading
 from profiles.program import Program, Stimulus
-
 
 _SWITCH_ON_S = 0.4
 
@@ -45,7 +44,7 @@ class Shot:
     meter: bool = False  # read the relay's metering once the event has settled
     gate: Gate | None = None
     must_pick_up: bool = False  # at once, in every sound relay
-    pace: Pace = Pace()
+    pace: Pace = field(default_factory=Pace)
 
     @property
     def settled_s(self) -> float:

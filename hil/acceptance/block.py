@@ -1,0 +1,190 @@
+"""The undervoltage block: on a collapsing voltage, either side of its setting, and by phase."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from hil.acceptance import trajectory
+from hil.acceptance.panel import Panel, Played, Subject
+from hil.acceptance.trajectory import Move, Passage, Sag
+from hil.record.entries import Check, Note
+from hil.runner import Outcome, checks
+from hil.verdict import Verdict
+from profiles.waveform import VOLTAGES
+
+_COLLAPSE = "blocked as voltage and frequency fall together"
+_BLOCKED = "blocked below the undervoltage setting"
+_UNBLOCKED = "trips above the undervoltage setting"
+_BY_BIT_S = 0.6
+_DEEP_PU = 0.15
+
+
+def _around_v(subject: Subject, side: int) -> float:
+    relay, level = subject.stage.relay, subject.stage.element.block_below
+    assert level
+    margin_pct = relay.tolerance.voltage_pct + subject.session.abilities.accuracy.amplitude_pct + 1
+    return round(level.secondary(relay.nominal_v) * (1 + side * margin_pct / 100), 1)
+
+
+class BlockTest:
+    def __init__(self, panel: Panel, subjects: Sequence[Subject]) -> None:
+        self._panel = panel
+        self._subjects = [each for each in subjects if (level := each.stage.element.block_below) and level.value]
+        for subject in subjects:
+            if subject not in self._subjects:
+                subject.add(Note(element=subject.name, text="The approved settings have no undervoltage block."))
+        self._by_bit = {each for each in self._subjects if each.by_pickup_bit}  # spared the wait for a trip
+        self._masked: set[Subject] = set()  # an undervoltage element closes the contact
+
+    def run(self) -> None:
+        unsettled = self._collapse()
+        self._blocked([each for each in self._subjects if each in unsettled])
+        plan = {each: self._step(each, Sag(_around_v(each, +1))) for each in self._subjects}
+        self._judge(_UNBLOCKED, plan, must_trip=True, cause="the undervoltage block is set too high")
+        for phase in VOLTAGES:
+            self._by_phase(phase)
+
+    def _step(self, subject: Subject, sag: Sag) -> Passage:
+        return trajectory.step(subject.stage, wait_s=_BY_BIT_S if subject in self._by_bit else None, sag=sag)
+
+    def _past_all(self, subjects: Sequence[Subject], sudden: bool) -> dict[Subject, Passage]:
+        """One step past every stage that has the same block, since none may trip."""
+        plan = {}
+        for subject in subjects:
+            volts, sign = _around_v(subject, -1), subject.stage.sign
+            alike = [each.stage for each in subjects if (_around_v(each, -1), each.stage.sign) == (volts, sign)]
+            first, last = (pick(alike, key=lambda each: sign * each.centre_hz) for pick in (min, max))
+            wait_s = _BY_BIT_S if subject in self._by_bit else subject.stage.patience_s + 0.2
+            moves = (Move(trajectory.SETTLE_S, last.hz(last.depth_hz)),)
+            plan[subject] = Passage(first.hz(-first.depth_hz), moves, 0.0, Sag(volts, sudden=sudden), wait_s)
+        return plan
+
+    def _collapse(self) -> set[Subject]:
+        """Gives the stages whose steady block is not yet shown. A slow stage outlasts any block's lag."""
+        plan = self._past_all([each for each in self._subjects if each.stage.quick], sudden=True)
+        for subject in list(plan):
+            if self._panel.expected(subject, plan[subject]).earliest_s is not None:
+                del plan[subject]
+                subject.session.untested(
+                    f"The block of {subject.name} on a collapsing voltage: as set, a sound relay may trip first."
+                )
+        played = self._play("collapse", plan)
+        unsettled = set(self._subjects)
+        for subject, outcome in played.outcomes.items():
+            if subject in self._masked:
+                continue
+            cause = f"At {_around_v(subject, -1):g} V: the undervoltage block is too slow, off, or set too low."
+            subject.add(checks.holds(_COLLAPSE, [outcome], cause=cause))
+            if not outcome.tripped and self._panel.adaptive:
+                subject.add(checks.holds(_BLOCKED, [outcome]))
+                unsettled.remove(subject)
+        return unsettled
+
+    def _blocked(self, subjects: Sequence[Subject]) -> None:
+        cause = "the undervoltage block is off or set too low"
+        by_bit = [each for each in subjects if each in self._by_bit]
+        for subject, outcome in self._play("step below the block", self._past_all(by_bit, False)).outcomes.items():
+            if outcome.pickup is None:
+                subject.add(checks.holds(_BLOCKED, [outcome]))
+                subjects = [each for each in subjects if each is not subject]
+            else:  # its block may act after the pickup bit, so only the trip can tell
+                self._by_bit.remove(subject)
+        self._judge(_BLOCKED, self._past_all(subjects, sudden=False), must_trip=False, cause=cause)
+
+    def _by_phase(self, phase: str) -> None:
+        """The model says what each level must do, from the relay file's `block_voltage`."""
+        stated = [each for each in self._subjects if "block_voltage" in each.stage.relay.measurement.overrides]
+        for subject in self._subjects:
+            if subject not in stated:
+                subject.session.untested(
+                    "Which phases block: the relay file does not say. Set block_voltage under [measurement]."
+                )
+        holding, tripping = {}, {}
+        for subject in stated:
+            for volts in (_around_v(subject, -1), round(_DEEP_PU * subject.stage.relay.nominal_v, 1)):
+                sag = Sag(volts, (phase,))
+                band = self._panel.expected(subject, trajectory.step(subject.stage, sag=sag))
+                if band.earliest_s is None:
+                    holding[subject] = self._step(subject, sag)
+                    break
+                if band.latest_s is not None:
+                    tripping.setdefault(subject, self._step(subject, sag))
+        said, cause = f"phase {phase[1].upper()} alone low", "the block does not watch the phases that the relay file says"
+        self._judge(f"blocked with {said}", holding, must_trip=False, cause=cause, optional=True)
+        self._judge(f"trips with {said}", tripping, must_trip=True, cause=cause, optional=True)
+
+    def _judge(
+        self, name: str, plan: Mapping[Subject, Passage], *, must_trip: bool, cause: str, optional: bool = False
+    ) -> None:
+        played = self._play(name, plan)
+        for subject, reason in played.refusals.items():
+            if optional:
+                subject.session.untested(f"The undervoltage block by phase: {reason}.")
+            else:
+                subject.add(checks.not_run(name, subject.name, "trips", reason))
+        for subject, outcome in played.outcomes.items():
+            sag = plan[subject].sag
+            assert sag
+            why = f"At {sag.volts:g} V: {cause}."
+            if subject in self._masked:
+                subject.add(self._cannot_tell(name, subject, outcome))
+            elif subject in self._by_bit:
+                subject.add(_by_pickup(name, outcome, must_trip, why))
+            else:
+                subject.add((checks.trips if must_trip else checks.holds)(name, [outcome], cause=why))
+
+    def _play(self, name: str, plan: Mapping[Subject, Passage]) -> Played:
+        """Outcomes in which a closing by an undervoltage element is not taken for the stage's."""
+        seeing = {each: passage for each, passage in plan.items() if each.session.abilities.sees(each.name, "trip")}
+        played = self._panel.play(name, seeing, "end")
+        for subject, outcome in played.outcomes.items():
+            played.outcomes[subject] = self._by_own_bit(subject, outcome)
+        blind = self._panel.play(name, {each: passage for each, passage in plan.items() if each not in seeing})
+        for subject, outcome in blind.outcomes.items():
+            passage = plan[subject]
+            expected_s = outcome.model.earliest_s
+            suspect = outcome.trip and (expected_s is None or outcome.trip.high < expected_s)
+            if subject not in self._masked and (suspect or not self._panel.adaptive):
+                self._control(subject, passage, bool(suspect))
+        return Played(played.outcomes | blind.outcomes, played.refusals | blind.refusals)
+
+    def _by_own_bit(self, subject: Subject, outcome: Outcome) -> Outcome:
+        own, contact = outcome.edges.trip, outcome.observation.contact
+        if contact is None or (own and contact.high >= own.low):
+            return outcome
+        if not any(each.type == "27" for each in subject.stage.relay.enabled_elements) and not any(
+            edges.trip and edges.trip.low <= contact.high for edges in outcome.observation.elements.values()
+        ):
+            subject.session.untested(
+                "An undervoltage (27) element that is not in the approved settings: it closes the contact at "
+                "low voltage, so the block was judged by the stage's own bit."
+            )
+        return replace(outcome, trip=own and own.shifted(-outcome.event_s))
+
+    def _control(self, subject: Subject, passage: Passage, suspect: bool) -> None:
+        """The same voltage at a healthy frequency. A fixed plan carries it always, below the block."""
+        assert passage.sag
+        if not self._panel.adaptive and (passage.sag.sudden or passage.sag != Sag(_around_v(subject, -1))):
+            return
+        control = replace(passage, moves=(Move(trajectory.SETTLE_S, passage.start_hz),))
+        outcome = self._panel.play("low voltage alone", {subject: control}).outcomes.get(subject)
+        if suspect and outcome and outcome.tripped:
+            self._masked.add(subject)
+
+    def _cannot_tell(self, name: str, subject: Subject, outcome: Outcome) -> Check:
+        cause = (
+            "The contact closes at this voltage with the frequency healthy: an undervoltage (27) element shares "
+            "it. Read the stage's bit over a relay link, or switch the 27 off for this test."
+        )
+        return Check(
+            name=name, element=subject.name, quantity="trips", verdict=Verdict.INCONCLUSIVE, cause=cause,
+            shots=[outcome.number],
+        )  # fmt: skip
+
+
+def _by_pickup(name: str, outcome: Outcome, must_trip: bool, cause: str) -> Check:
+    seen = replace(outcome, trip=outcome.pickup)
+    check = (checks.trips if must_trip else checks.holds)(name, [seen], cause=cause)
+    said = check.cause.replace("It did not trip", "It did not pick up").replace("It tripped", "It picked up")
+    return check.model_copy(
+        update={"model": float(must_trip), "agrees_with_model": None, "cause": said or "Seen by its pickup bit."}
+    )

@@ -1,0 +1,161 @@
+"""Plans shots: each stage's part is a passage, and one shot carries all the passages that fit.
+
+Stages are passed in the order of their pickups. So each one's first trip belongs to its own passage,
+and a long delay runs on while later stages are tested.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
+
+from hil.acceptance.stage import RAMP_HZ_PER_S, Stage
+from profiles.program import Program, Stimulus
+from profiles.states import Leg, State, legs_of, render
+from profiles.waveform import VOLTAGES
+
+SETTLE_S = 0.25
+_AFTER_SAG_S = 0.4
+_RATE_HZ = 1920.0
+
+Key = TypeVar("Key")
+
+
+class Move(NamedTuple):
+    duration_s: float
+    to_hz: float
+    ramp: bool = False
+
+
+class Sag(NamedTuple):
+    volts: float
+    phases: tuple[str, ...] = VOLTAGES
+    sudden: bool = False  # it comes with the first move, not before
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Equal passages are played once, for all their stages. Times count from the first move."""
+
+    start_hz: float
+    moves: tuple[Move, ...]
+    event_s: float = 0.0
+    sag: Sag | None = None
+    wait_s: float = field(default=0.0, compare=False)  # from the event; it may outlast the moves
+
+    @property
+    def length_s(self) -> float:
+        return sum(move.duration_s for move in self.moves)
+
+    @property
+    def frequencies_hz(self) -> list[float]:
+        return [self.start_hz, *(move.to_hz for move in self.moves)]
+
+
+class Span(NamedTuple):
+    begin_s: float
+    event_s: float
+    end_s: float
+
+
+def stay(stage: Stage, wait_s: float) -> float:
+    """How long a passage must keep its last frequency. A timer in cycles would follow a later one."""
+    return round(wait_s if stage.quick or stage.element.delay.unit == "cycles" else SETTLE_S, 3)
+
+
+def step(stage: Stage, *, wait_s: float | None = None, sag: Sag | None = None) -> Passage:
+    held_s = round(wait_s, 3) if wait_s else stay(stage, stage.patience_s)
+    moves = (Move(held_s, stage.hz(stage.depth_hz)),)
+    return Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s or stage.patience_s)
+
+
+def ramp(stage: Stage) -> Passage:
+    """The event is where the ramp crosses the centre."""
+    half_s, past_hz = stage.depth_hz / RAMP_HZ_PER_S, stage.hz(stage.depth_hz)
+    rest_s = stay(stage, max(0.1, stage.patience_s - half_s + 0.1))
+    moves = (Move(2 * half_s, past_hz, ramp=True), Move(rest_s, past_hz))
+    return Passage(stage.hz(-stage.depth_hz), moves, half_s, wait_s=stage.patience_s + 0.1)
+
+
+def dips(stage: Stage, dip_s: float, count: int) -> Passage:
+    """Even about the middle of the hysteresis, so that filters delay both ends alike, and staggered."""
+    healthy_hz, moves = stage.hz(-stage.depth_hz - stage.element.hysteresis_hz), []
+    for number in range(1, count + 1):
+        cycles = dip_s / stage.cycle_s
+        gap_s = (round(SETTLE_S / stage.cycle_s) + 1 / count - cycles % 1) * stage.cycle_s
+        gap_s = gap_s if number < count else SETTLE_S + stage.measuring_s
+        moves += [Move(round(dip_s, 3), stage.hz(stage.depth_hz)), Move(round(gap_s, 3), healthy_hz)]
+    passage = Passage(healthy_hz, tuple(moves))
+    return replace(passage, wait_s=passage.length_s)
+
+
+def after_dip(stage: Stage, dip_s: float) -> Passage:
+    """A timer that keeps its count makes this step trip early."""
+    plain = step(stage)
+    moves = (Move(dip_s, stage.hz(stage.depth_hz)), Move(2 * SETTLE_S, plain.start_hz), *plain.moves)
+    return replace(plain, moves=moves, event_s=dip_s + 2 * SETTLE_S)
+
+
+def batches(plan: Mapping[Key, tuple[Stage, Passage]]) -> list[list[Key]]:
+    """The fewest shots that carry the plan, each in order from nominal outwards."""
+    found: list[list[Key]] = []
+    for key in sorted(plan, key=lambda key: plan[key][0].sign * plan[key][0].centre_hz):
+        home = next((batch for batch in found if all(_fit(*plan[each], *plan[key]) for each in batch)), None)
+        if home is None:
+            found.append([key])
+        else:
+            home.append(key)
+    return found
+
+
+def _fit(upper: Stage, first: Passage, lower: Stage, second: Passage) -> bool:
+    """Whether each passage stays well to one side of the other's stage."""
+    if upper.sign != lower.sign or first.sag != second.sag:
+        return False
+    if first == second:
+        return True
+    if first.sag and first.sag.sudden:
+        return False
+    clear_hz = 2.4 * max(upper.tolerance_hz, lower.tolerance_hz)
+    return all(lower.sign * (lower.centre_hz - hz) >= clear_hz for hz in first.frequencies_hz) and all(
+        upper.sign * (hz - upper.centre_hz) >= clear_hz for hz in second.frequencies_hz
+    )
+
+
+def compose(lead_in: Program, passages: Sequence[Passage]) -> tuple[Stimulus, list[Span]]:
+    """One shot, whose event is the end of `lead_in`, and each passage's place in it."""
+    program, sag = lead_in.mark(), passages[0].sag
+    begins_s: dict[Passage, float] = {}
+    sagged_from = len(program.segments)
+    for passage in dict.fromkeys(passages):
+        if sag and not sag.sudden and not begins_s:
+            program = program.step(_AFTER_SAG_S, hz=passage.start_hz)
+        elif begins_s or program.segments[-1].end_hz != passage.start_hz:
+            program = program.step(SETTLE_S, hz=passage.start_hz)
+        if sag and sag.sudden:
+            sagged_from = len(program.segments)
+        begins_s[passage] = program.duration_s
+        for move in passage.moves:
+            program = (program.ramp if move.ramp else program.step)(move.duration_s, hz=move.to_hz)
+    spans = [
+        Span(begin_s := begins_s[each], begin_s + each.event_s, begin_s + each.event_s + each.wait_s)
+        for each in passages
+    ]
+    if (left_s := max(span.end_s for span in spans) - program.duration_s) > 0.001:
+        program = program.hold(round(left_s + 0.0005, 3))
+    if len(begins_s) == 1 and not sag and len(passages[0].moves) < 3 and spans[0].begin_s == program.event_s:
+        program = replace(program, event_s=spans[0].event_s)
+    return _sagged(program, sag, sagged_from) if sag else program, spans
+
+
+def _sagged(program: Program, sag: Sag, first: int) -> Stimulus:
+    if sag.phases == VOLTAGES:
+        low = [replace(each, start_v=sag.volts, end_v=sag.volts) for each in program.segments[first:]]
+        return replace(program, segments=(*program.segments[:first], *low))
+
+    def lowered(state: State) -> State:
+        phasors = state.phasors
+        return state.having({name: sag.volts * phasors[name] / abs(phasors[name]) for name in sag.phases})
+
+    legs = legs_of(program)
+    low_legs = [Leg(each.duration_s, lowered(each.first), lowered(each.last)) for each in legs[first:]]
+    return render([*legs[:first], *low_legs], _RATE_HZ, program.event_s)
