@@ -24,7 +24,10 @@ def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Check | Note]:
             f"as found: {what}", element.name, quantity, Reading(held, 0.0), *limits, cause=cause
         )
 
-    yield compare("enabled", "setting_enabled", found.enabled, 1, 0, "The stage is disabled in the relay.")
+    cause = "The stage is disabled in the relay" + (
+        f": {found.unfollowed_logic}" if found.unfollowed_logic else "."
+    )
+    yield compare("enabled", "setting_enabled", found.enabled, 1, 0, cause)
     if not found.enabled:
         return
     if found.pickup_hz is not None:
@@ -43,7 +46,7 @@ def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Check | Note]:
         yield compare(
             "undervoltage block", "setting_block_v", found.block_below_v, approved_v, _VOLTAGE_V, cause
         )
-    if found.reaches_trip is not None and not (element.output and element.output in (found.outputs or ())):
+    if found.reaches_trip is not None:
         cause = "The stage's bit is not in the relay's trip equation."
         yield compare("reaches the trip", "setting_reaches_trip", found.reaches_trip, 1, 0, cause)
     if found.unlogged_bits:

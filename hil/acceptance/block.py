@@ -28,10 +28,14 @@ def _around_v(subject: Subject, side: int) -> float:
 class BlockTest:
     def __init__(self, panel: Panel, subjects: Sequence[Subject]) -> None:
         self._panel = panel
-        self._subjects = [each for each in subjects if (level := each.stage.element.block_below) and level.value]
+        self._subjects = [
+            each for each in subjects if (level := each.stage.element.block_below) and level.value
+        ]
         for subject in subjects:
             if subject not in self._subjects:
-                subject.add(Note(element=subject.name, text="The approved settings have no undervoltage block."))
+                subject.add(
+                    Note(element=subject.name, text="The approved settings have no undervoltage block.")
+                )
         self._by_bit = {each for each in self._subjects if each.by_pickup_bit}  # spared the wait for a trip
         self._masked: set[Subject] = set()  # an undervoltage element closes the contact
 
@@ -51,7 +55,9 @@ class BlockTest:
         plan = {}
         for subject in subjects:
             volts, sign = _around_v(subject, -1), subject.stage.sign
-            alike = [each.stage for each in subjects if (_around_v(each, -1), each.stage.sign) == (volts, sign)]
+            alike = [
+                each.stage for each in subjects if (_around_v(each, -1), each.stage.sign) == (volts, sign)
+            ]
             first, last = (pick(alike, key=lambda each: sign * each.centre_hz) for pick in (min, max))
             wait_s = _BY_BIT_S if subject in self._by_bit else subject.stage.patience_s + 0.2
             moves = (Move(trajectory.SETTLE_S, last.hz(last.depth_hz)),)
@@ -65,14 +71,17 @@ class BlockTest:
             if self._panel.expected(subject, plan[subject]).earliest_s is not None:
                 del plan[subject]
                 subject.session.untested(
-                    f"The block of {subject.name} on a collapsing voltage: as set, a sound relay may trip first."
+                    f"The block of {subject.name} on a collapsing voltage: as set, a sound relay may "
+                    "trip first."
                 )
         played = self._play("collapse", plan)
         unsettled = set(self._subjects)
         for subject, outcome in played.outcomes.items():
             if subject in self._masked:
                 continue
-            cause = f"At {_around_v(subject, -1):g} V: the undervoltage block is too slow, off, or set too low."
+            cause = (
+                f"At {_around_v(subject, -1):g} V: the undervoltage block is too slow, off, or set too low."
+            )
             subject.add(checks.holds(_COLLAPSE, [outcome], cause=cause))
             if not outcome.tripped and self._panel.adaptive:
                 subject.add(checks.holds(_BLOCKED, [outcome]))
@@ -82,7 +91,9 @@ class BlockTest:
     def _blocked(self, subjects: Sequence[Subject]) -> None:
         cause = "the undervoltage block is off or set too low"
         by_bit = [each for each in subjects if each in self._by_bit]
-        for subject, outcome in self._play("step below the block", self._past_all(by_bit, False)).outcomes.items():
+        for subject, outcome in self._play(
+            "step below the block", self._past_all(by_bit, False)
+        ).outcomes.items():
             if outcome.pickup is None:
                 subject.add(checks.holds(_BLOCKED, [outcome]))
                 subjects = [each for each in subjects if each is not subject]
@@ -92,13 +103,16 @@ class BlockTest:
 
     def _by_phase(self, phase: str) -> None:
         """The model says what each level must do, from the relay file's `block_voltage`."""
-        stated = [each for each in self._subjects if "block_voltage" in each.stage.relay.measurement.overrides]
+        stated = [
+            each for each in self._subjects if "block_voltage" in each.stage.relay.measurement.overrides
+        ]
         for subject in self._subjects:
             if subject not in stated:
                 subject.session.untested(
                     "Which phases block: the relay file does not say. Set block_voltage under [measurement]."
                 )
-        holding, tripping = {}, {}
+        holding: dict[Subject, Passage] = {}
+        tripping: dict[Subject, Passage] = {}
         for subject in stated:
             for volts in (_around_v(subject, -1), round(_DEEP_PU * subject.stage.relay.nominal_v, 1)):
                 sag = Sag(volts, (phase,))
@@ -108,12 +122,21 @@ class BlockTest:
                     break
                 if band.latest_s is not None:
                     tripping.setdefault(subject, self._step(subject, sag))
-        said, cause = f"phase {phase[1].upper()} alone low", "the block does not watch the phases that the relay file says"
+        said, cause = (
+            f"phase {phase[1].upper()} alone low",
+            "the block does not watch the phases that the relay file says",
+        )
         self._judge(f"blocked with {said}", holding, must_trip=False, cause=cause, optional=True)
         self._judge(f"trips with {said}", tripping, must_trip=True, cause=cause, optional=True)
 
     def _judge(
-        self, name: str, plan: Mapping[Subject, Passage], *, must_trip: bool, cause: str, optional: bool = False
+        self,
+        name: str,
+        plan: Mapping[Subject, Passage],
+        *,
+        must_trip: bool,
+        cause: str,
+        optional: bool = False,
     ) -> None:
         played = self._play(name, plan)
         for subject, reason in played.refusals.items():
@@ -134,11 +157,15 @@ class BlockTest:
 
     def _play(self, name: str, plan: Mapping[Subject, Passage]) -> Played:
         """Outcomes in which a closing by an undervoltage element is not taken for the stage's."""
-        seeing = {each: passage for each, passage in plan.items() if each.session.abilities.sees(each.name, "trip")}
+        seeing = {
+            each: passage for each, passage in plan.items() if each.session.abilities.sees(each.name, "trip")
+        }
         played = self._panel.play(name, seeing, "end")
         for subject, outcome in played.outcomes.items():
             played.outcomes[subject] = self._by_own_bit(subject, outcome)
-        blind = self._panel.play(name, {each: passage for each, passage in plan.items() if each not in seeing})
+        blind = self._panel.play(
+            name, {each: passage for each, passage in plan.items() if each not in seeing}
+        )
         for subject, outcome in blind.outcomes.items():
             passage = plan[subject]
             expected_s = outcome.model.earliest_s
@@ -172,7 +199,8 @@ class BlockTest:
 
     def _cannot_tell(self, name: str, subject: Subject, outcome: Outcome) -> Check:
         cause = (
-            "The contact closes at this voltage with the frequency healthy: an undervoltage (27) element shares "
+            "The contact closes at this voltage with the frequency healthy: an undervoltage (27) "
+            "element shares "
             "it. Read the stage's bit over a relay link, or switch the 27 off for this test."
         )
         return Check(
@@ -186,5 +214,9 @@ def _by_pickup(name: str, outcome: Outcome, must_trip: bool, cause: str) -> Chec
     check = (checks.trips if must_trip else checks.holds)(name, [seen], cause=cause)
     said = check.cause.replace("It did not trip", "It did not pick up").replace("It tripped", "It picked up")
     return check.model_copy(
-        update={"model": float(must_trip), "agrees_with_model": None, "cause": said or "Seen by its pickup bit."}
+        update={
+            "model": float(must_trip),
+            "agrees_with_model": None,
+            "cause": said or "Seen by its pickup bit.",
+        }
     )

@@ -74,12 +74,16 @@ class Panel:
             hindered = [each for each in batch if reasons[each]]
             if hindered and len(batch) > 1:
                 rest = [each for each in batch if each not in hindered]
-                waiting[:0] = filter(None, [rest[::-1] if until == "dropout" else rest, *([x] for x in hindered)])
+                waiting[:0] = filter(
+                    None, [rest[::-1] if until == "dropout" else rest, *([x] for x in hindered)]
+                )
             elif hindered:
                 played.refusals[batch[0]] = reasons[batch[0]] or ""
             else:
                 shot = Shot(name, stimulus, None, until, must_pick_up=must_pick_up)
-                self._shoot(shot, dict(zip(batch, spans, strict=True)), played, sagged=bool(plan[batch[0]].sag))
+                self._shoot(
+                    shot, dict(zip(batch, spans, strict=True)), played, sagged=bool(plan[batch[0]].sag)
+                )
         return played
 
     def expected(self, subject: Subject, passage: Passage, number: int = 0) -> Band:
@@ -141,6 +145,8 @@ def _judge_stray_closing(session: Session, shot: Shot, whole: Outcome, parts: Se
     if earliest_s is not None and closed.high >= earliest_s - 0.1:
         return
     if not any(part.trip and part.trip.low <= closed.high for part in parts):
-        cause = f'The contact closed at {closed.value:.4g} s in "{shot.name}", and no approved stage explains it.'
+        cause = (
+            f'The contact closed at {closed.value:.4g} s in "{shot.name}", and no approved stage explains it.'
+        )
         session.add(Check(name="no closing without a cause", element=None, quantity="trips", measured=1, low=0,
                           high=0, verdict=Verdict.FAIL, cause=cause, shots=[whole.number]))  # fmt: skip

@@ -33,8 +33,12 @@ def scattered(readings: Sequence[Reading]) -> Reading:
     """The mean of repeats, with their measured scatter in its uncertainty."""
     values = [each.value for each in readings]
     # Noise also makes every ramp pick up early, by about as much as it scatters them.
-    scatter = (_RANGE_FACTORS[len(values)] + 0.25 * (len(values) > _FEWEST_RAMPS)) * (max(values) - min(values))
-    return Reading(statistics.fmean(values), max(each.uncertainty for each in readings) + max(NOISE_HZ, scatter))
+    scatter = (_RANGE_FACTORS[len(values)] + 0.25 * (len(values) > _FEWEST_RAMPS)) * (
+        max(values) - min(values)
+    )
+    return Reading(
+        statistics.fmean(values), max(each.uncertainty for each in readings) + max(NOISE_HZ, scatter)
+    )
 
 
 @dataclass(eq=False)
@@ -66,7 +70,9 @@ class _Search:
     @property
     def span_hz(self) -> float:
         """How far each way a ramp looks. With no wider one to come, it looks further."""
-        return round((1 if self.panel.adaptive else 4) * self.stage.tolerance_hz + _MARGIN_HZ + self.source_hz, 3)
+        return round(
+            (1 if self.panel.adaptive else 4) * self.stage.tolerance_hz + _MARGIN_HZ + self.source_hz, 3
+        )
 
     @property
     def goal_hz(self) -> float:
@@ -123,8 +129,12 @@ class _Search:
             return None  # at either end of the ramp, time says nothing about frequency
         slope = abs(end_hz - passage.start_hz) / length_s
         program = self.panel.lead_in(self.subject, passage.start_hz).ramp(length_s, hz=end_hz)
-        blur_hz = self.source_hz + self.subject.session.abilities.step_hz(program) + slope * passed.uncertainty
-        return Reading(self.stage.sign * (passage.start_hz - self.stage.centre_hz) + slope * passed.value, blur_hz)
+        blur_hz = (
+            self.source_hz + self.subject.session.abilities.step_hz(program) + slope * passed.uncertainty
+        )
+        return Reading(
+            self.stage.sign * (passage.start_hz - self.stage.centre_hz) + slope * passed.value, blur_hz
+        )
 
     def widen(self) -> None:
         """Look for the pickup anywhere near, and begin again there."""
@@ -180,7 +190,9 @@ def test_pickups(panel: Panel, operate: dict[Subject, Reading]) -> None:
         if (blur_hz := search.source_hz + NOISE_HZ) >= subject.stage.tolerance_hz:
             reason = f"the bench resolves ±{blur_hz * 1000:.2g} mHz, too coarse for this tolerance"
             subject.add(checks.not_run("pickup", subject.name, "pickup_hz", reason))
-        elif subject.session.abilities.refusal(subject.stage.lead_in(-0.02).ramp(3, hz=subject.stage.centre_hz)):
+        elif subject.session.abilities.refusal(
+            subject.stage.lead_in(-0.02).ramp(3, hz=subject.stage.centre_hz)
+        ):
             _judge_pickup(search, search.bisect())
         else:
             searches.append(search)
@@ -251,7 +263,9 @@ def test_dropouts(panel: Panel, subjects: Sequence[Subject]) -> None:
         if subject in outcomes:
             subject.add(_judge_dropout(subject, outcomes[subject]))
         else:
-            subject.session.untested("Dropout: that needs a ramp, and a live bit of the stage on the relay link.")
+            subject.session.untested(
+                "Dropout: that needs a ramp, and a live bit of the stage on the relay link."
+            )
 
 
 def _widest_hz(stage: Stage) -> float:
@@ -272,9 +286,19 @@ def _judge_dropout(subject: Subject, outcome: Outcome) -> Check:
             cause=late if picked_up else "It did not pick up.",
         )  # fmt: skip
     passed = outcome.dropout.shifted(-stage.measuring_s / 2, stage.measuring_s / 2)
-    blur_hz = _DROPOUT_HZ_PER_S * passed.uncertainty + subject.session.abilities.accuracy.frequency_hz + NOISE_HZ
+    blur_hz = (
+        _DROPOUT_HZ_PER_S * passed.uncertainty + subject.session.abilities.accuracy.frequency_hz + NOISE_HZ
+    )
     reading = Reading(stage.hz(2 * stage.tolerance_hz - _DROPOUT_HZ_PER_S * passed.value), blur_hz)
     cause = "It drops out too far from its pickup."
     return checks.value(
-        "dropout", stage.name, "dropout_hz", reading, low, high, model=model_hz, cause=cause, outcomes=[outcome]
+        "dropout",
+        stage.name,
+        "dropout_hz",
+        reading,
+        low,
+        high,
+        model=model_hz,
+        cause=cause,
+        outcomes=[outcome],
     )

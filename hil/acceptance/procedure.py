@@ -43,32 +43,34 @@ def accept(session: Session, repeats: int | None = None) -> None:
     for finding in unapproved_stages(relay, session.as_found) if session.as_found else ():
         session.add(finding)
     stages = [Stage.as_set(relay, element) for element in frequency_stages(relay)]
-    subjects = accept_stages(session, stages, repeats)
-    if subjects:
-        found = {each.name: each.stage for each in subjects}
-        hold_normal(Panel(session), subjects, [found.get(each.name, each) for each in stages])
-        check_release(session)
+    accept_stages(session, stages, repeats, whole_relay=True)
+    check_release(session)
     if others := [each.name for each in relay.enabled_elements if each not in frequency_stages(relay)]:
-        session.untested(f"Elements other than frequency stages ({', '.join(others)}): `hil qualify` tests them.")
+        session.untested(
+            f"Elements other than frequency stages ({', '.join(others)}): `hil qualify` tests them."
+        )
 
 
-def accept_stages(session: Session, stages: Sequence[Stage], repeats: int | None = None) -> list[Subject]:
-    """Test the stages side by side. Gives those that trip at all."""
+def accept_stages(
+    session: Session, stages: Sequence[Stage], repeats: int | None = None, *, whole_relay: bool = False
+) -> None:
+    """Test the stages side by side. Must-trip shots come late, and so prove the wiring for the rest."""
     panel, subjects = Panel(session), [Subject(session, stage) for stage in stages]
     for subject in subjects:
         _refuse_beyond_limits(subject)
         found = session.as_found.stages.get(subject.name) if session.as_found else None
         for finding in compare_settings(subject.stage, found) if found else ():
             subject.add(finding)
-    operate = _first_trips(panel, subjects, repeats)
+    everyone, operate = subjects, _first_trips(panel, subjects, repeats)
     subjects = list(operate)
     pickup.test_pickups(panel, operate)
     pickup.test_dropouts(panel, subjects)
+    if whole_relay and subjects:
+        hold_normal(panel, everyone)
     BlockTest(panel, subjects).run()
     _show_on_contact(panel, subjects)
     timing.test_times(panel, subjects, repeats)
     timing.test_timers(panel, subjects)
-    return subjects
 
 
 class StageTest:
@@ -126,7 +128,9 @@ def _operate_time(panel: Panel, subject: Subject) -> Reading | None:
             if far.trip is None
             else "It trips with the frequency on the healthy side of its setting."
         )
-        subject.add(checks.operate_time(timing.STEP, [*subject.steps, far], *stage.operate_limits_s, cause=cause))
+        subject.add(
+            checks.operate_time(timing.STEP, [*subject.steps, far], *stage.operate_limits_s, cause=cause)
+        )
         return None
     if panel.adaptive:
         subject.stage = timing.with_patience(stage, far.trip)
@@ -142,7 +146,9 @@ def _far_step(panel: Panel, subject: Subject) -> Outcome | None:
     stage = subject.stage
     mistaken_s = stage.delay_s * stage.relay.nominal_hz if stage.delay_s <= 1 else 2 * stage.delay_s
     wait_s = round(1.1 * mistaken_s + 2, 3)
-    far = trajectory.Passage(stage.relay.nominal_hz, (trajectory.Move(wait_s, stage.hz(FAR_HZ)),), wait_s=wait_s)
+    far = trajectory.Passage(
+        stage.relay.nominal_hz, (trajectory.Move(wait_s, stage.hz(FAR_HZ)),), wait_s=wait_s
+    )
     return panel.play("far step", {subject: far}).outcomes.get(subject)
 
 

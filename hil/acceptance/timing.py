@@ -53,7 +53,9 @@ def _disagree(subject: Subject) -> bool:
 def play_steps(panel: Panel, counts: dict[Subject, int]) -> dict[Subject, str]:
     """Until each stage has its count. Gives the reasons why some could not."""
     refusals: dict[Subject, str] = {}
-    while wanting := [each for each, count in counts.items() if len(each.steps) < count and each not in refusals]:
+    while wanting := [
+        each for each, count in counts.items() if len(each.steps) < count and each not in refusals
+    ]:
         number = min(len(each.steps) for each in wanting)
         plan = {each: (trajectory.step if each.steps else first_step)(each.stage) for each in wanting}
         played = panel.play(f"step {number + 1}", plan, number=number)
@@ -118,7 +120,10 @@ def _time_check(stage: Stage, name: str, outcomes: Sequence[Outcome], wider_s: f
 def _delay_cause(stage: Stage, operate_s: float) -> str:
     hz = stage.relay.nominal_hz
     cycles = stage.delay_s * hz
-    said = f"It operates in {operate_s:.4g} s ({operate_s * hz:.1f} cycles) on a delay of {stage.element.delay}: "
+    said = (
+        f"It operates in {operate_s:.4g} s ({operate_s * hz:.1f} cycles) on a delay of "
+        f"{stage.element.delay}: "
+    )
     if abs(operate_s - cycles) < 0.03 * cycles + 2 * stage.measuring_s and cycles > 0.5:
         return said + f"the delay seems to be entered as {cycles:g} s, not {cycles:g} cycles."
     if stage.delay_s > 1 and operate_s < stage.delay_s / hz + stage.measuring_s + 0.03:
@@ -167,7 +172,9 @@ def _logged_timer(subject: Subject) -> Check:
     totals = checks.operate_time("", subject.steps, *stage.timer_limits_s)
     if found and found.delay is not None and totals.verdict == Verdict.PASS:
         cause += " The whole operate time is within the delay's tolerance, so the delay includes measuring."
-        return check.model_copy(update={"verdict": Verdict.PASS, "low": low_s - stage.measuring_s, "cause": cause})
+        return check.model_copy(
+            update={"verdict": Verdict.PASS, "low": low_s - stage.measuring_s, "cause": cause}
+        )
     return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": f"{cause} {_IF_TOTAL}"})
 
 
@@ -215,15 +222,24 @@ def test_timers(panel: Panel, subjects: Sequence[Subject]) -> None:
     short = {each: trajectory.dips(each.stage, p.short_s, p.count) for each, p in plans.items() if p.short_s}
     for subject, outcome in panel.play("short dips", short).or_not_run(_SHORT_DIPS, "trips"):
         plan = plans[subject]
-        cause = f"{plan.count} dips lasted {plan.short_s:.4g} s each: the delay is too short, or the timer does not reset."
+        cause = (
+            f"{plan.count} dips lasted {plan.short_s:.4g} s each: the delay is too short, or the timer "
+            "does not reset."
+        )
         check = checks.holds(_SHORT_DIPS, [outcome], cause=cause)
         if outcome.tripped and not _logged(subject) and _may_be_total(subject):
-            check = check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": f"{cause} {_IF_TOTAL}"})
+            check = check.model_copy(
+                update={"verdict": Verdict.INCONCLUSIVE, "cause": f"{cause} {_IF_TOTAL}"}
+            )
         subject.add(check)
     long = {each: trajectory.dips(each.stage, p.long_s, 1) for each, p in plans.items() if p.long_s}
     rounds = [panel.play(f"long dip {number + 1}", long, number=number) for number in (0, 1)]
     for subject, outcome in rounds[0].or_not_run(_LONG_DIPS, "trips"):
-        subject.add(_judge_long_dips(subject, [outcome, *filter(None, [rounds[1].outcomes.get(subject)])], plans[subject]))
+        subject.add(
+            _judge_long_dips(
+                subject, [outcome, *filter(None, [rounds[1].outcomes.get(subject)])], plans[subject]
+            )
+        )
     for subject, plan in plans.items():
         _say_what_could_hide(subject, plan)
 
@@ -233,7 +249,8 @@ def _judge_long_dips(subject: Subject, outcomes: Sequence[Outcome], plan: _Dips)
     check = checks.trips(_LONG_DIPS, outcomes, cause=cause)
     if check.verdict == Verdict.FAIL and step_time(subject).verdict != Verdict.FAIL:
         cause = (
-            f"{check.cause} Or this relay is slower to pick up than to drop out: if its maker says so, describe "
+            f"{check.cause} Or this relay is slower to pick up than to drop out: if its maker says "
+            "so, describe "
             "that under [measurement], or read its timer from its log over a relay link."
         )
         return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": cause})
@@ -258,7 +275,8 @@ def _say_what_could_hide(subject: Subject, plan: _Dips) -> None:
     )
     if plan.short_s is None and 0 < stage.delay_s <= _LONGEST_DIPS_S:
         subject.session.untested(
-            f"Whether a timer of {stage.element.delay} resets between dips: it is too short to ride through one."
+            f"Whether a timer of {stage.element.delay} resets between dips: it is too short to ride "
+            "through one."
         )
 
 

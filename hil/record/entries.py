@@ -89,6 +89,7 @@ class Outline(Part):
     time_s: list[float]
     frequency_hz: list[float | None]
     voltage_v: list[float] = []  # rms of the lowest phase
+    highest_v: list[float] = []  # rms of the highest phase, where the phases differ
     current_a: list[float] = []  # rms of the highest phase
     # The samples round the event, by channel, where their shape matters.
     waves: dict[str, list[float]] = {}

@@ -65,7 +65,7 @@ class Contacts:
     def wait(self, started_s: float) -> None:
         """Block until a timer of one edge has it, or gives up."""
         time_s, late_s = self.timer.read(), started_s - self._armed_s
-        if time_s is None and late_s > TIMER_MARGIN_S:
+        if time_s is None and late_s > TIMER_MARGIN_S and id(self.timer) != id(self.bench.source):
             raise BenchError(
                 f"the source took {late_s:.1f} s to start, so the timer missed the end of the shot"
             )

@@ -78,12 +78,12 @@ def reach(
         tested = name in attribution.shown_on_contact | attribution.seen_by_bit
         verdict, cause = Verdict.INCONCLUSIVE, ""
         if tested and (logic := element.unfollowed_logic or (found and found.unfollowed_logic)):
-            cause = f"This logic lies between {name} and its output, and could not be followed: {logic}"
+            cause = f"{name} is not shown to reach its output through this logic: {logic}"
         elif not tested or name in attribution.shown_on_contact:
             continue
-        elif found and found.reaches_trip is False and not element.output:
+        elif found and found.reaches_trip is False:
             continue  # it has failed as found
-        elif found and (element.output in (found.outputs or ()) if element.output else found.reaches_trip):
+        elif found and found.reaches_trip:
             verdict, cause = Verdict.PASS, "By the relay's own equation; no shot could show it alone."
         elif abilities.contact_of(relay, name) is None:
             cause = (

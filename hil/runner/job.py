@@ -86,7 +86,9 @@ class _FirstFailure(Operator):
 class Rehearsal:
     """A job played on the model. Making one raises `InputError` for whatever the bench must refuse."""
 
-    def __init__(self, job: Job, bench_for: BenchFor, seed: int = 0, by_file: Callable[[Relay], Player] | None = None) -> None:
+    def __init__(
+        self, job: Job, bench_for: BenchFor, seed: int = 0, by_file: Callable[[Relay], Player] | None = None
+    ) -> None:
         self.job, self.bench_for, self.seed, self.by_file = job, bench_for, seed, by_file
         self.simulated = False
         self.addresses: set[str] = set()

@@ -194,7 +194,7 @@ class Session:
         seen = entry.observation
         if self._proves_wiring(shot, seen):
             self._release()
-        elif not (seen.gated or self._seen_by_bit(shot, entry)):
+        elif not self._seen_by_bit(shot, entry):
             self._silent.add(entry.number)
         self._on_shot(shot, entry)
         return entry
@@ -208,7 +208,8 @@ class Session:
         if not self.abilities.timer:
             return seen.tripped
         return any(
-            each and each.value >= shot.settled_s for each in (seen.contact, *seen.other_contacts.values())
+            each and each.value >= shot.settled_s
+            for each in (seen.contact, seen.gated, *seen.other_contacts.values())
         )
 
     def _play(self, shot: Shot) -> ShotEntry:
@@ -297,14 +298,10 @@ class Session:
         for finding in filter(None, findings):
             self.add(finding)
         if not abilities.timer:
-            self.untested(
-                "The trip contact itself: with no timer, every time is the relay's own word."
-            )
+            self.untested("The trip contact itself: with no timer, every time is the relay's own word.")
         elif self.release_seen != "contact":
             said = "; the relay's log of its trip bit stood in" if self.release_seen else ""
-            self.untested(
-                f"The contact's pulse, chatter and release: only its closing was timed{said}."
-            )
+            self.untested(f"The contact's pulse, chatter and release: only its closing was timed{said}.")
         if self.pace.lead_s or self.pace.rest_s > 1:
             rest = f", and {self.pace.rest_s:.3g} s of rest after a trip" if self.pace.rest_s > 1 else ""
             self.add(Note(text=f"The relay needed {self.pace.lead_s:.3g} s more lead-in{rest}."))
