@@ -226,10 +226,11 @@ def _judge_pickup(search: _Search, offset: Reading | None) -> None:
         return subject.add(checks.not_run("pickup", stage.name, "pickup_hz", search.refusal))
     if offset is None:
         cause = f"The pickup is not always within {search.span_hz * 1000:.0f} mHz of its setting."
-        return subject.add(
-            Check(name="pickup", element=stage.name, quantity="pickup_hz", low=low_hz, high=high_hz, model=set_hz,
-                  verdict=Verdict.FAIL, shots=[each.number for each in search.outcomes], cause=cause)
+        check = Check(
+            name="pickup", element=stage.name, quantity="pickup_hz", low=low_hz, high=high_hz, model=set_hz,
+            verdict=Verdict.FAIL, shots=[each.number for each in search.outcomes], cause=cause,
         )  # fmt: skip
+        return subject.add(check)
     found = Reading(stage.hz(offset.value), offset.uncertainty)
     error_mhz = (found.value - set_hz) * 1000
     cause = f"The pickup is {abs(error_mhz):.1f} mHz {'above' if error_mhz > 0 else 'below'} its setting."
@@ -253,9 +254,8 @@ def test_dropouts(panel: Panel, subjects: Sequence[Subject]) -> None:
         start_hz, end_hz = 2 * stage.tolerance_hz, -_widest_hz(stage) - stage.tolerance_hz
         held_s = 0.1 if by_pickup else round(stage.patience_s, 3)
         length_s = round((start_hz - end_hz) / _DROPOUT_HZ_PER_S, 3)
-        moves = (
-            Move(held_s, stage.hz(start_hz)), Move(length_s, stage.hz(end_hz), True), Move(0.3, stage.hz(end_hz))
-        )  # fmt: skip
+        back = Move(length_s, stage.hz(end_hz), ramp=True)
+        moves = (Move(held_s, stage.hz(start_hz)), back, Move(0.3, back.to_hz))
         if by_pickup or stage.quick:
             plan[subject] = Passage(stage.hz(start_hz), moves, held_s, wait_s=length_s + 0.3)
     outcomes = panel.play("dropout ramp", plan, "dropout").outcomes

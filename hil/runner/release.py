@@ -19,6 +19,7 @@ _BOUNCE_S = 3 * DEBOUNCE_S
 def check_release(session: Session) -> None:
     """Judge pulse length and chatter on the quickest trip so far, where the bench can show them."""
     quickest, abilities = session.quickest_trip, session.abilities
+    session.tests_contact = True
     if quickest is None or not isinstance(quickest[0].stimulus, Program):
         return
     shot, closings = quickest

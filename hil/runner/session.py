@@ -55,6 +55,7 @@ class Session:
     ) -> None:
         self.relay, self.as_found, self.rehearsing = relay, as_found, rehearsing
         self.seed = writer.record.start.seed
+        self.tests_contact = False
         self.release_seen: Literal["contact", "log"] | None = None
         self._player, self._writer, self._expectations = player, writer, expectations
         self._on_shot, self._reconnect = on_shot, reconnect
@@ -296,7 +297,9 @@ class Session:
             *contact_checks.reach(relay, abilities, self._attribution, self.as_found),
         ]
         for finding in filter(None, findings):
-            self.add(finding)
+            # A user's plan lists its own checks alone, unless something else is wrong.
+            if self.tests_contact or not (isinstance(finding, Check) and finding.verdict == Verdict.PASS):
+                self.add(finding)
         if not abilities.timer:
             self.untested("The trip contact itself: with no timer, every time is the relay's own word.")
         elif self.release_seen != "contact":

@@ -51,7 +51,7 @@ def test_dry_run_sends_and_writes_nothing(hil, tmp_path):
         ('"6 cycles"', "6", [], "has no unit"),
         ('type = "81U"', 'type = "81U"\nenabled = false', [], "no enabled frequency stage"),
         ("", "", ["--bench", "absent.toml"], "absent.toml: no such file"),
-        ("", "", ["--bench", "sim:omicron"], "is not a kind of bench"),
+        ("", "", ["--bench", "sim:doble"], "is not a kind of bench"),
         ("", "", ["--defect", "gremlin"], "gremlin"),
         ("", "", ["--only", "F9"], "no relay named 'F9'"),
         ("", "", ["--repeats", "0"], "repeats must be"),
