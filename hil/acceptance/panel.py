@@ -148,5 +148,8 @@ def _judge_stray_closing(session: Session, shot: Shot, whole: Outcome, parts: Se
         cause = (
             f'The contact closed at {closed.value:.4g} s in "{shot.name}", and no approved stage explains it.'
         )
-        session.add(Check(name="no closing without a cause", element=None, quantity="trips", measured=1, low=0,
-                          high=0, verdict=Verdict.FAIL, cause=cause, shots=[whole.number]))  # fmt: skip
+        check = Check(
+            name="no closing without a cause", element=None, quantity="trips", measured=1, low=0, high=0,
+            verdict=Verdict.FAIL, cause=cause, shots=[whole.number],
+        )  # fmt: skip
+        session.add(check)
