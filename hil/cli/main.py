@@ -57,10 +57,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # legacy consoles lack ± and Cyrillic
     try:
-        return _run(_parser(arguments[0] if arguments else None).parse_args(arguments))
+        return _run(parse(arguments))
     except KeyboardInterrupt:
         print("hil: stopped", file=sys.stderr)
         return BENCH_ERROR
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    args = _parser(arguments[0] if arguments else None).parse_args(arguments)
+    args.words = list(arguments)
+    return args
 
 
 def _run(args: argparse.Namespace) -> int:
