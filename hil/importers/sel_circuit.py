@@ -5,7 +5,7 @@ state of those that matter, and an answer counts only if all the runs agree.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -13,6 +13,7 @@ from hil.importers.selogic import Expression, Gate, operands, value
 
 _MOST_UNKNOWNS = 8
 _MOST_EVENTS = 40
+_MOST_WORK = 300_000  # in bits read; real settings take a few thousand
 _INSTANT_S = 1e-9
 
 
@@ -37,7 +38,7 @@ class Arrival:
 
 
 class _RestlessError(Exception):
-    """The logic oscillates."""
+    """The logic oscillates, or is too large to run."""
 
 
 class Circuit:
@@ -48,6 +49,7 @@ class Circuit:
         self._reads = {bit: set(operands(cell.expression)) for bit, cell in cells.items()}
         self.touched = self.downstream(sources)
         self.constants = self._constants()
+        self._work = 0
 
     def downstream(self, bits: Collection[str]) -> set[str]:
         found = set(bits)
@@ -83,6 +85,8 @@ class Circuit:
         """`driven` are the sources that rise at time zero; the other sources stay at rest."""
         if bit not in self.touched:
             return Arrival()
+        if self._work > _MOST_WORK:
+            return Arrival(doubts=self.quotes([bit]) or (f"the logic behind {bit}",))
         unknowns: dict[Expression, list[str]] = {}  # and the cells that hold each
         cells = {
             each: replace(
@@ -90,11 +94,21 @@ class Circuit:
             )
             for each in self.upstream(bit, self.touched)
         }
+        cost = sum(len(self._reads[each]) for each in cells)
+        self._work += 10 * cost
+
+        def count_a_scan() -> None:
+            self._work += cost
+            if self._work > _MOST_WORK:
+                raise _RestlessError
+
         if len(unknowns) > _MOST_UNKNOWNS:
             return Arrival(doubts=self.quotes(cells))
         try:
             runs = {
-                states: _Run(cells, {f"?{n}": state for n, state in enumerate(states)}).watch(bit, driven)
+                states: _Run(cells, {f"?{n}": state for n, state in enumerate(states)}, count_a_scan).watch(
+                    bit, driven
+                )
                 for states in product((False, True), repeat=len(unknowns))
             }
         except _RestlessError:
@@ -129,7 +143,7 @@ class Circuit:
         if not isinstance(expression, Gate):
             return expression
         inputs = [each for each in expression.inputs if not self.touched.isdisjoint(operands(each))]
-        if others := tuple(each for each in expression.inputs if each not in inputs):
+        if others := tuple(each for each in expression.inputs if self.touched.isdisjoint(operands(each))):
             inputs.append(Gate(expression.operator, others) if len(others) > 1 else others[0])
         return Gate(expression.operator, tuple(self._cut(each, holder, unknowns) for each in inputs))
 
@@ -137,7 +151,10 @@ class Circuit:
 class _Run:
     """A scan takes no time here; time moves from one timer's end to the next."""
 
-    def __init__(self, cells: Mapping[str, Cell], unknowns: dict[str, bool]) -> None:
+    def __init__(
+        self, cells: Mapping[str, Cell], unknowns: dict[str, bool], on_scan: Callable[[], None]
+    ) -> None:
+        self._on_scan = on_scan
         self._cells = cells
         self._bits = unknowns
         self._seen: dict[str, dict[str, bool]] = {}  # the bits as each cell last saw them
@@ -161,6 +178,7 @@ class _Run:
         """With no time, the state that the logic has come to long before the shot."""
         quiet = 0
         for _ in range(2 * len(self._cells) + 4):
+            self._on_scan()
             before = dict(self._bits)
             for bit, cell in self._cells.items():
                 self._scan(bit, cell, now_s)

@@ -13,6 +13,7 @@ from hil.units import Duration
 PHASES = ("@A", "@B", "@C")  # no bit can have these names
 ANY_PHASE = Gate("or", PHASES)
 _MOST_QUOTED = 400
+_MOST_CHARACTERS = 50_000  # of one group's equations; a large real relay has a tenth of that
 _CONTACT = re.compile(r"OUT\d{3}|RCTR\d?")
 _SENT_AWAY = re.compile(r"TMB\d[AB]")  # Mirrored Bits, which work a contact in another device
 _PLAIN = re.compile(r"LV\d\d?|52A[XY]?|REMTRIP|FAULT|SS\d")  # equations whose bit has their name
@@ -48,11 +49,13 @@ class Logic:
             name for names in self._traits.trips.values() for name in names if name in settings
         ]
         self._contacts = sorted(filter(_CONTACT.fullmatch, settings))
+        self._room = _MOST_CHARACTERS
         self._cells = dict(self._logic_cells())
         used = {bit for cell in self._cells.values() for bit in operands(cell.expression)}
         self._missing = {bit for bit in used - set(self._cells) if _DEFINED_IN_LOGIC.fullmatch(bit)}
         fixed = {bit: False for bit in self._missing if self._past_count(bit)}
         self._missing -= set(fixed)
+        self._short_counts = sorted({self.quote("ESV" if "SV" in bit else "ELAT") for bit in fixed})
         fixed |= {bit: False for bit in used if _MOMENTARY.fullmatch(bit)}
         fixed |= {f"SG{n}": n == group for n in range(1, 9) if group}
         for name in self._traits.level_names:
@@ -191,7 +194,9 @@ class Logic:
             return replace(route, quoted=_joined(circuit.quotes(unread)), delay_is_sure=False)
         shown = [output] if output and output in self._contacts else self._trip_equations
         on_the_way = circuit.quotes([each for each in self._cells if each in circuit.touched])
-        return replace(route, reaches=False, quoted=_joined((*map(self.quote, shown), *on_the_way)))
+        return replace(
+            route, reaches=False, quoted=_joined((*map(self.quote, shown), *self._short_counts, *on_the_way))
+        )
 
     def _logic_cells(self) -> Iterator[tuple[str, Cell]]:
         """In the order of the relay's scan: variables, latches and counters, the trip, the outputs."""
@@ -232,6 +237,9 @@ class Logic:
         )
 
     def _equation(self, name: str) -> Cell:
+        self._room -= len(uncommented(self._settings[name]))
+        if self._room < 0:
+            raise ValueError(f"the equations are over the limit of {_MOST_CHARACTERS:,} characters")
         try:
             return Cell(parse(self._settings[name]), self.quote(name))
         except ValueError:

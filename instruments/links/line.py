@@ -11,7 +11,7 @@ import serial
 from serial.urlhandler import protocol_socket
 
 from hil.errors import BenchError
-from instruments.links.telnet import Telnet
+from instruments.links.telnet import OPENINGS, Telnet
 
 DEFAULT_BAUD = 9600
 _NETWORK = ("socket://", "telnet://")
@@ -64,7 +64,7 @@ class Line:
     def __init__(self, settings: LineSettings) -> None:
         self.settings = settings
         self._port: serial.SerialBase | None = None
-        self._was_open = False
+        self._was_open = self._heard = False
         self._telnet: Telnet | None = None
 
     @property
@@ -81,7 +81,7 @@ class Line:
                 f"cannot open the relay's port {self.settings.address}: {error}. Check the address, "
                 "the cable and the port's settings, and that no other program holds it"
             ) from None
-        self._was_open = True
+        self._was_open, self._heard = True, False
         self._telnet = Telnet() if self.settings.address.startswith("telnet://") else None
 
     def _connect(self) -> serial.SerialBase:
@@ -118,6 +118,10 @@ class Line:
         """What has arrived, as soon as there is something; empty after `wait_s` of silence."""
         deadline_s = time.monotonic() + wait_s
         data = self._read(wait_s)
+        if data and not self._heard:
+            self._heard = True
+            if self.settings.xon_xoff and data.startswith(OPENINGS):  # a text port on `socket://host:23`
+                self._telnet = self._telnet or Telnet()
         while data and self._telnet:
             data, answers = self._telnet.receive(data)
             if answers:

@@ -3,6 +3,7 @@
 import re
 
 _IAC, _WILL, _WONT, _DO, _DONT = b"\xff", b"\xfb", b"\xfc", b"\xfd", b"\xfe"
+OPENINGS = (_IAC + _WILL, _IAC + _DO)  # how a Telnet server starts
 _WELCOME = (b"\x00", b"\x01", b"\x03")  # binary, echo, and no "go ahead"
 _MOST_UNFINISHED = 1024
 _COMMAND = re.compile(

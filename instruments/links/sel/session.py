@@ -190,8 +190,6 @@ class Session:
 
     def _unanswered(self, data: bytes) -> BenchError:
         line = self._line.settings
-        if line.address.startswith("socket://") and re.match(rb"\xff[\xfb\xfd]", data):
-            return self._error('speaks Telnet. Start its address with "telnet://"')
         if not data and line.address.startswith("telnet://"):
             return self._error(
                 f"gave no reply within {line.timeout_s:g} s. Check the port number, and that ETELNET is Y"

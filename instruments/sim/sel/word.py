@@ -9,7 +9,6 @@ from instruments.links.sel.families import family_of
 from instruments.sim.levels import Levels
 
 _LEDS_351 = ("EN", "TRIP", "INST", "COMM", "SOTF", "50", "51", "81")
-_LEDS_351S = tuple(f"TLED{n}" for n in range(11, 19))
 _LEDS_751 = ("ENABLED", "TRIP_LED", *(f"TLED_0{n}" for n in range(1, 7)))
 
 
@@ -35,7 +34,7 @@ class Word:
         self._trip_led = levels.reader(TRIP_OUTPUT, latched=True)
         frequency = [f"81D{n}" for n in range(1, 7)]
         self.rows: list[tuple[str, ...]] = [
-            _LEDS_351S if "351S" in model else _LEDS_351 if old else _LEDS_751
+            _LEDS_351 if old else _LEDS_751
         ]
         self._add(frequency if old else [])
         self._add([f"{bit}T" for bit in frequency])

@@ -93,3 +93,18 @@ def test_the_real_760_files(age, pickup, dial, shared_data):
     assert (timed.type, str(timed.pickup), timed.curve, timed.time_dial) == ("51P", pickup, "IEC-A", dial)
     assert not any(each.type.startswith("81") for each in relay.elements)
     assert any("not imported: NTOC1" in note for note in imported.notes)
+
+
+@pytest.mark.parametrize(
+    ("newer", "relays", "output"),
+    [
+        (True, "DATA,Relay 4,1,1,1,1,4,6049,1 (Operate)\r\nDATA,Relay 7,1,1,1,1,7,6049,0 (No)", "AUX4"),
+        (False, "0x17A1=8", "AUX4"),
+        (False, "0x17A1=0", None),
+    ],
+)
+def test_a_stage_set_to_control_works_only_its_auxiliary_relays(newer, relays, output, tmp_path):
+    old = "DATA,Label, with a comma,7,1,1,1,0,6048," if newer else "0x17A0="
+    content = text(newer).replace(f"{old}1", f"{relays}\r\n{old}4")
+    stage = read(tmp_path, content).relays[0].elements[0]
+    assert (stage.output, bool(stage.unfollowed_logic)) == (output, not output)
