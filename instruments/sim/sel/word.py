@@ -33,9 +33,7 @@ class Word:
         self._readers = {bit: levels.reader(signal) for signal, bit in assigned.items()}
         self._trip_led = levels.reader(TRIP_OUTPUT, latched=True)
         frequency = [f"81D{n}" for n in range(1, 7)]
-        self.rows: list[tuple[str, ...]] = [
-            _LEDS_351 if old else _LEDS_751
-        ]
+        self.rows: list[tuple[str, ...]] = [_LEDS_351 if old else _LEDS_751]
         self._add(frequency if old else [])
         self._add([f"{bit}T" for bit in frequency])
         self._add(["TRIP", "IN101"])
