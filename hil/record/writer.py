@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from hil.errors import BenchError, InputError
 from hil.record.entries import Check, Entry, Start
+from hil.record.lock import Taken, locked
 from hil.record.reader import RECORD_NAME, Record, read_record, whole_lines
 from hil.relay import Relay
 from hil.tomlfile import validate
@@ -53,17 +52,17 @@ def open_record(folder: Path | None, start: Start, resume: bool) -> Iterator[Rec
     if folder is None:
         yield RecordWriter(start)
         return
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = contextlib.ExitStack()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
+        lock.enter_context(locked(folder / ".lock"))
+    except Taken:
         raise InputError(
             f"{folder}: another run is writing here; wait for it or choose another --out"
         ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as the output folder: {error.strerror}") from None
-    try:
+    with lock:
         path = folder / RECORD_NAME
         earlier = read_record(path) if path.exists() and whole_lines(path.read_bytes()) else None
         if earlier and not resume:
@@ -73,8 +72,6 @@ def open_record(folder: Path | None, start: Start, resume: bool) -> Iterator[Rec
         if earlier:
             _refuse_changes(earlier.start, start, folder)
         yield RecordWriter(start, path, earlier)
-    finally:
-        lock.release()
 
 
 def _names(start: Start) -> list[str]:

@@ -8,6 +8,7 @@ from hil.record.entries import Band, Observation
 from hil.relay import Relay
 from hil.runner.contact import TIMER_MARGIN_S, Contacts
 from hil.runner.expectation import Expectations
+from hil.runner.operator import Operator
 from hil.runner.player import Abilities, Spoiled
 from hil.runner.shot import Shot
 from hil.runner.supply import Supply, blocks_at_start_up, lengthened
@@ -28,10 +29,17 @@ _KEPT_POLLS_S = 1.0
 
 
 class BenchPlayer:
-    def __init__(self, bench: Bench, relay: Relay, expectations: Expectations | None = None) -> None:
+    def __init__(
+        self,
+        bench: Bench,
+        relay: Relay,
+        expectations: Expectations | None = None,
+        operator: Operator | None = None,
+    ) -> None:
+        self._operator = operator or Operator()
         self._bench, self._relay, self._expectations = bench, relay, expectations or Expectations(relay)
         self.abilities = Abilities.of(bench)
-        self._supply = Supply(bench, relay)
+        self._supply = Supply(bench, relay, self._operator.outputs)
         self._set_on_dead_bus: set[Signal] = set()
 
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float]:
@@ -42,6 +50,7 @@ class BenchPlayer:
         try:
             try:
                 stale = self._prepare(shot, stimulus, firing.signals)
+                self._operator.playing(self._relay.name, shot.name, stimulus)
                 firing.fire(stale)
                 self._supply.after(stimulus)
                 firing.read_log()

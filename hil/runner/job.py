@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hil.bench import Bench, Device, Identity
+from hil.clock import stopping_when
 from hil.errors import BenchError, InputError, Refused
 from hil.record import Record
 from hil.record.entries import METHOD, Connection, End, Note, ShotEntry, Start
@@ -17,6 +18,7 @@ from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
 from hil.runner.bench_player import BenchPlayer
 from hil.runner.expectation import Expectations
+from hil.runner.operator import Operator
 from hil.runner.pacing import Stuck
 from hil.runner.player import Abilities, Player
 from hil.runner.rehearsal import ModelPlayer
@@ -54,20 +56,6 @@ class Job:
             options=dict(self.options),
             relays=[relay.model_dump(mode="json") for relay in self.relays],
         )
-
-
-class Operator:
-    """The person at the bench. This one agrees to everything and is told nothing."""
-
-    def ready(self, relay: Relay) -> Literal["go", "skip", "stop"]:
-        """Asked before each relay is energised."""
-        return "go"
-
-    def connected(self) -> None:
-        """Told once the devices are open, and so after any prompt for a password."""
-
-    def played(self, shot: ShotEntry) -> None:
-        """Told after each shot."""
 
 
 class _Failed(Exception):
@@ -127,7 +115,8 @@ class Rehearsal:
                 for note in self.job.notes:
                     writer.append(note)
                 watcher = _FirstFailure(writer.record) if stop_at_failure else Operator()
-                finished = self._run_relays(writer, operator or watcher)
+                with stopping_when((operator or watcher).stop_asked):
+                    finished = self._run_relays(writer, operator or watcher)
                 _end(writer, "complete" if finished else "paused")
             except _Failed:
                 _end(writer, "paused", "Stopped at the first failure.")
@@ -166,7 +155,7 @@ class Rehearsal:
             writer.append(connection)
             operator.connected()
             expectations = self.expectations(relay)
-            player = BenchPlayer(bench, relay, expectations)
+            player = BenchPlayer(bench, relay, expectations, operator)
             cleanup.callback(player.make_safe)
             session = Session(
                 relay, player, writer, expectations, as_found=connection.as_found,

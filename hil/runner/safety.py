@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import FrameType
 
-from filelock import FileLock, Timeout
-
 from hil.bench import Source
+from hil.clock import stopping_when
 from hil.errors import BenchError, Refused
+from hil.record.lock import Taken, locked
 
 _STOPPING = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
@@ -50,9 +50,9 @@ def stop_on_signals() -> contextlib.AbstractContextManager[None]:
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold signals back until the block is done."""
+    """Hold signals, and the operator's stop, back until the block is done."""
     held: list[int] = []
-    with _handled_by(lambda number, _frame: held.append(number)):
+    with _handled_by(lambda number, _frame: held.append(number)), stopping_when(None):
         yield
     if held:
         signal.raise_signal(held[0])
@@ -76,7 +76,7 @@ def exclusive(addresses: Iterable[str]) -> Iterator[None]:
         for address in sorted({address.lower() for address in addresses}):
             name = f"relay-hil-{hashlib.sha256(address.encode()).hexdigest()[:20]}.lock"
             try:
-                locks.enter_context(FileLock(Path(tempfile.gettempdir()) / name, timeout=0, mode=0o666))
-            except Timeout:
+                locks.enter_context(locked(Path(tempfile.gettempdir()) / name))
+            except Taken:
                 raise BenchError(f"another run is using {address}; wait until it has finished") from None
         yield

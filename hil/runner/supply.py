@@ -1,6 +1,7 @@
 """What the relay's inputs get before and between shots."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -59,8 +60,8 @@ def lengthened(stimulus: Stimulus, extra_s: float, relay: Relay, *, healthy: boo
 class Supply:
     """Keeps nominal voltage on between shots where the source can, and else leaves a dead bus."""
 
-    def __init__(self, bench: Bench, relay: Relay) -> None:
-        self._bench, self._relay = bench, relay
+    def __init__(self, bench: Bench, relay: Relay, tell_live: Callable[[bool], None]) -> None:
+        self._bench, self._relay, self._tell_live = bench, relay, tell_live
         self._idle = healthy_state(relay, _IDLE_S)
         source, fits = bench.source, not (bench.limits.excess(self._idle) or bench.source.refusal(self._idle))
         wanted = fits and "va" in relay.channels
@@ -75,7 +76,9 @@ class Supply:
     def ready(self, rest_s: float, start_up: bool) -> None:
         """Wait out the rest and, on a live bus, any start-up block."""
         clock = self._bench.clock
-        self._energised = True
+        if not self._energised:
+            self._energised = True
+            self._tell_live(True)
         if self._holder is None:
             return clock.sleep(rest_s)
         if clock.now_s() > self._lapses_s - _IDLE_S / 2:
@@ -100,6 +103,7 @@ class Supply:
         if self._energised:
             switch_off(self._bench.source)
             self._energised, self._lapses_s = False, -math.inf
+            self._tell_live(False)
 
     def _hold(self, broken: bool) -> None:
         assert self._holder
