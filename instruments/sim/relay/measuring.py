@@ -1,113 +1,191 @@
-"""What the simulated relay measures in one shot."""
+"""What the relay measures at each scan of one stretch. Each quantity is worked out when first asked for."""
 
 import cmath
 import math
-from typing import Literal
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.bench import Metering
-from hil.model.crossings import raw_frequency
-from hil.model.elements import Element, FrequencyStage, RateOfChange
-from hil.model.readings import Readings, readings
-from hil.model.signals import Signals
-from hil.model.tracking import sampling_instants, tracked_frequency
-from hil.relay import Relay
-from instruments.sim.relay.inputs import Inputs
-from instruments.sim.relay.rotation import rotation_frequency, trusted
+from instruments.sim.relay.build import Build
+from instruments.sim.relay.phasors import LEVEL_DETECTORS, Phasors, detected_level, phasors, window_length
+from instruments.sim.relay.scans import Scans, Tally
+from instruments.sim.relay.terminals import Terminals
 from profiles.waveform import CURRENTS, VOLTAGES, Samples
 
-Principle = Literal["phasor-rotation", "zero-crossings"]
-
-_SILENT_CYCLES = 4  # before the shot
 _LEAST_METERED_PU = 0.01
+_WINDOW_S = 0.5  # longer than a filter's window at the lowest tracked frequency
 
 
-class Measuring(Signals):
-    """`phase` is where in a cycle of the relay's own sampling the shot begins, from 0 to 1."""
+class Sampler(NamedTuple):
+    """The clock of the protection inputs, which follows the measured frequency."""
 
-    def __init__(
-        self, relay: Relay, inputs: Inputs, end_s: float, phase: float, principle: Principle
-    ) -> None:
-        super().__init__(relay, (phase - _SILENT_CYCLES) / relay.nominal_hz, end_s)
-        self._inputs = inputs
-        self._needs_slope = any(map(_uses_slope, relay.enabled_elements))
-        self._principle = principle
-        self._samples: dict[str, Samples] = {}
+    recent_hz: Samples  # at the latest scans
+    count: float = 0.0  # of samples taken, by the latest scan
 
-    def measure_frequency(self, name: str) -> Readings:
-        if self._principle == "zero-crossings":
-            return self._by_crossings(name)
-        turned = self._by_rotation(name)
-        if not self._needs_slope:
-            return turned
-        # The phasor's longer window smears a phase jump over so many readings that it passes for a
-        # slope, which the validated design must not do. So the slope comes from whole periods.
-        timed = self._by_crossings(name)
-        time_s = np.union1d(turned.time_s, timed.time_s)
-        latest = np.searchsorted(timed.time_s[1:], time_s, "right")
-        return Readings(time_s, turned.at(time_s), timed.rocof_hz_per_s[latest])
+    @classmethod
+    def at_rest(cls, build: Build) -> "Sampler":
+        return cls(np.full(math.ceil(_WINDOW_S / build.scan_s), float(build.truth.nominal_hz)))
 
-    def _by_crossings(self, name: str) -> Readings:
-        samples, rate_hz = self._at_nominal_rate(name, self.chain.samples_per_cycle)
-        places, raw_hz = raw_frequency(samples, self.relay.nominal_hz, self.relay.nominal(name), self.chain)
-        return readings(self.start_s + places / rate_hz, raw_hz, self.chain)
 
-    def _by_rotation(self, name: str) -> Readings:
-        chain = self.chain
-        per_cycle = max(16, chain.samples_per_cycle // 2 * 2)
-        samples, rate_hz = self._at_nominal_rate(name, per_cycle)
-        least = self.relay.nominal(name) * chain.min_signal_pct / 100
-        places, raw_hz = rotation_frequency(
-            samples, per_cycle, self.relay.nominal_hz, least, chain.readings_per_cycle
-        )
-        if chain.validation:
-            raw_hz = np.where(trusted(raw_hz, chain, self.relay.nominal_hz), raw_hz, np.nan)
-        return readings(
-            self.start_s + places / rate_hz, raw_hz, chain.model_copy(update={"validation": False})
-        )
+class Measuring:
+    """Arrays have a column to a scan and, where several signals are named, a row to each."""
 
-    def _at_nominal_rate(self, name: str, per_cycle: int) -> tuple[Samples, float]:
-        rate_hz = self.relay.nominal_hz * per_cycle
-        instants_s = self.start_s + np.arange((self.end_s - self.start_s) * rate_hz) / rate_hz
-        return self._inputs.convert(name, instants_s, "frequency"), rate_hz
+    def __init__(self, build: Build, terminals: Terminals, scans: Scans, sampler: Sampler) -> None:
+        self.scans, self.relay, self.chain = scans, build.truth, build.chain
+        self._build, self._terminals, self._sampler = build, terminals, sampler
+        self._hz: dict[str, Samples] = {}
+        self._phasors: dict[tuple[str, ...], Phasors] = {}
+        self._levels: dict[tuple[str, ...], Samples] = {}
 
-    def sampling_instants(self) -> Samples:
-        chain, nominal_hz = self.chain, self.relay.nominal_hz
-        updates_s = np.arange(self.start_s, self.end_s, chain.tracking_interval.seconds(nominal_hz))
-        hz = self._system_hz(updates_s) if chain.tracking else np.full(len(updates_s), np.nan)
-        tracked_hz = tracked_frequency(hz, nominal_hz, chain)
-        return sampling_instants(updates_s, tracked_hz, chain.samples_per_cycle, 0.0, self.end_s)
+    def _is_dead(self, names: tuple[str, ...], look_back_s: float = _WINDOW_S) -> bool:
+        time_s = self.scans.time_s
+        return self.scans.steady or not self._terminals.carry(names, time_s[0] - look_back_s, time_s[-1])
 
-    def read(self, name: str) -> Samples:
-        if name not in self._samples:
-            self._samples[name] = self._inputs.convert(name, self.instants_s, "protection")
-        return self._samples[name]
+    def _everywhere(self, value: float) -> Samples:
+        return np.full(len(self.scans.time_s), value)
 
-    def _system_hz(self, time_s: Samples) -> Samples:
-        hz = self.frequency().at(time_s)
-        if self.chain.tracking_on_current and not self._inputs.channels.keys().isdisjoint(CURRENTS):
-            hz = np.where(np.isnan(hz), self.frequency("i-clarke").at(time_s), hz)
+    @cached_property
+    def _wander(self) -> Samples:
+        wander, time_s = self._everywhere(0.0), self.scans.time_s
+        for play in self._terminals.plays:
+            wander[time_s.searchsorted(play.from_s) :] = play.wander
+        return wander
+
+    def hz(self, name: str | None = None) -> Samples:
+        """NaN is no reading."""
+        name, meter = name or self.chain.frequency_input, self._build.frequency_meter
+        if name not in self._hz:
+            if self._is_dead((name,), meter.look_back_s):
+                return self._everywhere(np.nan)
+            self._hz[name] = meter.hz(self._terminals, name, self.scans)
+            if self._build.wander_hz:
+                self._hz[name] += self._build.wander_hz * self._wander
+        return self._hz[name]
+
+    @cached_property
+    def hz_per_s(self) -> Samples:
+        if self._is_dead((self.chain.frequency_input,)):
+            return self._everywhere(np.nan)
+        return self._build.slope_meter.hz_per_s(self._terminals, self.chain.frequency_input, self.scans)
+
+    @cached_property
+    def seconds(self) -> Tally:
+        return Tally(self.scans, 1.0)
+
+    @cached_property
+    def cycles(self) -> Tally:
+        """Measured ones, and nominal ones while there is no reading."""
+        return Tally(self.scans, np.where(np.isnan(self.hz()), self.relay.nominal_hz, self.hz()))
+
+    @cached_property
+    def _system_hz(self) -> Samples:
+        hz = self.hz()
+        if self.chain.tracking_on_current and not self._is_dead(CURRENTS) and (lost := np.isnan(hz)).any():
+            return np.where(lost, self.hz("i-clarke"), hz)
         return hz
 
-    def meter(self, at_s: float) -> Metering:
+    @cached_property
+    def _sampling(self) -> tuple[Samples, Samples]:
+        """The tracked frequency, and the count of samples, at the scans before the stretch and in it."""
+        chain, scans, nominal_hz = self.chain, self.scans, self.relay.nominal_hz
+        every = max(1, round(chain.tracking_interval.seconds(nominal_hz) / scans.interval_s))
+        skip = -scans.first % every
+        tracked_hz = [now_hz := float(self._sampler.recent_hz[-1])]
+        wanted_hz = (self._system_hz if chain.tracking else self._everywhere(np.nan))[skip::every]
+        wanted_hz = np.where(np.isnan(wanted_hz), nominal_hz, wanted_hz)
+        gain, dead_band_hz = chain.tracking_gain(nominal_hz), chain.tracking_dead_band_hz
+        for hz in wanted_hz.clip(chain.tracking_min_hz, chain.tracking_max_hz).tolist():
+            now_hz += gain * (hz - now_hz) if abs(hz - now_hz) > dead_band_hz else 0.0
+            tracked_hz.append(now_hz)
+        in_stretch = np.repeat(tracked_hz, every)[every - skip :][: len(scans.time_s)]
+        all_hz = np.concatenate((self._sampler.recent_hz, in_stretch))
+        count = all_hz.cumsum() * (scans.interval_s * chain.samples_per_cycle)
+        return all_hz, count + (self._sampler.count - count[len(self._sampler.recent_hz) - 1])
+
+    def sampler_after(self) -> Sampler:
+        recent_hz, count = self._sampler
+        if not self.scans.steady:
+            all_hz, counts = self._sampling
+            return Sampler(all_hz[-len(recent_hz) :].copy(), float(counts[-1]))
+        chain, nominal_hz = self.chain, self.relay.nominal_hz
+        idle_s = (self.scans.stop - self.scans.first) * self.scans.interval_s
+        left = (1 - chain.tracking_gain(nominal_hz)) ** (idle_s / chain.tracking_interval.seconds(nominal_hz))
+        count += idle_s * nominal_hz * chain.samples_per_cycle
+        return Sampler(np.full(len(recent_hz), nominal_hz + left * (recent_hz[-1] - nominal_hz)), count)
+
+    @cached_property
+    def _newest(self) -> np.ndarray:
+        """The number of the last sample before each scan."""
+        return np.asarray(self._sampling[1][len(self._sampler.recent_hz) :] + 1e-4).astype(np.int64)
+
+    @cached_property
+    def _instants_s(self) -> Samples:
+        counts, scans, length = self._sampling[1], self.scans, window_length(self.chain.samples_per_cycle)
+        time_s = scans.origin_s + np.arange(scans.stop - len(counts), scans.stop) * scans.interval_s
+        return np.interp(np.arange(self._newest[0] - length + 1, self._newest[-1] + 1), counts, time_s)
+
+    def _windows(self, names: tuple[str, ...]) -> Samples:
+        length = window_length(self.chain.samples_per_cycle)
+        samples = self._terminals.convert(names, self._instants_s, int(self._newest[0]) - length + 1)
+        return sliding_window_view(samples, length, axis=1)[:, self._newest - self._newest[0]]
+
+    def phasors(self, names: tuple[str, ...], harmonic: int = 1) -> Phasors:
+        """Rms. At the tracked frequency they stand still."""
+        if self._is_dead(names):
+            return np.zeros((len(names), len(self.scans.time_s)), np.complex64)
+        if harmonic != 1:
+            return phasors(self._windows(names), self.chain, harmonic)
+        if names not in self._phasors:
+            per_cycle = self.chain.samples_per_cycle
+            back = np.exp(-2j * np.pi * np.arange(per_cycle) / per_cycle).astype(np.complex64)
+            self._phasors[names] = phasors(self._windows(names), self.chain) * back[self._newest % per_cycle]
+        return self._phasors[names]
+
+    def levels(self, names: tuple[str, ...]) -> Samples:
+        if names not in self._levels:
+            if self.chain.estimator in LEVEL_DETECTORS and not self._is_dead(names):
+                levels = detected_level(self._windows(names), self.chain)
+            else:
+                levels = abs(self.phasors(names))
+            share = self._build.wander_share
+            self._levels[names] = levels * (1 + share * self._wander) if share else levels
+        return self._levels[names]
+
+    @cached_property
+    def phase_turns(self) -> Phasors:
+        """A column of phases A, B and C of a balanced set in the relay's rotation."""
+        lag = 2j * np.pi / 3 * (1 if self.relay.rotation == "ABC" else -1)
+        return np.exp(-lag * np.arange(3)).astype(np.complex64)[:, None]
+
+    def sequence(self, names: tuple[str, ...], order: int) -> Phasors:
+        return np.asarray((self.phasors(names) * self.phase_turns.conj() ** order).sum(axis=0) / 3)
+
+    def input_pu(self, name: str) -> Samples:
+        return np.asarray(self.levels((name,))[0] / self.relay.nominal(name))
+
+    @cached_property
+    def block_pu(self) -> Samples:
+        """What the undervoltage block of the frequency elements watches."""
+        if self.chain.block_voltage == "lowest":
+            return np.asarray(self.levels(VOLTAGES).min(axis=0) / self.relay.nominal_v)
+        if self.chain.block_voltage == "positive-sequence":
+            return abs(self.sequence(VOLTAGES, 1)) / self.relay.nominal_v
+        return self.input_pu(self.chain.block_input)
+
+    def meter(self, scan: int) -> Metering:
         """Angles are measured from the first live channel, as a rule phase A's voltage."""
-        rms = dict.fromkeys(VOLTAGES + CURRENTS, 0.0)
-        if not self.start_s <= at_s < self.end_s:
-            return Metering(None, rms, dict(rms))
-        sample = max(0, int(np.searchsorted(self.time_s, at_s, "right")) - 1)
-        rms |= {name: float(self.magnitude(name)[sample]) for name in rms if name in self._inputs.channels}
+        column = 0 if self.scans.steady else scan - self.scans.first
+        rms: dict[str, float] = {}
+        seen: dict[str, complex] = {}
+        for names in (VOLTAGES, CURRENTS):
+            rms |= zip(names, self.levels(names)[:, column].tolist(), strict=True)
+            seen |= zip(names, self.phasors(names)[:, column].tolist(), strict=True)
         live = [name for name in rms if rms[name] > _LEAST_METERED_PU * self.relay.nominal(name)]
         angle_deg = dict.fromkeys(rms, 0.0) | {
-            name: math.degrees(
-                cmath.phase(self.phasor(name)[sample] * self.phasor(live[0])[sample].conjugate())
-            )
-            for name in live
+            name: math.degrees(cmath.phase(seen[name] * seen[live[0]].conjugate())) for name in live
         }
-        hz = float(self._system_hz(np.array([at_s]))[0])
+        hz = float(self._system_hz[column])
         return Metering(None if math.isnan(hz) else hz, rms, angle_deg)
-
-
-def _uses_slope(element: Element) -> bool:
-    supervised = isinstance(element, FrequencyStage) and element.block_above_rocof_hz_per_s is not None
-    return supervised or isinstance(element, RateOfChange)

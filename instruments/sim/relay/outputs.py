@@ -13,7 +13,7 @@ _LEAST_TRIP_CYCLES = 9.0
 SHORT_PULSE_S = 0.012
 _CHATTER_S = (0.025, 0.015)  # closed, then open
 _CHATTERS = 6
-_SCATTER_SHARE = 0.15  # of the lag that the contact is allowed
+CONTACT_SCATTER_SHARE = 0.15  # of the lag that the contact is allowed
 
 Span = tuple[float, float]
 
@@ -60,7 +60,7 @@ class OutputStage:
             lag_s = self.contact_s + late_s
             if "scatter" in self.habits:
                 lag_s += (
-                    self._chance("lag", on_s) * self.habits["scatter"] * _SCATTER_SHARE * self.allowed_lag_s
+                    self._chance("lag", on_s) * self.habits["scatter"] * CONTACT_SCATTER_SHARE * self.allowed_lag_s
                 )
             for span in self._chattering(on_s + lag_s, off_s + lag_s):
                 closed += self._bouncing(*span)

@@ -5,8 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from hil.model.measurement import Measurement
-from hil.model.spans import Flags
 from profiles.waveform import Samples
 
 _JITTER_CYCLES = 4
@@ -55,21 +53,3 @@ def rotation_frequency(
         if not len(moving):
             break
     return (newest + 1.0) * half - 1, hz
-
-
-def trusted(raw_hz: Samples, chain: Measurement, nominal_hz: float) -> Flags:
-    """The checks of Ristic, Voloh and Zhang, section 4.2, for readings that keep to the nominal rate."""
-    cycle = chain.readings_per_cycle
-
-    def history(values: Samples, count: int) -> Samples:
-        """Row n holds the values of n readings ago."""
-        padded = np.concatenate((np.full(count, np.nan), values))
-        return np.array([padded[count - n : len(padded) - n] for n in range(count + 1)])
-
-    recent = history(raw_hz, _JITTER_CYCLES * cycle)
-    slope, earlier_slope = (recent[[0, cycle]] - recent[[cycle, 2 * cycle]]) * nominal_hz
-    ramping = (abs(slope) <= chain.max_rate_hz_per_s) & (
-        abs(slope - earlier_slope) <= chain.max_rate_change_hz_per_s
-    )
-    sound = ramping | (np.ptp(recent, axis=0) <= chain.max_jitter_hz)
-    return np.asarray((history(sound.astype(float), chain.security_counts * cycle - 1) == 1).all(axis=0))

@@ -11,15 +11,6 @@ def is_set(edges: Edges, at_s: float) -> bool:
     return bisect_right(edges, at_s) % 2 == 1
 
 
-def splice(edges: Edges, at_s: float, future: Edges) -> None:
-    """Keep the past up to `at_s`, and follow `future` from there."""
-    del edges[bisect_right(edges, at_s) :]
-    passed = bisect_right(future, at_s)
-    if passed % 2 != len(edges) % 2:
-        edges.append(at_s)
-    edges += future[passed:]
-
-
 def spans(edges: Edges) -> list[tuple[float, float]]:
     return list(zip(edges[::2], [*edges[1::2], math.inf], strict=False))
 

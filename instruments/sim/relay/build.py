@@ -1,0 +1,142 @@
+"""One particular relay: its settings with the errors, defects and habits that a seed gives it."""
+
+import math
+import random
+from collections.abc import Iterable
+from typing import Any
+
+from hil.relay import Relay
+from instruments.sim.relay.calibration import level_errors, time_errors, timer_tolerance_s
+from instruments.sim.relay.defects import named_defects, new_element, outputs_of
+from instruments.sim.relay.frequency import FrequencyMeter, Principle
+from instruments.sim.relay.habits import sized_habits
+from instruments.sim.relay.outputs import CONTACT_SCATTER_SHARE
+from instruments.sim.relay.start_time import fitted_meter, start_range_s
+
+_CONTACT_S = (0.003, 0.005)
+_MARGIN_CYCLES = 0.1  # kept from each end of a start time that the file gives
+_FILTER_CYCLES = 1.25  # the longest that a magnitude takes to pass a pickup
+_STAGES = ("81U", "81O")
+_UNLISTED = "unlisted 27"
+
+
+class Build:
+    """`settings` is what the relay reports, and `truth` what it works to. `elements` are those that run."""
+
+    def __init__(
+        self,
+        settings: Relay,
+        seed: int,
+        defect_names: Iterable[str],
+        habit_names: Iterable[str],
+        spread: float,
+        principle: Principle | None,
+    ) -> None:
+        self.seed = seed
+        self.defects = [defect for defect in named_defects(defect_names) if defect.applies_to(settings)]
+        self.flaws = {defect.logic for defect in self.defects}
+        hidden = {name for defect in self.defects for name in defect.hidden_by}
+        sizes = sized_habits(habit_names, settings, seed)
+        self.habits = {name: size for name, size in sizes.items() if name not in hidden}
+
+        rng = random.Random(f"relay {seed} {settings.name}")
+        self.truth = settings.model_copy(
+            update={"elements": tuple(_calibrated(each, settings, rng, spread) for each in settings.elements)}
+        )
+        for defect in self.defects:
+            self.truth = defect.built_into(self.truth, settings)
+        self.settings = settings
+        for defect in self.defects:
+            self.settings = defect.entered_in(self.settings)
+        self.chain = self.truth.chain
+        self.scan_phase = rng.random()
+        tolerance, hz = settings.tolerance, settings.nominal_hz
+        self.contact_s = min(rng.uniform(*_CONTACT_S), 0.6 * tolerance.contact.seconds(hz))
+        self.unlisted = self._shared_27(rng) if "shared-27" in self.habits else ()
+        self.elements: tuple[Any, ...] = (*self.truth.enabled_elements, *self.unlisted)
+
+        room = max(0.0, 1 - spread)  # of each tolerance, beside the calibration error
+        self.start_up_s = self.habits.get("start-up-block", 0.0)
+        self.wander_hz = min(self.habits.get("noisy", 0.0), 0.6 * room * tolerance.frequency_hz)
+        least_pct = min(tolerance.voltage_pct, tolerance.current_pct)
+        self.wander_share = min(self.habits.get("noisy", 0.0), 0.4 * room * least_pct / 100)
+        self.noisiness = 1 + self.wander_hz / 0.0015
+        self.scatter = 0.4 * room * self.habits.get("scatter", 0.0)
+
+        self._is_total = tolerance.delay_is_total or "delay-is-total" in self.habits
+        self.scan_s = 1 / (hz * self._scans_per_cycle())
+        # A chain without the cosine pre-filter is asked for because of how its zero crossings behave.
+        usual: Principle = "phasor-rotation" if self.chain.pre_filter == "cosine" else "zero-crossings"
+        # The phasor's longer window smears a phase jump over so many readings that it passes for a
+        # slope, which the validated design must not do. So the slope comes from whole periods.
+        self.slope_meter = FrequencyMeter(self.truth, self.chain, "zero-crossings")
+        self._fit_start_time(FrequencyMeter(self.truth, self.chain, principle or usual))
+
+    def _scans_per_cycle(self) -> int:
+        """Enough that rounding to a scan takes no more than a quarter of the timer's tolerance."""
+        settings, tolerance = self.settings, self.settings.tolerance
+        timed = [each for each in settings.enabled_elements if not each.type.startswith("51")]
+        finest_s = min((timer_tolerance_s(each, settings) for each in timed), default=math.inf)
+        exact = self._is_total or tolerance.frequency_start_min or tolerance.magnitude_start_min
+        if exact or settings.design == "solid-state" or finest_s * settings.nominal_hz < 0.249:
+            return 16
+        fast = any(each.type.startswith(("21", "87")) for each in timed)
+        return 8 if fast or finest_s * settings.nominal_hz < 0.499 else 4
+
+    def _fit_start_time(self, meter: FrequencyMeter) -> None:
+        tolerance, hz = self.settings.tolerance, self.settings.nominal_hz
+        contact_s = self.contact_s
+        contact_s += self.habits.get("scatter", 0.0) * CONTACT_SCATTER_SHARE * tolerance.contact.seconds(hz) / 2
+        margin_s = _MARGIN_CYCLES / hz
+        most_s = (tolerance.frequency_start.seconds(hz) or math.inf) - margin_s
+        least_s = tolerance.frequency_start_min.seconds(hz) + margin_s if tolerance.frequency_start_min else 0.0
+        stages: list[Any] = [each for each in self.settings.enabled_elements if each.type in _STAGES]
+        if tolerance.delay_is_total and not least_s:
+            most_s = min([most_s, *(each.delay.seconds(hz) - each.logic_delay.seconds(hz) for each in stages)])
+        jitter_s = 0.0 if self._is_total else most_s - least_s
+        self.frequency_meter = fitted_meter(meter, self.scan_s, contact_s, most_s, jitter_s)
+        soonest_s, latest_s = start_range_s(self.frequency_meter, self.scan_s, contact_s)
+        self._stage_latency = self._padding(soonest_s, latest_s, least_s, most_s)
+        mean_s = (soonest_s + latest_s) / 2 + self._stage_latency * self.scan_s
+        self._stage_shortening_s = mean_s if self._is_total else max(latest_s - most_s, 0.0) * (not self._stage_latency)
+
+        least_s = tolerance.magnitude_start_min.seconds(hz) if tolerance.magnitude_start_min else 0.0
+        latest_s = contact_s + _FILTER_CYCLES / hz
+        self._level_latency = self._padding(contact_s, latest_s, least_s, tolerance.magnitude_start.seconds(hz))
+
+    def _padding(self, soonest_s: float, latest_s: float, least_s: float, most_s: float) -> int:
+        """Scans that bring a range of times up to `least_s`, or into the middle if it does not fit."""
+        centring_s = (least_s + most_s - soonest_s - latest_s) / 2
+        return max(0, round(min(least_s - soonest_s + self.scan_s / 2, centring_s) / self.scan_s))
+
+    def latency_scans(self, element: Any) -> int:
+        """How long the element's bits take to pass through the rest of the firmware."""
+        if element.type in _STAGES:
+            return self._stage_latency
+        return 0 if element.type == "81R" or element.type.startswith("51") else self._level_latency
+
+    def shortening_s(self, element: Any) -> float:
+        """How much less than its delay an element's timer runs."""
+        return self._stage_shortening_s if element.type in _STAGES else 0.0
+
+    def stall_s(self, element: Any) -> float:
+        allowed_s = self.settings.tolerance.magnitude_start.seconds(self.settings.nominal_hz)
+        return allowed_s + 3 * timer_tolerance_s(element, self.settings) + 0.03
+
+    def _shared_27(self, rng: random.Random) -> tuple[Any, ...]:
+        """One for each output that a frequency element closes."""
+        relay = self.settings
+        watched: list[Any] = [each for each in relay.enabled_elements if each.type.startswith("81")]
+        blocks_v = [each.block_below.secondary(relay.nominal_v) for each in watched if each.block_below]
+        block_pu = max(blocks_v, default=0.6 * relay.nominal_v) / relay.nominal_v
+        pickup_pu = block_pu + rng.uniform(0.15, 0.4) * (1 - block_pu)
+        table = {"type": "27", "pickup": f"{pickup_pu:.4f} pu", "delay": f"{self.habits['shared-27']:.4f} s"}
+        return tuple(
+            new_element(relay, _UNLISTED + " " + output, output=output or None, **table)
+            for output in outputs_of(watched)
+        )
+
+
+def _calibrated(element: Any, relay: Relay, rng: random.Random, spread: float) -> Any:
+    level, time = rng.uniform(-spread, spread), rng.uniform(-spread, spread)
+    return element.model_copy(update=level_errors(element, relay, level) | time_errors(element, relay, time))

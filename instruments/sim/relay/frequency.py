@@ -1,0 +1,130 @@
+"""The frequency register: raw readings are checked, smoothed, and held for a while when they stop."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hil.model.measurement import Measurement
+from hil.relay import Relay
+from instruments.sim.relay.crossings import crossing_frequency
+from instruments.sim.relay.rotation import rotation_frequency
+from instruments.sim.relay.scans import Bits, Scans
+from instruments.sim.relay.terminals import Terminals
+from profiles.waveform import Samples
+
+Principle = Literal["phasor-rotation", "zero-crossings"]
+
+_JITTER_CYCLES = 4
+_IIR_SPANS = 5  # of its points; the weights beyond are under a ten-thousandth
+_LOWEST_STEADY_HZ = 10.0  # below it, the crossings that a stretch looks back on may be too few
+
+
+def _history(values: Samples, count: int) -> Samples:
+    """Row n holds the values of n readings ago."""
+    padded = np.concatenate((np.full(count, np.nan), values))
+    return np.array([padded[count - n : len(padded) - n] for n in range(count + 1)])
+
+
+def _readings_since(broken: Bits) -> Samples:
+    """How many good readings there have been in a row, this one included."""
+    number = np.arange(len(broken))
+    return np.asarray(number - np.maximum.accumulate(np.where(broken, number, -1)))
+
+
+def trusted(raw_hz: Samples, chain: Measurement, nominal_hz: float) -> Bits:
+    """The checks of Ristic, Voloh and Zhang, section 4.2: a steady slope, or a small jitter, for long enough."""
+    cycle = chain.readings_per_cycle
+    recent = _history(raw_hz, _JITTER_CYCLES * cycle)
+    slope, earlier_slope = (recent[[0, cycle]] - recent[[cycle, 2 * cycle]]) * nominal_hz
+    ramping = (abs(slope) <= chain.max_rate_hz_per_s) & (
+        abs(slope - earlier_slope) <= chain.max_rate_change_hz_per_s
+    )
+    sound = ramping | (recent.max(axis=0) - recent.min(axis=0) <= chain.max_jitter_hz)
+    return np.asarray(_readings_since(~sound) >= chain.security_counts * cycle)
+
+
+def smoothed(hz: Samples, chain: Measurement) -> Samples:
+    """The post-filter. After a NaN it is filled with the first reading that comes."""
+    if chain.post_filter == "none":
+        return hz
+    points = chain.post_filter_points
+    ages = np.arange(points * (_IIR_SPANS if chain.post_filter == "iir" else 1))[:, None]
+    oldest = np.maximum(_readings_since(np.isnan(hz)) - 1, 0)
+    buffer = hz[np.arange(len(hz)) - np.minimum(ages, oldest)]
+    if chain.post_filter == "iir":
+        weights = ((points - 1) / (points + 1)) ** ages[:, 0]
+        return np.asarray(weights @ buffer / weights.sum())
+    buffer.sort(axis=0)
+    kept = buffer[1:-1] if chain.post_filter == "olympic" else buffer
+    return np.asarray(kept.sum(axis=0) / len(kept))
+
+
+def slopes(raw_hz: Samples, chain: Measurement) -> Samples:
+    """From one whole period to the next, whose middles lie half of both apart."""
+    earlier_hz = _history(raw_hz, chain.readings_per_cycle)[-1]
+    recent = _history((raw_hz - earlier_hz) / (0.5 / raw_hz + 0.5 / earlier_hz), chain.rocof_points - 1)
+    if chain.rocof_filter == "mean":
+        return np.asarray(recent.mean(axis=0))
+    recent.sort(axis=0)  # a NaN goes last
+    return np.asarray((recent[len(recent) // 2] + recent[(len(recent) - 1) // 2]) / 2 + 0 * recent[-1])
+
+
+@dataclass(frozen=True)
+class FrequencyMeter:
+    """Keeps no state: each stretch looks back over as many samples as its first reading rests on."""
+
+    relay: Relay
+    chain: Measurement
+    principle: Principle
+
+    @property
+    def look_back_s(self) -> float:
+        chain = self.chain
+        points = chain.post_filter_points * (_IIR_SPANS if chain.post_filter == "iir" else 1)
+        cycles = 5 + max(points, chain.rocof_points) / chain.readings_per_cycle
+        cycles += chain.validation * (_JITTER_CYCLES + chain.security_counts)
+        by_periods = self.principle == "zero-crossings"
+        slowest_hz = max(chain.min_frequency_hz, _LOWEST_STEADY_HZ) if by_periods else self.relay.nominal_hz
+        return chain.hold_s + cycles / slowest_hz
+
+    def hz(self, terminals: Terminals, name: str, scans: Scans) -> Samples:
+        """At each scan; NaN for no reading."""
+        time_s, raw_hz, good = self._raw(terminals, name, scans)
+        latest = time_s.searchsorted(scans.time_s, "right") - 1
+        last_good = np.maximum.accumulate(np.arange(len(good)) * good)
+        overdue_s = np.minimum(np.append(time_s[1:], np.inf), time_s + 1 / self.chain.min_frequency_hz)
+        shown = last_good[latest]
+        hz = smoothed(np.where(good, raw_hz, np.nan), self.chain)[shown]
+        return np.where(scans.time_s < overdue_s[shown] + self.chain.hold_s, hz, np.nan)
+
+    def hz_per_s(self, terminals: Terminals, name: str, scans: Scans) -> Samples:
+        """A slope is never held."""
+        time_s, raw_hz, good = self._raw(terminals, name, scans)
+        latest = time_s.searchsorted(scans.time_s, "right") - 1
+        fresh = good[latest] & (scans.time_s < time_s[latest] + 1 / self.chain.min_frequency_hz)
+        return np.where(fresh, slopes(raw_hz, self.chain)[latest], np.nan)
+
+    def _raw(self, terminals: Terminals, name: str, scans: Scans) -> tuple[Samples, Samples, Bits]:
+        """The time of each raw reading, its value, and whether it may be used. The first is no reading."""
+        chain, nominal_hz = self.chain, self.relay.nominal_hz
+        per_cycle = max(16, chain.samples_per_cycle // 2 * 2)
+        rate_hz = nominal_hz * per_cycle
+        from_s, until_s = scans.time_s[0] - self.look_back_s, scans.time_s[-1]
+        if plays := terminals.during(from_s, until_s):  # silence before them gives no reading anyway
+            from_s = max(from_s, min(plays[0].from_s, until_s) - 4 / nominal_hz)
+        first = math.floor((from_s - scans.origin_s) * nominal_hz) * per_cycle
+        instants_s = scans.origin_s + np.arange(first, (until_s - scans.origin_s) * rate_hz + 1) / rate_hz
+        (samples,) = terminals.convert((name,), instants_s, first)
+        least = self.relay.nominal(name) * chain.min_signal_pct / 100
+        if self.principle == "zero-crossings":
+            places, hz = crossing_frequency(samples, per_cycle, nominal_hz, least, chain)
+        else:
+            places, hz = rotation_frequency(samples, per_cycle, nominal_hz, least, chain.readings_per_cycle)
+        # Half a sample on, so that no reading falls on the very instant of a scan.
+        time_s = np.append(-np.inf, scans.origin_s + (first + places + 0.5) / rate_hz)
+        hz = np.append(np.nan, hz)
+        good = (hz >= chain.min_frequency_hz) & (hz <= chain.max_frequency_hz)
+        hz[~good] = np.nan
+        return time_s, hz, trusted(hz, chain, nominal_hz) if chain.validation else good

@@ -1,0 +1,165 @@
+"""The analogue inputs: one waveform after another, with silence between; filtered, sampled and noisy."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from hil.relay import Relay
+from profiles.waveform import Samples, Waveform
+
+# Rms, per unit of nominal. For voltage it is half a step of a 16-bit converter that spans 2.5 pu;
+# current inputs span ten times as much.
+NOISE_PU = {"v": 5e-5, "i": 5e-4}
+_NOISE_SAMPLES = 65521  # a prime, so that the noise does not repeat in step with the wave
+_NO_GAP_S = 1e-5
+_RINGING = 14  # time constants of the anti-alias filter's slowest pole
+
+_MIXES: dict[str, dict[str, float]] = {
+    "v-clarke": {"va": 2 / 3, "vb": -1 / 3, "vc": -1 / 3},
+    "i-clarke": {"ia": 2 / 3, "ib": -1 / 3, "ic": -1 / 3},
+    "ig": {"ia": 1, "ib": 1, "ic": 1},
+    **{f"v{a}{b}": {f"v{a}": 1, f"v{b}": -1} for a, b in ("ab", "bc", "ca")},
+}
+
+
+def _mix(name: str) -> dict[str, float]:
+    return _MIXES.get(name) or {name: 1.0}
+
+
+@dataclass
+class Play:
+    """A waveform whose first sample is at `start_s`. It is at the terminals from `from_s` until `end_s`."""
+
+    waveform: Waveform
+    start_s: float
+    from_s: float
+    end_s: float
+    wander: float  # from -1 to 1: how the relay's readings lean during it
+
+
+@lru_cache(maxsize=64)
+def low_pass(order: int, cutoff_hz: float, nominal_hz: float, rate_hz: float) -> Samples:
+    """Sections of a Butterworth filter that has unit gain, and the analogue filter's delay, at nominal."""
+    from scipy.signal import bilinear_zpk, buttap, lp2lp_zpk, zpk2sos
+
+    zeros, poles, gain = lp2lp_zpk(*buttap(order), 2 * math.pi * cutoff_hz)
+    gain *= math.sqrt(1 + (nominal_hz / cutoff_hz) ** (2 * order))
+    matched_hz = math.pi * nominal_hz / math.tan(math.pi * min(nominal_hz / rate_hz, 0.45))
+    return np.asarray(zpk2sos(*bilinear_zpk(zeros, poles, gain, matched_hz)))
+
+
+def filtered(samples: Samples, sections: Samples) -> Samples:
+    from scipy.signal import sosfilt
+
+    # The offset keeps a filter that rings down in silence away from slow subnormal numbers.
+    return np.asarray(sosfilt(sections, np.add(samples, 1e-12, dtype=np.float64)), np.float32)
+
+
+def between(samples: Samples, places: Samples, step_rad: float) -> Samples:
+    """Rows at fractional places, by Everett's formula with weights that make it exact for the fundamental."""
+    index = places.astype(np.intp)
+    ahead = (places - index).astype(np.float32)
+    behind = 1 - ahead
+    step_rad = min(max(step_rad, 0.05), 2.5)  # any finer, and single precision loses the weights
+    sine, curl = math.sin(step_rad), 2 * math.cos(step_rad) - 2
+    before, left, right, after = (samples.take(index + by, axis=1) for by in (-1, 0, 1, 2))
+    return np.asarray(
+        behind * left
+        + ahead * right
+        + (np.sin(behind * step_rad) / sine - behind) / curl * (before - 2 * left + right)
+        + (np.sin(ahead * step_rad) / sine - ahead) / curl * (left - 2 * right + after)
+    )
+
+
+@cache
+def _noise() -> Samples:
+    return np.random.default_rng(0).standard_normal(_NOISE_SAMPLES, np.float32)
+
+
+class Terminals:
+    """Gives the same samples for the same instants, however the time is cut into stretches."""
+
+    def __init__(self, relay: Relay, seed: int, noisiness: float = 1.0) -> None:
+        self._relay, self._chain = relay, relay.chain
+        self._seed, self._noisiness = seed, noisiness
+        self.plays: list[Play] = []
+
+    def connect(self, play: Play) -> None:
+        self.cut(play.from_s)
+        if self.plays and play.from_s - self.plays[-1].end_s < _NO_GAP_S:
+            self.plays[-1].end_s = play.from_s
+        self.plays.append(play)
+
+    def cut(self, at_s: float) -> None:
+        self.plays = [play for play in self.plays if play.from_s < at_s]
+        if self.plays:
+            self.plays[-1].end_s = min(self.plays[-1].end_s, at_s)
+
+    def forget(self, before_s: float) -> None:
+        self.plays = [play for play in self.plays if play.end_s >= before_s]
+
+    def during(self, from_s: float, until_s: float) -> list[Play]:
+        return [play for play in self.plays if play.from_s <= until_s and play.end_s > from_s]
+
+    def carry(self, names: Sequence[str], from_s: float, until_s: float) -> bool:
+        """Whether anything is connected to these signals in that time."""
+        wanted = {channel for name in names for channel in _mix(name)}
+        return any(not wanted.isdisjoint(play.waveform.channels) for play in self.during(from_s, until_s))
+
+    def convert(self, names: Sequence[str], instants_s: Samples, first_number: int) -> Samples:
+        """A row for each channel or mix, all voltages or all currents. A sample's number picks its noise."""
+        chain, kind = self._chain, names[0][0]
+        span = chain.voltage_range if kind == "v" else chain.current_range
+        if span and names[0] in _MIXES:  # each channel clips before the firmware mixes them
+            mixes = [(list(mix), np.array(list(mix.values()), np.float32)) for mix in map(_mix, names)]
+            return np.array([gains @ self.convert(each, instants_s, first_number) for each, gains in mixes])
+        samples = self._sampled(names, instants_s, anti_alias=chain.anti_alias)
+        nominal = self._relay.nominal(kind + "a")
+        for row, name in zip(samples, names, strict=True):
+            first = (first_number + zlib.crc32(f"{self._seed} {name}".encode())) % _NOISE_SAMPLES
+            rms = NOISE_PU[kind] * self._noisiness * nominal * math.hypot(*_mix(name).values())
+            row += rms * _noise().take(np.arange(first, first + len(row)), mode="wrap")
+        if span:
+            peak = math.sqrt(2) * span.secondary(nominal)
+            step = peak / 2 ** ((chain.adc_bits or 24) - 1)
+            samples = np.rint(np.clip(samples, -peak, peak) / step) * step
+        return samples
+
+    def _sampled(self, names: Sequence[str], instants_s: Samples, *, anti_alias: bool) -> Samples:
+        chain, nominal_hz = self._chain, self._relay.nominal_hz
+        cutoff_hz = chain.anti_alias_cutoff_hz or nominal_hz * chain.samples_per_cycle / 2
+        ringing_s = _RINGING / (2 * math.pi * cutoff_hz * math.sin(math.pi / 2 / chain.anti_alias_order))
+        samples = np.zeros((len(names), len(instants_s)), np.float32)
+        for play in self.during(instants_s[0], instants_s[-1]):
+            low, high = instants_s.searchsorted((play.from_s, play.end_s))
+            if low == high:
+                continue
+            rate_hz = play.waveform.rate_hz
+            places = (instants_s[low:high] - play.start_s) * rate_hz
+            first = math.floor(places[0]) - 1 - anti_alias * (8 + math.ceil(ringing_s * rate_hz))
+            own = self._on_its_grid(play, names, first, int(places[-1]) + 4)
+            if anti_alias:
+                own = filtered(own, low_pass(chain.anti_alias_order, cutoff_hz, nominal_hz, rate_hz))
+            samples[:, low:high] = between(own, places - first, 2 * math.pi * nominal_hz / rate_hz)
+        return samples
+
+    def _on_its_grid(self, play: Play, names: Sequence[str], first: int, stop: int) -> Samples:
+        """Samples by number. Before the first comes what it took over from; after the last, the wave goes on."""
+        waveform = play.waveform
+        samples = np.zeros((len(names), stop - first), np.float32)
+        low, high = max(first, 0), min(stop, waveform.sample_count)
+        for row, name in zip(samples[:, low - first : high - first], names, strict=True):
+            for channel, gain in _mix(name).items():
+                if channel in waveform.channels:
+                    row += gain * waveform.channels[channel][low:high]
+        if first < 0 and any(other.end_s == play.from_s for other in self.plays):
+            instants_s = play.start_s + np.arange(first, 0) / waveform.rate_hz
+            samples[:, :-first] = self._sampled(names, instants_s, anti_alias=False)
+        twice_cosine = 2 * math.cos(2 * math.pi * self._relay.nominal_hz / waveform.rate_hz)
+        for n in range(max(high - first, 2), stop - first):
+            samples[:, n] = twice_cosine * samples[:, n - 1] - samples[:, n - 2]
+        return samples
