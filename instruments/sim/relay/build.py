@@ -86,23 +86,33 @@ class Build:
     def _fit_start_time(self, meter: FrequencyMeter) -> None:
         tolerance, hz = self.settings.tolerance, self.settings.nominal_hz
         contact_s = self.contact_s
-        contact_s += self.habits.get("scatter", 0.0) * CONTACT_SCATTER_SHARE * tolerance.contact.seconds(hz) / 2
+        contact_s += (
+            self.habits.get("scatter", 0.0) * CONTACT_SCATTER_SHARE * tolerance.contact.seconds(hz) / 2
+        )
         margin_s = _MARGIN_CYCLES / hz
         most_s = (tolerance.frequency_start.seconds(hz) or math.inf) - margin_s
-        least_s = tolerance.frequency_start_min.seconds(hz) + margin_s if tolerance.frequency_start_min else 0.0
+        least_s = (
+            tolerance.frequency_start_min.seconds(hz) + margin_s if tolerance.frequency_start_min else 0.0
+        )
         stages: list[Any] = [each for each in self.settings.enabled_elements if each.type in _STAGES]
         if tolerance.delay_is_total and not least_s:
-            most_s = min([most_s, *(each.delay.seconds(hz) - each.logic_delay.seconds(hz) for each in stages)])
+            most_s = min(
+                [most_s, *(each.delay.seconds(hz) - each.logic_delay.seconds(hz) for each in stages)]
+            )
         jitter_s = 0.0 if self._is_total else most_s - least_s
         self.frequency_meter = fitted_meter(meter, self.scan_s, contact_s, most_s, jitter_s)
         soonest_s, latest_s = start_range_s(self.frequency_meter, self.scan_s, contact_s)
         self._stage_latency = self._padding(soonest_s, latest_s, least_s, most_s)
         mean_s = (soonest_s + latest_s) / 2 + self._stage_latency * self.scan_s
-        self._stage_shortening_s = mean_s if self._is_total else max(latest_s - most_s, 0.0) * (not self._stage_latency)
+        self._stage_shortening_s = (
+            mean_s if self._is_total else max(latest_s - most_s, 0.0) * (not self._stage_latency)
+        )
 
         least_s = tolerance.magnitude_start_min.seconds(hz) if tolerance.magnitude_start_min else 0.0
         latest_s = contact_s + _FILTER_CYCLES / hz
-        self._level_latency = self._padding(contact_s, latest_s, least_s, tolerance.magnitude_start.seconds(hz))
+        self._level_latency = self._padding(
+            contact_s, latest_s, least_s, tolerance.magnitude_start.seconds(hz)
+        )
 
     def _padding(self, soonest_s: float, latest_s: float, least_s: float, most_s: float) -> int:
         """Scans that bring a range of times up to `least_s`, or into the middle if it does not fit."""

@@ -41,7 +41,9 @@ def _frequency(element: Any, seen: Measuring, memory: Memory) -> Bits:
     if not picked_up.any():
         return picked_up
     if element.block_below_current:
-        picked_up &= seen.levels(CURRENTS).max(axis=0) >= element.block_below_current.secondary(relay.nominal_a)
+        picked_up &= seen.levels(CURRENTS).max(axis=0) >= element.block_below_current.secondary(
+            relay.nominal_a
+        )
     if element.block_reverse_power:
         watts = (seen.phasors(VOLTAGES) * seen.phasors(CURRENTS).conj()).real.sum(axis=0)
         picked_up &= watts >= -_LEAST_POWER_PU * relay.nominal_v * relay.nominal_a
@@ -52,8 +54,12 @@ def _frequency(element: Any, seen: Measuring, memory: Memory) -> Bits:
 
 def _rate_of_change(element: Any, seen: Measuring, memory: Memory) -> Bits:
     slope, pickup = seen.hz_per_s, element.pickup_hz_per_s
-    slope = abs(slope) if element.direction == "either" else slope if element.direction == "rising" else -slope
-    return _unless_low(_over(slope, pickup, pickup * element.dropout_pct / 100, memory), element, seen, memory)
+    slope = (
+        abs(slope) if element.direction == "either" else slope if element.direction == "rising" else -slope
+    )
+    return _unless_low(
+        _over(slope, pickup, pickup * element.dropout_pct / 100, memory), element, seen, memory
+    )
 
 
 def _level(

@@ -65,7 +65,9 @@ class Defect:
             for each in truth.elements
         )
         elements += self.added(truth)[1:] if self.added else ()
-        measurement = truth.measurement.model_copy(update=self.chain(settings) if callable(self.chain) else self.chain)
+        measurement = truth.measurement.model_copy(
+            update=self.chain(settings) if callable(self.chain) else self.chain
+        )
         return truth.model_copy(update={"elements": elements, "measurement": measurement})
 
 
@@ -125,12 +127,17 @@ def _dial_is_outside(element: Any, relay: Relay) -> bool:
     """At twice pickup, where a curve is first timed."""
     curve = element.shape
     time_s = element.time_dial * (curve.a / (2**curve.p - 1) + curve.b)
-    return bool(0.13 * time_s > 1.5 * relay.tolerance.curve.seconds(time_s + element.adder_s, relay.nominal_hz))
+    return bool(
+        0.13 * time_s > 1.5 * relay.tolerance.curve.seconds(time_s + element.adder_s, relay.nominal_hz)
+    )
 
 
 def _dial_times(factor: float, description: str) -> Defect:
     return Defect(
-        description, _INVERSE, lambda element, _: {"time_dial": factor * element.time_dial}, needs=_dial_is_outside
+        description,
+        _INVERSE,
+        lambda element, _: {"time_dial": factor * element.time_dial},
+        needs=_dial_is_outside,
     )
 
 
@@ -226,15 +233,20 @@ DEFECTS: Mapping[str, Defect] = {
         ("81U", "81O", *_INSTANT, "27", "59", "24"),
         _wide_hysteresis,
     ),
-    "slow-timer": Defect("Definite-time delays run 10 % and 4 cycles long.", _TIMED,
+    "slow-timer": Defect(
+        "Definite-time delays run 10 % and 4 cycles long.",
+        _TIMED,
         lambda element, relay: delayed(element, relay, _slow_timer_s(element, relay)),
         needs=lambda element, relay: _is_an_error(_slow_timer_s(element, relay), element, relay),
-        hidden_by=_TOTAL),
+        hidden_by=_TOTAL,
+    ),
     "fast-timer": Defect(
         "Definite-time delays run for a third of their setting.",
         _TIMED,
         lambda element, _: {"delay": replace(element.delay, value=element.delay.value / 3)},
-        needs=lambda element, relay: _has_delay(element, relay) and _is_an_error(_delay_s(element, relay) * 2 / 3, element, relay),
+        needs=lambda element, relay: (
+            _has_delay(element, relay) and _is_an_error(_delay_s(element, relay) * 2 / 3, element, relay)
+        ),
         hidden_by=_TOTAL,
     ),
     "timer-no-reset": Defect(
@@ -294,44 +306,91 @@ DEFECTS: Mapping[str, Defect] = {
         needs=lambda element, _: element.harmonic_restraint != "off",
     ),
     "welded-contact": _contact("The trip contact never opens once it has closed.", "welded"),
-    "intermittent-contact": _contact("The trip contact fails on every third trip.", "intermittent", hidden_by=("lockout",)),
+    "intermittent-contact": _contact(
+        "The trip contact fails on every third trip.", "intermittent", hidden_by=("lockout",)
+    ),
     "slow-contact": _contact("The trip contact closes 80 ms late.", "slow-contact", needs=_lag_is_outside),
-    "misses-first-trip": _contact("The contact fails on its first trip, and works from then on.", "misses-first"),
-    "slow-first-trip": _contact("The contact is 80 ms late on its first trip only.", "slow-first", needs=_lag_is_outside),
-    "late-one-in-five": _contact("The contact is 80 ms late on one trip, by chance, of every five.", "one-in-five", needs=_lag_is_outside, hidden_by=("lockout",)),
-    "chatter": _contact("The contact opens six times, for 15 ms each, in the first 0.24 s of a trip.", "chatter"),
+    "misses-first-trip": _contact(
+        "The contact fails on its first trip, and works from then on.", "misses-first"
+    ),
+    "slow-first-trip": _contact(
+        "The contact is 80 ms late on its first trip only.", "slow-first", needs=_lag_is_outside
+    ),
+    "late-one-in-five": _contact(
+        "The contact is 80 ms late on one trip, by chance, of every five.",
+        "one-in-five",
+        needs=_lag_is_outside,
+        hidden_by=("lockout",),
+    ),
+    "chatter": _contact(
+        "The contact opens six times, for 15 ms each, in the first 0.24 s of a trip.", "chatter"
+    ),
     "short-pulse": Defect(
-        "The output drops after 12 ms, too soon for a breaker.", _ALL, logic="short-pulse",
-        needs=lambda _, relay: relay.tolerance.pulse.seconds(relay.nominal_hz) > 1.5 * SHORT_PULSE_S, hidden_by=_HELD),
-    "no-release": Defect("An element's trip never drops out, so its output stays on.", _ALL, logic="no-release", hidden_by=_HELD),
+        "The output drops after 12 ms, too soon for a breaker.",
+        _ALL,
+        logic="short-pulse",
+        needs=lambda _, relay: relay.tolerance.pulse.seconds(relay.nominal_hz) > 1.5 * SHORT_PULSE_S,
+        hidden_by=_HELD,
+    ),
+    "no-release": Defect(
+        "An element's trip never drops out, so its output stays on.",
+        _ALL,
+        logic="no-release",
+        hidden_by=_HELD,
+    ),
     "stage-not-on-contact": Defect(
-        "The lowest of several stages sets its bits and is logged, but reaches no output.", ("81U",),
-        lambda *_: {"output": _UNWIRED}, needs=_is_lowest_stage, contact_only=True),
+        "The lowest of several stages sets its bits and is logged, but reaches no output.",
+        ("81U",),
+        lambda *_: {"output": _UNWIRED},
+        needs=_is_lowest_stage,
+        contact_only=True,
+    ),
     "wrong-output": Defect(
-        "The last element drives another element's output in place of its own.", _ALL,
+        "The last element drives another element's output in place of its own.",
+        _ALL,
         lambda element, relay: {"output": _other_outputs(element, relay)[0] or None},
-        needs=lambda element, relay: element is relay.enabled_elements[-1] and _other_outputs(element, relay), contact_only=True),
+        needs=lambda element, relay: element is relay.enabled_elements[-1] and _other_outputs(element, relay),
+        contact_only=True,
+    ),
     "trips-at-nominal": Defect(
-        "A further 81O stage is set to the nominal frequency, and trips there after 5 s.", _STAGES, added=_stage_at_nominal),
+        "A further 81O stage is set to the nominal frequency, and trips there after 5 s.",
+        _STAGES,
+        added=_stage_at_nominal,
+    ),
     "hidden-slow-stage": Defect(
-        "A further 81U stage trips after 6 s at 0.4 Hz under nominal, or half way to the first stage.", ("81U",),
-        needs=lambda _, relay: relay.nominal_hz - _first_pickup_hz(relay) > 0.25, added=_slow_stage),
+        "A further 81U stage trips after 6 s at 0.4 Hz under nominal, or half way to the first stage.",
+        ("81U",),
+        needs=lambda _, relay: relay.nominal_hz - _first_pickup_hz(relay) > 0.25,
+        added=_slow_stage,
+    ),
     "short-delay": _timer_off_by(-2, "A frequency stage's delay is 2 cycles short: 4 for 6."),
     "long-delay": _timer_off_by(4, "A frequency stage's delay is 4 cycles long: 10 for 6."),
     "doubled-rocof-delay": Defect(
-        "An 81R's delay is twice its setting, and at least 50 ms more.", ("81R",),
+        "An 81R's delay is twice its setting, and at least 50 ms more.",
+        ("81R",),
         lambda element, relay: delayed(element, relay, max(_delay_s(element, relay), 0.05)),
-        needs=lambda element, relay: _is_an_error(max(_delay_s(element, relay), 0.05), element, relay)),
+        needs=lambda element, relay: _is_an_error(max(_delay_s(element, relay), 0.05), element, relay),
+    ),
     "low-dial": _dial_times(0.87, "An inverse-time element's dial is 13 % low."),
     "high-dial": _dial_times(1.13, "An inverse-time element's dial is 13 % high."),
-    "slow-near-pickup": Defect("A 50 is about 0.1 s late under 1.5 times its pickup.", _INSTANT, logic="slow-near-pickup"),
-    "slow-at-high-current": Defect("A 50 is about 0.1 s late over 3 times its pickup.", _INSTANT, logic="slow-at-high-current"),
+    "slow-near-pickup": Defect(
+        "A 50 is about 0.1 s late under 1.5 times its pickup.", _INSTANT, logic="slow-near-pickup"
+    ),
+    "slow-at-high-current": Defect(
+        "A 50 is about 0.1 s late over 3 times its pickup.", _INSTANT, logic="slow-at-high-current"
+    ),
     "block-on-wrong-phases": Defect(
-        "The undervoltage block watches other phases than the file's `block_voltage` says.", _FREQUENCY,
-        chain=_wrong_phases, needs=_says_its_phases),
+        "The undervoltage block watches other phases than the file's `block_voltage` says.",
+        _FREQUENCY,
+        chain=_wrong_phases,
+        needs=_says_its_phases,
+    ),
     "no-phase-selection": Defect(
-        "A distance zone that is set to select the faulted phases lets every loop decide.", _DISTANCE,
-        lambda *_: {"phase_selection": False}, needs=lambda element, _: element.phase_selection),
+        "A distance zone that is set to select the faulted phases lets every loop decide.",
+        _DISTANCE,
+        lambda *_: {"phase_selection": False},
+        needs=lambda element, _: element.phase_selection,
+    ),
 }
 
 

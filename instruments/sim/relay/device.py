@@ -54,12 +54,16 @@ class SimulatedRelay:
         self._terminals = Terminals(build.truth, seed, build.noisiness)
         self._firmware = Firmware(build, self._terminals, clock.now_s())
         lag_s = settings.tolerance.contact.seconds(settings.nominal_hz)
-        self._stage = OutputStage(settings.nominal_hz, build.contact_s, lag_s, build.habits, build.flaws, seed)
+        self._stage = OutputStage(
+            settings.nominal_hz, build.contact_s, lag_s, build.habits, build.flaws, seed
+        )
 
         self._lock = threading.RLock()
         self._latest: Play | None = None
         self._playing: Edges = []
-        self._driven: dict[str, tuple[list[Edges], Edges, Edges]] = {}  # calls, and the bit and contact from them
+        self._driven: dict[
+            str, tuple[list[Edges], Edges, Edges]
+        ] = {}  # calls, and the bit and contact from them
         signals = (Signal(each.name, kind) for each in self.settings.elements for kind in ("pickup", "trip"))
         self._logged = dict.fromkeys((*signals, TRIP_OUTPUT), 0)
         self._log: list[Change] = []

@@ -35,7 +35,9 @@ class Firmware:
         self._origin_s = powered_s + build.scan_phase * build.scan_s
         self._settling_s = build.chain.hold_s + _SETTLING_S
         self._look_back_s = max(build.frequency_meter.look_back_s, build.slope_meter.look_back_s) + 1
-        self.edges: dict[tuple[str, str], Edges] = {(each.name, bit): [] for each in build.elements for bit in BITS}
+        self.edges: dict[tuple[str, str], Edges] = {
+            (each.name, bit): [] for each in build.elements for bit in BITS
+        }
         memories: dict[str, Memory] = {each.name: {} for each in build.elements}
         self._states = [_State(0, Sampler.at_rest(build), memories, [0] * len(self.edges))]
         self._metered: Measuring | None = None

@@ -60,7 +60,10 @@ class OutputStage:
             lag_s = self.contact_s + late_s
             if "scatter" in self.habits:
                 lag_s += (
-                    self._chance("lag", on_s) * self.habits["scatter"] * CONTACT_SCATTER_SHARE * self.allowed_lag_s
+                    self._chance("lag", on_s)
+                    * self.habits["scatter"]
+                    * CONTACT_SCATTER_SHARE
+                    * self.allowed_lag_s
                 )
             for span in self._chattering(on_s + lag_s, off_s + lag_s):
                 closed += self._bouncing(*span)

@@ -33,7 +33,11 @@ class Scans:
     @cached_property
     def bounds(self) -> Samples:
         """The scan at which each row begins, and last of all `stop`."""
-        return np.array([self.first, self.stop], float) if self.steady else np.arange(self.first, self.stop + 1.0)
+        return (
+            np.array([self.first, self.stop], float)
+            if self.steady
+            else np.arange(self.first, self.stop + 1.0)
+        )
 
     @cached_property
     def time_s(self) -> Samples:

@@ -61,7 +61,9 @@ class Timers:
         if (stalls := self._stalls()) is None:
             return counted(key, 0.0)
         settling_s = _SETTLING_CYCLES / nominal_hz if delay_s < _SETTLING_CYCLES / nominal_hz else 0.0
-        due, late = (scans.bits(counted(f"{key} {n}", s)) for n, s in enumerate((settling_s, build.stall_s(element))))
+        due, late = (
+            scans.bits(counted(f"{key} {n}", s)) for n, s in enumerate((settling_s, build.stall_s(element)))
+        )
         return scans.runs(latched(late | (due & ~stalls), due, self.memory, f"{key} stalled"))
 
     def _stalls(self) -> Bits | None:
@@ -89,7 +91,9 @@ class Timers:
         forward = Tally(scans, 1 / (curve_s + element.adder_s))
         back = None
         if element.reset == "disk" and curve.reset:
-            back = Tally(scans, np.maximum(1 - multiple**curve.reset_p, 0) / (element.time_dial * curve.reset))
+            back = Tally(
+                scans, np.maximum(1 - multiple**curve.reset_p, 0) / (element.time_dial * curve.reset)
+            )
         trips, idle_from = [], scans.first
         for start, stop in [*picked_up, (scans.stop, scans.stop)]:
             if start > idle_from:
@@ -115,7 +119,9 @@ class Timers:
         if getattr(element, "restore_hz", None) is None or not (trips or self.memory.get(key)):
             return trips
         tripped, delay = scans.bits(trips), element.restore_delay
-        healthy = (seen.hz() - element.restore_hz) * math.copysign(1, element.pickup_hz - seen.relay.nominal_hz) < 0
+        healthy = (seen.hz() - element.restore_hz) * math.copysign(
+            1, element.pickup_hz - seen.relay.nominal_hz
+        ) < 0
         tally = seen.cycles if delay.unit == "cycles" else seen.seconds
         recovering = scans.runs(healthy & ~tripped)
         restored = timed_out(scans, recovering, tally, self.memory, f"{key} restore", lambda _: delay.value)

@@ -58,7 +58,10 @@ def _selected(seen: Measuring, memory: Memory, *, ground: bool) -> Bits:
     # Two phases look like one while the filters fill, and when one pole clears before the other.
     nominal_hz, scans = seen.relay.nominal_hz, seen.scans
     double = lasted(scans, to_ground & ~single, 1 / nominal_hz, memory, "double")
-    steady = [lasted(scans, row, _SELECTING_CYCLES / nominal_hz, memory, f"alone {n}") for n, row in enumerate(alone)]
+    steady = [
+        lasted(scans, row, _SELECTING_CYCLES / nominal_hz, memory, f"alone {n}")
+        for n, row in enumerate(alone)
+    ]
     return np.array(steady) & ~_held(double, _CLEARING_CYCLES, seen, memory, "clearing")
 
 
@@ -86,7 +89,9 @@ def distance(element: Any, seen: Measuring, memory: Memory) -> Bits:
         polarising = turns * (_remembered(positive, element, seen, memory) if remembers else positive)
     reach = cmath.rect(element.reach_ohm, math.radians(element.angle_deg))
     drop = amps * reach
-    armed &= (abs(polarising) > _LEAST_POLARISING_PU * seen.relay.nominal_v) & ((drop * polarising.conj()).real > 0)
+    armed &= (abs(polarising) > _LEAST_POLARISING_PU * seen.relay.nominal_v) & (
+        (drop * polarising.conj()).real > 0
+    )
 
     def inside(size: float) -> Bits:
         if element.type != "21X":
@@ -94,7 +99,9 @@ def distance(element: Any, seen: Measuring, memory: Memory) -> Bits:
         power, squared_a = volts * amps.conj(), abs(amps) ** 2
         under_the_top = power.imag < size * reach.imag * squared_a
         off_the_line = abs((power * reach.conjugate()).imag) / reach.imag
-        return np.asarray((armed & under_the_top & (off_the_line < size * element.resistance_ohm * squared_a)).any(axis=0))
+        return np.asarray(
+            (armed & under_the_top & (off_the_line < size * element.resistance_ohm * squared_a)).any(axis=0)
+        )
 
     within = latched(inside(1.0), inside(1 + element.hysteresis_pct / 100), memory, "past")
     return lasted(seen.scans, within, element.confirm.seconds(seen.relay.nominal_hz), memory, "confirm")
