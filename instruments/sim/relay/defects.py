@@ -41,6 +41,8 @@ class Defect:
     added: Callable[[Relay], tuple[Any, Any]] | None = None  # a further stage: as entered, and as it works
     hidden_by: tuple[str, ...] = ()  # habits that would cancel it, and that a relay with it does not have
     contact_only: bool = False  # no bit and no row of the log shows it
+    after_closing: bool = False  # each closing is on time; only the edges after it are wrong
+    unbalanced_only: bool = False  # it does not show while the three phases are alike
 
     def applies_to(self, relay: Relay) -> bool:
         """Whether it changes anything in a relay with these settings."""
@@ -92,7 +94,7 @@ def _delay_s(element: Any, relay: Relay) -> float:
 
 
 def _is_an_error(error_s: float, element: Any, relay: Relay) -> bool:
-    """Whether a timer that is off by so much is outside its tolerance, whichever way its calibration leans."""
+    """Whether a timer off by so much is outside its tolerance, whichever way its calibration leans."""
     return error_s > 2 * timer_tolerance_s(element, relay)
 
 
@@ -305,7 +307,9 @@ DEFECTS: Mapping[str, Defect] = {
         lambda *_: {"harmonic_restraint": "off"},
         needs=lambda element, _: element.harmonic_restraint != "off",
     ),
-    "welded-contact": _contact("The trip contact never opens once it has closed.", "welded"),
+    "welded-contact": _contact(
+        "The trip contact never opens once it has closed.", "welded", after_closing=True
+    ),
     "intermittent-contact": _contact(
         "The trip contact fails on every third trip.", "intermittent", hidden_by=("lockout",)
     ),
@@ -323,12 +327,15 @@ DEFECTS: Mapping[str, Defect] = {
         hidden_by=("lockout",),
     ),
     "chatter": _contact(
-        "The contact opens six times, for 15 ms each, in the first 0.24 s of a trip.", "chatter"
+        "The contact opens six times, for 15 ms each, in the first 0.24 s of a trip.",
+        "chatter",
+        after_closing=True,
     ),
     "short-pulse": Defect(
         "The output drops after 12 ms, too soon for a breaker.",
         _ALL,
         logic="short-pulse",
+        after_closing=True,
         needs=lambda _, relay: relay.tolerance.pulse.seconds(relay.nominal_hz) > 1.5 * SHORT_PULSE_S,
         hidden_by=_HELD,
     ),
@@ -336,6 +343,7 @@ DEFECTS: Mapping[str, Defect] = {
         "An element's trip never drops out, so its output stays on.",
         _ALL,
         logic="no-release",
+        after_closing=True,
         hidden_by=_HELD,
     ),
     "stage-not-on-contact": Defect(
@@ -384,6 +392,7 @@ DEFECTS: Mapping[str, Defect] = {
         _FREQUENCY,
         chain=_wrong_phases,
         needs=_says_its_phases,
+        unbalanced_only=True,
     ),
     "no-phase-selection": Defect(
         "A distance zone that is set to select the faulted phases lets every loop decide.",

@@ -45,7 +45,7 @@ class SimulatedRelay:
             raise InputError(f"spread is a share of the relay's tolerance from 0 to 10, not {spread}")
         self._build = build = Build(settings, seed, defects, habits, spread, principle)
         self.settings, self.truth, self.unlisted = build.settings, build.truth, build.unlisted
-        self.habits = tuple(build.habits)
+        self.habits = dict(build.habits)  # each with its size
         named = outputs_of(settings.enabled_elements)
         self.outputs = tuple(dict.fromkeys(("", *named)))
         self._trip_output = named[0] if len(named) == 1 else ""
@@ -60,10 +60,9 @@ class SimulatedRelay:
 
         self._lock = threading.RLock()
         self._latest: Play | None = None
+        self.starts_s: list[float] = []  # of every waveform so far
         self._playing: Edges = []
-        self._driven: dict[
-            str, tuple[list[Edges], Edges, Edges]
-        ] = {}  # calls, and the bit and contact from them
+        self._driven: dict[str, tuple[list[Edges], Edges, Edges]] = {}  # calls, bit and contact, by output
         signals = (Signal(each.name, kind) for each in self.settings.elements for kind in ("pickup", "trip"))
         self._logged = dict.fromkeys((*signals, TRIP_OUTPUT), 0)
         self._log: list[Change] = []
@@ -80,6 +79,7 @@ class SimulatedRelay:
                 from_s, wander = max(from_s, self._clock.now_s()), latest.wander
             else:
                 wander = self._rng.uniform(-1, 1)
+                self.starts_s.append(start_s)
             end_s = max(from_s, start_s + waveform.duration_s)
             self._latest = Play(self._rewired(waveform), start_s, from_s, end_s, wander)
             self._end_input(from_s)
@@ -99,6 +99,13 @@ class SimulatedRelay:
         """The outputs that the named element truly reaches."""
         found = [each for each in self._build.elements if each.name == element]
         return tuple(output for output in outputs_of(found) if output in self.outputs)
+
+    def operations_s(self, output: str = "") -> list[float]:
+        """When the contact has closed so far, once for each operation: bounce is left out."""
+        edges_s = [-math.inf, *self.contact_edges_s(output, self._clock.now_s())]
+        bounce_s = self.habits.get("bounce", 0.0)
+        gaps = zip(edges_s[::2], edges_s[1::2], strict=False)
+        return [on_s for off_s, on_s in gaps if on_s - off_s > bounce_s]
 
     def contact_edges_s(self, output: str = "", until_s: float = math.inf) -> list[float]:
         """Each closing and opening in turn, bounce included, if the present waveform plays to its end.

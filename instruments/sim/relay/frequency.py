@@ -34,7 +34,7 @@ def _readings_since(broken: Bits) -> Samples:
 
 
 def trusted(raw_hz: Samples, chain: Measurement, nominal_hz: float) -> Bits:
-    """The checks of Ristic, Voloh and Zhang, section 4.2: a steady slope, or a small jitter, for long enough."""
+    """Ristic, Voloh and Zhang, section 4.2: a steady slope, or a small jitter, for long enough."""
     cycle = chain.readings_per_cycle
     recent = _history(raw_hz, _JITTER_CYCLES * cycle)
     slope, earlier_slope = (recent[[0, cycle]] - recent[[cycle, 2 * cycle]]) * nominal_hz

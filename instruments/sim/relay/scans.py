@@ -102,7 +102,7 @@ def timed_out(
     setting: Callable[[int], float],
     keeps: Callable[[int, bool], bool] = lambda idle_scans, ran_out: False,
 ) -> Runs:
-    """A pickup timer. `setting` is asked at the scan where it starts; `keeps` whether a count outlives a gap."""
+    """A pickup timer. `setting` is asked where it starts; `keeps` whether a count outlives a gap."""
     out = []
     for start, stop in runs:
         count, wanted, counted_until = memory.get(key, (0.0, math.inf, None))

@@ -148,7 +148,7 @@ class Terminals:
         return samples
 
     def _on_its_grid(self, play: Play, names: Sequence[str], first: int, stop: int) -> Samples:
-        """Samples by number. Before the first comes what it took over from; after the last, the wave goes on."""
+        """Before the first sample comes what it took over from; after the last, the wave goes on."""
         waveform = play.waveform
         samples = np.zeros((len(names), stop - first), np.float32)
         low, high = max(first, 0), min(stop, waveform.sample_count)
