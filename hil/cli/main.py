@@ -1,54 +1,104 @@
 """The `hil` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
 
 import argparse
+import difflib
 import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
+
+from hil.cli.listing import COMMANDS, EXAMPLES, EXIT_STATUSES, overview, suggestion
+
+__all__ = ["BAD_INPUT", "BENCH_ERROR", "COMMANDS", "BadUsage", "explain", "main", "parse"]
 
 BAD_INPUT = 2
 BENCH_ERROR = 3
 
-COMMANDS = {
-    "demo": "accept the example UFLS program on the simulated bench",
-    "accept": "run UFLS acceptance from a relay file, a sheet or a vendor's settings file",
-    "qualify": "run the qualification suites for every element of a relay",
-    "run": "run a plan that you wrote",
-    "replay": "play a recording and compare the relay with the model",
-    "export": "write the acceptance shots as COMTRADE, for any test set",
-    "judge": "judge the results of exported shots",
-    "predict": "run the reference model alone",
-    "inspect": "show how a recording was read",
-    "settings": "show how a settings file was read",
-    "profiles": "list the disturbances, or plot one",
-    "coverage": "list the relay defects that a plan or suite would miss",
-    "program": "check a sheet against a regional UFLS program",
-    "island": "study a UFLS program on a one-bus island",
-    "screen": "rank a sheet's relays by their risk of a false trip",
-    "report": "rebuild the reports from a run record",
-    "compare": "compare two runs: as found and as left, or drift",
-    "schema": "print the JSON Schema of a file format",
-    "papers": "reproduce the published results behind the model",
-    "bench": "write a bench file, or check a bench's wiring",
-    "sim": "serve the simulated bench in real time",
-}
+
+class BadUsage(SystemExit):
+    """A command line that does not parse. `main` prints it; the console shows it in place."""
+
+    def __init__(self, parser: argparse.ArgumentParser, message: str) -> None:
+        super().__init__(BAD_INPUT)
+        self.parser, self.message = parser, message
 
 
-def _parser(chosen: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="hil",
-        description="Hardware-in-the-loop tests of protective relays.",
-        epilog="Exit status: 0 pass, 1 fail, 2 bad input, 3 bench error or abort, 4 inconclusive.",
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise BadUsage(self, message)
+
+
+class _Formatter(argparse.HelpFormatter):
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        """Text that is laid out in lines keeps them, so that an example can be copied."""
+        return text if "\n" in text else super()._fill_text(text, width, indent)
+
+
+def _command_parser(name: str) -> argparse.ArgumentParser:
+    """The other commands stay unimported, which keeps each one quick to start."""
+    parser = _Parser(
+        prog=f"hil {name}",
+        description=COMMANDS[name],
+        epilog=f"example:\n  {EXAMPLES[name]}\n\n{EXIT_STATUSES}",
+        formatter_class=_Formatter,
+        allow_abbrev=False,
     )
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name == chosen:  # the others stay unimported, which keeps --help quick
-            module = importlib.import_module(f"hil.cli.{name}")
-            module.configure(command)
-            command.set_defaults(run_command=module.run)
+    module = importlib.import_module(f"hil.cli.{name}")
+    module.configure(parser)
+    parser.set_defaults(command=name, run_command=module.run)
     return parser
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Raises `BadUsage`. Help and the version are printed here, and end the process."""
+    name, *rest = arguments or [""]
+    if name not in COMMANDS:
+        _without_command(name, rest)
+    parser = _command_parser(name)
+    args, unknown = parser.parse_known_args(rest)
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}{_meant(unknown, parser)}")
+    args.words = list(arguments)
+    return args
+
+
+def _without_command(word: str, rest: Sequence[str]) -> NoReturn:
+    parser = _Parser(prog="hil", usage="hil COMMAND ...")
+    if word in ("--version", "-V"):
+        from importlib.metadata import version
+
+        print(f"hil {version('relay-hil')}")
+    elif word == "help" and rest:
+        parse([*rest, "--help"])
+    elif word in ("--help", "-h", "--h", "--he", "--hel", "help"):
+        print(overview())
+    elif not word:
+        print(overview(), file=sys.stderr)
+        parser.exit(BAD_INPUT)
+    else:
+        meant = suggestion(word, rest)
+        hint = f"Did you mean `hil {meant}`? " if meant else ""
+        parser.error(f"{word!r} is not a command. {hint}`hil --help` lists them all.")
+    parser.exit()
+
+
+def _flags(parser: argparse.ArgumentParser) -> Iterator[str]:
+    for action in parser._actions:
+        yield from action.option_strings
+        if isinstance(action, argparse._SubParsersAction):
+            for inner in action.choices.values():
+                yield from _flags(inner)
+
+
+def _meant(words: Sequence[str], parser: argparse.ArgumentParser) -> str:
+    """A question that names the flag nearest to the first mistyped one."""
+    known = list(_flags(parser))
+    for flag in (word.partition("=")[0] for word in words if word.startswith("-")):
+        if flag not in known and (near := difflib.get_close_matches(flag.lower(), known, 1, 0.75)):
+            return f". Did you mean {near[0]} for {flag}?"
+    return ""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,35 +108,42 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # legacy consoles lack ± and Cyrillic
     try:
         return _run(parse(arguments))
+    except BadUsage as error:
+        name = error.parser.prog
+        hint = f"\n`{name} --help` lists its flags, with an example." if name != "hil" else ""
+        print(f"{name}: error: {error.message}{hint}", file=sys.stderr)
+        raise
     except KeyboardInterrupt:
         print("hil: stopped", file=sys.stderr)
         return BENCH_ERROR
 
 
-def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    args = _parser(arguments[0] if arguments else None).parse_args(arguments)
-    args.words = list(arguments)
-    return args
-
-
 def _run(args: argparse.Namespace) -> int:
-    from hil.errors import BenchError, InputError
-
     try:
         return int(args.run_command(args))
-    except InputError as error:
-        status, message = BAD_INPUT, str(error)
-    except BenchError as error:
-        status, message = BENCH_ERROR, f"bench error: {error}"
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BENCH_ERROR
-    except OSError as error:
-        status, message = BAD_INPUT, f"{error.filename or 'file'}: {error.strerror or error}"
     except Exception as error:
-        if os.environ.get("HIL_DEBUG"):
+        status, message = explain(error)
+        if message.startswith("internal error") and os.environ.get("HIL_DEBUG"):
             raise
-        # Python's own exit status for this is 1, which here would say that the relay failed.
-        status, message = BENCH_ERROR, f"internal error: {error!r}; set HIL_DEBUG=1 for details"
     print(f"hil: {message}", file=sys.stderr)
     return status
+
+
+def explain(error: BaseException) -> tuple[int, str]:
+    """The exit status for an error, and its message."""
+    from hil.errors import BenchError, InputError
+
+    match error:
+        case BadUsage():
+            return BAD_INPUT, error.message
+        case InputError():
+            return BAD_INPUT, str(error)
+        case BenchError():
+            return BENCH_ERROR, f"bench error: {error}"
+        case OSError():
+            return BAD_INPUT, f"{error.filename or 'file'}: {error.strerror or error}"
+    # Python's own exit status for this is 1, which here would say that the relay failed.
+    return BENCH_ERROR, f"internal error: {error!r}; set HIL_DEBUG=1 for details"
