@@ -48,7 +48,8 @@ class Setting(NamedTuple):
         if wanted == "INF":
             return found == "INF" or number > _INFINITE
         if isinstance(wanted, str):
-            return found in (wanted, _SWITCH.get(wanted))
+            short = "".join(letter for letter in wanted if not letter.islower())
+            return found in (wanted.upper(), short, _SWITCH.get(wanted))
         return math.isclose(number, wanted, rel_tol=self.share, abs_tol=self.tolerance)
 
 
@@ -58,8 +59,11 @@ def join(commands: Iterable[str]) -> str:
 
 
 class Scpi:
-    def __init__(self, link: VisaLink) -> None:
+    def __init__(self, link: VisaLink, error_query: str = "SYST:ERR?", *, chains: bool = True) -> None:
+        """A device that takes no `chains` gets each command in a message of its own."""
         self.link = link
+        self._error_query = f";:{error_query}\n".encode("ascii")
+        self._chains = chains
 
     def identify(
         self,
@@ -91,17 +95,21 @@ class Scpi:
 
         An error that is `excused`, by its code and the replies, is cleared and not raised.
         """
+        if len(commands) > 1 and not self._chains:
+            return [
+                reply for command in commands for reply in self.send(command, due_s=due_s, excused=excused)
+            ]
         message = join(commands).encode("ascii")
         if block:
             size = str(len(block))
             message += f"#{len(size)}{size}".encode("ascii") + block
-        reply = self.link.exchange(message + b";:SYST:ERR?\n", due_s)
+        reply = self.link.exchange(message + self._error_query, due_s)
         match = _ERROR_REPLY.fullmatch(reply)
         if not match:
             raise self.link.distrust(reply)
         if int(match[2]):
             with contextlib.suppress(BenchError):  # errors behind it would be blamed on the next message
-                self.link.exchange(b"*CLS;:SYST:ERR?\n")
+                self.link.exchange(b"*CLS" + self._error_query)
             if not excused(int(match[2]), match[1] or ""):
                 raise self.link.error(f'reported error {match[2]}, "{match[3]}", on {join(commands)[:60]!r}')
         replies = match[1].split(";") if match[1] else []

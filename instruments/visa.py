@@ -83,8 +83,16 @@ class VisaLink:
     """Connects on first use, and again after any exchange that did not finish."""
 
     def __init__(
-        self, name: str, address: str, options: VisaOptions, context: Context, reply_end: str = "\n"
+        self,
+        name: str,
+        address: str,
+        options: VisaOptions,
+        context: Context,
+        reply_end: str = "\n",
+        trailer: bytes = b"",
     ) -> None:
+        """A `trailer` follows each message, in a write of its own."""
+        self._trailer = trailer
         self.name = name
         self.address = address
         self._options = options
@@ -112,7 +120,10 @@ class VisaLink:
             self._in_step = False
             self._context.wire_log.add(self.name, "sent", message)
             self._write(message)
-            reply = self._read(due_s, len(message) / _SLOWEST_BYTES_PER_S if self._socket is None else 0.0)
+            if self._trailer:
+                self._write(self._trailer)
+            # A write returns once the computer has buffered it; the device may take much longer to read it.
+            reply = self._read(due_s, len(message) / _SLOWEST_BYTES_PER_S)
         except ConnectionRefusedError:
             raise self.error("refused the connection; check the address, and that it is on") from None
         except (OSError, VisaError) as error:
@@ -171,13 +182,13 @@ class VisaLink:
     def _read(self, due_s: float | None, extra_s: float) -> bytes:
         # A read that times out drops what it had, so only the first byte is waited for in slices.
         sliced = self._socket is not None or due_s is not None
-        first = self._first_byte(due_s) if sliced else b""
+        first = self._first_byte(due_s, extra_s) if sliced else b""
         if first == self._reply_end.encode():
             return first
         self._resource.timeout = 1000 * (self._options.timeout_s + extra_s)
         return first + bytes(self._resource.read_bytes(_LONGEST_REPLY_BYTES, break_on_termchar=True))
 
-    def _first_byte(self, due_s: float | None) -> bytes:
+    def _first_byte(self, due_s: float | None, extra_s: float) -> bytes:
         from pyvisa.constants import StatusCode
         from pyvisa.errors import VisaIOError
 
@@ -186,7 +197,7 @@ class VisaLink:
         give_up = float("inf")
         while True:
             left_s = 0.0 if due_s is None else max(0.0, due_s - clock.now_s())
-            give_up = min(give_up, time.monotonic() + left_s + timeout_s)
+            give_up = min(give_up, time.monotonic() + left_s + extra_s + timeout_s)
             try:
                 return bytes(self._resource.read_bytes(1))
             except VisaIOError as error:

@@ -28,6 +28,7 @@ _SOURCES: dict[str, str | Callable[..., str]] = {
 [source]
 driver = "keysight-33500"
 # memory_points = 1000000
+# shared_reference = true  # each further box runs on the first one's 10 MHz, and is checked
 # sample_rate = "1920 Hz"  # for ramps and steps; recordings keep their own
 # frequency_accuracy = "0.2 mHz"
 # amplitude_accuracy = "2 %"  # generator and amplifier together
@@ -58,7 +59,8 @@ frequency_resolution = "0.01 Hz"  # its smallest step; pickup cannot be measured
 # voltage_range = "150 V"
 # current_limit = "1 A"
 # list_points = 32  # some models take 100
-# positive_phase = "lags"  # or "leads", if the bench check finds B and C swapped on sound wiring
+# end_of_transmission = true  # on a serial address, send the byte 0x04 after each command
+# positive_phase = "leads"  # or "lags", if the bench check finds B and C swapped on sound wiring
 # timeout = "5 s"
 {_CALIBRATION}""",
     "megger": f"""\
@@ -98,7 +100,7 @@ serial = "{PLACEHOLDER}"  # as on its label, such as AB123C
 }
 
 _TIMER = """\
-[timer]  # input 1: the source's start pulse; input 2: the trip contact, wetted with 5 V
+[timer]  # input 1: the source's start pulse; input 2: the trip contact, switching 5 V into 47 ohm, 1 W
 driver = "keysight-53200"
 address = "TCPIP0::{placeholder}::5025::SOCKET"
 start_edge = "{edge}"

@@ -33,7 +33,7 @@ def parse_bench_text(text: str) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class _ForetoldClock:
+class ForetoldClock:
     """Says how far time is about to move."""
 
     clock: Clock
@@ -88,7 +88,7 @@ class SimulatedBench:
             site = Site(rig, self.relay, approved, servers, options or {})
             self._station = station = STATIONS[source](site)
             if station.foretell:
-                self.clock = _ForetoldClock(self.clock, station.foretell)
+                self.clock = ForetoldClock(self.clock, station.foretell)
             self.tables: dict[str, Any] = {"format": 1, "simulated": True, "limits": _limits(site)}
             self.tables |= station.tables
             if counter and not SOURCES[source].own_timer:

@@ -14,6 +14,7 @@ from profiles.waveform import Samples, Waveform
 _FULL_SCALE = 32767
 _LONGEST_LIST = 65_536
 _LONGEST_BURST_POINTS = 20_000_000  # a longer one is cut short, to bound the simulator's memory
+_OWN_CLOCK_ERROR = 2e-6
 _NAME = re.compile(r"[A-Z]\w{0,11}")
 
 
@@ -33,6 +34,8 @@ class SimulatedGenerator(ScpiDevice):
         "trigger_out_source": ("OUTPut:TRIGger:SOURce", Choice("CH1|CH2")),
         "sync": ("OUTPut:SYNC[:STATe]", Switch(default=True)),
         "sync_source": ("OUTPut:SYNC:SOURce", Choice("CH1|CH2")),
+        "reference": ("[SOURce:]ROSCillator:SOURce", Choice("INTernal|EXTernal")),
+        "reference_auto": ("[SOURce:]ROSCillator:SOURce:AUTO", Switch()),
         "byte_order": ("FORMat:BORDer", Choice("NORMal|SWAPped")),
         "function": ("[SOURce#:]FUNCtion", Choice("SINusoid|SQUare|RAMP|PULSe|NOISe|DC|ARB")),
         "rate": ("[SOURce#:]FUNCtion:ARBitrary:SRATe", Number(40e3, 1e-6, 250e6)),
@@ -59,6 +62,7 @@ class SimulatedGenerator(ScpiDevice):
         "[SOURce#:]FUNCtion:ARBitrary?": "_selection",
         "[SOURce#:]FUNCtion:ARBitrary:SYNChronize": "_synchronise",
         "[SOURce#:]PHASe:SYNChronize": "_synchronise",
+        "[SOURce:]ROSCillator:SOURce:CURRent?": "_reference_in_use",
         "*TRG": "_trigger",
         "ABORt": "_abort",
     }
@@ -185,6 +189,10 @@ class SimulatedGenerator(ScpiDevice):
     def _synchronise(self, call: Call) -> None:
         """The simulated channels are never out of step."""
 
+    def _reference_in_use(self, call: Call) -> str:
+        wanted = self.state["reference", 1] == "EXT" or self.state["reference_auto", 1]
+        return "EXT" if wanted and not self.rig.miswiring.reference_unplugged else "INT"
+
     def _abort(self, call: Call) -> None:
         self._stop()
 
@@ -229,6 +237,8 @@ class SimulatedGenerator(ScpiDevice):
         bursts: dict[str, tuple[float, Samples]] = {}
         for box, channel in fired:
             volts, rate_hz = box._volts(channel), box.state["rate", channel]
+            if box is not self and box._reference_in_use(call) == "INT":
+                rate_hz *= 1 + _OWN_CLOCK_ERROR
             cycles = int(min(box.state["cycles", channel], _LONGEST_BURST_POINTS // len(volts)))
             box._busy_until_s = max(box._busy_until_s, now_s + cycles * len(volts) / rate_hz)
             if box.state["output", channel] and channel in box._amplifiers:

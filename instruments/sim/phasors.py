@@ -37,6 +37,7 @@ class Generators:
         self._times_s = [-math.inf]
         self._states = [_State(None, (), np.zeros(len(channels)))]
         self._given_until_s = math.inf  # what the relay has is right until then
+        self._began_s = math.inf
 
     def at(self, time_s: float) -> Values | None:
         return self._states[bisect_right(self._times_s, time_s) - 1].values
@@ -69,10 +70,13 @@ class Generators:
             if until_s + _MARGIN_S < self._given_until_s:
                 return
             start_s = min(self._rig.clock.now_s(), self._given_until_s)
+            if self._began_s < start_s:  # on the samples' own grid, so that the join cannot be seen
+                start_s += (self._began_s - start_s) % (1 / _RATE_HZ)
             past = bisect_right(self._times_s, start_s) - 1
             del self._times_s[:past], self._states[:past]
             if self._states[0].values is None:
-                self._rig.cut(max(self._times_s[0], start_s))
+                self._rig.cut(max(self._times_s[0], self._rig.clock.now_s()))
+                self._began_s = math.inf
                 if len(self._states) == 1:
                     self._given_until_s = math.inf
                     return
@@ -81,6 +85,7 @@ class Generators:
             self._given_until_s = end_s
             if self._states[-1].values is None and self._times_s[-1] <= end_s:
                 end_s, self._given_until_s = self._times_s[-1], math.inf
+            self._began_s = min(self._began_s, start_s)
             self._rig.play(self._render(start_s, end_s), start_s)
 
     def _render(self, start_s: float, end_s: float) -> Waveform:

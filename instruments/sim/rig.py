@@ -35,6 +35,7 @@ class Miswiring:
     gain: float = 1.0  # true over declared
     trip_wire_open: bool = False
     normally_closed: bool = False  # the timer is on a contact that opens to trip
+    reference_unplugged: bool = False  # the generators' shared 10 MHz
     wrong_model: bool = False  # the relay is not the one in the bench file
     wrong_baud: bool = False
     relay_silent: bool = False
@@ -47,6 +48,7 @@ MISWIRINGS = {
     "double-gain": Miswiring(gain=2.0),
     "open-trip-wire": Miswiring(trip_wire_open=True),
     "contact-polarity": Miswiring(normally_closed=True),
+    "no-reference": Miswiring(reference_unplugged=True),
     "wrong-model": Miswiring(wrong_model=True),
     "wrong-baud": Miswiring(wrong_baud=True),
     "no-reply": Miswiring(relay_silent=True),

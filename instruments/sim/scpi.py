@@ -13,7 +13,6 @@ from instruments.sim.rig import Rig
 
 INFINITY = 9.9e37
 
-_COMMAND_S = 0.001
 _BYTES_PER_S = 1e6
 _LONGEST_BYTES = 40_000_000
 _HEAD_BYTES = 256
@@ -149,6 +148,7 @@ class ScpiDevice(SimulatedDevice):
     CLAMPABLE: ClassVar[tuple[str, ...]] = ()  # where a silently clamped value strikes
     error_form = '{:+d},"{}"'
     channel_count = 2
+    command_s = 0.001
 
     def __init__(self, rig: Rig, identity: str) -> None:
         self.identity = identity
@@ -217,7 +217,7 @@ class ScpiDevice(SimulatedDevice):
             else:
                 replies += [] if reply is None else [reply]
         answer = (";".join(replies) + "\n").encode("ascii", "replace") if replies else b""
-        return answer, count * _COMMAND_S + len(message) / _BYTES_PER_S
+        return answer, count * self.command_s + len(message) / _BYTES_PER_S
 
     def _dispatch(self, header: str, text: str, block: bytes | None) -> str | None:
         name, channel = _look_up(type(self), header)

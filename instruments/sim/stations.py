@@ -67,7 +67,7 @@ def _megger(site: Site) -> Station:
         "start_uncertainty": "0.6 ms",
     }
     tables = {"source": source | site.timeout("source")} | site.wire_inputs(1)
-    return Station(tables, [device], device.keep_playing)
+    return Station(tables, [device], device.generators.keep_playing)
 
 
 def _omicron(site: Site) -> Station:

@@ -1,5 +1,6 @@
 """AMETEK and California Instruments three-phase sources in list mode: relay voltage with no amplifier."""
 
+import contextlib
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
@@ -16,7 +17,12 @@ from profiles.waveform import VOLTAGES
 _SHORTEST_DWELL_S = 0.001
 _LONGEST_DWELL_S = 9e4
 _VOLTAGE_STEP_V = 0.1
-_LOAD_S = 0.09
+_LOAD_S = 3.5  # some 80 messages of 40 ms, and the output relay
+_SILENT_S = 20.0  # allowed after a change of range, mode or shape
+_OPENING_S, _CLOSING_S, _ARMING_S = 1.5, 5.0, 2.0
+_POLL_S = 0.05
+_SEQUOIA_RANGES_V = {150.0: 166.0, 300.0: 333.0}
+_END_OF_TRANSMISSION = b"\x04"
 _PHASES = (1, 2, 3)
 
 
@@ -59,15 +65,23 @@ def _is_ametek(maker: str, model: str) -> bool:
     return maker.startswith(("AMETEK", "CALIFORNIA INSTRUMENTS"))
 
 
+def _any_error(code: int, replies: str) -> bool:
+    return True
+
+
 class AmetekList:
-    """Plays balanced voltage programs. Its function strobe is the start pulse."""
+    """Plays balanced voltage programs. Its function strobe is the start pulse.
+
+    Commands go one at a time and in their long forms: a real MX30 loses a burst, and some short forms.
+    """
 
     class Config(VisaOptions, Calibration):
         address: Address
         voltage_range_v: Annotated[Volts, Positive] = Field(150.0, alias="voltage_range")
         current_limit_a: Annotated[Amperes, Positive] = Field(1.0, alias="current_limit")
         list_points: int = Field(32, ge=2, le=100)
-        positive_phase: Literal["lags", "leads"] = "lags"
+        positive_phase: Literal["lags", "leads"] = "leads"
+        end_of_transmission: bool = True  # on a serial port
         lowest_frequency_hz: Annotated[Hertz, Positive] = Field(16.0, alias="lowest_frequency")
         highest_frequency_hz: Annotated[Hertz, Positive] = Field(500.0, alias="highest_frequency")
         frequency_resolution_hz: Annotated[Hertz, Positive] = Field(0.01, alias="frequency_resolution")
@@ -78,7 +92,9 @@ class AmetekList:
     def __init__(self, config: Config, context: Context) -> None:
         self._config = config
         self._clock = context.clock
-        self._scpi = Scpi(VisaLink("AC source", config.address, config, context))
+        trailer = _END_OF_TRANSMISSION * (config.end_of_transmission and config.address.startswith("ASRL"))
+        link = VisaLink("AC source", config.address, config, context, trailer=trailer)
+        self._scpi = Scpi(link, "SYSTem:ERRor?", chains=False)
         self.addresses = (config.address,)
         self.accuracy = SourceAccuracy(
             # Half a step from rounding a ramp's ends, and half from moving along it in steps.
@@ -91,14 +107,39 @@ class AmetekList:
 
     def open(self) -> list[Identity]:
         identity = self._identify()
-        self._scpi.apply("*CLS", Setting("OUTP", "OFF"), "ABOR")
-        self._scpi.apply(
-            "INST:COUP ALL",
-            Setting("VOLT:AC", 0),
-            Setting("VOLT:RANG", self._config.voltage_range_v, advice="set voltage_range to one that it has"),
-            Setting("CURR", self._config.current_limit_a, 0.1),
-        )
+        self._scpi.send("*CLS", excused=_any_error)
+        self._switch_off()
+        self._scpi.send("INSTrument:COUPle ALL")
+        # Whatever the last user set stays, a DC offset included. Neither of these can be read back.
+        self._send_slow("SOURce:MODE AC")
+        self._send_slow("SOURce:FUNCtion:SHAPe SINusoid")
+        self._scpi.apply(Setting("SOURce:VOLTage", 0))
+        self._choose_range()
+        self._scpi.apply(Setting("SOURce:CURRent", self._config.current_limit_a, 0.1))
         return [identity]
+
+    def _send_slow(self, command: str) -> None:
+        self._scpi.send(command, due_s=self._clock.now_s() + _SILENT_S)
+
+    def _choose_range(self) -> None:
+        """A change takes 6 s, so it is made only if need be."""
+        wanted_v, header = self._config.voltage_range_v, "SOURce:VOLTage:RANGe"
+        [present] = self._scpi.send(f"{header}?")
+        if any(Setting(header, volts).taken(present) for volts in _SEQUOIA_RANGES_V.values()):
+            wanted_v = _SEQUOIA_RANGES_V.get(wanted_v, wanted_v)
+        setting = Setting(header, wanted_v, advice="set voltage_range to one that it has")
+        if not setting.taken(present):
+            self._scpi.send(
+                f"{header} {setting.text}", due_s=self._clock.now_s() + _SILENT_S, excused=_any_error
+            )
+            self._scpi.compare([setting], self._scpi.send(f"{header}?"))
+
+    def _await(self, query: str, wanted: tuple[str, ...], within_s: float, failure: str) -> None:
+        due_s = self._clock.now_s() + within_s
+        while self._scpi.send(query)[0].strip().upper() not in wanted:
+            if self._clock.now_s() > due_s:
+                raise self._scpi.link.error(failure)
+            self._clock.sleep(_POLL_S)
 
     def _identify(self) -> Identity:
         kind = "an AMETEK or California Instruments source"
@@ -107,6 +148,7 @@ class AmetekList:
         return identity
 
     def close(self) -> None:
+        self._identified, self._loaded_hz = False, None
         self._scpi.link.close()
 
     def refusal(self, stimulus: Stimulus) -> str | None:
@@ -137,41 +179,52 @@ class AmetekList:
         points = list_points(stimulus, self._config.frequency_resolution_hz)
         dwells, hz, hz_slews, volts, volt_slews = zip(*points, strict=True)
         coarse = "if it rounds, raise frequency_resolution in the bench file to its step"
+        self._switch_off()  # which also takes each quantity out of list mode
         self._scpi.apply(
-            Setting("OUTP", "OFF"),
-            "ABOR",
-            "INST:COUP ALL",
-            "FUNC SIN",
-            "FUNC:MODE FIX",
-            Setting("FREQ", hz[0], advice=coarse),
-            Setting("FREQ:MODE", "LIST"),
-            Setting("FREQ:SLEW:MODE", "LIST"),
-            Setting("LIST:COUN", 1),
-            Setting("LIST:STEP", "AUTO"),
-            "LIST:REP 0",
+            "INSTrument:COUPle ALL",
+            "FUNCtion:MODE FIXed",
+            Setting("SOURce:FREQuency", hz[0], advice=coarse),
+            Setting("SOURce:FREQuency:MODE", "LIST"),
+            Setting("SOURce:FREQuency:SLEW:MODE", "LIST"),
+            Setting("SOURce:LIST:COUNt", 1),
+            Setting("SOURce:LIST:STEP", "AUTO"),
+            f"SOURce:LIST:REPeat {','.join('0' * len(points))}",
+            Setting("SOURce:LIST:DWELl", dwells, _SHORTEST_DWELL_S / 2),
+            Setting("SOURce:LIST:FREQuency", hz, advice=coarse),
+            Setting("SOURce:LIST:FREQuency:SLEW", hz_slews, share=1e-3),
         )
-        self._scpi.apply(Setting("LIST:DWEL", dwells))
-        self._scpi.apply(Setting("LIST:FREQ", hz, advice=coarse))
-        self._scpi.apply(Setting("LIST:FREQ:SLEW", hz_slews, share=1e-3))
+        self._scpi.send("INSTrument:COUPle NONE")
         lagging = (stimulus.rotation == "ABC") == (self._config.positive_phase == "lags")
         for phase, degrees in zip(_PHASES, (0, 120, 240) if lagging else (0, 240, 120), strict=True):
             self._scpi.apply(
-                "INST:COUP NONE",
-                Setting("INST:NSEL", phase, advice="it must be a three-phase source in three-phase mode"),
-                Setting("VOLT:AC", 0),
-                Setting("PHAS", degrees, 0.1),
-                Setting("VOLT:MODE", "LIST"),
-                Setting("VOLT:SLEW:MODE", "LIST"),
-                Setting("LIST:VOLT", volts, _VOLTAGE_STEP_V / 2),
-                Setting("LIST:VOLT:SLEW", volt_slews, share=1e-3),
+                Setting(
+                    "INSTrument:NSELect", phase, advice="it must be a three-phase source in three-phase mode"
+                ),
+                Setting("SOURce:VOLTage", 0),
+                Setting("SOURce:PHASe", degrees, 0.1),
+                Setting("VOLTage:MODE", "LIST"),
+                Setting("SOURce:VOLTage:SLEW:MODE", "LIST"),
+                Setting("SOURce:LIST:VOLTage", volts, _VOLTAGE_STEP_V / 2),
+                Setting("SOURce:LIST:VOLTage:SLEW", volt_slews, share=1e-3),
             )
         self._scpi.apply(
-            Setting("TRIG:SOUR", "BUS"),
-            Setting("TRIG:SYNC:SOUR", "PHAS"),
-            Setting("OUTP:TTLT:SOUR", "BOT"),
-            Setting("OUTP:TTLT", "ON"),
+            "INSTrument:COUPle ALL",
+            Setting("TRIGger:SOURce", "BUS"),
+            Setting("TRIGger:SYNChronize:SOURce", "PHASe"),
+            "TRIGger:SYNChronize:PHASe 0",
+            "OUTPut:TTLTrg:MODE TRIG",
+            Setting("OUTPut:TTLTrg:SOURce", "BOT"),
+            Setting("OUTPut:TTLTrg", "ON"),
         )
-        self._scpi.apply(Setting("OUTP", "ON"), "INIT")  # at 0 V, and only once all has been read back
+        self._scpi.send("OUTPut:STATe ON")  # at 0 V, and only once all has been read back
+        self._await(
+            "OUTPut:STATe?",
+            ("1", "ON"),
+            _CLOSING_S,
+            "did not close its output relay; look for a fault on its panel",
+        )
+        self._scpi.send("INITiate:IMMediate")
+        self._await("TRIGger:STATe?", ("ARM", "WTRIG"), _ARMING_S, "did not arm its list")
         self._loaded_hz = hz[0]
 
     def start(self) -> None:
@@ -188,4 +241,8 @@ class AmetekList:
     def _switch_off(self) -> None:
         if not self._identified:  # nothing but a question goes to a device of unknown kind
             self._identify()
-        self._scpi.apply(Setting("OUTP", "OFF"), "ABOR")
+        with contextlib.suppress(BenchError):  # while a list plays, all else is ignored
+            self._scpi.send("ABORt")
+        self._scpi.send("OUTPut:STATe OFF")
+        for _ in range(2):  # one wrong digit must not pass for "off"
+            self._await("OUTPut:STATe?", ("0", "OFF"), _OPENING_S, "still shows its output on")

@@ -94,6 +94,7 @@ class Keysight33500:
         boxes: tuple[Box, ...] = Field(alias="box", min_length=1)
         channels: dict[str, Channel] = Field(min_length=1)
         memory_points: int = Field(1_000_000, ge=FEWEST_POINTS, le=50_000_000)
+        shared_reference: bool = True
         rate_hz: Annotated[Hertz, Positive] = Field(DEFAULT_RATE_HZ, alias="sample_rate")
         frequency_accuracy_hz: Annotated[Hertz, NotNegative] = Field(2e-4, alias="frequency_accuracy")
         amplitude_accuracy_pct: Annotated[Percent, NotNegative] = Field(2.0, alias="amplitude_accuracy")
@@ -127,6 +128,7 @@ class Keysight33500:
                 Scpi(VisaLink(f"generator {number}", box.address, config, context)),
                 {name: channel for name, channel in config.channels.items() if channel.box == number},
                 leads=number == 1,
+                follows_reference=number > 1 and config.shared_reference,
             )
             for number, box in enumerate(config.boxes, 1)
         ]
@@ -217,11 +219,14 @@ def _is_generator(maker: str, model: str) -> bool:
 class _Generator:
     """One box."""
 
-    def __init__(self, scpi: Scpi, channels: dict[str, Channel], leads: bool) -> None:
+    def __init__(
+        self, scpi: Scpi, channels: dict[str, Channel], leads: bool, follows_reference: bool
+    ) -> None:
         self.scpi = scpi
         self.channels = channels
         self._outputs = sorted(channel.output for channel in channels.values())
         self._leads = leads
+        self._follows_reference = follows_reference
         self._identified = False
 
     def open(self, dates: Calibration) -> Identity:
@@ -230,6 +235,7 @@ class _Generator:
             "*RST",
             "*CLS",
             *self.switched("OFF"),
+            *["ROSC:SOUR EXT"] * self._follows_reference,
             Setting("FORM:BORD", "SWAP"),
             # Left at 50 ohm, an amplifier's input would get twice the voltage asked for.
             *(Setting(f"OUTP{output}:LOAD", "INF") for output in self._outputs),
@@ -250,6 +256,11 @@ class _Generator:
         self.scpi.apply(*self.switched("OFF"), "ABOR")
 
     def load(self, records: dict[Literal[1, 2], Record], rate_hz: float) -> None:
+        if self._follows_reference:  # two boxes on their own clocks drift 43° apart in 1000 s
+            advice = "connect 10 MHz Out of the first box to this one's 10 MHz In"
+            self.scpi.compare(
+                [Setting("ROSC:SOUR:CURR", "EXT", advice=advice)], self.scpi.send("ROSC:SOUR:CURR?")
+            )
         steps: list[str | Setting] = []
         for output, record in records.items():
             source = f"SOUR{output}"

@@ -4,6 +4,7 @@ The strings are those in published logs of the vendor's software; their meanings
 This computer ends each state, so the set stays energised if the link dies.
 """
 
+import contextlib
 import itertools
 import math
 import re
@@ -23,9 +24,14 @@ SHORTEST_STATE_S = 0.2
 
 _MOST_V, _MOST_A = 300.0, 32.0
 _FREQUENCY_STEP_HZ = 0.001
-_POLL_S = 0.16  # the pace of the vendor's software, which also lets the measured amplitudes settle
+_POLL_S, _PAUSE_S = 0.16, 0.11  # the vendor's software's pace: of polls, and after a change
+_LATENESS_S = (0.03, 0.1)  # from a semicolon to the change; 50 to 80 ms were seen
+_METERED_S = 0.35  # from a semicolon until the measured amplitudes are the new ones
+_CLOSED_AT_START_S = 0.001  # a timer that stops sooner found its input closed
+_OFF_S = 1.0
 _SECOND_LOOK_S = 0.02
 _LOAD_S = 0.004
+_SET_UP_INPUT = "T01AD,t01m,t01sto,t01cal,TR,"  # T01AD: input 1 no longer switches the outputs off
 _ALARM = re.compile(r"ERROR:([^|]*)\|")
 _GROUP = r"([01]),\d\d,(-?\d+\.\d+),-?\d+\.\d+,(-?\d+\.\d{3}),(\d+\.\d{3}),"
 _STATUS = re.compile(
@@ -77,7 +83,9 @@ class MeggerSmrt:
         self._identified = False
         self._loaded: list[State] = []
         self._playing: list[State] = []
-        self._changed_s = 0.0
+        self._sent_s = 0.0  # when the latest state was sent
+        self._amplitudes_seen = False
+        self._changed_s = (0.0, 0.0)  # bounds of when it came on, and the timer started
         self._early_s: float | None = None
         self._due_s = math.inf
 
@@ -101,6 +109,7 @@ class MeggerSmrt:
         return Identity("source", "Megger", model, serial, firmware, *dates, SIMULATED in serial)
 
     def close(self) -> None:
+        self._identified, self._loaded, self._playing = False, [], []
         self._link.close()
 
     def refusal(self, stimulus: Stimulus) -> str | None:
@@ -118,6 +127,8 @@ class MeggerSmrt:
         amps = max(segment.current_a for segment in stimulus.segments)
         if amps and not self._config.allow_currents:
             return "a current would stay on if the link died; to accept that, set allow_currents"
+        if amps and min(state.duration_s for state in states) < _METERED_S:
+            return f"the Megger driver cannot end a current in less than {_METERED_S:g} s"
         if amps > _MOST_A or max(segment.start_v for segment in stimulus.segments) > _MOST_V:
             return f"the test set gives {_MOST_V:g} V and {_MOST_A:g} A at most"
         return None
@@ -143,7 +154,7 @@ class MeggerSmrt:
         self._loaded = []
         if (reason := self.refusal(stimulus)) or not isinstance(stimulus, Program):
             raise BenchError(f"the test set cannot play this: {reason}")
-        self._tell("t01m,t01sto,t01cal,TR,")
+        self._tell(_SET_UP_INPUT)
         self._loaded, self._due_s = self._states(stimulus), math.inf
 
     def arm(self, timeout_s: float) -> None:
@@ -154,34 +165,43 @@ class MeggerSmrt:
         states, self._loaded, self._playing, self._early_s = self._loaded, [], [], None
         if not states:
             raise BenchError("the test set has nothing loaded to start")
-        first = states[0]
-        zero_s = self._enter(first)
+        self._enter(states[0])
+        lead_in_s = 0.0
         if len(states) > 1:
-            began_s = self._changed_s
-            early_s = self._watch(first, began_s + first.duration_s)
-            self._clock.sleep(began_s + first.duration_s - self._clock.now_s())
-            low_s, high_s = self._enter(states[1])
-            zero_s = (low_s - first.duration_s, high_s - first.duration_s)
+            lead_in_s = states[0].duration_s
+            early_s = self._lead_in(states[0])
+            self._enter(states[1])
             if early_s is not None:
-                self._early_s = max(0.0, began_s + early_s - zero_s[1])
+                self._early_s = max(0.0, early_s - (self._changed_s[1] - lead_in_s))
         self._playing = states
         if self._due_s == math.inf:  # no `read` will follow, to read the last state back
-            self._clock.sleep(_POLL_S)
-            self._checked_status(states[-1])
-        return zero_s
+            self._read_back(states[-1])
+        return self._changed_s[0] - lead_in_s, self._changed_s[1] - lead_in_s
+
+    def _lead_in(self, state: State) -> float | None:
+        """Wait until the step is to be sent. Gives the time on the clock of a closing before it."""
+        end_s = self._changed_s[1] + state.duration_s - _LATENESS_S[0]
+        look_s = end_s - 3 * _SECOND_LOOK_S  # a closing later than this is found closed at the step
+        time_s = self._watch(state, look_s)
+        while time_s == 0 and self._clock.now_s() + 2 * _POLL_S < end_s:
+            self._change(state, "")  # an undervoltage element may hold the contact until the voltage comes
+            time_s = self._watch(state, look_s)
+        self._read_back(state)
+        self._clock.sleep(end_s - self._clock.now_s())
+        return self._changed_s[0] + time_s if time_s else None
 
     def read(self) -> float | None:
+        """0 if the contact was closed already as the last state came on."""
         if not self._playing:
             raise self._link.error("is playing nothing to time")
         if self._early_s is not None:
             return self._early_s
         *lead_in, last = self._playing
-        end_s = min(self._changed_s + last.duration_s, self._due_s)
-        time_s = self._watch(last, end_s)
+        time_s = self._watch(last, min(self._changed_s[1] + last.duration_s, self._due_s))
+        self._read_back(last)
         if time_s is None:
             self.off()  # nothing else would end the shot
-            return None
-        return time_s + sum(state.duration_s for state in lead_in)
+        return time_s and time_s + sum(state.duration_s for state in lead_in)
 
     def off(self) -> None:
         self._loaded, self._playing = [], []
@@ -190,19 +210,42 @@ class MeggerSmrt:
     def _switch_off(self) -> None:
         if not self._identified:  # nothing but a question goes to a device of unknown kind
             self._identify()
-        if on := self._status("V0C0,a0;C0,off,V0,off;", heed_alarms=False).outputs:
-            raise self._link.error(f"still shows {', '.join(on)} on")
+        with contextlib.suppress(BenchError):
+            self._ask("XU;", heed_alarms=False)  # ends any test that another program left waiting
+        for tokens in ("V0C0,a0;", "C0,off,V0,off;"):
+            self._tell(tokens, heed_alarms=False)
+            self._clock.sleep(_PAUSE_S)
+        due_s = self._clock.now_s() + _OFF_S
+        while on := self._status(heed_alarms=False).outputs:
+            if self._clock.now_s() > due_s:
+                raise self._link.error(f"still shows {', '.join(on)} on")
+            self._clock.sleep(_PAUSE_S)
 
-    def _enter(self, state: State) -> tuple[float, float]:
-        """Change every output together and restart the timer. Gives the bounds of that instant."""
-        before_s = self._clock.now_s()
-        outputs = "".join(
-            f"{name},a{rms:.4f},d0,p{degrees:.3f},f{hz:.3f},on,"
-            for name, (rms, degrees, hz) in state.outputs.items()
+    def _enter(self, state: State) -> None:
+        self._sent_s, self._amplitudes_seen = self._clock.now_s(), False
+        self._change(
+            state,
+            "".join(
+                f"{name},a{rms:.4f},d0,p{degrees:.3f},f{hz:.3f},on,"
+                for name, (rms, degrees, hz) in state.outputs.items()
+            ),
         )
-        self._tell(f"{outputs}TR,TSOSTA;")
-        self._changed_s = self._clock.now_s()
-        return before_s, self._changed_s
+
+    def _change(self, state: State, tokens: str) -> None:
+        """Apply the tokens and restart the timer. While that runs, its reading tells when it started."""
+        earliest_s = self._clock.now_s() + _LATENESS_S[0]
+        self._tell(f"{tokens}TR,TSOSTA;")
+        self._changed_s = earliest_s, self._clock.now_s() + _LATENESS_S[1]
+        self._clock.sleep(_PAUSE_S)
+        starts_s: list[float] = []
+        for _ in range(2):
+            asked_s = self._clock.now_s()
+            status = self._look(state)
+            if status.contact_closed or status.timer_s < _CLOSED_AT_START_S:
+                return
+            starts_s += [asked_s - status.timer_s - 1e-4, self._clock.now_s() - status.timer_s + 1e-4]
+        if max(starts_s[::2]) <= min(starts_s[1::2]):  # the two replies agree
+            self._changed_s = min(starts_s), max(starts_s)
 
     def _watch(self, state: State, end_s: float) -> float | None:
         """The timer's reading if it stops by `end_s`. Either answer rests on two replies, not one."""
@@ -210,22 +253,25 @@ class MeggerSmrt:
             self._clock.sleep(min(_POLL_S, max(_SECOND_LOOK_S, end_s - self._clock.now_s())))
             over = self._clock.now_s() >= end_s
             first = self._look(state)
-            # A trip pulse that is over already shows only as a timer that has fallen behind.
-            behind = first.timer_s < self._clock.now_s() - self._changed_s - _POLL_S
+            # A trip pulse that is over already may show only as a timer that has fallen behind.
+            behind = first.timer_s < self._clock.now_s() - self._changed_s[1] - _POLL_S
             if not (over or behind or first.contact_closed):
                 continue
             self._clock.sleep(_SECOND_LOOK_S)
             second = self._look(state)
             closed = first.contact_closed or second.contact_closed
-            if first.timer_s == second.timer_s > 0 and (closed or behind):
-                return first.timer_s
-            # In the lead-in, an undervoltage element may still have held the contact as the timer began.
-            if over and not closed and (second.timer_s > 0 or not self._playing):
+            if first.timer_s == second.timer_s and (closed or (behind and first.timer_s)):
+                return first.timer_s if first.timer_s >= _CLOSED_AT_START_S else 0.0
+            if over and not closed and second.timer_s > first.timer_s:
                 return None
-            if self._clock.now_s() > end_s + _POLL_S:
-                raise self._link.error(
-                    "did not run its timer: the trip contact was closed already; check the contact polarity"
-                )
+            if self._clock.now_s() > end_s + 2 * _POLL_S:
+                raise self._link.error("did not run its timer; restart the set")
+
+    def _read_back(self, state: State) -> None:
+        """No reading counts until the state's amplitudes have been seen."""
+        if not self._amplitudes_seen:
+            self._clock.sleep(self._sent_s + _METERED_S + 1e-6 - self._clock.now_s())
+            self._look(state)
 
     def _look(self, state: State) -> Status:
         try:
@@ -236,12 +282,16 @@ class MeggerSmrt:
             return self._checked_status(state)
 
     def _checked_status(self, state: State) -> Status:
+        metered = self._clock.now_s() >= self._sent_s + _METERED_S
         status = self._status()
         for name, wanted in state.outputs.items():
             found = status.outputs.get(name)
             if (
                 found is None
-                or abs(found.rms - wanted.rms) > 0.02 * wanted.rms + (0.5 if name[0] == "v" else 0.02)
+                or (
+                    metered
+                    and abs(found.rms - wanted.rms) > 0.02 * wanted.rms + (0.5 if name[0] == "v" else 0.02)
+                )
                 or abs(math.remainder(found.degrees - wanted.degrees, 360)) > 0.01
                 or abs(found.hz - wanted.hz) > _FREQUENCY_STEP_HZ / 2
             ):
@@ -249,10 +299,11 @@ class MeggerSmrt:
                 raise self._link.error(
                     f"shows {name} {shown}, not {_words(wanted)}; check its leads and limits"
                 )
+        self._amplitudes_seen |= metered
         return status
 
-    def _status(self, before: str = "", *, heed_alarms: bool = True) -> Status:
-        reply = self._ask(f"{before}QRYALL,", heed_alarms=heed_alarms)
+    def _status(self, *, heed_alarms: bool = True) -> Status:
+        reply = self._ask("QRYALL,", heed_alarms=heed_alarms)
         match = _STATUS.fullmatch(reply)
         if not match:
             raise self._link.distrust(reply)
@@ -264,8 +315,8 @@ class MeggerSmrt:
         }
         return Status(outputs, match["input"] == "1", float(match["timer"]))
 
-    def _tell(self, tokens: str) -> None:
-        if (reply := self._ask(f"{tokens}QHS,")) != "ACK":
+    def _tell(self, tokens: str, *, heed_alarms: bool = True) -> None:
+        if (reply := self._ask(f"{tokens}QHS,", heed_alarms=heed_alarms)) != "ACK":
             raise self._link.distrust(reply)
 
     def _ask(self, tokens: str, *, heed_alarms: bool = True) -> str:

@@ -10,23 +10,27 @@ from hil.relay import Relay
 from hil.tomlfile import validate
 from instruments.driver import Context
 from instruments.sim.ametek import SimulatedAmetek
+from instruments.sim.bench import ForetoldClock
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.keysight_33500 import SimulatedGenerator
 from instruments.sim.keysight_53200 import SimulatedCounter
 from instruments.sim.megger import SimulatedMegger
+from instruments.sim.omicron import SERIAL, CmEngineServer, SimulatedCmEngine
 from instruments.sim.replay import Replay
 from instruments.sim.rig import Rig
 from instruments.sources.ametek import AmetekList
 from instruments.sources.keysight_33500 import Keysight33500
 from instruments.sources.megger import MeggerSmrt
+from instruments.sources.omicron import OmicronCmc
 from instruments.timers.keysight_53200 import Keysight53200
 from instruments.wirelog import Message
+from profiles.waveform import Waveform
 
 GAIN = 30
 
 
 class Recorder:
-    """Its contact closes `trips_after_s` into each waveform, and stays closed until the cut.
+    """Its contact closes `trips_after_s` into each waveform, and stays closed until its end.
 
     A list gives each closing and opening in turn.
     """
@@ -36,21 +40,42 @@ class Recorder:
         self.waveform = self.start_s = self.cut_s = None
 
     def apply(self, waveform, start_s):
+        if self.waveform and self.start_s < start_s < self.off_s:  # it takes over, on the same grid
+            kept = round((start_s - self.start_s) * waveform.rate_hz)
+            old, new = self.waveform.channels, waveform.channels
+            channels = {
+                name: np.concatenate([old.get(name, 0 * old["va"])[:kept], new.get(name, 0 * new["va"])])
+                for name in {*old, *new}
+            }
+            waveform, start_s = Waveform(waveform.rate_hz, channels), self.start_s
         self.waveform, self.start_s, self.cut_s = waveform, start_s, None
 
     def cut(self, at_s):
         self.cut_s = self.cut_s or at_s
 
+    @property
+    def off_s(self):
+        return min(self.cut_s or np.inf, self.start_s + self.waveform.duration_s)
+
     def contact_edges_s(self, output, until_s):
         if self.waveform is None or self.trips_after_s is None:
             return []
-        cut_s = self.cut_s or np.inf
-        edges_s = [self.start_s + s for s in np.atleast_1d(self.trips_after_s) if self.start_s + s < cut_s]
-        return edges_s + [cut_s] * (len(edges_s) % 2)
+        edges_s = [self.start_s + after_s for after_s in np.atleast_1d(self.trips_after_s)]
+        edges_s = [edge_s for edge_s in edges_s if edge_s < self.off_s]
+        return edges_s + [self.off_s] * (len(edges_s) % 2)
 
 
-def make(driver, clock=None, **keys):
-    return driver(validate(driver.Config, keys, "test"), Context(clock or VirtualClock()))
+def make(driver, clock=None, inputs=(), **keys):
+    return driver(validate(driver.Config, keys, "test"), Context(clock or VirtualClock(), inputs=inputs))
+
+
+def foretold(rig, device):
+    """The rig's clock, which also keeps a test set's standing state playing."""
+    return (
+        ForetoldClock(rig.clock, device.generators.keep_playing)
+        if hasattr(device, "generators")
+        else rig.clock
+    )
 
 
 def channel(box, output, gain=f"{GAIN} V/V", ceiling="9 V"):
@@ -58,7 +83,9 @@ def channel(box, output, gain=f"{GAIN} V/V", ceiling="9 V"):
 
 
 @contextlib.contextmanager
-def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, contact="normally-open", **keys):
+def rigged(
+    kind, trips_after_s=None, *, clock=None, data_span=False, device=None, contact="normally-open", **keys
+):
     """An open source and timer. `strike(role, fault)` makes a fault due."""
     rig = Rig(Recorder(trips_after_s), clock or VirtualClock(), Faults())
     if kind == "keysight":
@@ -68,10 +95,15 @@ def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, contact="no
         channels = {"va": channel(1, 1), "vb": channel(1, 2), "vc": channel(2, 1)}
         boxes = [{"address": box.address} for box in devices]
         source = make(Keysight33500, rig.clock, box=boxes, channels=channels, **keys)
+    elif kind == "omicron":
+        devices = [CmEngineServer(SimulatedCmEngine(rig))]
+        source = make(
+            OmicronCmc, foretold(rig, devices[0].engine), serial=SERIAL, simulator=devices[0].address, **keys
+        )
     else:
-        driver, device = (AmetekList, SimulatedAmetek) if kind == "ametek" else (MeggerSmrt, SimulatedMegger)
-        devices = [device(rig)]
-        source = make(driver, rig.clock, address=devices[0].address, **keys)
+        driver, usual = (AmetekList, SimulatedAmetek) if kind == "ametek" else (MeggerSmrt, SimulatedMegger)
+        devices = [(device or usual)(rig)]
+        source = make(driver, foretold(rig, devices[0]), address=devices[0].address, **keys)
     counter = SimulatedCounter(rig)
     timer = make(
         Keysight53200,
@@ -83,7 +115,7 @@ def rigged(kind, trips_after_s=None, *, clock=None, data_span=False, contact="no
     )
     bench = SimpleNamespace(
         source=source,
-        timer=source if kind == "megger" else timer,
+        timer=source if hasattr(source, "arm") else timer,
         devices=devices,
         counter=counter,
         relay=rig.relays[0],

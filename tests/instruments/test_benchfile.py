@@ -102,7 +102,7 @@ def test_bench_words():
         "link": None,
         "counter": False,
     }
-    for text in ("sim:omicron", "sim:ametek,megger", "sim:no-link,no-counter", "bench.toml"):
+    for text in ("sim:doble", "sim:ametek,megger", "sim:no-link,no-counter", "bench.toml"):
         with pytest.raises(InputError):
             parse_bench_text(text)
 

@@ -14,6 +14,7 @@ from instruments.sim.keysight_53200 import SimulatedCounter
 from instruments.sim.rig import Rig
 from tests.instruments.rigs import Recorder, one_stage
 
+AMETEK_ON = "outp on;:sour:mode ac"  # the second takes long enough for the output relay to close
 EIGHT = "DATA:ARB:DAC w, 0, 32767, 0, -32767, 0, 0, 0, 0"
 
 
@@ -58,7 +59,13 @@ def talking_to(make_device):
         (SimulatedAmetek, "LIST:DWEL 0.0001", -222),
         (SimulatedAmetek, "LIST:VOLT 151", -222),
         (SimulatedAmetek, "freq:mode list;:list:dwel 1,1,1;:list:freq 60,59", 0),
-        (SimulatedAmetek, "freq:mode list;:list:dwel 1,1,1;:list:freq 60,59;:init", -226),
+        (SimulatedAmetek, "freq:mode list;:list:dwel 1,1,1;:list:freq 60,59;:init", 20),
+        (SimulatedAmetek, f"{AMETEK_ON};:freq:mode list;:list:dwel 1,1,1;:list:freq 60,59;:init", -226),
+        (SimulatedAmetek, f"{AMETEK_ON};:list:dwel 9;:init;:outp off", 19),
+        (SimulatedAmetek, f"{AMETEK_ON};:volt:rang 300", -300),
+        (SimulatedAmetek, "sour:mode ac;:volt:offs 0", -300),
+        (SimulatedAmetek, "LIST:REP 0", -113),
+        (SimulatedAmetek, "SOUR:MODE?", -113),
     ],
 )
 def test_refuses_what_the_device_would(device, commands, code):

@@ -1,11 +1,14 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.clock import RealClock
 from hil.errors import BenchError
+from instruments.sim.ametek import SimulatedAmetek
 from instruments.sources.ametek import AmetekList, list_points
 from profiles.program import Program, Segment
 from tests.instruments.links.pty_bridge import needs_pty, pty_bridge
@@ -16,40 +19,89 @@ IDENTITY = ("*IDN?\n", "California Instruments,MX45,1234,Rev 4.60\n")
 RAMP = Program.steady(1, 60, 120).mark().ramp(4, hz=59)
 
 
+def said(*lines):
+    """Each line is a command, or a query and its reply."""
+    pairs = (line.partition("? ") for line in lines)
+    return [
+        (f"{head}{mark.strip()};:SYSTem:ERRor?\n", f"{reply};{OK}" if mark else OK)
+        for head, mark, reply in pairs
+    ]
+
+
 def test_transcript_of_one_ramp():
+    off = ("ABORt", "OUTPut:STATe OFF", "OUTPut:STATe? 0", "OUTPut:STATe? 0")
     phases = [
-        (f"INST:COUP NONE;:INST:NSEL {n};:VOLT:AC 0;:PHAS {degrees};:VOLT:MODE LIST;:VOLT:SLEW:MODE LIST;"
-         ":LIST:VOLT 120,120,0;:LIST:VOLT:SLEW MAX,MAX,MAX;:INST:NSEL?;:VOLT:AC?;:PHAS?;:VOLT:MODE?;"
-         ":VOLT:SLEW:MODE?;:LIST:VOLT?;:LIST:VOLT:SLEW?;:SYST:ERR?\n",
-         f"{n};0.0;{degrees}.0;LIST;LIST;120.0,120.0,0.0;1E9,1E9,1E9;{OK}")
-        for n, degrees in ((1, 0), (2, 120), (3, 240))
+        line
+        for n, degrees in ((1, 0), (2, 240), (3, 120))  # the manual: a positive angle leads
+        for line in (
+            f"INSTrument:NSELect {n}", "SOURce:VOLTage 0", f"SOURce:PHASe {degrees}", "VOLTage:MODE LIST",
+            "SOURce:VOLTage:SLEW:MODE LIST", "SOURce:LIST:VOLTage 120,120,0",
+            "SOURce:LIST:VOLTage:SLEW MAX,MAX,MAX", f"INSTrument:NSELect? {n}", "SOURce:VOLTage? 0.0",
+            f"SOURce:PHASe? {degrees}.0", "VOLTage:MODE? LIST", "SOURce:VOLTage:SLEW:MODE? LIST",
+            "SOURce:LIST:VOLTage? 120.0,120.0,0.0", "SOURce:LIST:VOLTage:SLEW? 1E9,1E9,1E9",
+        )
     ]  # fmt: skip
-    with transcript(
-        IDENTITY,
-        IDENTITY,
-        ("*CLS;:OUTP OFF;:ABOR;:OUTP?;:SYST:ERR?\n", f"0;{OK}"),
-        ("INST:COUP ALL;:VOLT:AC 0;:VOLT:RANG 150;:CURR 1;:VOLT:AC?;:VOLT:RANG?;:CURR?;:SYST:ERR?\n",
-         f"0.0;150.0;1.00;{OK}"),
-        ("OUTP OFF;:ABOR;:INST:COUP ALL;:FUNC SIN;:FUNC:MODE FIX;:FREQ 60;:FREQ:MODE LIST;"
-         ":FREQ:SLEW:MODE LIST;:LIST:COUN 1;:LIST:STEP AUTO;:LIST:REP 0;"
-         ":OUTP?;:FREQ?;:FREQ:MODE?;:FREQ:SLEW:MODE?;:LIST:COUN?;:LIST:STEP?;:SYST:ERR?\n",
-         f"0;60.00;LIST;LIST;1;AUTO;{OK}"),
-        ("LIST:DWEL 1,4,0.001;:LIST:DWEL?;:SYST:ERR?\n", f"1.000,4.000,0.001;{OK}"),
-        ("LIST:FREQ 60,59,59;:LIST:FREQ?;:SYST:ERR?\n", f"60.00,59.00,59.00;{OK}"),
-        ("LIST:FREQ:SLEW MAX,0.25,MAX;:LIST:FREQ:SLEW?;:SYST:ERR?\n", f"1E9,0.25,1E9;{OK}"),
-        *phases,
-        ("TRIG:SOUR BUS;:TRIG:SYNC:SOUR PHAS;:OUTP:TTLT:SOUR BOT;:OUTP:TTLT ON;"
-         ":TRIG:SOUR?;:TRIG:SYNC:SOUR?;:OUTP:TTLT:SOUR?;:OUTP:TTLT?;:SYST:ERR?\n", f"BUS;PHAS;BOT;1;{OK}"),
-        ("OUTP ON;:INIT;:OUTP?;:SYST:ERR?\n", f"1;{OK}"),
-        ("*TRG;:SYST:ERR?\n", OK),
-        ("OUTP OFF;:ABOR;:OUTP?;:SYST:ERR?\n", f"0;{OK}"),
-    ) as device:  # fmt: skip
+    lines = said(
+        "*CLS", *off, "INSTrument:COUPle ALL", "SOURce:MODE AC", "SOURce:FUNCtion:SHAPe SINusoid",
+        "SOURce:VOLTage 0", "SOURce:VOLTage? 0.0", "SOURce:VOLTage:RANGe? 150.0",
+        "SOURce:CURRent 1", "SOURce:CURRent? 1.00",
+        *off, "INSTrument:COUPle ALL", "FUNCtion:MODE FIXed", "SOURce:FREQuency 60",
+        "SOURce:FREQuency:MODE LIST", "SOURce:FREQuency:SLEW:MODE LIST", "SOURce:LIST:COUNt 1",
+        "SOURce:LIST:STEP AUTO", "SOURce:LIST:REPeat 0,0,0", "SOURce:LIST:DWELl 1,4,0.001",
+        "SOURce:LIST:FREQuency 60,59,59", "SOURce:LIST:FREQuency:SLEW MAX,0.25,MAX",
+        "SOURce:FREQuency? 60.00", "SOURce:FREQuency:MODE? LIST", "SOURce:FREQuency:SLEW:MODE? LIST",
+        "SOURce:LIST:COUNt? 1", "SOURce:LIST:STEP? AUTO", "SOURce:LIST:DWELl? 1.0002,4.000,0.001",
+        "SOURce:LIST:FREQuency? 60.00,59.00,59.00", "SOURce:LIST:FREQuency:SLEW? 1E9,0.25,1E9",
+        "INSTrument:COUPle NONE", *phases, "INSTrument:COUPle ALL",
+        "TRIGger:SOURce BUS", "TRIGger:SYNChronize:SOURce PHASe", "TRIGger:SYNChronize:PHASe 0",
+        "OUTPut:TTLTrg:MODE TRIG", "OUTPut:TTLTrg:SOURce BOT", "OUTPut:TTLTrg ON",
+        "TRIGger:SOURce? BUS", "TRIGger:SYNChronize:SOURce? PHAS", "OUTPut:TTLTrg:SOURce? BOT",
+        "OUTPut:TTLTrg? 1", "OUTPut:STATe ON", "OUTPut:STATe? 0", "OUTPut:STATe? 1",
+        "INITiate:IMMediate", "TRIGger:STATe? IDLE", "TRIGger:STATe? ARM", "*TRG",
+        "ABORt", "OUTPut:STATe OFF", "OUTPut:STATe? 1", "OUTPut:STATe? 0", "OUTPut:STATe? 0",
+    )  # fmt: skip
+    with transcript(IDENTITY, IDENTITY, *lines) as device:
         source = make(AmetekList, address=device.visa_address)
         source.open()
         source.load(RAMP)
         source.start()
         source.off()
         source.close()
+
+
+@pytest.mark.parametrize(
+    ("ranges_v", "wanted", "chosen_v", "changes"),
+    [((150, 300), "150 V", 150, 0), ((150, 300), "300 V", 300, 1), ((333, 166), "150 V", 166, 1)],
+)
+def test_the_range_is_changed_only_if_need_be(ranges_v, wanted, chosen_v, changes):
+    with rigged("ametek", device=partial(SimulatedAmetek, ranges_v=ranges_v), voltage_range=wanted) as bench:
+        assert bench.devices[0].state["range", 1] == chosen_v
+        assert bench.clock.now_s() == pytest.approx(17 + 6 * changes, abs=1)
+
+
+def test_a_range_that_it_lacks_names_the_key():
+    with pytest.raises(BenchError, match="set voltage_range"), rigged("ametek", voltage_range="200 V"):
+        pass
+
+
+def test_a_source_that_falls_silent_for_longer_than_the_timeout_is_waited_for():
+    def slow(rig):
+        device = SimulatedAmetek(rig)
+        device.silent_s, device.command_s = {"range": 1.0}, 0.0
+        return device
+
+    with rigged("ametek", device=slow, clock=RealClock(), voltage_range="300 V", timeout="0.6 s") as bench:
+        assert bench.devices[0].state["range", 1] == 300
+
+
+def test_a_list_that_another_program_left_playing_is_stopped_on_opening():
+    with rigged("ametek") as bench:
+        bench.source.load(Program.steady(900, 60, 120))
+        bench.source.start()
+        bench.source.close()
+        bench.source.open()
+        assert bench.relay.off_s < bench.relay.start_s + 1
+        assert not bench.devices[0].outputs_on
 
 
 @pytest.mark.parametrize("rotation", ["ABC", "ACB"])
@@ -79,6 +131,8 @@ def test_a_shot_over_a_serial_port():
     with rigged("ametek", trips_after_s=2.5) as bench:
         _, host, port, _ = bench.devices[0].address.split("::")
         with pty_bridge(f"socket://{host}:{port}") as device:
+            bench.source.close()
+            bench.devices[0].serial = True
             bench.source = make(AmetekList, bench.clock, address=f"ASRL{device}::INSTR")
             bench.source.open()
             assert shoot(bench, RAMP) == pytest.approx(2.5)

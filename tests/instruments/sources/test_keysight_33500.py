@@ -1,12 +1,19 @@
+import contextlib
 import struct
+import time
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.clock import RealClock
 from hil.errors import BenchError, InputError
+from instruments.driver import Context
+from instruments.sim.rig import MISWIRINGS
+from instruments.sim.server import LoopbackServer
 from instruments.sources.keysight_33500 import Keysight33500, quantise
+from instruments.visa import VisaLink, VisaOptions
 from profiles.program import Program
 from profiles.waveform import Waveform
 from tests.instruments.rigs import channel, make, rigged, rising_crossings_s, shoot, transcript
@@ -157,3 +164,34 @@ def test_a_stalled_upload_of_a_full_memory_gives_up():
         with pytest.raises(BenchError, match="stopped taking data"):  # more than the socket's buffers hold
             bench.source.load(Waveform(1920, {"va": np.ones(7_000_000, np.float32)}))
         bench.source.off()
+
+
+def test_a_box_off_the_shared_reference_is_found_at_each_load():
+    with rigged("keysight") as bench:
+        shoot(bench, STEP)
+        bench.rig.miswiring = MISWIRINGS["no-reference"]
+        with pytest.raises(BenchError, match=r"generator 2 .*10 MHz"):
+            bench.source.load(STEP)
+
+
+def test_boxes_drift_apart_where_the_bench_file_does_without_the_reference():
+    with rigged("keysight", shared_reference=False) as bench:
+        shoot(bench, Program.steady(100, 60, 120))
+        a_s, c_s = (rising_crossings_s(bench.relay.waveform, name) for name in ("va", "vc"))
+    assert 360 * 60 * ((a_s[5900] - c_s[5900]) - (a_s[5] - c_s[5])) == pytest.approx(4.3, abs=0.3)
+
+
+def test_an_upload_that_is_buffered_at_once_and_read_slowly_does_not_time_out():
+    def read_slowly(connection):
+        time.sleep(0.7)  # 50 kB at 70 kB/s
+        while not connection.recv(65_536).endswith(b"\n"):
+            pass
+        connection.sendall(b"done\n")
+
+    with contextlib.closing(LoopbackServer(read_slowly)) as server:
+        options = VisaOptions.model_validate({"timeout": "0.4 s"})
+        link = VisaLink(
+            "generator", f"TCPIP0::127.0.0.1::{server.port}::SOCKET", options, Context(RealClock())
+        )
+        with contextlib.closing(link):
+            assert link.exchange(b"x" * 50_000 + b"\n") == "done"

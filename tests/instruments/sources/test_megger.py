@@ -30,46 +30,57 @@ def state(hz):
     return f"{outputs}TR,TSOSTA;QHS,", "ACK;"
 
 
+SET_UP = "T01AD,t01m,t01sto,t01cal,TR,QHS,"
+
+
+def polls(*replies):
+    return [("QRYALL,", reply) for reply in replies]
+
+
 def test_transcript_of_one_step():
-    off = ("V0C0,a0;C0,off,V0,off;QRYALL,", status(0, 60))
+    off = [("XU;", "DONE;"), ("V0C0,a0;QHS,", "ACK;"), ("C0,off,V0,off;QHS,", "ACK;")]
     with transcript(
         IDENTITY,
         IDENTITY,
-        off,
-        ("t01m,t01sto,t01cal,TR,QHS,", ":::ACK;"),
+        *off,
+        *polls(status(0, 60)),
+        (SET_UP, ":::ACK;"),
         state("60.000"),
-        ("QRYALL,", status(1, 60, 0, 0.16)),
-        ("QRYALL,", "\r\n" + status(1, 60, 0, 0.3)),
-        ("QRYALL,", status(1, 60, 0, 0.32)),
+        *polls(*[status(1, 60, 0, 0.05).replace("69.0356", "0.016")] * 2),  # the old amplitudes
+        *polls(status(1, 60, 0, 0.21), "\r\n" + status(1, 60, 0, 0.3), status(1, 60, 0, 0.32)),
         state("59.001"),
-        ("QRYALL,", status(1, 59.001, 1, 0.1325)),
-        ("QRYALL,", status(1, 59.001, 1, 0.1325)),
-        off,
+        *polls(*[status(1, 59.001, 0, 0.04)] * 2, *[status(1, 59.001, 1, 0.1325)] * 3),
+        *off,
+        *polls(status(1, 60), status(0, 60)),
     ) as device:
         megger = make(MeggerSmrt, address=device.visa_address)
         [identity] = megger.open()
-        megger.load(Program.steady(0.3, 60, 69).mark().step(1, hz=59.001))
+        megger.load(Program.steady(0.33, 60, 69).mark().step(1, hz=59.001))
         megger.arm(2)
         megger.start()
-        assert megger.read() == pytest.approx(0.4325)
+        assert megger.read() == pytest.approx(0.4625)
         megger.off()
         megger.close()
     assert (identity.model, identity.serial, identity.firmware) == ("SMRT46P", "2025001", "6.41200")
 
 
-def test_one_wrong_digit_is_neither_a_reading_nor_a_no_trip():
-    replies = [(1, 0.1925), (1, 0.1825), (0, 0.1825), (1, 0.1825)]  # the first and third are garbled
+@pytest.mark.parametrize(
+    ("replies", "reading_s"),
+    [
+        ([(1, 0.1925), (1, 0.1825), (0, 0.1825), (1, 0.1825)], 0.1825),  # the first and third are garbled
+        ([(1, 0.0001)] * 3, 0.0),  # a real set's answer to a contact that is closed already
+    ],
+)
+def test_a_wrong_digit_or_a_closed_contact_is_neither_a_trip_time_nor_a_no_trip(replies, reading_s):
+    running = [status(1, 60, 0, 0.04)] * 2
     with transcript(
-        ("t01m,t01sto,t01cal,TR,QHS,", "ACK;"),
-        state("60.000"),
-        ("QRYALL,", status(1, 60, 0, 0.16)),
-        *(("QRYALL,", status(1, 60, *reply)) for reply in replies),
+        (SET_UP, "ACK;"), state("60.000"), *polls(*running, *(status(1, 60, *reply) for reply in replies))
     ) as device:
         megger = make(MeggerSmrt, address=device.visa_address)
-        megger.load(Program.steady(0.2, 60, 69))
-        megger.arm(1)
+        megger.load(Program.steady(1, 60, 69))
+        megger.arm(2)
         megger.start()
-        assert megger.read() == 0.1825
+        assert megger.read() == reading_s
         megger.close()
 
 
@@ -89,12 +100,12 @@ def test_the_step_is_timed_by_the_set_and_keeps_its_phase():
 
 def test_a_trip_in_the_lead_in_is_before_the_event():
     with rigged("megger", trips_after_s=0.4) as bench:
-        assert shoot(bench, STEP) == pytest.approx(0.4, abs=0.05)
+        assert shoot(bench, STEP) == pytest.approx(0.4, abs=0.08)
 
 
 def test_a_trip_pulse_between_two_polls_is_not_missed():
     with rigged("megger", trips_after_s=[3.0, 3.01]) as bench:
-        assert shoot(bench, STEP) == pytest.approx(3.0, abs=0.05)
+        assert shoot(bench, STEP) == pytest.approx(3.0, abs=0.08)
 
 
 def test_the_shot_ends_itself_when_nothing_trips():
@@ -104,14 +115,36 @@ def test_the_shot_ends_itself_when_nothing_trips():
         bench.source.start()
         assert bench.source.read() is None
         assert not bench.devices[0].outputs_on
-        assert bench.relay.cut_s - bench.relay.start_s == pytest.approx(10, abs=0.15)
+        assert bench.relay.off_s - bench.relay.start_s == pytest.approx(10.1, abs=0.15)
 
 
-def test_a_contact_that_is_closed_already_is_an_error():
+def test_a_stuck_contact_reads_zero():
     with rigged("megger") as bench:
         bench.strike("timer", "contact-closed")
-        with pytest.raises(BenchError, match="closed already"):
-            shoot(bench, STEP)
+        assert shoot(bench, STEP) == 0
+
+
+@pytest.mark.parametrize(("edges_s", "trip_s"), [([0, 0.08, 1.3], 1.3), ([0, 0.08, 0.7, 0.75], 0.7)])
+def test_a_contact_that_is_held_at_switch_on_is_not_the_trip(edges_s, trip_s):
+    with rigged("megger", edges_s) as bench:
+        assert shoot(bench, STEP) == pytest.approx(trip_s, abs=0.1)
+
+
+@pytest.mark.parametrize("operate_s", [0.005, 0.03, 0.13])
+def test_time_zero_is_bounded_for_a_fast_trip_too(operate_s):
+    with rigged("megger", operate_s) as bench:
+        bench.source.load(Program.steady(1, 60, 69))
+        bench.source.arm(2)
+        earliest_s, latest_s = bench.source.start()
+        assert bench.source.read() == pytest.approx(operate_s, abs=1e-4)
+    assert earliest_s <= bench.relay.start_s <= latest_s
+
+
+def test_a_quick_trip_does_not_hide_a_wrong_amplitude():
+    with rigged("megger", trips_after_s=0.02) as bench:
+        bench.strike("source", "clamped-value")
+        with pytest.raises(BenchError, match=r"shows v1 at 62\.1"):
+            shoot(bench, Program.steady(1, 60, 69))
 
 
 def test_an_alarm_stops_the_shot_but_not_the_switching_off():
