@@ -48,6 +48,7 @@ def test_transcript_of_one_step():
         state("60.000"),
         *polls(*[status(1, 60, 0, 0.05).replace("69.0356", "0.016")] * 2),  # the old amplitudes
         *polls(status(1, 60, 0, 0.21), "\r\n" + status(1, 60, 0, 0.3), status(1, 60, 0, 0.32)),
+        *polls(status(1, 60, 0, 0.35)),  # only now are the amplitudes sure to be the new ones
         state("59.001"),
         *polls(*[status(1, 59.001, 0, 0.04)] * 2, *[status(1, 59.001, 1, 0.1325)] * 3),
         *off,

@@ -53,8 +53,9 @@ def test_the_commands_of_a_step_and_a_ramp():
         "out:i(1):a(0,step);p(0,step);f(-0.000975,step)", "out:v(1):a(0,step);p(0,step);f(-0.000975,step)",
         "seq:set(count(1),101)", "seq:wait(0.0039,1)", "out:ana:step", "seq:wait(0.0019,1)",
         "seq:add(count(1),-1)", "seq:wait(count(1)=0,1,0.002,-1)",
-        "out:i(1):f(59.100763)", "out:v(1):f(59.100763)", "out:on", "seq:wait(0.0021,1)",
-        "out:i(1):f(59.10025)", "out:v(1):f(59.10025)", "out:on", "seq:wait(0.002,1)",
+        # The loop takes 395.9 ms, so the last two steps have their middles at 396.9 and 398.95 ms.
+        "out:i(1):f(59.100775)", "out:v(1):f(59.100775)", "out:on", "seq:wait(0.002,1)",
+        "out:i(1):f(59.100262)", "out:v(1):f(59.100262)", "out:on", "seq:wait(0.0021,1)",
         "out:off", "seq:end", "inp:buf:get?",
     ]  # fmt: skip
 
@@ -74,7 +75,7 @@ def test_the_commands_of_a_step_and_a_ramp():
     ],
 )
 def test_the_relay_gets_the_samples_of_the_stimulus(stimulus, share):
-    with rigged("omicron", second_voltage_route=10, second_current_route=15) as bench:
+    with rigged("omicron", second_voltage_route=10, second_current_route=15, current_range="32 A") as bench:
         assert shoot(bench, stimulus) is None
         seen = bench.relay.waveform.channels
     wanted = stimulus.render() if isinstance(stimulus, Program) else stimulus
@@ -125,6 +126,7 @@ def test_the_outputs_go_off_by_themselves_whichever_call_was_the_last(calls):
         steps = [(source.hold, IDLE), (source.load, fault), (source.arm, 4), (source.start,), (source.edges,)]
         for call, *arguments in [*steps, (source.hold, IDLE)][:calls]:
             call(*arguments)
+        wait(bench, 0.01)  # a sequence begins just after the call that starts it
         assert bench.devices[0].outputs_on
         wait(bench, fault.duration_s + IDLE.duration_s + 0.01)
         assert not bench.devices[0].outputs_on
