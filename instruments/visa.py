@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from hil.clock import heed_stop
 from hil.errors import BenchError
 from hil.tomlfile import Table
 from hil.units import Seconds
@@ -173,8 +174,10 @@ class VisaLink:
             self._resource.write_raw(message)
             return
         for start in range(0, len(message), _PIECE_BYTES):
+            heed_stop()
             give_up = time.monotonic() + self._options.timeout_s
             while not select.select([], [self._socket], [], _SLICE_S)[1]:
+                heed_stop()
                 if time.monotonic() > give_up:
                     raise self.error("stopped taking data; check the cable, or restart it")
             self._resource.write_raw(message[start : start + _PIECE_BYTES])
@@ -203,6 +206,7 @@ class VisaLink:
             except VisaIOError as error:
                 if error.error_code != StatusCode.error_timeout:
                     raise
+            heed_stop()
             if self._peer_closed():
                 raise self.error("closed the connection; check the cable, and that nothing else controls it")
             if time.monotonic() > give_up:

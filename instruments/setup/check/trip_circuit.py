@@ -7,7 +7,8 @@ from hil.bench import Bench
 from hil.errors import BenchError
 from hil.record.entries import Band
 from hil.relay import Relay
-from hil.runner.bench_player import TIMER_MARGIN_S, BenchPlayer
+from hil.runner.bench_player import BenchPlayer
+from hil.runner.contact import TIMER_MARGIN_S
 from hil.runner.expectation import Expectations
 from hil.runner.player import Abilities
 from hil.runner.proof import proof_shot

@@ -10,6 +10,7 @@ import zlib
 from dataclasses import replace
 from typing import Any, Protocol
 
+from hil.clock import heed_stop
 from hil.errors import BenchError
 from instruments.driver import Context
 from instruments.visa import VisaLink, VisaOptions
@@ -56,6 +57,7 @@ class ComEngine:
                     if isinstance(answer := answers.get(timeout=_SLICE_S), EngineError):
                         raise answer
                     return answer
+                heed_stop()
         finally:
             given_up.set()  # lest an "on" that is still queued follow our "off"
         raise EngineError(f"CMEngine did not answer within {self._timeout_s:g} s")
