@@ -17,6 +17,12 @@ from hil.relay import Relay
 MOST_ROWS = 200
 
 
+def _numbers(text: str) -> list[int]:
+    if not re.fullmatch(r"[0-9]{1,6}(, ?[0-9]{1,6})*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a table's number, or several such as 1,2")
+    return [int(each) for each in text.split(",")]
+
+
 # The flags that choose between readings of a file. Each has a twin for the file of --sim-relay.
 _CHOOSING: dict[str, dict[str, Any]] = {
     "column": {
@@ -25,6 +31,8 @@ _CHOOSING: dict[str, dict[str, Any]] = {
         "help": 'name a column by header or letter, with its unit if need be: "delay=D (cycles)"; repeatable',
     },
     "worksheet": {"metavar": "NAME", "help": "of a workbook that has several with settings"},
+    "table": {"type": _numbers, "metavar": "N,N", "help": "which of a sheet's tables to read, from 1"},
+    "where": {"action": "append", "metavar": "HEADER=VALUE", "help": "read only such rows; repeatable"},
     "group": {"type": int, "choices": range(1, 9), "metavar": "N", "help": "a vendor's setting group"},
     "nominal-hz": {"type": int, "choices": (50, 60), "help": "if the file does not tell"},
     "nominal-v": {"type": float, "metavar": "VOLTS", "help": "secondary, phase to neutral"},
@@ -56,6 +64,8 @@ def add_sim_relay(parser: argparse.ArgumentParser) -> None:
 def _options(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     given = {key: getattr(args, prefix + key, None) for key in (name.replace("-", "_") for name in _CHOOSING)}
     given["columns"] = pairs(given.pop("column") or [], "--column", "delay=HEADER") or None
+    given["where"] = pairs(given["where"] or [], "--where", "Season=Winter") or None
+    given["tables"] = given.pop("table")
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -89,17 +99,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     imported = load(args)
     if args.json:
-        relays = list(map(_relay_json, imported.relays))
+        relays = [_relay_json(relay, imported) for relay in imported.relays]
         columns = list(map(asdict, imported.columns))
-        print(json.dumps({"relays": relays, "columns": columns, "notes": imported.notes}, indent=2))
+        found = {"relays": relays, "columns": columns, "notes": imported.notes}
+        print(json.dumps(found | ({"worksheet": imported.worksheet} if imported.worksheet else {}), indent=2))
     else:
         _print(imported)
     return 0
 
 
-def _relay_json(relay: Relay) -> dict[str, Any]:
+def _relay_json(relay: Relay, imported: Imported) -> dict[str, Any]:
     facts = {key: getattr(relay, key) for key in ("name", "design", "nominal_hz", "nominal_v", "nominal_a")}
-    return facts | {"elements": [_element_json(element, relay) for element in relay.enabled_elements]}
+    if relay.name in imported.models:
+        facts["model"] = imported.models[relay.name]
+    elements = [_element_json(element, relay) for element in relay.enabled_elements]
+    for element in elements:
+        if cells := imported.cells.get((relay.name, element["name"])):
+            element["cells"] = {role: cell._asdict() for role, cell in cells.items()}
+    return facts | {"elements": elements}
 
 
 def _element_json(element: AnyElement, relay: Relay) -> dict[str, Any]:
@@ -126,6 +143,8 @@ def _print(imported: Imported) -> None:
     from reports.pages.terminal import print_line, print_table
 
     console = Console()
+    if imported.worksheet:
+        print_line(console, f"Worksheet: {imported.worksheet}")
     if imported.columns:
         columns = [
             (each.letter, each.header, each.read_as or "not used", each.unit) for each in imported.columns
@@ -136,6 +155,9 @@ def _print(imported: Imported) -> None:
     rows = []
     for relay, element in elements[:MOST_ROWS]:
         written = _written(element)
+        for key, cell in imported.cells.get((relay.name, element.name), {}).items():
+            if key in written:
+                written[key] = f"{written[key]} ({cell.place})"
         main = [written.pop(key, "") for key in ("pickup", "delay")]
         rest = ", ".join(f"{key} {value}" for key, value in written.items())
         rows.append((relay.name, element.name, element.type, *main, rest))

@@ -1,9 +1,11 @@
 """What every importer returns, and the reasoning that they share."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from hil.errors import InputError
 from hil.relay import Relay
 
 # No 50 Hz scheme has a pickup in the second band, and no 60 Hz scheme has one in the first.
@@ -17,16 +19,57 @@ class ColumnReading:
     header: str
     read_as: str | None  # None: not used
     unit: str = ""
+    row: int = 0  # of the header, from 1, which tells a sheet's tables apart
+
+
+class Cell(NamedTuple):
+    place: str  # "B4"
+    text: str  # as written there
+
+
+class Choice(NamedTuple):
+    value: str  # for the flag: "pickup=B"
+    label: str  # for a person
+
+
+class ChoiceNeeded(InputError):
+    """A file can be read in several ways. Giving `flag` the value of one of `choices` decides."""
+
+    def __init__(self, cause: str, flag: str, choices: Iterable[Choice]) -> None:
+        self.cause, self.flag, self.choices = cause, flag, tuple(choices)
+        offers = [f'{flag} "{each.value}" ({each.label})' for each in self.choices]
+        offers = offers if len(offers) < 8 else [*offers[:6], "…"]
+        super().__init__(f"{cause}; give {' or '.join(offers)}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cause, self.flag, self.choices)
+
+    def answered(self, choice: Choice, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The keyword arguments of `load_settings`, with the choice made."""
+        key = {"--column": "columns", "--table": "tables"}.get(self.flag, self.flag[2:].replace("-", "_"))
+        if key in ("columns", "where"):
+            name, _, value = choice.value.partition("=")
+            return {**options, key: {**(options.get(key) or {}), name: value}}
+        if key == "tables":
+            return {**options, key: [int(number) for number in choice.value.split(",")]}
+        return {**options, key: choice.value if key == "worksheet" else int(choice.value)}
 
 
 @dataclass(frozen=True)
 class Imported:
-    """`notes` say what was assumed or left out. `files` are the paths that were read."""
+    """`notes` say what was assumed or left out. `files` are the paths that were read.
+
+    Of a sheet, `cells["F1", "UF1"]["pickup"]` is where a value came from, and `models["F1"]` is the
+    relay's model as the file writes it, such as "SEL-351S", if it does.
+    """
 
     relays: tuple[Relay, ...]
     notes: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
     columns: tuple[ColumnReading, ...] = ()
+    cells: Mapping[tuple[str, str], Mapping[str, Cell]] = field(default_factory=dict)
+    models: Mapping[str, str] = field(default_factory=dict)
+    worksheet: str = ""
 
 
 @dataclass(frozen=True)
@@ -57,3 +100,19 @@ def infer_nominal_hz(pickups_hz: Iterable[float]) -> int | None:
 def some_of(items: Iterable[object], most: int = 8) -> str:
     names = list(map(str, items))
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+class Notes:
+    """Remarks that each list the places where they apply."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, dict[object, None]] = {}
+
+    def add(self, remark: str, *places: object) -> None:
+        self._places.setdefault(remark, {}).update(dict.fromkeys(places))
+
+    def sentences(self) -> tuple[str, ...]:
+        return tuple(
+            f"{remark}: {some_of(places, 60 if remark.startswith('columns') else 8)}" if places else remark
+            for remark, places in self._places.items()
+        )

@@ -1,13 +1,14 @@
 """Tells the kinds of settings file apart, by their content."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.importers import ge, sel_files, sheet
+from hil.importers import ge, sel_files
 from hil.importers.imported import Given, Imported
+from hil.importers.sheets import reading as sheet
 from hil.relay import Relay, load_relay
 from hil.tomlfile import validate
 from profiles.files.tables import OLE_SIGNATURE, ZIP_SIGNATURE
@@ -26,11 +27,14 @@ def load_settings(
     group: int | None = None,
     worksheet: str | None = None,
     encoding: str | None = None,
+    tables: Sequence[int] | None = None,
+    where: Mapping[str, str] | None = None,
 ) -> Imported:
     """Read a relay file, a setting sheet, SEL SET_*.TXT or RDB, or a GE 750/760 file.
 
     `columns` names a sheet's columns outright, as {"delay": "Timer (cycles)"}. `group` chooses the
-    setting group of a vendor's file.
+    setting group of a vendor's file. `tables` chooses among a sheet's tables, from 1, and `where` among its
+    rows, as {"Season": "Winter"}. A file that can be read in several ways raises `ChoiceNeeded`.
     """
     path = Path(path)
     given = Given(nominal_hz, nominal_v, design)
@@ -40,7 +44,7 @@ def load_settings(
     text = "" if data.startswith((OLE_SIGNATURE, ZIP_SIGNATURE)) else decode(data, path, encoding)
     if not data.strip():
         raise InputError(f"{path}: is empty; check that it is the right file")
-    sheet_options = {"--column": columns, "--worksheet": worksheet}
+    sheet_options = {"--column": columns, "--worksheet": worksheet, "--table": tables, "--where": where}
     if path.suffix.lower() == ".toml" or re.search(r"(?m)^[ \t]*(\[\[element\]\]|nominal_hz *=)", text):
         _refuse(path, "a relay file", sheet_options | {"--group": group, "--encoding": encoding})
         relay = load_relay(path)
@@ -49,7 +53,7 @@ def load_settings(
                 Relay, relay.model_dump(mode="json", exclude_unset=True) | given.table(), str(path)
             )
         return Imported((relay,), files=(path,))
-    if data.startswith(OLE_SIGNATURE) and path.suffix.lower() not in (".xls", ".xlsx"):
+    if data.startswith(OLE_SIGNATURE) and not path.suffix.lower().startswith(".xl"):
         _refuse(path, "an RDB", sheet_options)
         return sel_files.read_rdb(path, data, given, group)
     for recognises, read in ((sel_files.is_sel_text, sel_files.read_sel_text), (ge.is_ge_text, ge.read_ge)):
@@ -58,7 +62,9 @@ def load_settings(
             return read(path, text, given, group)
     _refuse(path, "a sheet", {"--group": group})
     named = {_SPELLINGS.get(role, role): name for role, name in (columns or {}).items()}
-    imported = sheet.read_sheet(path, named, given, worksheet, encoding)
+    imported = sheet.read_sheet(
+        path, given, sheet.Chosen(named, worksheet, encoding, tables or (), where or {})
+    )
     if encoding or not text or all(relay.name.isascii() for relay in imported.relays):
         return imported
     guess = detect_encoding(data)

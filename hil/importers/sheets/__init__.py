@@ -1,0 +1,1 @@
+"""Setting sheets: from cells to tables, to columns, to stages, to relays."""

@@ -1,0 +1,337 @@
+"""Chooses the columns of a table that hold each stage's settings, or asks."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.importers.imported import Choice, ChoiceNeeded, Notes, some_of
+from hil.importers.sheets.tables import OFF, Table, columns_named, is_figure
+from hil.importers.sheets.words import (
+    FEEDER,
+    RELAY,
+    ROLES,
+    VERSIONS,
+    Guess,
+    Words,
+    role_of,
+    spelled,
+    split_stage,
+    unit_of,
+)
+
+LEFT_OUT = "none"
+_SAMPLE_ROWS = 2_000
+_MODEL = re.compile(
+    r"(?i)(?:(?:sel|schweitzer|ge|multilin|abb|siemens|siprotec|micom|sepam|basler|beckwith|cooper|areva|alstom"
+    r"|schneider|reyrolle|westinghouse)[ -]*)+(?:[a-z]{0,5}[ -]?\d{2,4}[a-z]{0,3}(?:-\d)?|[a-z]{2,4})"
+    r"|7(?:s[a-z]|rw|um)\d{2,4}|re[a-z] ?6\d\d|be1-\w+"
+    r"|sfc|sff\w*|spaf ?\d+\w*|m-\d{4}\w?|p[19]\d\d|81[uo]?|uf|ufls"
+)
+_OUTPUT = re.compile(
+    r"(?i)(?!.*(@|\d{3}[- ]\d{4}|\d ?[mk]w))(\W*|n/?a|none|\w*trip.*|\D{0,12}\d{1,4}(\D.{0,30})?)"
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str
+    unit: str | None
+    marks: Words = frozenset()  # of the stage, where a row has several
+    guess: Guess = field(default=Guess("", 0), compare=False)
+
+
+@dataclass
+class Layout:
+    """The columns of one stage. Only a delay may have several, in different units."""
+
+    columns: dict[str, list[Column]]
+    marks: Words = frozenset()
+    wide: bool = False  # a row has other stages
+    relay: str = ""  # where the header names it
+    named: frozenset[str] = frozenset()  # the roles that the user gave
+
+
+def find_layouts(table: Table, named: Mapping[str, str], path: Path, notes: Notes) -> list[Layout]:
+    return _Chooser(table, named, path, notes).layouts()
+
+
+def is_model(name: str) -> bool:
+    return bool(_MODEL.fullmatch(name[:60]))
+
+
+def column_choices(table: Table, role: str, columns: list[Column]) -> list[Choice]:
+    return [Choice(f"{role}={table.reference(each.index)}", repr(each.header)) for each in columns]
+
+
+class _Chooser:
+    def __init__(self, table: Table, named: Mapping[str, str], path: Path, notes: Notes) -> None:
+        self.table, self.named, self.path, self.notes = table, named, path, notes
+        self.sample = [line for line in table.lines[:_SAMPLE_ROWS] if any(map(is_figure, line.cells))]
+        self.found: dict[str, list[Column]] = defaultdict(list)
+        self.fixed = {role for role, name in named.items() if name.lower() == LEFT_OUT}
+        for role, name in named.items():
+            if role not in self.fixed and not name.startswith("(") and (columns := self._named(role, name)):
+                self.found[role] = columns
+                self.fixed.add(role)
+        taken = {each.index for columns in self.found.values() for each in columns}
+        for index, header in enumerate(table.headers):
+            if index not in taken and (guess := role_of(*header.parts)):
+                guess = self._by_values(index, guess)
+                if guess.role and guess.role not in self.fixed:
+                    unit = named.get(guess.role, "")
+                    self.found[guess.role].append(self._column(index, guess, unit * unit.startswith("(")))
+        # A load in megawatts, or the bus's kilovolts, is of no use here.
+        for role in {"load", "nominal_v"} - self.fixed:
+            self.found[role] = [each for each in self.found[role] if each.unit not in ("MW", "kV")]
+        self._tell_models_from_names()
+
+    def _column(self, index: int, guess: Guess, stated: str, *, overrides: bool = False) -> Column:
+        text = self.table.headers[index].text
+        unit = unit_of(guess.role, text)
+        if stated and (overrides or unit in (None, "V")):
+            unit = unit_of(guess.role, stated) or unit
+        return Column(index, text, unit, split_stage(text)[0], guess)
+
+    def _named(self, role: str, name: str) -> list[Column]:
+        """One column, or one for each stage by a word that their headers share."""
+        table = self.table
+        found, unit = columns_named(table.headers, name, table.letter if table.alone else lambda _: "")
+        if len(found) != 1:
+            said = set(spelled(name.removesuffix(unit)))
+            guesses = [(index, each.text, role_of(*each.parts)) for index, each in enumerate(table.headers)]
+            found = [
+                n
+                for n, text, guess in guesses
+                if guess and guess.role == role and said and said <= set(spelled(text))
+            ]
+            if len({split_stage(table.headers[index].text)[0] for index in found}) < len(found):
+                found = []
+            if not found and table.alone:
+                headers = some_of((repr(each.text) for each in table.headers), 20)
+                raise InputError(
+                    f"{self.path}: --column {role} needs exactly one column named {name!r}, or its letter; "
+                    f"the headers are {headers}"
+                )
+        return [self._column(index, Guess(role, 0), unit, overrides=table.alone) for index in found]
+
+    def _values(self, index: int) -> list[str]:
+        return [line.at(index) for line in self.sample]
+
+    def _by_values(self, index: int, guess: Guess) -> Guess:
+        """A header can mislead: "Frequency" over 60s, "Type" over models, "Contact" over people."""
+        values = {cell for cell in self._values(index) if cell}
+        if not values:
+            return guess
+        if guess.role == "pickup" and guess.rank:
+            if all(re.fullmatch(r"(?i)[56]0([.,]0+)? ?(hz)?", cell) for cell in values):
+                return Guess("nominal_hz", 1)
+            if not any(is_figure(cell) or cell.lower() in OFF or cell[0].isdigit() for cell in values):
+                return Guess("", 0)
+        if guess.role == "type" and all(
+            is_model(cell) and not re.match("(?i)81|uf", cell) for cell in values
+        ):
+            return Guess("model", 1)
+        if guess.role == "output" and not all(map(_OUTPUT.fullmatch, values)):
+            return Guess("", 0)
+        return guess
+
+    def _tell_models_from_names(self) -> None:
+        names = sorted(self.found["relay"], key=lambda each: each.guess.rank)
+        if "relay" in self.fixed or len(names) < 2:
+            return
+        values = [cell for cell in self._values(names[0].index) if cell]
+        if values and all(map(is_model, values)):
+            self.found["relay"] = names[1:]
+            if "model" not in self.fixed and not self.found["model"]:
+                self.found["model"] = names[:1]
+            self.notes.add(
+                f"column {names[0].header!r} holds models, so {names[1].header!r} names the relays"
+            )
+
+    def layouts(self) -> list[Layout]:
+        for role in ("pickup", "delay"):
+            if not self.found[role]:
+                self._lacking(role)
+        self._mark_stages()
+        pickups = self._fitting("pickup", self.found["pickup"], keep_empty=True)
+        stages = list(dict.fromkeys(each.marks for each in pickups))
+        if frozenset() in stages:
+            stages = [frozenset()]
+        layouts = []
+        for marks in stages:
+            layout = Layout({}, marks, len(stages) > 1, named=frozenset(self.fixed))
+            for role in ROLES:
+                columns = pickups if role == "pickup" else self.found[role]
+                if marks and (len(columns) > 1 or role not in self.fixed):
+                    columns = _of_stage(columns, marks) or ([] if layout.wide else columns)
+                if columns:
+                    layout.columns[role] = self._one(role, columns, layout.wide)
+            if "delay" not in layout.columns:
+                self._lacking("delay", f" of {layout.columns['pickup'][0].header!r}")
+            layouts.append(layout)
+        if len(layouts) > 1:
+            self._check_wide(layouts)
+        return layouts
+
+    def _lacking(self, role: str, whose: str = "") -> None:
+        headers = self.table.headers
+        cause = (
+            f"{self.path}: no column is recognised as the {role}{whose} among "
+            f"{some_of((repr(each.text) for each in headers), 20)}"
+        )
+        used = {each.index for other in ("pickup", "delay", "relay") for each in self.found[other]}
+        others = [self._column(n, Guess(role, 0), "") for n in range(len(headers)) if n not in used]
+        others = [each for each in others if self._holds(role, each)]
+        if others and not whose:
+            raise ChoiceNeeded(cause, "--column", column_choices(self.table, role, others))
+        raise InputError(f"{cause}; name it with --column {role}=HEADER")
+
+    def _mark_stages(self) -> None:
+        """Drops the marks that tell nothing apart, and gives the ones that only position shows."""
+        pickups = self.found["pickup"]
+        if not ({"under", "over"} <= {mark for each in pickups for mark in each.marks}):
+            idle = (
+                {"under"}
+                if any("over" in each.marks for each in pickups) and len(pickups) > 1
+                else {"under", "over"}
+            )
+            for role, columns in self.found.items():
+                self.found[role] = [replace(each, marks=each.marks - idle) for each in columns]
+        names, pickups = self.found["relay"], self.found["pickup"]
+        side_by_side = len(names) == len(pickups) > 1 and len({each.header for each in names}) == 1
+        if side_by_side:
+            starts = [
+                (each.index - (names[0].index - self._first_used()), frozenset({f"@{each.index}"}))
+                for each in names
+            ]
+        elif all(each.marks for each in pickups):
+            starts = [(each.index, each.marks) for each in pickups]
+        else:
+            return
+        for role, columns in self.found.items():
+            # "Stage 1 Hz, Delay, Stage 2 Hz, Delay"
+            if len(columns) == len(starts) > 1 and not any(each.marks for each in columns):
+                ends = [start for start, _ in starts[1:]] + [len(self.table.headers)]
+                if all(a <= each.index < b for each, (a, _), b in zip(columns, starts, ends, strict=True)):
+                    self.found[role] = [
+                        replace(c, marks=m) for c, (_, m) in zip(columns, starts, strict=True)
+                    ]
+
+    def _first_used(self) -> int:
+        return min(each.index for columns in self.found.values() for each in columns)
+
+    def _holds(self, role: str, column: Column) -> bool:
+        values = [cell for cell in self._values(column.index) if cell]
+        if role == "pickup":
+            return any(map(is_figure, values))
+        if role == "delay":
+            return any(
+                not re.search(r"\d:\d|\d[-/.]\d+[-/.]\d", cell) and re.match(r"(?i)[\d.,]|inst", cell)
+                for cell in values
+            )
+        return bool(values)
+
+    def _fitting(self, role: str, columns: list[Column], *, keep_empty: bool = False) -> list[Column]:
+        """Without the columns whose values show that they are something else."""
+        if len(columns) < 2:
+            return columns
+        unseen = len(self.table.lines) > _SAMPLE_ROWS
+        return [
+            each
+            for each in columns
+            if self._holds(role, each)
+            or (keep_empty and each.marks and each.guess.rank < 2)
+            or (
+                unseen
+                and not any(self._values(each.index))
+                and any(line.at(each.index) for line in self.table.lines)
+            )
+        ] or columns[:1]
+
+    def _one(self, role: str, columns: list[Column], wide: bool) -> list[Column]:
+        columns = self._fitting(role, columns)
+        best = min(each.guess.rank for each in columns)
+        if role not in ("pickup", "delay", "block_below"):
+            columns = [each for each in columns if each.guess.rank == best]
+        elif any(each.guess.rank == best and each.guess.plain for each in columns):
+            # A sure header beats a vague one, but not one that is as plainly the same thing.
+            rivals = self.table.grouped or any(self.table.headers[each.index].hidden for each in columns)
+            columns = [
+                each
+                for each in columns
+                if each.guess.rank == best
+                or (
+                    each.guess.rank < 2
+                    and role != "block_below"
+                    and (each.guess.plain or rivals or _is_version(each))
+                )
+            ]
+        if len(columns) > 1:
+            distinct = {
+                (each.unit, *(line.at(each.index) for line in self.table.lines)): each
+                for each in reversed(columns)
+            }
+            columns = [each for each in columns if each in distinct.values()]
+        units = {each.unit for each in columns}
+        if len(columns) > 1 and not (role == "delay" and None not in units and len(units) == len(columns)):
+            if role == "model":
+                return columns[:1]
+            raise self._ask(role, columns, wide)
+        if (
+            role in ("pickup", "delay")
+            and (not columns[0].guess.plain or columns[0].guess.rank > 1)
+            and not columns[0].marks
+        ):
+            self.notes.add(f"column {columns[0].header!r} is taken as the {role} setting")
+        return columns
+
+    def _ask(self, role: str, columns: list[Column], wide: bool) -> InputError:
+        letters = some_of(self.table.letter(each.index) for each in columns)
+        cause = f"{self.path}: the {role} could be column {letters}"
+        if role == "pickup":
+            cause += " (if each is a stage, number them, as in 'Stage 1 pickup' and 'Stage 1 delay')"
+        choices = column_choices(self.table, role, columns)
+        if wide:  # one column would drop the other stages
+            common = set.intersection(*(set(spelled(each.header)) for each in columns))
+            own = [" ".join(word for word in spelled(each.header) if word not in common) for each in columns]
+            choices = [
+                Choice(f"{role}={said}", f"such as {each.header!r}")
+                for said, each in zip(own, columns, strict=True)
+                if said
+            ]
+        if not choices or len({each.value for each in choices}) < len(choices):
+            return InputError(f"{cause}; give them headers that tell them apart")
+        if role not in ("pickup", "delay"):
+            choices.append(Choice(f"{role}={LEFT_OUT}", "none of them"))
+        return ChoiceNeeded(cause, "--column", choices)
+
+    def _check_wide(self, layouts: list[Layout]) -> None:
+        if "delay" in self.fixed and len(self.found["delay"]) == 1 and self.found["delay"][0].marks:
+            raise InputError(
+                f"{self.path}: each stage has its own delay, but --column delay names one; "
+                'to give only their unit, write --column "delay=(cycles)"'
+            )
+        loads = [each.columns["load"][0].index for each in layouts if "load" in each.columns]
+        for layout in layouts:
+            if len(set(loads)) < len(loads):  # it would be counted for each stage
+                layout.columns.pop("load", None)
+            headers = [layout.columns[role][0].header for role in ("pickup", "delay")]
+            names = [re.match(r"(?i)(?:[^\W\d]+)[ _#-]*\d+", header) for header in headers]
+            shared = names[0][0] if names[0] and names[1] and names[0][0] == names[1][0] else ""
+            if "relay" not in layout.columns and (FEEDER | RELAY | {"f"}).intersection(spelled(shared)):
+                layout.relay = shared
+
+
+def _of_stage(columns: list[Column], marks: Words) -> list[Column]:
+    """A stage's own columns, or else those that all stages share."""
+    fitting = [each for each in columns if each.marks <= marks]
+    most = max((len(each.marks) for each in fitting), default=0)
+    return [each for each in fitting if len(each.marks) == most]
+
+
+def _is_version(column: Column) -> bool:
+    return bool(VERSIONS.intersection(spelled(column.header)))

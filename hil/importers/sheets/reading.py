@@ -1,0 +1,208 @@
+"""Setting sheets, in CSV, TSV, XLSX or XLS, as relays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.importers.imported import (
+    Cell,
+    Choice,
+    ChoiceNeeded,
+    ColumnReading,
+    Given,
+    Imported,
+    Notes,
+    some_of,
+)
+from hil.importers.sheets.columns import Layout, find_layouts
+from hil.importers.sheets.finding import find_tables
+from hil.importers.sheets.relays import as_relays, by_relay, stated_above
+from hil.importers.sheets.row import Sheet, SheetRow, unmarked
+from hil.importers.sheets.stages import check_names, name_by_titles, stage_rows
+from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure
+from hil.importers.sheets.versions import in_chosen_tables, matching, where_column
+from hil.importers.sheets.words import ROLES, UNITS_OF, could_be_setting
+from profiles.files.grid import Grid, Row, over_limit
+from profiles.files.numbers import decimal_marks
+from profiles.files.tables import open_grids, same_name
+
+MOST_BYTES = 20_000_000
+MOST_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """What the user says of how to read the sheet."""
+
+    columns: Mapping[str, str]
+    worksheet: str | None
+    encoding: str | None
+    tables: Sequence[int]
+    where: Mapping[str, str]
+
+
+def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
+    if unknown := sorted(set(chosen.columns) - set(ROLES)):
+        raise InputError(f"--column {unknown[0]}=...: a column is one of {', '.join(ROLES)}")
+    grid, cells = _worksheet(path, chosen)
+    tables = find_tables(cells, grid, chosen.columns)
+    if not tables:
+        raise InputError(f"{path}: a sheet with a setting to a row is limited to {HEADER_WITHIN_ROWS} rows")
+    notes = Notes()
+    answered: set[str] = set()
+    titles: list[str] = []
+    rows: list[SheetRow] = []
+    readings: list[ColumnReading] = []
+    for table in _joined(tables):
+        whole = replace(table[0], lines=[line for each in table for line in each.lines])
+        layouts = find_layouts(whole, chosen.columns, path, notes)
+        if len(whole.lines) * len(layouts) > 5 * MOST_ROWS:
+            raise over_limit(path, 5 * MOST_ROWS, "places for a stage")
+        answered |= layouts[0].named
+        readings += _readings(whole, layouts, notes)
+        decimal = _decimal(whole, layouts)
+        for each in table:
+            rows += stage_rows(Sheet(path, each, decimal, notes), layouts, titles)
+    _check_flags(path, chosen, tables, answered)
+    if not rows:
+        raise InputError(f"{path}: has no stage under its header in row {tables[0].top + 1}; add one")
+    name_by_titles(rows, titles, path)
+    rows = _selected(in_chosen_tables(rows, titles, chosen.tables, path, notes), chosen, path)
+    _remark_on_formatting(rows, grid, notes)
+    above = [] if tables[0].turned else cells[: tables[0].top]
+    groups = by_relay(rows, notes)
+    relays = as_relays(groups, stated_above(above, notes), given, notes)
+    places = {
+        (relay.name, element.name): _cells(row)
+        for relay, group in zip(relays, groups.values(), strict=True)
+        for element, row in zip(relay.elements, group, strict=True)
+    }
+    models = {
+        name: model
+        for name, group in groups.items()
+        if (model := next(filter(None, (row.text("model") for row in group)), ""))
+    }
+    return Imported(relays, notes.sentences(), (path,), tuple(readings), places, models, grid.name)
+
+
+def _worksheet(path: Path, chosen: Chosen) -> tuple[Grid, list[Row]]:
+    found, names = [], []
+    for grid in open_grids(path, MOST_BYTES, chosen.encoding, MOST_ROWS):
+        names.append(grid.name)
+        if chosen.worksheet is None or same_name(grid.name, chosen.worksheet):
+            head = list(islice(grid.rows, HEADER_WITHIN_ROWS + 1))
+            if find_tables(head, grid, chosen.columns):
+                found.append((grid, head))
+    if chosen.worksheet is not None and not any(same_name(name, chosen.worksheet) for name in names):
+        raise InputError(f"{path}: has no worksheet {chosen.worksheet!r}; it has {some_of(map(repr, names))}")
+    if len(found) > 1:
+        cause = f"{path}: worksheets {some_of(repr(grid.name) for grid, _ in found)} hold settings"
+        raise ChoiceNeeded(
+            cause,
+            "--worksheet",
+            [Choice(grid.name, f"worksheet {names.index(grid.name) + 1}") for grid, _ in found],
+        )
+    if found:
+        grid, head = found[0]
+        if grid.oversize:
+            raise grid.oversize
+        return grid, [*head, *grid.rows]
+    raise InputError(
+        f"{path}: not a relay file, a known vendor's settings file or a sheet with headers such as "
+        "relay, pickup_hz and delay; name other headers with --column pickup=HEADER --column delay=HEADER"
+    )
+
+
+def _check_flags(path: Path, chosen: Chosen, tables: list[Table], answered: set[str]) -> None:
+    for role, name in chosen.columns.items():
+        if role not in answered and not name.startswith("("):
+            raise InputError(
+                f"{path}: --column {role}: no table has a column named {name!r}; "
+                "where tables differ, name a column by its header, not its letter"
+            )
+    for name in chosen.where:
+        if all(where_column(table, name) is None for table in tables):
+            raise InputError(f"{path}: --where needs exactly one column named {name!r}, or its letter")
+
+
+def _joined(tables: list[Table]) -> list[list[Table]]:
+    """Runs of tables with one header."""
+    runs: list[list[Table]] = []
+    for table in tables:
+        if runs and table.headers is runs[-1][0].headers:
+            runs[-1].append(table)
+        else:
+            runs.append([table])
+    return runs
+
+
+def _decimal(table: Table, layouts: list[Layout]) -> str:
+    numeric = {
+        column.index for layout in layouts for role in UNITS_OF for column in layout.columns.get(role, ())
+    }
+    marks = decimal_marks(unmarked(line.at(index)) for line in table.lines for index in numeric)
+    return "" if len(marks) > 1 else "".join(marks) or "."
+
+
+def _readings(table: Table, layouts: list[Layout], notes: Notes) -> list[ColumnReading]:
+    used = {
+        column.index: (role, column.unit or "in each cell" if role in UNITS_OF else "")
+        for layout in layouts
+        for role, found in layout.columns.items()
+        for column in found
+    }
+    readings = []
+    for index, header in enumerate(table.headers):
+        figures = index not in used and any(is_figure(line.at(index)) for line in table.lines[:50])
+        if header.text or index in used or figures:
+            readings.append(
+                ColumnReading(table.letter(index), header.text, *used.get(index, (None, "")), table.top + 1)
+            )
+            label = repr(header.text) if header.text else table.letter(index)
+            if index not in used:
+                telling = could_be_setting(header.text) or (figures and not header.text)
+                notes.add("columns that are not used" + ", but could bear on a setting" * telling, label)
+            elif header.hidden:
+                notes.add("columns that are hidden, but read", label)
+    return readings
+
+
+def _selected(rows: list[SheetRow], chosen: Chosen, path: Path) -> list[SheetRow]:
+    by_table: dict[int, list[SheetRow]] = {}
+    for row in rows:
+        by_table.setdefault(id(row.sheet.table.headers), []).append(row)
+    rows = []
+    for some in by_table.values():
+        if (some := matching(some, chosen.where, path)) and "relay" not in chosen.columns:
+            check_names(some, path)
+        rows += some
+    if not rows:
+        raise InputError(f"{path}: no row matches --where; check its value")
+    return rows
+
+
+def _remark_on_formatting(rows: list[SheetRow], grid: Grid, notes: Notes) -> None:
+    if grid.may_strike:
+        notes.add("a conditional format may strike text out, and is not followed; such text is read")
+    for row in rows:
+        if row.line.index in grid.hidden_rows and not row.sheet.table.turned:
+            notes.add("rows that are hidden, but read", row.number)
+        for role, columns in row.columns.items():
+            written = row.line.at(columns[0].index)
+            if columns[0].index in row.line.struck:
+                notes.add(
+                    "struck-out text is left out", row.sheet.table.place(row.line.index, columns[0].index)
+                )
+            elif written != (text := row.text(role)) and " ".join(written.split()) != text:
+                notes.add(
+                    "footnote marks are passed over, and their notes are not read", row.cell(role).place
+                )
+
+
+def _cells(row: SheetRow) -> dict[str, Cell]:
+    cells = {role: row.cell(role) for role in row.columns}
+    if "relay" in cells and not cells["relay"].text:
+        cells["relay"] = Cell(cells["relay"].place, row.name)
+    return {role: cell for role, cell in cells.items() if cell.text}
