@@ -160,6 +160,7 @@ class _Chooser:
         pickups = self._fitting("pickup", self.found["pickup"], keep_empty=True)
         stages = list(dict.fromkeys(each.marks for each in pickups))
         if frozenset() in stages:
+            self._check_beside_stages(pickups)
             stages = [frozenset()]
         layouts = []
         for marks in stages:
@@ -176,6 +177,19 @@ class _Chooser:
         if len(layouts) > 1:
             self._check_wide(layouts)
         return layouts
+
+    def _check_beside_stages(self, pickups: list[Column]) -> None:
+        """Numbered stages beside some other pickup are chosen together, as one alone would drop the rest."""
+        numbered = [each for each in pickups if any(map(str.isdecimal, each.marks))]
+        others = [each for each in pickups if each not in numbered]
+        if len({each.marks for each in numbered}) > 1:
+            shared = set.intersection(*(set(spelled(each.header)) for each in numbered))
+            if own := shared.difference(*(spelled(each.header) for each in others)):
+                together = Choice(f"pickup={' '.join(sorted(own))}", f"such as {numbered[0].header!r}")
+                cause = f"{self.path}: the pickups could be the numbered stages, or {others[0].header!r}"
+                raise ChoiceNeeded(
+                    cause, "--column", [together, *column_choices(self.table, "pickup", others)]
+                )
 
     def _lacking(self, role: str, whose: str = "") -> None:
         headers = self.table.headers

@@ -20,7 +20,7 @@ from hil.importers.sheets.columns import Layout, find_layouts
 from hil.importers.sheets.finding import find_tables
 from hil.importers.sheets.relays import as_relays, by_relay, stated_above
 from hil.importers.sheets.row import Sheet, SheetRow, unmarked
-from hil.importers.sheets.stages import check_names, name_by_titles, stage_rows
+from hil.importers.sheets.stages import check_all_named, check_names, name_by_titles, stage_rows
 from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure
 from hil.importers.sheets.versions import in_chosen_tables, matching, where_column
 from hil.importers.sheets.words import ROLES, UNITS_OF, could_be_setting
@@ -180,6 +180,7 @@ def _selected(rows: list[SheetRow], chosen: Chosen, path: Path) -> list[SheetRow
         rows += some
     if not rows:
         raise InputError(f"{path}: no row matches --where; check its value")
+    check_all_named(rows, path)
     return rows
 
 

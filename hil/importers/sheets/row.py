@@ -33,7 +33,7 @@ LONGEST_DELAY_S = 3600
 _PHASES = {PHASE_VOLTS: "volts to neutral", LINE_VOLTS: "volts between lines"}
 _TICKS = {"✓", "✔"}
 _NO_UNIT = "has no unit, and could be"
-_MARK = re.compile(rf"(?i)[{SUPERSCRIPTS}*†‡]+|\s*[(\[](?:(?:see )?note ?\w{{1,2}}|\d|[b-r])[)\]]$")
+_MARK = re.compile(rf"(?i)[{SUPERSCRIPTS}*†‡]+|\s*[(\[](?:(?:see )?note ?\w{{1,2}}|\d|(?-i:a)|[b-r])[)\]]$")
 _AT_ONCE = re.compile(r"(?i)inst(\.|ant|antaneous|antané|antaneo)?|no (intentional |time )?delay|unverzögert")
 
 

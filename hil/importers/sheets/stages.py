@@ -16,6 +16,7 @@ from hil.importers.sheets.words import (
     RELAY,
     STAGE,
     STATION,
+    could_be_setting,
     role_of,
     spelled,
     words,
@@ -152,6 +153,20 @@ def _name(row: SheetRow, above: SheetRow | None, *, needed: bool) -> None:
         raise row.error("relay", "the relay's name is missing; fill it in")
 
 
+def check_all_named(rows: list[SheetRow], path: Path) -> None:
+    """Where one table names its relays, a table that does not is no relay of its own."""
+    nameless = next((row for row in rows if "relay" not in row.columns and row.name == path.stem), None)
+    if nameless and any("relay" in row.columns for row in rows):
+        table = nameless.sheet.table
+        cause = f"{path}: no column names the relays in the table from row {nameless.number}"
+        others = [
+            Choice(f"relay={header.text}", f"column {table.letter(column)}")
+            for column, header in enumerate(table.headers)
+            if header.text and not (role_of(*header.parts) or could_be_setting(header.text))
+        ]
+        raise ChoiceNeeded(cause, "--column", others) if others else InputError(f"{cause}; add one")
+
+
 def name_by_titles(rows: list[SheetRow], titles: list[str], path: Path) -> None:
     """Where no column does, a heading such as "Feeder F1" or "North substation" may say whose a stage is."""
     headings = [title.rpartition(" / ")[2] for title in titles]
@@ -168,6 +183,14 @@ def name_by_titles(rows: list[SheetRow], titles: list[str], path: Path) -> None:
             row.station = heading
         if "relay" not in row.columns:
             row.name = row.layout.relay or (heading if relays else path.stem)
+
+
+def _could_be_names(rows: list[SheetRow], column: int) -> bool:
+    """Words, or whole numbers that do more than count the rows."""
+    cells = [row.line.label(column) for row in rows if row.layout is rows[0].layout]
+    if not all(map(is_quantity, filter(None, cells))):
+        return True
+    return "".join(cells).isdecimal() and cells != [str(n + 1) for n in range(len(cells))]
 
 
 def check_names(rows: list[SheetRow], path: Path) -> None:
@@ -192,9 +215,9 @@ def check_names(rows: list[SheetRow], path: Path) -> None:
         elif said & _APPARATUS and said <= _APPARATUS | words("id no number name"):
             could_name = models or nameless
         else:
-            worded = not all(is_quantity(row.line.at(column)) for row in rows)
-            could_name = (models or nameless) and worded and column < columns["pickup"][0].index
-        if could_name and any(len({row.line.at(column) for row in group} - {""}) > 1 for group in shared):
+            leading = column < columns["pickup"][0].index and not could_be_setting(header.text)
+            could_name = (models or nameless) and leading and _could_be_names(rows, column)
+        if could_name and any(len({row.line.label(column) for row in group} - {""}) > 1 for group in shared):
             choices.append(Choice(f"relay={table.reference(column)}", repr(header.text)))
     if choices:
         cause = f"{path}: rows that differ in {choices[0].label} may be different relays, or stages of one"

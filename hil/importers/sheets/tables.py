@@ -44,6 +44,10 @@ class Line:
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
+    def label(self, column: int) -> str:
+        """A ditto under a struck-out row still means that row's name."""
+        return self.at(column) or self.struck.get(column, "")
+
 
 @dataclass
 class Table:

@@ -67,8 +67,10 @@ class _Tables:
     def named(self, number: int) -> str:
         return f"{number} ({self.labels[number]})"
 
-    def _ask(self, cause: str, among: Sequence[int]) -> ChoiceNeeded:
+    def _ask(self, cause: str, among: Sequence[int], *doubtful: int) -> ChoiceNeeded:
         choices = [Choice(str(number), self.labels[number]) for number in among]
+        for number in doubtful if len(among) > 2 else ():
+            choices.append(Choice(",".join(str(n) for n in among if n != number), f"all but {number}"))
         together = Choice(",".join(map(str, among)), "together")
         return ChoiceNeeded(f"{self.path}: {cause}", "--table", [*choices, together])
 
@@ -84,8 +86,15 @@ class _Tables:
                     "check that these are the approved settings, given their title", self.labels[number]
                 )
             elif not any(said <= NOT_IN_FORCE | _NEUTRAL for said in doubtful[number]):  # "Old Town"
-                raise self._ask(f"table {number} may not hold settings that are in force", list(self.labels))
+                raise self._ask(
+                    f"table {number} may not hold settings that are in force", list(self.labels), number
+                )
         return kept
+
+    def _is_of_stages(self, number: int) -> bool:
+        """Whether the table's own heading says no more than which stages it holds."""
+        said = set(spelled(self.titles[number][-1])) if self.titles[number] else set()
+        return bool(said & _STAGED) or said <= _NEUTRAL | words("shed shedding approved")
 
     def check_overlap(self, rows: list[SheetRow], among: list[int]) -> None:
         said = {n: {word for line in lines for word in spelled(line)} for n, lines in self.titles.items()}
@@ -96,10 +105,11 @@ class _Tables:
             repeated = pickups.setdefault((row.station, row.name, row.text("pickup")), part) != part
             if (first := owners.setdefault((row.station, row.name), part)) != part:
                 one, other = said[first], said[part]
-                adds = not repeated if one == other or not other else other & _STAGED
+                staged = other & _STAGED and self._is_of_stages(first) and self._is_of_stages(part)
+                adds = not repeated if one == other or not other else staged
                 if not adds or (one != other and (one | other) & (VERSIONS | NOT_IN_FORCE)):
                     cause = f"relay {row.name!r} is in tables {first} and {part}, which may be alternatives"
-                    raise self._ask(cause, among)
+                    raise self._ask(cause, among, first, part)
 
 
 def _disowns(title: str) -> bool:

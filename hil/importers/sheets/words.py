@@ -86,7 +86,7 @@ _PLAIN = (
     _FREQUENCY | _PICKUP | _DELAY | _TIME | _VOLTAGE | _BLOCK | _LOAD | RELAY | STAGE | frozenset(UNITS)
 ) | words(
     "trip set setting settings point up value in of at de approved required specified intentional definite "
-    "under underfrequency uf ufls 81 81u 50 60 shedding below lineline lineneutral secondary nominal"
+    "under underfrequency uf ufls 81 81u 81o 50 60 shedding below lineline lineneutral secondary nominal"
 )
 # A column that is not used is pointed out if it has one of these.
 _SETTING = (_FREQUENCY | _PICKUP | _DELAY | _TIME | _VOLTAGE | _BLOCK | _ADDED) | words(
@@ -214,14 +214,14 @@ def role_of(*parts: str) -> Guess | None:
     """What a header names. It has a part for each of its rows, from the top."""
     if not parts or not (said := frozenset(split_stage(" ".join(parts))[1])):
         return None
+    if split_stage(" ".join(parts))[0] and said <= STAGE:
+        return Guess("pickup", 2)  # "Stage 1", over its frequencies
     own = frozenset(split_stage(parts[-1])[1])
     named = _naming_role(own)
     if named and named.role in ("relay", "substation", "stage") and named.rank < 2:
         return _naming_role(said) or named
     if own & _RECORDS or said & _OTHER or max(len(spelled(part)) for part in parts) > 10:
         return None
-    if split_stage(" ".join(parts))[0] and said <= STAGE:
-        return Guess("pickup", 2)  # "Stage 1", over its frequencies
     guess = _naming_role(said) or (named if named and named.rank < 2 and named.role != "type" else None)
     guess = guess or _setting_role(said)
     if not guess and (alone := _setting_role(own)):

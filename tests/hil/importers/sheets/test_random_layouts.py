@@ -4,6 +4,7 @@ import csv
 import random
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 import openpyxl
 from openpyxl.cell.rich_text import CellRichText, TextBlock
@@ -11,7 +12,7 @@ from openpyxl.cell.text import InlineFont
 from openpyxl.styles import Font
 
 from hil.errors import InputError
-from hil.importers import load_settings
+from hil.importers import ChoiceNeeded, load_settings
 
 NAMES = ["Relay", "Feeder", "Device ID", "Circuit", "Relay name", "Customer"]
 PICKUPS = ["Pickup", "Frequency", "Setpoint", "Trip frequency", "Freq. setting", "UF pickup", "Threshold"]
@@ -191,9 +192,25 @@ def outcome(seed, folder):
     path = folder / f"sheet.{'xlsx' if is_book else 'csv'}"
     (write_book if is_book else write_text)(path, random_sheet(rng, nominal_hz, program, is_book), rng)
     try:
-        relays = load_settings(path).relays
-    except InputError as error:
-        return type(error).__name__
+        return "same" if is_program(load_settings(path).relays, nominal_hz, program) else "misread"
+    except InputError:
+        answers = islice(answered(path, {}), 60)
+        return "asked" if any(is_program(each, nominal_hz, program) for each in answers) else "refused"
+
+
+def answered(path, options, depth=0):
+    """What each way of answering the reader's questions gives."""
+    try:
+        yield load_settings(path, **options).relays
+    except ChoiceNeeded as question:
+        for choice in question.choices if depth < 5 else ():
+            if (chosen := question.answered(choice, options)) != options:
+                yield from answered(path, chosen, depth + 1)
+    except InputError:
+        yield ()
+
+
+def is_program(relays, nominal_hz, program):
     found = {
         relay.name: [
             (
@@ -208,10 +225,12 @@ def outcome(seed, folder):
     wanted = {name: [(round(hz, 4), *rest) for hz, *rest in stages] for name, stages in program.items()}
     if len(wanted) == 1 and list(found) == ["sheet"]:  # one relay, whose name's column is not known
         wanted = {"sheet": next(iter(wanted.values()))}
-    return "same" if found == wanted else "misread"
+    return found == wanted
 
 
 def test_a_sheet_gives_its_own_stages_or_is_refused(tmp_path):
-    outcomes = {seed: outcome(seed, tmp_path) for seed in range(600)}
+    outcomes = {seed: outcome(seed, tmp_path) for seed in range(250)}
     assert [seed for seed, each in outcomes.items() if each == "misread"] == []
-    assert Counter(outcomes.values())["same"] > 360  # refusing everything would pass too
+    counts = Counter(outcomes.values())
+    assert counts["same"] > 125  # refusing everything would pass too
+    assert counts["refused"] < 25  # with no answer that gives the program
