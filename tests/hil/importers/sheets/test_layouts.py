@@ -79,12 +79,14 @@ def test_the_sample_files(name, expected, block_pu, note):
         # Labels over several columns
         (",As found,,As left,,Required,|Relay,Hz,Cycles,Hz,Cycles,Hz,Cycles|F1,59,7,59.2,8,59.3,6", ONE),
         (
-            "Feeder,Auto restoration,,Load shedding,|,Pickup,Delay,Frequency,Time|,Hz,s,Hz,ms|F1,59.9,60,59.3,100",
+            "Feeder,Auto restoration,,Load shedding,|,Pickup,Delay,Frequency,Time|,Hz,s,Hz,ms|"
+            "F1,59.9,60,59.3,100",
             ONE,
         ),
         (",,,Test results,|Relay,Frequency (Hz),Time (s),Pickup (Hz),Delay (s)|F1,59.3,0.1,59.2,0.13", ONE),
         (
-            "Relay,Underfrequency,,Undervoltage block,|,Setting (Hz),Time (s),Setting (%),Delay (s)|F1,59.3,0.1,70,2",
+            "Relay,Underfrequency,,Undervoltage block,|,Setting (Hz),Time (s),Setting (%),Delay (s)|"
+            "F1,59.3,0.1,70,2",
             ONE,
         ),
         ("Relay,Pickup,,Delay,|,Set (Hz),Measured,Set (s),Measured|F1,59.3,59.28,0.1,0.14", ONE),
@@ -154,13 +156,15 @@ def test_the_sample_files(name, expected, block_pu, note):
         ("UFLS|Setting,F1,F2|Pickup (Hz),59.3,59.1|Delay (cycles),6,12", TWO),
         ("Parameter,Unit,F1,F2|Pickup,Hz,59.3,59.1|Delay,ms,100,200|Restore,Hz,59.9,59.9", TWO),
         (
-            "Relay,F1|Stage 1|Pickup,59.3|Delay (s),0.1|Stage 2|Pickup,59.5|Delay (s),30|Restore|Pickup,59.9|Delay (s),9",
+            "Relay,F1|Stage 1|Pickup,59.3|Delay (s),0.1|Stage 2|Pickup,59.5|Delay (s),30|Restore|"
+            "Pickup,59.9|Delay (s),9",
             BOTH,
         ),
         # Several tables
         (f"{HEAD}|F1,59.3,6|Delay (s),Feeder,Setpoint|0.2,F2,59.1", TWO),
         (
-            "Relay,Stage,Pickup,Delay (s)|F1,1,59.3,0.1||Anti-stall|Relay,Stage,Pickup,Delay (s)|F1,1,59.5,30",
+            "Relay,Stage,Pickup,Delay (s)|F1,1,59.3,0.1||Anti-stall|Relay,Stage,Pickup,Delay (s)|"
+            "F1,1,59.5,30",
             BOTH,
         ),
         (f"Load shedding|{HEAD}|F1,59.3,6||Automatic restoration|{HEAD}|F1,59.9,600", ONE),
