@@ -91,13 +91,15 @@ def relay_verdict(run: RelayRun) -> Verdict:
     return run.verdict if is_tested(run) else Verdict.NOT_RUN
 
 
-def enabled_elements(run: RelayRun) -> list[Mapping[str, Any]]:
-    return [element for element in run.settings.get("element", ()) if element.get("enabled", True)]
+def enabled_elements(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return [element for element in settings.get("element", ()) if element.get("enabled", True)]
 
 
 def stages_of(run: RelayRun) -> list[Stage]:
     """An element that a finished run had no test for has no row; see `Summary.uncovered`."""
-    settings: dict[str | None, Mapping[str, Any]] = {item["name"]: item for item in enabled_elements(run)}
+    settings: dict[str | None, Mapping[str, Any]] = {
+        item["name"]: item for item in enabled_elements(run.settings)
+    }
     checks: dict[str | None, list[Check]] = {} if run.finished else {name: [] for name in settings}
     for check in run.checks:
         checks.setdefault(check.element, []).append(check)
@@ -177,7 +179,7 @@ class Summary:
         proved = (s for s in self.stages if s.verdict == Verdict.PASS and s.relay not in doubted)
         self.proved_load_pct = round(math.fsum(stage.load_pct for stage in proved if self.acceptance), 9)
         self.load_pct = round(
-            math.fsum(_load_pct(item) for run in self.runs for item in enabled_elements(run)), 9
+            math.fsum(_load_pct(item) for run in self.runs for item in enabled_elements(run.settings)), 9
         )
 
     @property
@@ -242,7 +244,7 @@ class Summary:
         return [
             f"{run.name} {item['name']}" if len(self.runs) > 1 else item["name"]
             for run in self.runs
-            for item in enabled_elements(run)
+            for item in enabled_elements(run.settings)
             if (run.name, item["name"]) not in checked
         ]
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hil.record import RelayRun
-from hil.record.entries import Band, Check, Series, ShotEntry
+from hil.record.entries import Band, Check, Outline, Series, ShotEntry
 from hil.units import split_quantity
-from hil.verdict import Verdict, judge
+from hil.verdict import Reading, Verdict, judge
 from reports.content import shapes
 from reports.content.document import Picture
 from reports.content.shapes import Drawing
@@ -48,11 +48,12 @@ def _as_modelled(shot: ShotEntry) -> bool:
 
 def shot_pictures(shot: ShotEntry, run: RelayRun) -> list[Picture]:
     """The whole shot, then its waveforms if their shape matters."""
-    unnamed = shot.element and shot.element not in shot.name and len(enabled_elements(run)) > 1
+    unnamed = shot.element and shot.element not in shot.name and len(enabled_elements(run.settings)) > 1
     title = f"Shot {shot.number}: {f'{shot.element}, ' if unnamed else ''}{shot.name}"
     pictures = []
     if len(shot.outline.time_s) > 1:
-        pictures.append(Picture(title, shot_caption(shot), _levels(shot, run), f"shot-{shot.number}"))
+        drawing = draw_levels(run.settings, shot.outline, shot.element, shot.model, shot.trip)
+        pictures.append(Picture(title, shot_caption(shot), drawing, f"shot-{shot.number}"))
     if shot.outline.waves and shot.outline.waves_rate_hz > 0:
         caption = "The samples that were played, where they stop being sine waves."
         pictures.append(
@@ -61,10 +62,13 @@ def shot_pictures(shot: ShotEntry, run: RelayRun) -> list[Picture]:
     return pictures
 
 
-def _levels(shot: ShotEntry, run: RelayRun) -> Drawing:
-    outline = shot.outline
+def draw_levels(
+    settings: Mapping[str, Any], outline: Outline, element: str | None, model: Band,
+    trip: Reading | None = None, now_s: float | None = None,
+) -> Drawing:  # fmt: skip
+    """Frequency, voltage and current through a shot. What lies after `now_s` is still to be played."""
     start_s, end_s = max(outline.time_s[0], -0.3 * max(outline.time_s[-1], 0.1)), outline.time_s[-1]
-    for edge_s in (shot.model.earliest_s, shot.trip.low if shot.trip else None):
+    for edge_s in (model.earliest_s, trip.low if trip else None):
         if edge_s is not None and edge_s < start_s:  # a trip in the lead-in must show
             start_s = outline.time_s[0]
     traces: dict[str, list[Sequence[float | None]]] = {
@@ -72,7 +76,7 @@ def _levels(shot: ShotEntry, run: RelayRun) -> Drawing:
         "V": [outline.voltage_v, *filter(None, [getattr(outline, "highest_v", [])])],
         "A": [outline.current_a],
     }
-    usual = {"Hz": run.settings.get("nominal_hz"), "V": run.settings.get("nominal_v"), "A": 0.0}
+    usual = {"Hz": settings.get("nominal_hz"), "V": settings.get("nominal_v"), "A": 0.0}
     shown = [unit for unit, own in traces.items() if any(_says_something(each, usual[unit]) for each in own)]
     panels = []
     for unit in shown or ["Hz"]:
@@ -81,15 +85,17 @@ def _levels(shot: ShotEntry, run: RelayRun) -> Drawing:
             Curve(_cropped(label, outline.time_s, values, start_s), colour)
             for label, values, colour in zip(labels, traces[unit], _TRACE_COLOURS[unit], strict=False)
         ]
-        curves += _setting_lines(shot, run, unit, curves)
+        curves += _setting_lines(settings, element, unit, curves)
         label, least_span = _PANELS[unit]
         panels.append(Panel(label, curves, _PANELS_PX[len(shown) or 1], least_span=least_span))
     windows = []
-    if shot.model.earliest_s is not None:
-        latest_s = end_s if shot.model.latest_s is None else shot.model.latest_s
-        windows.append(Window("model trips", shot.model.earliest_s, latest_s, shapes.TEAL))
-    if shot.trip:
-        windows.append(Window("relay trips", shot.trip.low, shot.trip.high, shapes.RED, shot.trip.value))
+    if model.earliest_s is not None:
+        latest_s = end_s if model.latest_s is None else model.latest_s
+        windows.append(Window("model trips", model.earliest_s, latest_s, shapes.TEAL))
+    if trip:
+        windows.append(Window("relay trips", trip.low, trip.high, shapes.RED, trip.value))
+    if now_s is not None and now_s < end_s:
+        windows.append(Window("still to play", max(now_s, start_s), end_s, shapes.GREY, max(now_s, start_s)))
     return draw(panels, "Time from the event (s)", windows)
 
 
@@ -132,19 +138,21 @@ def _cropped(label: str, time_s: list[float], values: Sequence[float | None], st
     return Series(label=label, style="line", x=x, y=y)
 
 
-def _setting_lines(shot: ShotEntry, run: RelayRun, unit: str, curves: Sequence[Curve]) -> list[Curve]:
+def _setting_lines(
+    settings: Mapping[str, Any], tested: str | None, unit: str, curves: Sequence[Curve]
+) -> list[Curve]:
     """The tested element's setting on this quantity, and the other settings that the trace crosses."""
     span_s = [curves[0].series.x[0], curves[0].series.x[-1]]
     reached = [y for curve in curves for y in curve.series.y if y is not None]
     own: dict[float, str] = {}
     others: dict[float, str] = {}
-    for element in enabled_elements(run):
-        if not (level := _setting_on(element, run.settings, unit)):
+    for element in enabled_elements(settings):
+        if not (level := _setting_on(element, settings, unit)):
             continue
-        if element["name"] == shot.element:
+        if element["name"] == tested:
             own[level] = "setting"
         elif reached and min(reached) <= level <= max(reached):
-            others[level] = "settings" if shot.element is None else "other settings"
+            others[level] = "settings" if tested is None else "other settings"
     return [
         Curve(Series(label=label, style="dashed", x=span_s, y=[level, level]),
               shapes.GREY if label == "other settings" else shapes.ORANGE)

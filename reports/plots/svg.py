@@ -2,19 +2,27 @@
 
 import html
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from hil.phrases import printable
 from hil.record import Record
-from hil.record.entries import Figure, ShotEntry
+from hil.record.entries import Band, Figure, Outline, ShotEntry
 from reports.content.shapes import GREY, LABEL_SIZE, Area, Drawing, Label, Line, Marks, Point, Shape
 from reports.plots.plot import draw_figure
-from reports.plots.shot_plots import shot_pictures
+from reports.plots.shot_plots import draw_levels, shot_pictures
 
 
 def shot_svgs(record: Record, shot: ShotEntry) -> list[str]:
     """The shot's plot, then that of its waveforms if the record keeps them. Names in them are escaped."""
     return [to_svg(each.drawing, each.title) for each in shot_pictures(shot, record.relays[shot.relay])]
+
+
+def playing_svg(
+    settings: Mapping[str, Any], outline: Outline, element: str | None, model: Band, now_s: float
+) -> str:
+    """A shot that has been played up to `now_s` from its event."""
+    return to_svg(draw_levels(settings, outline, element, model, now_s=now_s), "The shot being played")
 
 
 def figure_svg(figure: Figure) -> str:
