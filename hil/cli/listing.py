@@ -75,7 +75,7 @@ def overview() -> str:
 def suggestion(word: str, rest: Sequence[str] = ()) -> str:
     """The command that was most likely meant, or nothing."""
     if word.startswith("-") and (later := [each for each in rest if each in COMMANDS]):
-        return f"{later[0]} {word} ..."  # flags follow the command
+        return f"{min(later, key=lambda name: name == 'sim')} {word} ..."  # sim is also a flag's value
     word = word.lower().lstrip("-")
     known = {name: name for name in COMMANDS} | _OTHER_WORDS
     begun = [name for name in COMMANDS if len(word) > 2 and (name.startswith(word) or word.startswith(name))]
