@@ -39,6 +39,7 @@ class Measurement(Table):
     max_jitter_hz: Hertz = Field(0.4, alias="max_jitter", ge=0)
     security_counts: int = Field(3, ge=1, le=20)
     hold_s: Seconds = Field(0.25, alias="hold", ge=0, le=60)
+    after_hold: Literal["no-reading", "slide"] = "no-reading"
     post_filter: Literal["olympic", "mean", "iir", "none"] = "olympic"
     post_filter_points: int = Field(4, ge=1, le=32)
     rocof_filter: Literal["median", "mean"] = "median"
