@@ -124,3 +124,16 @@ class TerminalOperator(Operator):
             left=_clock_time(self._total_s - self._done_s),
             description=printable(f"{shot.relay} {shot.element or ''}: {shot.name}"),
         )
+
+
+class Terminal:
+    """The front end of a command. The console puts its own in `args.front_end`."""
+
+    def __init__(self, ask: bool) -> None:
+        self._ask = ask
+
+    def listed(self, rehearsal: Rehearsal) -> None:
+        print_rehearsal(rehearsal.record, Console())
+
+    def operator(self, rehearsal: Rehearsal) -> TerminalOperator:
+        return TerminalOperator(rehearsal, ask=self._ask and not rehearsal.simulated)

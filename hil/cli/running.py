@@ -9,7 +9,7 @@ from pathlib import Path
 from rich.console import Console
 
 from hil.cli import settings
-from hil.cli.operator import TerminalOperator, print_rehearsal
+from hil.cli.operator import Terminal
 from hil.errors import InputError
 from hil.record import Record
 from hil.relay import Relay
@@ -122,10 +122,11 @@ def run_job(args: argparse.Namespace, job: Job) -> int:
     """Rehearse the job; then list it, or play it and report. Returns the exit status."""
     out = run_folder(args)
     rehearsal = Rehearsal(job, bench_for(args, job), args.seed)
+    front_end = getattr(args, "front_end", None) or Terminal(ask=not args.yes)
     if args.dry_run:
-        print_rehearsal(rehearsal.record, Console())
+        front_end.listed(rehearsal)
         return 0
-    with TerminalOperator(rehearsal, ask=not (args.yes or rehearsal.simulated)) as operator:
+    with front_end.operator(rehearsal) as operator:
         record = rehearsal.run(out, operator=operator, resume=args.resume, tester=args.tester)
     return present(record, out)
 

@@ -50,7 +50,7 @@ class BenchPlayer:
         try:
             try:
                 stale = self._prepare(shot, stimulus, firing.signals)
-                self._operator.playing(self._relay.name, shot.name, stimulus)
+                self._operator.playing(self._relay.name, shot, stimulus, expected)
                 firing.fire(stale)
                 self._supply.after(stimulus)
                 firing.read_log()

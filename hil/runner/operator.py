@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from hil.record.entries import ShotEntry
+from hil.record.entries import Band, ShotEntry
 from hil.relay import Relay
+from hil.runner.shot import Shot
 from profiles.program import Stimulus
 
 
@@ -17,7 +18,7 @@ class Operator:
     def connected(self) -> None:
         """Told once the devices are open, and so after any prompt for a password."""
 
-    def playing(self, relay: str, shot: str, stimulus: Stimulus) -> None:
+    def playing(self, relay: str, shot: Shot, stimulus: Stimulus, expected: Band) -> None:
         """Told as the source starts each shot, with any added lead-in in `stimulus`."""
 
     def played(self, shot: ShotEntry) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from hil.clock import heed_stop
 from hil.record.entries import Band, Edges, Observation
 from hil.runner.contact import TIMER_MARGIN_S
 from hil.runner.expectation import Expectations
@@ -24,6 +25,7 @@ class ModelPlayer:
         self._expectations, self._around_s = expectations, around_s
 
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float]:
+        heed_stop()
         elements = {
             name: Edges(
                 pickup=_reading(each.nominal.pickup_s),
