@@ -99,6 +99,15 @@ class MeasuredSource(Protocol):
         """How the latest shot has gone so far. Asked before `hold` or `off` ends it."""
 
 
+@runtime_checkable
+class PartialDevice(Protocol):
+    """A device that goes round a part of the relay."""
+
+    @property
+    def not_tested(self) -> Sequence[str]:
+        """Whole sentences, to stand beside the verdict."""
+
+
 class Timer(Device, Protocol):
     """Times the trip contact's closing from the source's start pulse."""
 

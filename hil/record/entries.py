@@ -182,6 +182,7 @@ class Note(Part):
     headline: bool = False
     untested: bool = False  # it says what this run could not show
     rows: list[list[str]] = []  # a table under the text; the first row is its header
+    data: dict[str, Any] = {}  # the same finding, for programs
 
 
 class Finished(Part):

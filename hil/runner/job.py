@@ -42,6 +42,7 @@ class Job:
     files: Sequence[Path] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[Note] = ()
+    keep: Callable[[Record, Path], None] | None = None  # writes the job's own files into the run folder
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:
         return Start(
@@ -131,6 +132,8 @@ class Rehearsal:
                     str(error) if isinstance(error, InputError) else f"internal error: {error!r}",
                 )
                 raise
+        if folder and self.job.keep:
+            self.job.keep(writer.record, folder)
         return writer.record
 
     def _run_relays(self, writer: RecordWriter, operator: Operator) -> bool:

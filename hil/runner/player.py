@@ -10,6 +10,7 @@ from hil.bench import (
     EdgeTimer,
     GatedTimer,
     HoldingSource,
+    PartialDevice,
     Signal,
     SourceAccuracy,
     SteppingSource,
@@ -36,6 +37,7 @@ class Abilities:
     every_edge: bool = False
     step_hz: Callable[[Stimulus], float] = lambda _stimulus: 0.0
     inputs: Mapping[str, str] = field(default_factory=dict)
+    not_tested: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, bench: Bench) -> Self:
@@ -45,6 +47,7 @@ class Abilities:
         link = bench.link
         signals, latched = (link.signals, link.latched) if link else (frozenset(), frozenset())
         source, timer = bench.source, bench.timer
+        partial = [each for each in (source, timer, link) if isinstance(each, PartialDevice)]
         return cls(
             refusal, source.accuracy, timer is not None, signals, latched,
             holds=isinstance(source, HoldingSource),
@@ -52,6 +55,7 @@ class Abilities:
             every_edge=isinstance(timer, EdgeTimer),
             step_hz=source.step_hz if isinstance(source, SteppingSource) else lambda _stimulus: 0.0,
             inputs=bench.inputs,
+            not_tested=tuple(said for each in partial for said in each.not_tested),
         )  # fmt: skip
 
     def contact_of(self, relay: Relay, element: str | None) -> str | None:

@@ -300,6 +300,8 @@ class Session:
             # A user's plan lists its own checks alone, unless something else is wrong.
             if self.tests_contact or not (isinstance(finding, Check) and finding.verdict == Verdict.PASS):
                 self.add(finding)
+        for sentence in abilities.not_tested:
+            self.untested(sentence)
         if not abilities.timer:
             self.untested("The trip contact itself: with no timer, every time is the relay's own word.")
         elif self.release_seen != "contact":

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.bench import Bench, HoldingSource
+from hil.bench import Bench, HoldingSource, MeasuredSource
 from hil.model.elements import FrequencyStage, Undercurrent
 from hil.relay import Relay
 from hil.runner.safety import switch_off
@@ -64,7 +64,8 @@ class Supply:
         self._bench, self._relay, self._tell_live = bench, relay, tell_live
         self._idle = healthy_state(relay, _IDLE_S)
         source, fits = bench.source, not (bench.limits.excess(self._idle) or bench.source.refusal(self._idle))
-        wanted = fits and "va" in relay.channels
+        # A stream of samples that stops is a lost merging unit, even to a relay that has only currents.
+        wanted = fits and ("va" in relay.channels or isinstance(source, MeasuredSource))
         self._holder = source if wanted and isinstance(source, HoldingSource) else None
         self._energised = False
         self._healthy_since_s = self._lapses_s = -math.inf
