@@ -7,8 +7,8 @@ from typing import Any
 
 from hil.relay import Relay
 from instruments.sim.relay.calibration import level_errors, time_errors, timer_tolerance_s
-from instruments.sim.relay.defects import named_defects, new_element, outputs_of
-from instruments.sim.relay.frequency import FrequencyMeter, Principle
+from instruments.sim.relay.defects import named_defects, new_element, outputs_of, slow_measuring_s
+from instruments.sim.relay.frequency import PRINCIPLES, FrequencyMeter, Principle
 from instruments.sim.relay.habits import sized_habits
 from instruments.sim.relay.outputs import CONTACT_SCATTER_SHARE
 from instruments.sim.relay.start_time import fitted_meter, start_range_s
@@ -16,6 +16,7 @@ from instruments.sim.relay.start_time import fitted_meter, start_range_s
 _CONTACT_S = (0.003, 0.005)
 _MARGIN_CYCLES = 0.1  # kept from each end of a start time that the file gives
 _FILTER_CYCLES = 1.25  # the longest that a magnitude takes to pass a pickup
+_JITTER_CYCLES = 0.65  # of a meter that reads twice a cycle, with the wait for a scan
 _STAGES = ("81U", "81O")
 _UNLISTED = "unlisted 27"
 
@@ -40,9 +41,13 @@ class Build:
         self.habits = {name: size for name, size in sizes.items() if name not in hidden}
 
         rng = random.Random(f"relay {seed} {settings.name}")
-        self.truth = settings.model_copy(
-            update={"elements": tuple(_calibrated(each, settings, rng, spread) for each in settings.elements)}
-        )
+        self._edge = self.habits.get("late-edge", 0.0) - self.habits.get("early-edge", 0.0)
+        spread = abs(self._edge) or spread
+        self._time_shares: dict[str, float] = {}
+        elements = tuple(self._calibrated(each, settings, rng, spread) for each in settings.elements)
+        phases = {"block_voltage": "lowest"} if "any-phase-blocks" in self.habits else {}
+        measurement = settings.measurement.model_copy(update=phases)
+        self.truth = settings.model_copy(update={"elements": elements, "measurement": measurement})
         for defect in self.defects:
             self.truth = defect.built_into(self.truth, settings)
         self.settings = settings
@@ -52,11 +57,13 @@ class Build:
         self.scan_phase = rng.random()
         tolerance, hz = settings.tolerance, settings.nominal_hz
         self.contact_s = min(rng.uniform(*_CONTACT_S), 0.6 * tolerance.contact.seconds(hz))
+        if self._edge > 0:
+            unscattered = 1 - CONTACT_SCATTER_SHARE * self.habits.get("scatter", 0.0)
+            self.contact_s = self._edge * unscattered * tolerance.contact.seconds(hz)
         self.unlisted = self._shared_27(rng) if "shared-27" in self.habits else ()
         self.elements: tuple[Any, ...] = (*self.truth.enabled_elements, *self.unlisted)
 
         room = max(0.0, 1 - spread)  # of each tolerance, beside the calibration error
-        self.start_up_s = self.habits.get("start-up-block", 0.0)
         self.wander_hz = min(self.habits.get("noisy", 0.0), 0.6 * room * tolerance.frequency_hz)
         least_pct = min(tolerance.voltage_pct, tolerance.current_pct)
         self.wander_share = min(self.habits.get("noisy", 0.0), 0.4 * room * least_pct / 100)
@@ -67,10 +74,17 @@ class Build:
         self.scan_s = 1 / (hz * self._scans_per_cycle())
         # A chain without the cosine pre-filter is asked for because of how its zero crossings behave.
         usual: Principle = "phasor-rotation" if self.chain.pre_filter == "cosine" else "zero-crossings"
+        principle = principle or next((name for name in PRINCIPLES if name in self.habits), usual)
         # The phasor's longer window smears a phase jump over so many readings that it passes for a
         # slope, which the validated design must not do. So the slope comes from whole periods.
         self.slope_meter = FrequencyMeter(self.truth, self.chain, "zero-crossings")
-        self._fit_start_time(FrequencyMeter(self.truth, self.chain, principle or usual))
+        self._fit_start_time(FrequencyMeter(self.truth, self.chain, principle))
+
+    def _calibrated(self, element: Any, relay: Relay, rng: random.Random, spread: float) -> Any:
+        level, time = (self._edge or rng.uniform(-spread, spread) for _ in range(2))
+        self._time_shares[element.name] = time
+        errors = level_errors(element, relay, level) | time_errors(element, relay, time)
+        return element.model_copy(update=errors)
 
     def _scans_per_cycle(self) -> int:
         """Enough that rounding to a scan takes no more than a quarter of the timer's tolerance."""
@@ -78,7 +92,7 @@ class Build:
         timed = [each for each in settings.enabled_elements if not each.type.startswith("51")]
         finest_s = min((timer_tolerance_s(each, settings) for each in timed), default=math.inf)
         exact = self._is_total or tolerance.frequency_start_min or tolerance.magnitude_start_min
-        if exact or settings.design == "solid-state" or finest_s * settings.nominal_hz < 0.249:
+        if exact or self._edge or settings.design == "solid-state" or finest_s * settings.nominal_hz < 0.249:
             return 16
         fast = any(each.type.startswith(("21", "87")) for each in timed)
         return 8 if fast or finest_s * settings.nominal_hz < 0.499 else 4
@@ -99,10 +113,13 @@ class Build:
             most_s = min(
                 [most_s, *(each.delay.seconds(hz) - each.logic_delay.seconds(hz) for each in stages)]
             )
+        if self._edge and not self._is_total and (least_s or self._edge > 0):
+            least_s, most_s = self._at_the_edge(least_s, most_s, _JITTER_CYCLES / hz)
         jitter_s = 0.0 if self._is_total else most_s - least_s
         self.frequency_meter = fitted_meter(meter, self.scan_s, contact_s, most_s, jitter_s)
         soonest_s, latest_s = start_range_s(self.frequency_meter, self.scan_s, contact_s)
         self._stage_latency = self._padding(soonest_s, latest_s, least_s, most_s)
+        self._jitter_s = latest_s - soonest_s
         mean_s = (soonest_s + latest_s) / 2 + self._stage_latency * self.scan_s
         self._stage_shortening_s = (
             mean_s if self._is_total else max(latest_s - most_s, 0.0) * (not self._stage_latency)
@@ -110,9 +127,15 @@ class Build:
 
         least_s = tolerance.magnitude_start_min.seconds(hz) if tolerance.magnitude_start_min else 0.0
         latest_s = contact_s + _FILTER_CYCLES / hz
-        self._level_latency = self._padding(
-            contact_s, latest_s, least_s, tolerance.magnitude_start.seconds(hz)
-        )
+        most_s = tolerance.magnitude_start.seconds(hz)
+        if self._edge > 0:
+            least_s, most_s = self._at_the_edge(least_s, most_s, _FILTER_CYCLES / hz + self.scan_s)
+        self._level_latency = self._padding(contact_s, latest_s, least_s, most_s)
+
+    def _at_the_edge(self, least_s: float, most_s: float, width_s: float) -> tuple[float, float]:
+        """The part of a range, `width_s` wide, in which this relay's times lie."""
+        slack_s = max(most_s - least_s - width_s, 0.0)
+        return least_s + slack_s * (1 + self._edge) / 2, most_s - slack_s * (1 - self._edge) / 2
 
     def _padding(self, soonest_s: float, latest_s: float, least_s: float, most_s: float) -> int:
         """Scans that bring a range of times up to `least_s`, or into the middle if it does not fit."""
@@ -122,12 +145,19 @@ class Build:
     def latency_scans(self, element: Any) -> int:
         """How long the element's bits take to pass through the rest of the firmware."""
         if element.type in _STAGES:
-            return self._stage_latency
+            slow = any(
+                each.logic == "slow-measuring" and each.needs(element, self.settings) for each in self.defects
+            )
+            return self._stage_latency + slow * round(slow_measuring_s(element, self.settings) / self.scan_s)
         return 0 if element.type == "81R" or element.type.startswith("51") else self._level_latency
 
     def shortening_s(self, element: Any) -> float:
         """How much less than its delay an element's timer runs."""
-        return self._stage_shortening_s if element.type in _STAGES else 0.0
+        if element.type not in _STAGES:
+            return 0.0
+        # Where the delay is the total, the jitter of measuring takes its part of the timer's tolerance.
+        taken_s = min(self._jitter_s / 2, timer_tolerance_s(element, self.settings)) * self._is_total
+        return self._stage_shortening_s + taken_s * self._time_shares.get(element.name, 0.0)
 
     def stall_s(self, element: Any) -> float:
         allowed_s = self.settings.tolerance.magnitude_start.seconds(self.settings.nominal_hz)
@@ -145,8 +175,3 @@ class Build:
             new_element(relay, _UNLISTED + " " + output, output=output or None, **table)
             for output in outputs_of(watched)
         )
-
-
-def _calibrated(element: Any, relay: Relay, rng: random.Random, spread: float) -> Any:
-    level, time = rng.uniform(-spread, spread), rng.uniform(-spread, spread)
-    return element.model_copy(update=level_errors(element, relay, level) | time_errors(element, relay, time))

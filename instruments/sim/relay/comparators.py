@@ -119,5 +119,19 @@ _COMPARATORS: Mapping[str, Callable[[Any, Measuring, Memory], Bits]] = {
 }
 
 
+def once_started(
+    past: Bits, element: Any, seen: Measuring, memory: Memory, habits: Mapping[str, float]
+) -> Bits:
+    """What holds a frequency element off after its input has come back."""
+    wait_s, arms = habits.get("start-up-block", 0.0), "arms-when-healthy" in habits
+    if not element.type.startswith("81") or not (wait_s or arms):
+        return past
+    live = seen.input_pu(seen.chain.frequency_input) > seen.chain.min_signal_pct / 100
+    if arms and element.type != "81R":
+        healthy = (seen.hz() - element.pickup_hz) * (-1 if element.type == "81O" else 1) > 0
+        past = past & latched(healthy & live, live, memory, "armed")
+    return past & lasted(seen.scans, live, wait_s, memory, "start-up") if wait_s else past
+
+
 def picked_up(element: Any, seen: Measuring, memory: Memory) -> Bits:
     return (_COMPARATORS.get(element.type) or _COMPARATORS[element.type[:2]])(element, seen, memory)

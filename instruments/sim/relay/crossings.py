@@ -3,6 +3,7 @@
 import numpy as np
 
 from hil.model.measurement import Measurement
+from instruments.sim.relay.halves import present
 from instruments.sim.relay.terminals import filtered, low_pass
 from profiles.waveform import Samples
 
@@ -36,9 +37,7 @@ def crossing_frequency(
     length += (bend[back:] - bend[:-back]) * (2 * np.pi / np.maximum(length, 4)) ** 2
     places = last[back:] + 1
 
-    half = per_cycle // 2
-    halves = samples[: len(samples) // half * half].reshape(-1, half)
-    weak = (np.flatnonzero(np.einsum("ij,ij->i", halves, halves) <= half * least_rms**2) + 1) * half - 1
+    weak = (np.flatnonzero(~present(samples, per_cycle, least_rms)) + 1) * (per_cycle // 2) - 1
     weak = np.append(0, weak)  # the filter starts empty
     since_weak = places - weak[weak.searchsorted(places, "right") - 1]
     whole = since_weak >= length + (_REFILL_CYCLES + 0.5) * per_cycle

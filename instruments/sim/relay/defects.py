@@ -112,6 +112,12 @@ def _slow_timer_s(element: Any, relay: Relay) -> float:
     return 0.1 * _delay_s(element, relay) + 4 / relay.nominal_hz
 
 
+def slow_measuring_s(element: Any, relay: Relay) -> float:
+    """Enough to put the quickest sound stage past its latest time."""
+    allowed_s = relay.tolerance.frequency_start.seconds(relay.nominal_hz)
+    return allowed_s + 2 * timer_tolerance_s(element, relay) + 1 / relay.nominal_hz
+
+
 def _timer_off_by(cycles: float, description: str) -> Defect:
     def needs(element: Any, relay: Relay) -> bool:
         error_s = abs(cycles) / relay.nominal_hz
@@ -373,6 +379,12 @@ DEFECTS: Mapping[str, Defect] = {
     ),
     "short-delay": _timer_off_by(-2, "A frequency stage's delay is 2 cycles short: 4 for 6."),
     "long-delay": _timer_off_by(4, "A frequency stage's delay is 4 cycles long: 10 for 6."),
+    "slow-measuring": Defect(
+        "A frequency stage's timer is right, but its pickup comes later than all its tolerances allow.",
+        _STAGES,
+        logic="slow-measuring",
+        needs=lambda element, relay: timer_tolerance_s(element, relay) < 0.1,
+    ),
     "doubled-rocof-delay": Defect(
         "An 81R's delay is twice its setting, and at least 50 ms more.",
         ("81R",),

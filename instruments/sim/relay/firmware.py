@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from hil.bench import Metering
 from instruments.sim.relay.build import Build
-from instruments.sim.relay.comparators import picked_up
+from instruments.sim.relay.comparators import once_started, picked_up
 from instruments.sim.relay.measuring import Measuring, Sampler
-from instruments.sim.relay.scans import Memory, Runs, Scans, lasted
+from instruments.sim.relay.scans import Memory, Runs, Scans
 from instruments.sim.relay.terminals import Terminals
 from instruments.sim.relay.timeline import Edges
 from instruments.sim.relay.timers import Timers
@@ -96,10 +96,7 @@ class Firmware:
             bits, memory = past[element.name], memories[element.name]
             for name in element.blocked_by:
                 bits = bits & ~past[name] if name in past else bits
-            if build.start_up_s and element.type.startswith("81"):
-                live = seen.input_pu(seen.chain.frequency_input) > seen.chain.min_signal_pct / 100
-                bits = bits & lasted(scans, live, build.start_up_s, memory, "start-up")
-            pickup = scans.runs(bits)
+            pickup = scans.runs(once_started(bits, element, seen, memory, build.habits))
             runs = (pickup, *Timers(element, build, seen, memory).run(pickup))
             for bit, bit_runs in zip(BITS, runs, strict=True):
                 self._note(self.edges[element.name, bit], bit_runs, scans, build.latency_scans(element))

@@ -1,6 +1,7 @@
 """The frequency register: raw readings are checked, smoothed, and held for a while when they stop."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,12 +10,24 @@ import numpy as np
 from hil.model.measurement import Measurement
 from hil.relay import Relay
 from instruments.sim.relay.crossings import crossing_frequency
+from instruments.sim.relay.halves import readings_since
+from instruments.sim.relay.least_squares import fitted_frequency
 from instruments.sim.relay.rotation import rotation_frequency
 from instruments.sim.relay.scans import Bits, Scans
+from instruments.sim.relay.sequence import LOOP_CYCLES, sequence_frequency
 from instruments.sim.relay.terminals import Terminals
-from profiles.waveform import Samples
+from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES, Samples
 
-Principle = Literal["phasor-rotation", "zero-crossings"]
+Principle = Literal[
+    "zero-crossings", "phasor-rotation", "positive-sequence", "least-squares", "tracking-loop"
+]
+PRINCIPLES: Mapping[Principle, str] = {
+    "zero-crossings": "Frequency is from the time between zero crossings, as in the reference model.",
+    "phasor-rotation": "Frequency is from the turning of one input's Fourier phasor.",
+    "positive-sequence": "Frequency is from the turning of the positive-sequence phasor.",
+    "least-squares": "Frequency is from a sine fitted to the latest cycle.",
+    "tracking-loop": "Frequency is from a phase-locked loop, which lags and overshoots by 4 %.",
+}
 
 _JITTER_CYCLES = 4
 _IIR_SPANS = 5  # of its points; the weights beyond are under a ten-thousandth
@@ -27,12 +40,6 @@ def _history(values: Samples, count: int) -> Samples:
     return np.array([padded[count - n : len(padded) - n] for n in range(count + 1)])
 
 
-def _readings_since(broken: Bits) -> Samples:
-    """How many good readings there have been in a row, this one included."""
-    number = np.arange(len(broken))
-    return np.asarray(number - np.maximum.accumulate(np.where(broken, number, -1)))
-
-
 def trusted(raw_hz: Samples, chain: Measurement, nominal_hz: float) -> Bits:
     """Ristic, Voloh and Zhang, section 4.2: a steady slope, or a small jitter, for long enough."""
     cycle = chain.readings_per_cycle
@@ -42,7 +49,7 @@ def trusted(raw_hz: Samples, chain: Measurement, nominal_hz: float) -> Bits:
         abs(slope - earlier_slope) <= chain.max_rate_change_hz_per_s
     )
     sound = ramping | (recent.max(axis=0) - recent.min(axis=0) <= chain.max_jitter_hz)
-    return np.asarray(_readings_since(~sound) >= chain.security_counts * cycle)
+    return np.asarray(readings_since(~sound) >= chain.security_counts * cycle)
 
 
 def smoothed(hz: Samples, chain: Measurement) -> Samples:
@@ -51,7 +58,7 @@ def smoothed(hz: Samples, chain: Measurement) -> Samples:
         return hz
     points = chain.post_filter_points
     ages = np.arange(points * (_IIR_SPANS if chain.post_filter == "iir" else 1))[:, None]
-    oldest = np.maximum(_readings_since(np.isnan(hz)) - 1, 0)
+    oldest = np.maximum(readings_since(np.isnan(hz)) - 1, 0)
     buffer = hz[np.arange(len(hz)) - np.minimum(ages, oldest)]
     if chain.post_filter == "iir":
         weights = ((points - 1) / (points + 1)) ** ages[:, 0]
@@ -85,6 +92,7 @@ class FrequencyMeter:
         points = chain.post_filter_points * (_IIR_SPANS if chain.post_filter == "iir" else 1)
         cycles = 5 + max(points, chain.rocof_points) / chain.readings_per_cycle
         cycles += chain.validation * (_JITTER_CYCLES + chain.security_counts)
+        cycles += LOOP_CYCLES * (self.principle == "tracking-loop")
         by_periods = self.principle == "zero-crossings"
         slowest_hz = max(chain.min_frequency_hz, _LOWEST_STEADY_HZ) if by_periods else self.relay.nominal_hz
         return chain.hold_s + cycles / slowest_hz
@@ -116,15 +124,27 @@ class FrequencyMeter:
             from_s = max(from_s, min(plays[0].from_s, until_s) - 4 / nominal_hz)
         first = math.floor((from_s - scans.origin_s) * nominal_hz) * per_cycle
         instants_s = scans.origin_s + np.arange(first, (until_s - scans.origin_s) * rate_hz + 1) / rate_hz
-        (samples,) = terminals.convert((name,), instants_s, first)
-        least = self.relay.nominal(name) * chain.min_signal_pct / 100
-        if self.principle == "zero-crossings":
-            places, hz = crossing_frequency(samples, per_cycle, nominal_hz, least, chain)
-        else:
-            places, hz = rotation_frequency(samples, per_cycle, nominal_hz, least, chain.readings_per_cycle)
+        places, hz = self._measured(terminals, name, instants_s, first, per_cycle)
         # Half a sample on, so that no reading falls on the very instant of a scan.
         time_s = np.append(-np.inf, scans.origin_s + (first + places + 0.5) / rate_hz)
         hz = np.append(np.nan, hz)
         good = (hz >= chain.min_frequency_hz) & (hz <= chain.max_frequency_hz)
         hz[~good] = np.nan
         return time_s, hz, trusted(hz, chain, nominal_hz) if chain.validation else good
+
+    def _measured(
+        self, terminals: Terminals, name: str, instants_s: Samples, first: int, per_cycle: int
+    ) -> tuple[Samples, Samples]:
+        chain, relay, principle = self.chain, self.relay, self.principle
+        hz, share, readings = relay.nominal_hz, chain.min_signal_pct / 100, chain.readings_per_cycle
+        if principle in ("positive-sequence", "tracking-loop") and name != AUXILIARY_VOLTAGE:
+            phases = VOLTAGES if name.startswith("v") else CURRENTS
+            turns = np.exp(2j * np.pi / 3 * np.arange(3) * (1 if relay.rotation == "ABC" else -1))
+            vector = math.sqrt(2) / 3 * turns @ terminals.convert(phases, instants_s, first)
+            least, loop = share * relay.nominal(phases[0]), principle == "tracking-loop"
+            return sequence_frequency(vector, per_cycle, hz, least, readings, loop=loop)
+        (samples,), least = terminals.convert((name,), instants_s, first), share * relay.nominal(name)
+        if principle == "zero-crossings":
+            return crossing_frequency(samples, per_cycle, hz, least, chain)
+        measure = fitted_frequency if principle == "least-squares" else rotation_frequency
+        return measure(samples, per_cycle, hz, least, readings)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from hil.errors import InputError
 from hil.relay import Relay
+from instruments.sim.relay.frequency import PRINCIPLES
 
 RANDOM = "random"
 
@@ -15,8 +16,9 @@ RANDOM = "random"
 class Habit:
     description: str
     chance: float  # that a random draw gives it
-    sizes: tuple[float, float] = (1.0, 1.0)  # the least and the most: seconds, hertz or a share
+    sizes: tuple[float, float] = (1.0, 1.0)  # the least and the most drawn: seconds, hertz or a share
     applies_to: Callable[[Relay], bool] = lambda relay: True
+    largest: float | None = None  # that "name=size" may ask for; None if it has no size
 
 
 def _has(relay: Relay, *types: str) -> bool:
@@ -37,12 +39,23 @@ def _always_has_voltage(relay: Relay) -> bool:
     return _measures_frequency(relay) and relay.chain.frequency_input.startswith("v")
 
 
+def _counts_cycles(relay: Relay) -> bool:
+    delays = (getattr(element, "delay", None) for element in relay.enabled_elements)
+    return any(delay and delay.unit == "cycles" for delay in delays)
+
+
+def _leaves_the_phases_open(relay: Relay) -> bool:
+    unsaid = "block_voltage" not in relay.chain.model_fields_set
+    return unsaid and relay.design != "solid-state" and _always_has_voltage(relay)
+
+
 HABITS: Mapping[str, Habit] = {
     "start-up-block": Habit(
         "Frequency elements are blocked for 0.3 to 5 s after the voltage returns.",
         0.4,
         (0.3, 5.0),
         _measures_frequency,
+        largest=60,
     ),
     "delay-is-total": Habit(
         "A frequency stage's delay includes the measuring and the contact, though the file does not say so.",
@@ -53,11 +66,18 @@ HABITS: Mapping[str, Habit] = {
         "The inputs are noisier, and pickups wander from shot to shot: by up to 3 mHz, or 0.3 %.",
         0.4,
         (0.001, 0.003),
+        largest=0.1,
     ),
-    "scatter": Habit("Timers and the contact differ from trip to trip, within tolerance.", 0.4, (0.5, 1.0)),
-    "bounce": Habit("The contact bounces for 1 to 4 ms as it closes and as it opens.", 0.5, (0.001, 0.004)),
-    "long-hold": Habit("An output stays on for at least 0.15 to 30 s.", 0.2, (0.15, 30.0)),
-    "pulse": Habit("An output gives one pulse of 0.18 to 0.22 s for each trip.", 0.12, (0.18, 0.22)),
+    "scatter": Habit(
+        "Timers and the contact differ from trip to trip, within tolerance.", 0.4, (0.5, 1.0), largest=1
+    ),
+    "bounce": Habit(
+        "The contact bounces for 1 to 4 ms as it closes and as it opens.", 0.5, (0.001, 0.004), largest=0.02
+    ),
+    "long-hold": Habit("An output stays on for at least 0.15 to 30 s.", 0.2, (0.15, 30.0), largest=600),
+    "pulse": Habit(
+        "An output gives one pulse of 0.18 to 0.22 s for each trip.", 0.12, (0.18, 0.22), largest=60
+    ),
     "latched": Habit("An output stays on until the targets are reset.", 0.08),
     "lockout": Habit("The contact stays closed, and nothing on the bench resets it.", 0.005),
     "shared-27": Habit(
@@ -65,9 +85,38 @@ HABITS: Mapping[str, Habit] = {
         0.2,
         (0.05, 2.0),
         _always_has_voltage,
+        largest=600,
     ),
+    "arms-when-healthy": Habit(
+        "After the voltage returns, a stage is blocked until the frequency has been short of its pickup.",
+        0.2,
+        applies_to=lambda relay: _has(relay, "81U", "81O"),
+    ),
+    "nominal-cycles": Habit(
+        "A delay in cycles counts nominal cycles, not measured ones.", 0.3, applies_to=_counts_cycles
+    ),
+    "any-phase-blocks": Habit(
+        "One low phase is enough for the undervoltage block, where the file does not say which it watches.",
+        0.3,
+        applies_to=_leaves_the_phases_open,
+    ),
+    "early-edge": Habit(
+        "Every pickup and time is 0.8 of the way to the sensitive and quick end of its tolerance.",
+        0.0,
+        (0.8, 0.8),
+        largest=1,
+    ),
+    "late-edge": Habit(
+        "Every pickup and time is 0.8 of the way to the insensitive and slow end of its tolerance.",
+        0.0,
+        (0.8, 0.8),
+        largest=1,
+    ),
+    **{name: Habit(description, 0.0) for name, description in PRINCIPLES.items()},
 }
-_WAYS_TO_RELEASE = ("long-hold", "pulse", "latched", "lockout")  # an output has one of them at most
+_WAYS_TO_RELEASE = ("long-hold", "pulse", "latched", "lockout")
+_LATCHES = {"latched", "lockout"}  # never drawn with a 27: nobody latches what every dead bus closes
+_RIVALS = (_WAYS_TO_RELEASE, ("early-edge", "late-edge"), tuple(PRINCIPLES))  # one of each at most
 
 
 def draw_habits(relay: Relay, seed: int) -> tuple[str, ...]:
@@ -77,32 +126,52 @@ def draw_habits(relay: Relay, seed: int) -> tuple[str, ...]:
     drawn -= set(_WAYS_TO_RELEASE)
     chances = [HABITS[name].chance for name in _WAYS_TO_RELEASE]
     drawn.update(rng.choices([*_WAYS_TO_RELEASE, ""], [*chances, 1 - sum(chances)]))
-    if drawn & {"latched", "lockout"}:  # nobody latches a contact that every dead bus closes
+    if drawn & _LATCHES:
         drawn.discard("shared-27")
     return tuple(name for name, habit in HABITS.items() if name in drawn and habit.applies_to(relay))
 
 
 def named_habits(names: Iterable[str]) -> list[str]:
-    """The names, each once; an error for an unknown one, or for two that cannot go together."""
+    """The names, each once; an error for an unknown one, a bad size, or two that cannot go together."""
     names = list(dict.fromkeys(names))
-    for name in names:
-        if name not in HABITS and name != RANDOM:
-            raise InputError(
-                f"the simulated relay has no habit {name!r}; use {', '.join(HABITS)} or {RANDOM}"
-            )
-    if len(ways := [name for name in names if name in _WAYS_TO_RELEASE]) > 1:
-        raise InputError(f"an output cannot have both the habits {ways[0]} and {ways[1]}; keep one")
+    chosen = [_name_and_size(text)[0] for text in names]
+    for rivals in (*_RIVALS, *((name,) for name in chosen)):
+        if len(both := [text for text, name in zip(names, chosen, strict=True) if name in rivals]) > 1:
+            raise InputError(f"the simulated relay cannot have both {both[0]} and {both[1]}; keep one habit")
     return names
+
+
+def _name_and_size(text: str) -> tuple[str, float | None]:
+    name, sized, number = (part.strip() for part in text.partition("="))
+    if name not in HABITS and name != RANDOM:
+        raise InputError(f"the simulated relay has no habit {name!r}; use {', '.join(HABITS)} or {RANDOM}")
+    if not sized:
+        return name, None
+    if name == RANDOM or (largest := HABITS[name].largest) is None:
+        raise InputError(f"the habit {name} has no size; write {name} alone")
+    try:
+        size = float(number)
+    except ValueError:
+        size = math.nan
+    if not 0 < size <= largest:
+        raise InputError(
+            f"the size of the habit {name} is a bare number above 0 and at most {largest:g}, not {number!r}; "
+            f"write, say, {name}={HABITS[name].sizes[1]:g}"
+        )
+    return name, size
 
 
 def sized_habits(names: Iterable[str], relay: Relay, seed: int) -> dict[str, float]:
     """The size of each habit in force. A habit has the same size whichever others come with it."""
-    chosen = set(named_habits(names))
+    chosen = dict(map(_name_and_size, named_habits(names)))
     if RANDOM in chosen:
-        drawn = set(draw_habits(relay, seed))
-        chosen |= drawn if chosen.isdisjoint(_WAYS_TO_RELEASE) else drawn - set(_WAYS_TO_RELEASE)
+        taken = {name for rivals in _RIVALS if not chosen.keys().isdisjoint(rivals) for name in rivals}
+        taken |= {"shared-27"} if chosen.keys() & _LATCHES else set()
+        taken |= _LATCHES if "shared-27" in chosen else set()
+        chosen = dict.fromkeys(set(draw_habits(relay, seed)) - taken) | chosen
     return {
-        name: math.exp(random.Random(f"{name} {seed} {relay.name}").uniform(*map(math.log, habit.sizes)))
+        name: chosen[name]
+        or math.exp(random.Random(f"{name} {seed} {relay.name}").uniform(*map(math.log, habit.sizes)))
         for name, habit in HABITS.items()
         if name in chosen and habit.applies_to(relay)
     }

@@ -29,6 +29,7 @@ class OutputStage:
     flaws: Collection[str | None]
     seed: int
     resets_s: list[float] = field(default_factory=list)  # of the targets
+    _chances: dict[object, float] = field(default_factory=dict)
 
     def bit(self, calls: Sequence[Edges]) -> Edges:
         called = union(span for edges in calls for span in spans(edges))
@@ -71,7 +72,9 @@ class OutputStage:
 
     def _chance(self, *key: object) -> float:
         """From 0 to 1, and the same each time that the same trip is worked out."""
-        return random.Random(f"{self.seed} {key}").random()
+        if key not in self._chances:
+            self._chances[key] = random.Random(f"{self.seed} {key}").random()
+        return self._chances[key]
 
     def _misses(self, trip: int) -> bool:
         first, third = "misses-first" in self.flaws, "intermittent" in self.flaws

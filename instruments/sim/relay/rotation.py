@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
+from instruments.sim.relay.halves import halves_of, reading_halves
 from profiles.waveform import Samples
 
-_JITTER_CYCLES = 4
 _MOST_PASSES = 20
 _SETTLED_HZ = 1e-4
 _HALVES_NEEDED = 6  # two windows, a cycle apart, and a cycle before them for the filters to fill
@@ -34,13 +34,9 @@ def rotation_frequency(
     Off nominal the cosine and sine filters differ in gain, so the phasor runs round an ellipse. Each
     pass makes it rounder with the last pass's frequency.
     """
-    half = per_cycle // 2
-    halves = samples[: len(samples) // half * half].reshape(-1, half)
-    taps = _taps(per_cycle)
+    halves, taps = halves_of(samples, per_cycle), _taps(per_cycle)
     pairs = sum(halves[n : len(halves) - 2 + n] @ taps[n] for n in range(3))
-    newest = np.arange(_HALVES_NEEDED - 1, len(halves), 2 // readings_per_cycle)
-    present = np.einsum("ij,ij->i", halves, halves) > half * least_rms**2
-    filled = present[newest - np.arange(_HALVES_NEEDED)[:, None]].all(axis=0)
+    newest, filled = reading_halves(samples, per_cycle, least_rms, readings_per_cycle, _HALVES_NEEDED)
     cosine, sine = np.asarray(pairs, np.float64).T[:, newest - 2 - np.arange(3)[::-1, None]]
     hz = np.where(filled, float(nominal_hz), np.nan)
     moving = np.flatnonzero(filled)
@@ -52,4 +48,4 @@ def rotation_frequency(
         hz[moving], moving = better_hz, moving[unsettled]
         if not len(moving):
             break
-    return (newest + 1.0) * half - 1, hz
+    return (newest + 1.0) * (per_cycle // 2) - 1, hz

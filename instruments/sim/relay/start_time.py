@@ -8,7 +8,13 @@ from dataclasses import replace
 
 from instruments.sim.relay.frequency import FrequencyMeter
 
-_ROTATION_CYCLES = 1.66  # half of its two cycles, and half of its filter
+# Until the raw reading is half way through a step: about half of the samples that it rests on.
+_WINDOW_CYCLES = {
+    "phasor-rotation": 1.66,
+    "positive-sequence": 1.5,
+    "least-squares": 1.25,
+    "tracking-loop": 3.8,
+}
 _CROSSING_CYCLES = {"cosine": 1.0, "low-pass": 0.65, "none": 0.53}
 _ANTI_ALIAS_CYCLES = 0.06
 
@@ -16,7 +22,7 @@ _ANTI_ALIAS_CYCLES = 0.06
 def start_range_s(meter: FrequencyMeter, scan_s: float, contact_s: float) -> tuple[float, float]:
     chain, hz = meter.chain, meter.relay.nominal_hz
     by_periods = meter.principle == "zero-crossings"
-    cycles = _CROSSING_CYCLES[chain.pre_filter] if by_periods else _ROTATION_CYCLES
+    cycles = _CROSSING_CYCLES[chain.pre_filter] if by_periods else _WINDOW_CYCLES[meter.principle]
     cycles += _ANTI_ALIAS_CYCLES * chain.anti_alias
     if chain.post_filter != "none":
         lag = (chain.post_filter_points - 1) / 2 / chain.readings_per_cycle

@@ -45,7 +45,8 @@ class Timers:
         if not picked_up:
             return []
         element, build, scans = self.element, self.build, self.seen.scans
-        nominal_hz, in_cycles = build.truth.nominal_hz, element.delay.unit == "cycles"
+        nominal_hz = build.truth.nominal_hz
+        in_cycles = element.delay.unit == "cycles" and "nominal-cycles" not in build.habits
         delay_s = element.delay.seconds(nominal_hz)
         tolerance_s = build.truth.tolerance.timer.seconds(delay_s, nominal_hz) if delay_s else 0.0
         inner_s = delay_s - early_s - build.shortening_s(element)
