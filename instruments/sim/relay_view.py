@@ -20,6 +20,9 @@ class RelayView(Protocol):
     def settings(self) -> Relay:
         """What was entered in the relay, without its calibration errors."""
 
+    def drives(self, element: str) -> tuple[str, ...]:
+        """The outputs that the named element reaches; "" is the trip output."""
+
     def state(self, signal: Signal) -> bool: ...
 
     def target(self, signal: Signal) -> bool:

@@ -119,7 +119,7 @@ class Build:
         self.frequency_meter = fitted_meter(meter, self.scan_s, contact_s, most_s, jitter_s)
         soonest_s, latest_s = start_range_s(self.frequency_meter, self.scan_s, contact_s)
         self._stage_latency = self._padding(soonest_s, latest_s, least_s, most_s)
-        self._jitter_s = latest_s - soonest_s
+        self._jitter_s = latest_s - soonest_s + 2 * (contact_s - self.contact_s + margin_s) + self.scan_s
         mean_s = (soonest_s + latest_s) / 2 + self._stage_latency * self.scan_s
         self._stage_shortening_s = (
             mean_s if self._is_total else max(latest_s - most_s, 0.0) * (not self._stage_latency)
@@ -155,9 +155,13 @@ class Build:
         """How much less than its delay an element's timer runs."""
         if element.type not in _STAGES:
             return 0.0
-        # Where the delay is the total, the jitter of measuring takes its part of the timer's tolerance.
-        taken_s = min(self._jitter_s / 2, timer_tolerance_s(element, self.settings)) * self._is_total
+        taken_s = timer_tolerance_s(element, self.settings) - self.timer_room_s(element)
         return self._stage_shortening_s + taken_s * self._time_shares.get(element.name, 0.0)
+
+    def timer_room_s(self, element: Any) -> float:
+        """The tolerance that is left to the timer. Where the delay is the total, jitter takes a part."""
+        taken_s = self._jitter_s / 2 if self._is_total and element.type in _STAGES else 0.0
+        return max(timer_tolerance_s(element, self.settings) - taken_s, 0.0)
 
     def stall_s(self, element: Any) -> float:
         allowed_s = self.settings.tolerance.magnitude_start.seconds(self.settings.nominal_hz)

@@ -92,7 +92,7 @@ def multiples(element: Any, seen: Measuring) -> Samples:
         amps = 3 * abs(seen.sequence(CURRENTS, 2))
     else:
         amps = seen.levels(("ig",) if element.type.endswith("G") else CURRENTS).max(axis=0)
-    return np.divide(amps, element.pickup.secondary(seen.relay.nominal_a), dtype=np.float64)
+    return np.asarray(amps / element.pickup.secondary(seen.relay.nominal_a), np.float64)
 
 
 def _overcurrent(element: Any, seen: Measuring, memory: Memory) -> Bits:

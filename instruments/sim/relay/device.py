@@ -22,6 +22,9 @@ from instruments.sim.relay.timeline import Edges, is_set
 from instruments.sim.relay_view import Change
 from profiles.waveform import Waveform
 
+_READ_AHEAD_SAMPLES = 3  # of a waveform, by the interpolation
+_KEPT_FOR_METERING_S = 0.02
+
 
 class SimulatedRelay:
     """Answers for the clock's present time, and foretells what the present waveform will do.
@@ -92,8 +95,19 @@ class SimulatedRelay:
     def cut(self, at_s: float) -> None:
         """End the present waveform early."""
         with self._lock:
+            self._firmware.horizon_s = math.inf
             if self._playing and (at_s := max(at_s, self._fixed_until_s)) < self._playing[-1]:
                 self._end_input(at_s)
+
+    def grow(self, until_s: float) -> None:
+        """For a waveform filled in as it plays: it is good up to `until_s`, and no scan goes further."""
+        with self._lock:
+            if self._latest is not None:
+                until_s -= _READ_AHEAD_SAMPLES / self._latest.waveform.rate_hz
+                self._firmware.horizon_s = until_s
+                self._firmware.run_until(until_s)
+                self._fixed_until_s = max(self._fixed_until_s, until_s - _KEPT_FOR_METERING_S)
+                self._firmware.settle(self._fixed_until_s)
 
     def drives(self, element: str) -> tuple[str, ...]:
         """The outputs that the named element truly reaches."""
@@ -116,6 +130,13 @@ class SimulatedRelay:
             self._firmware.run_until(until_s)
             contact = self._output(output)[1]
             return contact[: bisect_right(contact, until_s)]
+
+    def bit_edges_s(self, signal: Signal, until_s: float) -> list[float]:
+        """Each setting and clearing of a bit in turn, foretold as `contact_edges_s` does."""
+        with self._lock:
+            self._firmware.run_until(until_s)
+            edges = self._edges(signal)
+            return edges[: bisect_right(edges, until_s)]
 
     def contact_closed(self, at_s: float, output: str = "") -> bool:
         return len(self.contact_edges_s(output, at_s)) % 2 == 1
@@ -176,6 +197,7 @@ class SimulatedRelay:
 
     def _end_input(self, at_s: float) -> None:
         self._terminals.cut(at_s)
+        self._firmware.horizon_s = math.inf
         self._firmware.rewind(at_s)
         del self._playing[bisect_left(self._playing, at_s) :]
         self._playing += [at_s] * (len(self._playing) % 2)
@@ -185,7 +207,7 @@ class SimulatedRelay:
         for defect in self._build.defects:
             if defect.rewired:
                 wired = {name: defect.rewired.get(name, name) for name in {*channels, *defect.rewired}}
-                channels = {name: channels[lead] for name, lead in wired.items() if lead in channels}
+                channels = {name: channels[lead] for name, lead in wired.items() if lead and lead in channels}
         if channels is waveform.channels:
             return waveform
         return Waveform(waveform.rate_hz, channels or {"va": np.zeros(waveform.sample_count, np.float32)})

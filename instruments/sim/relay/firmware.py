@@ -41,6 +41,7 @@ class Firmware:
         memories: dict[str, Memory] = {each.name: {} for each in build.elements}
         self._states = [_State(0, Sampler.at_rest(build), memories, [0] * len(self.edges))]
         self._metered: Measuring | None = None
+        self.horizon_s = math.inf  # the input is not known yet beyond it
 
     def _first_scan_from(self, time_s: float) -> int:
         return math.ceil((time_s - self._origin_s) / self._build.scan_s)
@@ -69,13 +70,14 @@ class Firmware:
         if time_s == math.inf:
             plays = self._terminals.plays
             time_s = (plays[-1].end_s if plays else self._time_s(self._states[0].scan)) + _FORESIGHT_S / 2
-        while self._time_s(self._states[-1].scan) <= time_s:
+        while self._time_s(self._states[-1].scan) <= min(time_s, self.horizon_s):
             self._scan(self._stretch(self._states[-1].scan, time_s))
 
     def _stretch(self, first: int, wanted_s: float) -> Scans:
         scan_s, from_s = self._build.scan_s, self._time_s(first)
         coming = [play for play in self._terminals.plays if play.end_s + self._settling_s > from_s]
         live_s = coming[0].from_s if coming else from_s + _FORESIGHT_S
+        end_s = self.horizon_s + scan_s / 1000
         if (live := self._first_scan_from(live_s)) > first:
             return Scans(self._origin_s, scan_s, first, live, steady=True)
         least_s, most_s = _STRETCH_S
@@ -84,7 +86,7 @@ class Firmware:
         for play in coming[1:]:
             if play.from_s < quiet_s + least_s:
                 quiet_s = play.end_s + self._settling_s
-        stop = self._first_scan_from(min(from_s + length_s, quiet_s))
+        stop = self._first_scan_from(min(from_s + length_s, quiet_s, end_s))
         return Scans(self._origin_s, scan_s, first, max(stop, first + 1))
 
     def _scan(self, scans: Scans) -> None:
@@ -110,7 +112,7 @@ class Firmware:
         edges += [self._time_s(scan + late_scans) for scan in turns]
 
     def meter(self, at_s: float) -> Metering:
-        self.run_until(at_s)
+        self.run_until(at_s := min(at_s, self.horizon_s))
         scan = max(self._first_scan_from(at_s) - 1, self._states[0].scan)
         if self._metered is None or not self._metered.scans.first <= scan < self._metered.scans.stop:
             state = next(state for state in reversed(self._states) if state.scan <= scan)

@@ -95,7 +95,7 @@ class FrequencyMeter:
         cycles += LOOP_CYCLES * (self.principle == "tracking-loop")
         by_periods = self.principle == "zero-crossings"
         slowest_hz = max(chain.min_frequency_hz, _LOWEST_STEADY_HZ) if by_periods else self.relay.nominal_hz
-        return chain.hold_s + cycles / slowest_hz
+        return chain.hold_s * (3 if chain.after_hold == "slide" else 1) + cycles / slowest_hz
 
     def hz(self, terminals: Terminals, name: str, scans: Scans) -> Samples:
         """At each scan; NaN for no reading."""
@@ -104,8 +104,14 @@ class FrequencyMeter:
         last_good = np.maximum.accumulate(np.arange(len(good)) * good)
         overdue_s = np.minimum(np.append(time_s[1:], np.inf), time_s + 1 / self.chain.min_frequency_hz)
         shown = last_good[latest]
-        hz = smoothed(np.where(good, raw_hz, np.nan), self.chain)[shown]
-        return np.where(scans.time_s < overdue_s[shown] + self.chain.hold_s, hz, np.nan)
+        if self.chain.after_hold != "slide":
+            hz = smoothed(np.where(good, raw_hz, np.nan), self.chain)[shown]
+            return np.where(scans.time_s < overdue_s[shown] + self.chain.hold_s, hz, np.nan)
+        fed = good | np.isnan(raw_hz)  # the filter waits out rejected readings, and starts again after none
+        hz = smoothed(raw_hz[fed], self.chain)[fed.cumsum() - 1][shown]
+        unbroken = readings_since(np.isnan(raw_hz))[latest] > latest - shown
+        lost_s = overdue_s[np.where(unbroken, latest, shown)]
+        return np.where(scans.time_s < lost_s + self.chain.hold_s, hz, np.nan)
 
     def hz_per_s(self, terminals: Terminals, name: str, scans: Scans) -> Samples:
         """A slope is never held."""
@@ -130,7 +136,16 @@ class FrequencyMeter:
         hz = np.append(np.nan, hz)
         good = (hz >= chain.min_frequency_hz) & (hz <= chain.max_frequency_hz)
         hz[~good] = np.nan
-        return time_s, hz, trusted(hz, chain, nominal_hz) if chain.validation else good
+        if not chain.validation:
+            return time_s, hz, good
+        valid = trusted(hz, chain, nominal_hz)
+        if (
+            chain.after_hold == "slide"
+        ):  # readings that have been rejected for the whole hold are taken after all
+            rejected = readings_since(valid | ~good)
+            since_s = time_s[np.minimum(np.arange(len(hz)) - rejected + 1, len(hz) - 1)]
+            valid |= (rejected > 0) & (time_s >= since_s + chain.hold_s)
+        return time_s, hz, valid
 
     def _measured(
         self, terminals: Terminals, name: str, instants_s: Samples, first: int, per_cycle: int

@@ -14,7 +14,7 @@ def fitted_frequency(
     """Sample numbers and raw frequencies: the least-squares fit over one cycle, behind a sine filter."""
     lag = per_cycle // 4
     taps = np.sin(2 * np.pi * (np.arange(per_cycle) + 0.5) / per_cycle)
-    wave = np.append(np.zeros(2 * lag), np.convolve(samples, taps)[: len(samples)])
+    wave: Samples = np.append(np.zeros(2 * lag), np.convolve(samples, taps)[: len(samples)])
     middle, sides = wave[lag:-lag], wave[: -2 * lag] + wave[2 * lag :]
     cross, power = (halves_of(middle * each, per_cycle).sum(axis=1) for each in (sides, middle))
     newest, filled = reading_halves(samples, per_cycle, least_rms, readings_per_cycle, _HALVES_NEEDED)

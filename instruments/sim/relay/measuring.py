@@ -23,7 +23,7 @@ class Sampler(NamedTuple):
     """The clock of the protection inputs, which follows the measured frequency."""
 
     recent_hz: Samples  # at the latest scans
-    count: float = 0.0  # of samples taken, by the latest scan
+    taken: float = 0.0  # samples, by the latest scan
 
     @classmethod
     def at_rest(cls, build: Build) -> "Sampler":
@@ -103,7 +103,7 @@ class Measuring:
         in_stretch = np.repeat(tracked_hz, every)[every - skip :][: len(scans.time_s)]
         all_hz = np.concatenate((self._sampler.recent_hz, in_stretch))
         count = all_hz.cumsum() * (scans.interval_s * chain.samples_per_cycle)
-        return all_hz, count + (self._sampler.count - count[len(self._sampler.recent_hz) - 1])
+        return all_hz, count + (self._sampler.taken - count[len(self._sampler.recent_hz) - 1])
 
     def sampler_after(self) -> Sampler:
         recent_hz, count = self._sampler
@@ -158,7 +158,7 @@ class Measuring:
     def phase_turns(self) -> Phasors:
         """A column of phases A, B and C of a balanced set in the relay's rotation."""
         lag = 2j * np.pi / 3 * (1 if self.relay.rotation == "ABC" else -1)
-        return np.exp(-lag * np.arange(3)).astype(np.complex64)[:, None]
+        return np.asarray(np.exp(-lag * np.arange(3)), np.complex64)[:, None]
 
     def sequence(self, names: tuple[str, ...], order: int) -> Phasors:
         return np.asarray((self.phasors(names) * self.phase_turns.conj() ** order).sum(axis=0) / 3)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ def _taps(estimator: str, per_cycle: int, x_over_r: float, harmonic: int) -> Sam
     fourier = turns[:per_cycle]
     two_samples = np.array([turns[1], -1])  # has a zero at the negative frequency, and does no more
     quarter_apart = np.concatenate(([1], np.zeros(per_cycle // 4 - 1), [1j]))
-    stages = {
+    stages: dict[str, tuple[Any, Any]] = {
         "two-sample": ([1], two_samples),
         "cosine": (fourier.real, quarter_apart),
         "cosine-two-sample": (fourier.real, two_samples),

@@ -1,6 +1,7 @@
 """Frequency from the angle of the positive-sequence phasor: read directly, or followed by a loop."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ _LOOP_RAD_PER_CYCLE = 0.63  # a natural frequency of 6 Hz in a 60 Hz relay
 _HALVES_NEEDED = 7  # a window of two cycles, a cycle of turning, and half a cycle for the inputs to settle
 
 
-def _half_cycle_hz(vector: NDArray[np.complex64], per_cycle: int, nominal_hz: float) -> Samples:
+def _half_cycle_hz(vector: NDArray[Any], per_cycle: int, nominal_hz: float) -> Samples:
     """Over each half cycle. The triangular window also stops what unbalance adds off nominal."""
     halves, half = halves_of(vector, per_cycle), per_cycle // 2
     window = np.append(0.0, np.convolve(np.ones(per_cycle), np.ones(per_cycle)))
@@ -24,7 +25,7 @@ def _half_cycle_hz(vector: NDArray[np.complex64], per_cycle: int, nominal_hz: fl
 
 
 def sequence_frequency(
-    vector: NDArray[np.complex64],
+    vector: NDArray[Any],
     per_cycle: int,
     nominal_hz: float,
     least_rms: float,

@@ -10,9 +10,9 @@ from instruments.sim.relay.frequency import FrequencyMeter
 
 # Until the raw reading is half way through a step: about half of the samples that it rests on.
 _WINDOW_CYCLES = {
-    "phasor-rotation": 1.66,
-    "positive-sequence": 1.5,
-    "least-squares": 1.25,
+    "phasor-rotation": 1.09,
+    "positive-sequence": 1.46,
+    "least-squares": 1.19,
     "tracking-loop": 3.8,
 }
 _CROSSING_CYCLES = {"cosine": 1.0, "low-pass": 0.65, "none": 0.53}

@@ -48,7 +48,7 @@ class Timers:
         nominal_hz = build.truth.nominal_hz
         in_cycles = element.delay.unit == "cycles" and "nominal-cycles" not in build.habits
         delay_s = element.delay.seconds(nominal_hz)
-        tolerance_s = build.truth.tolerance.timer.seconds(delay_s, nominal_hz) if delay_s else 0.0
+        tolerance_s = build.timer_room_s(element) if delay_s else 0.0
         inner_s = delay_s - early_s - build.shortening_s(element)
 
         def counted(key: str, more_s: float) -> Runs:
