@@ -10,8 +10,9 @@ from hil.acceptance import acceptance_job
 from hil.bench import Identity
 from hil.by_file.export import fixed_plan
 from hil.by_file.first_judge import first_shots, judge_first
+from hil.by_file.left_over import FOLDER_NAME
 from hil.by_file.manifest import FOREIGN_SHOTS, MANIFEST_NAME, SHEET_NAME, Manifest, file_abilities, file_key
-from hil.by_file.results import read_sheet, read_traces
+from hil.by_file.results import SHEET_METHOD, read_sheet, read_traces
 from hil.errors import InputError
 from hil.record import Record
 from hil.record.entries import Band, Connection, End, Observation
@@ -53,7 +54,12 @@ def judge_results(
 ) -> Record:
     """Judge an export from its sheet, from another `sheet`, or from a folder of `traces`."""
     export = Path(export)
-    manifest = Manifest.read(export)
+    manifest = Manifest.read(export / FOLDER_NAME if (export / FOLDER_NAME).is_dir() else export)
+    if manifest.left_over:
+        raise InputError(
+            f"{export}: these shots are part of a run. To judge their results into its record, give that "
+            "run's own command again, with --resume and the same --out"
+        )
     relays = [validate(Relay, settings, str(export / MANIFEST_NAME)) for settings in manifest.start.relays]
     job = _job_of(manifest, relays)
     shots = _shots_of(manifest, job)
@@ -64,7 +70,7 @@ def judge_results(
         method, (results, files) = "contact trace", read_traces(traces, manifest, shots, contact, start)
     else:
         files = [sheet or export / SHEET_NAME]
-        method, results = "results sheet", read_sheet(files[0], manifest)
+        method, results = SHEET_METHOD, read_sheet(files[0], manifest)
     if not results:
         raise InputError(f"{traces or files[0]}: holds no results yet; play the shots and fill them in")
     seen = {

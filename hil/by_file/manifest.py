@@ -34,6 +34,8 @@ class ExportedShot(Part):
     duration_s: float
     element: str | None = None
     name: str = ""
+    lead_s: float = 0.0  # that the file adds before the shot
+    serves: tuple[str, ...] = ()  # the keys of a run's shots that take this result
 
 
 class Manifest(Part):
@@ -41,6 +43,7 @@ class Manifest(Part):
     start: Start
     accuracy: SourceAccuracy
     shots: list[ExportedShot]
+    left_over: bool = False  # what a run could not play
 
     @classmethod
     def read(cls, folder: Path) -> Self:

@@ -15,6 +15,7 @@ from profiles.recordings import DigitalChannel, Recording, read_comtrade
 
 Results = dict[int, Reading | None]  # by shot number; None is no trip, and a missing shot was not played
 
+SHEET_METHOD = "results sheet"
 _NO_TRIP = (["no", "trip"], ["notrip"], ["no"], ["none"], ["nt"], ["hold"], ["held"], ["no", "op"])
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 0.001}
 

@@ -1,0 +1,214 @@
+"""Shots that a run's source cannot play: offered as COMTRADE, and judged when the run is resumed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import count, takewhile
+from pathlib import Path
+
+from hil.bench import Bench, SourceAccuracy
+from hil.by_file.export import DEFAULT_ACCURACY, write_export
+from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, ExportedShot, Manifest, file_abilities
+from hil.by_file.results import SHEET_METHOD, Results, read_sheet
+from hil.errors import InputError
+from hil.phrases import counted
+from hil.record import Record, RelayRun, read_record
+from hil.record.entries import Band, Check, Observation, ShotEntry
+from hil.record.writer import RecordWriter
+from hil.relay import Relay
+from hil.runner import BenchFor, Rehearsal, Session, Shot, proof
+from hil.runner.expectation import Expectations
+from hil.runner.job import perform
+from hil.runner.player import Abilities, Player
+from hil.runner.rehearsal import ModelPlayer
+from hil.runner.supply import START_UP_S, blocks_at_start_up, lengthened
+from hil.verdict import Verdict
+from profiles.program import Stimulus
+
+FOLDER_NAME = "by-file"
+_NO_RESULT = "no result was given"
+
+Answers = Mapping[str, Sequence[Observation]]  # by stimulus key, one for each file
+
+
+class LeftOver:
+    """The files in a run folder. Give `player` to the rehearsal, and `answered` to its run."""
+
+    def __init__(self, folder: str | Path, bench_for: BenchFor, *, resume: bool) -> None:
+        self._folder, self._bench_for = Path(folder), bench_for
+        self._offers = {each: Manifest.read(each) for each in _offers_in(self._folder)} if resume else {}
+        self._earlier = read_record(self._folder).relays if self._offers else {}
+        self._answers: defaultdict[str, dict[str, list[Observation]]] = defaultdict(dict)
+        self._refused: set[str] = set()  # relays for which the source refused something
+        self._unanswered: dict[Path, int] = {}
+        self.answered: set[str] = set()  # relays with results that the record lacks
+        for home, manifest in self._offers.items():
+            self._read(home / SHEET_NAME, manifest)
+
+    def _read(self, sheet: Path, manifest: Manifest) -> None:
+        results = read_sheet(sheet, manifest)
+        if len(results) < len(manifest.shots):
+            self._unanswered[sheet.parent] = len(manifest.shots) - len(results)
+        for relay in dict.fromkeys(each.relay for each in manifest.shots):
+            *files, wiring = manifest.shots_of(relay)
+            if any(each.number in results for each in files) and not results.get(wiring.number):
+                raise InputError(
+                    f"{sheet}: shot {wiring.number} proves the wiring, so no result for {relay} counts until "
+                    "it has tripped. Check that the playback drives the relay and times its contact, then "
+                    "play the files again"
+                )
+            judged = [s for s in self._earlier[relay].shots if s.observation.method == SHEET_METHOD]
+            for key in dict.fromkeys(each.key for each in files):
+                alike = [each for each in files if each.key == key]
+                seen = [_seen(each, results, manifest) for each in alike if each.number in results]
+                before = [shot.observation for shot in judged if shot.key in alike[0].serves]
+                if any(observation not in seen for observation in before):
+                    raise InputError(
+                        f"{sheet}: the result of shot {alike[0].number} is not the one that was judged. "
+                        "Restore it; a record keeps its results, so a correction needs a new run"
+                    )
+                if len(seen) == len(alike):
+                    self._answers[relay][key] = seen
+                    self.answered.update([] if before else [relay])
+
+    def player(self, relay: Relay) -> Player:
+        answers = self._answers[relay.name]
+
+        def refusal(stimulus: Stimulus) -> str | None:
+            self._refused.add(relay.name)
+            return None if answers and Shot("", stimulus).stimulus_key in answers else _NO_RESULT
+
+        earlier = self._earlier.get(relay.name)
+        abilities = replace(file_abilities(DEFAULT_ACCURACY), refusal=refusal)
+        return _Answered(
+            abilities, answers, Counter(s.key for s in earlier.proved_shots) if earlier else Counter()
+        )
+
+    def offer(self, rehearsal: Rehearsal, record: Record) -> str:
+        """Write the files that would settle checks that were not run. Gives what to do with them, if any."""
+        listed: list[ExportedShot] = []
+        shots: list[Shot] = []
+        accuracy = DEFAULT_ACCURACY
+        for relay in rehearsal.job.relays:
+            run = record.relays[relay.name]
+            if relay.name not in self._refused or not run.finished or not _not_run(run.checks):
+                continue
+            with self._bench_for(relay) as bench:
+                accuracy = _played_back(bench.source.accuracy)
+                for file, shot in self._files(rehearsal, record, relay, bench):
+                    listed.append(file.model_copy(update={"number": len(listed) + 1}))
+                    shots.append(shot)
+        if shots:
+            folder = next(each for each in _names(self._folder) if not (each / MANIFEST_NAME).exists())
+            manifest = Manifest(
+                plan=PLAN, start=record.start, accuracy=accuracy, shots=listed, left_over=True
+            )
+            write_export(folder, manifest, shots)
+            self._unanswered[folder] = len(shots)
+        return "\n".join(
+            f"What this source cannot play is in {folder / 'shots'}: {counted(files, 'COMTRADE file')} with "
+            f"no result yet. Play them from the test set's own software, fill in {folder / SHEET_NAME}, "
+            f"then give this command again with --resume --out {self._folder}"
+            for folder, files in self._unanswered.items()
+        )
+
+    def _files(
+        self, rehearsal: Rehearsal, record: Record, relay: Relay, bench: Bench
+    ) -> Iterator[tuple[ExportedShot, Shot]]:
+        """One file serves every element that needs its stimulus. The last must trip."""
+        expectations = rehearsal.expectations(relay)
+        offered = {each.key for manifest in self._offers.values() for each in manifest.shots_of(relay.name)}
+        wanted: defaultdict[str, list[Shot]] = defaultdict(list)
+        for shot in _wanted(rehearsal, record, relay, bench):
+            wanted[shot.stimulus_key] += [shot] * (shot.stimulus_key not in offered)
+        wiring = proof.proof_shot(relay, expectations, lambda shot: not bench.limits.excess(shot.stimulus))
+        if wiring is None or not any(wanted.values()):
+            return
+        for alike in [*filter(None, wanted.values()), [wiring]]:
+            first, uses = alike[0], Counter(shot.key for shot in alike)
+            stimulus = _with_start_up(first, relay, expectations, bench)
+            file = ExportedShot(
+                number=0, relay=relay.name, key=first.stimulus_key, duration_s=stimulus.duration_s,
+                element=first.element if len(uses) == 1 else None, name=first.name, serves=tuple(uses),
+                lead_s=stimulus.event_s - first.stimulus.event_s,
+            )  # fmt: skip
+            yield from [(file, replace(first, stimulus=stimulus))] * max(uses.values())
+
+
+class _Answered:
+    def __init__(self, abilities: Abilities, answers: Answers, taken: Counter[str]) -> None:
+        self.abilities, self._answers, self._taken = abilities, answers, taken
+
+    def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
+        left = self._answers.get(shot.stimulus_key, ())[self._taken[shot.key] :]
+        self._taken[shot.key] += 1
+        return (left[0], shot.stimulus.duration_s) if left else None
+
+
+def _wanted(rehearsal: Rehearsal, record: Record, relay: Relay, bench: Bench) -> list[Shot]:
+    """Go through the run again on its recorded shots, with the model standing in for the playback."""
+    run, expectations, abilities = (
+        record.relays[relay.name],
+        rehearsal.expectations(relay),
+        Abilities.of(bench),
+    )
+    draft = Record(record.start)
+    draft.shot_count, draft.method = record.shot_count, record.method
+    draft.relays[relay.name] = RelayRun(run.name, run.settings, proved_shots=list(run.proved_shots))
+    writer = RecordWriter(record.start.model_copy(update={"method": record.method}), None, draft)
+    played: dict[int, Shot] = {}
+
+    def keep(shot: Shot, entry: ShotEntry) -> None:
+        if abilities.refusal(shot.stimulus):
+            played[entry.number] = shot
+
+    def model(own: Abilities) -> ModelPlayer:
+        return ModelPlayer(own, expectations, lambda _stimulus: 0.0)
+
+    session = Session(
+        relay, model(abilities), writer, expectations, rehearsing=True,
+        as_found=run.connection.as_found if run.connection else None,
+        on_shot=keep,
+        by_file=model(replace(file_abilities(DEFAULT_ACCURACY), refusal=bench.limits.excess)),
+    )  # fmt: skip
+    perform(rehearsal.job, session)
+    checks = draft.relays[relay.name].checks
+    if _named(run.checks, lambda verdict: verdict == Verdict.FAIL) - _named(checks, lambda _verdict: True):
+        return []  # a file would take the place of a shot that the relay failed
+    # What the bench could test in another way needs no file.
+    settled = _named(run.checks, lambda _verdict: True) - _not_run(run.checks)
+    cited = {n for check in checks if (check.element, check.name) not in settled for n in check.shots}
+    return [shot for number, shot in played.items() if number in cited]
+
+
+def _named(checks: Sequence[Check], chosen: Callable[[Verdict], bool]) -> set[tuple[str | None, str]]:
+    return {(check.element, check.name) for check in checks if chosen(check.verdict)}
+
+
+def _not_run(checks: Sequence[Check]) -> set[tuple[str | None, str]]:
+    return _named(checks, lambda verdict: verdict == Verdict.NOT_RUN)
+
+
+def _with_start_up(shot: Shot, relay: Relay, expectations: Expectations, bench: Bench) -> Stimulus:
+    """A file starts from a dead bus, and a relay that is still blocked would seem to hold."""
+    extra_s = START_UP_S if blocks_at_start_up(relay) else 0.0
+    longer = lengthened(shot.stimulus, extra_s, relay, healthy=expectations.picked_up_early(shot))
+    return shot.stimulus if bench.limits.excess(longer) else longer
+
+
+def _played_back(accuracy: SourceAccuracy) -> SourceAccuracy:
+    return replace(accuracy, start_s=max(accuracy.start_s, DEFAULT_ACCURACY.start_s))
+
+
+def _seen(file: ExportedShot, results: Results, manifest: Manifest) -> Observation:
+    trip = results[file.number]
+    contact = trip and trip.shifted(-file.lead_s, manifest.accuracy.start_s)
+    return Observation(method=SHEET_METHOD, contact=contact)
+
+
+def _names(folder: Path) -> Iterator[Path]:
+    return (folder / (FOLDER_NAME + (f"-{number}" if number > 1 else "")) for number in count(1))
+
+
+def _offers_in(folder: Path) -> list[Path]:
+    return list(takewhile(lambda each: (each / MANIFEST_NAME).exists(), _names(folder)))
