@@ -99,7 +99,8 @@ def test_switching_the_voltage_on_trips_nothing(design):
 
 @given(st.floats(0.3, 0.9))
 def test_after_a_cut_nothing_comes_from_the_rest_of_the_waveform(cut_s):
-    count = int(np.ceil(cut_s * STEP.rate_hz))
+    count = round(cut_s * STEP.rate_hz)
+    cut_s = count / STEP.rate_hz
     shorter = Waveform(STEP.rate_hz, {name: samples[:count] for name, samples in STEP.channels.items()})
     (cut, clock), (ended, other_clock) = playing(), playing(waveform=shorter)
     clock.sleep(cut_s)
