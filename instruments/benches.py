@@ -1,17 +1,19 @@
 """Benches in the form that the runner takes: a function from a relay to its bench."""
 
 import contextlib
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from hil.bench import Bench
 from hil.relay import Relay
 from hil.runner import BenchFor
-from instruments.benchfile import load_bench
+from instruments.benchfile import load_bench, load_panel
+from instruments.sim.faults import Faults
 from instruments.wirelog import WireLog
 
-__all__ = ["bench_file", "simulated"]
+__all__ = ["bench_file", "panel_file", "simulated", "simulated_panel"]
+
+PanelFor = Callable[[Sequence[Relay]], contextlib.AbstractContextManager[Mapping[str, Bench]]]
 
 TYPICAL_SPREAD = 0.2  # of the tolerance: a data sheet bounds the worst relay, and most are far inside it
 
@@ -19,6 +21,11 @@ TYPICAL_SPREAD = 0.2  # of the tolerance: a data sheet bounds the worst relay, a
 def bench_file(path: str | Path, *, wire_log: WireLog | None = None) -> BenchFor:
     """The instruments that a bench file names. `hil.runner.run` energises them without asking."""
     return lambda relay: contextlib.nullcontext(load_bench(path, relay, wire_log=wire_log))
+
+
+def panel_file(path: str | Path, *, wire_log: WireLog | None = None) -> PanelFor:
+    """As `bench_file`, for relays that hang on one source: a bench for each, by name."""
+    return lambda relays: contextlib.nullcontext(load_panel(path, relays, wire_log=wire_log))
 
 
 def simulated(
@@ -34,17 +41,19 @@ def simulated(
     """A simulated bench, with `kind` as for --bench. `actual` is what a relay, by name, is really set to."""
     from instruments.sim.bench import SimulatedBench, parse_bench_text
     from instruments.sim.relay.habits import named_habits
+    from instruments.sim.station import own_seed
 
-    options = parse_bench_text(kind) | ({"habits": named_habits(habits)} if habits else {})
+    options = parse_bench_text(kind)
+    habits = named_habits(habits)
 
     @contextlib.contextmanager
     def bench_for(relay: Relay) -> Iterator[Bench]:
-        own_seed = seed + zlib.crc32(relay.name.encode(errors="replace"))  # each relay has its own errors
         with SimulatedBench(
             relay,
             actual=(actual or {}).get(relay.name),
-            seed=own_seed,
+            seed=own_seed(seed, relay),
             defects=defects,
+            habits=habits,
             spread=spread,
             wire_log=wire_log,
             **options,
@@ -52,3 +61,38 @@ def simulated(
             yield sim.bench
 
     return bench_for
+
+
+def simulated_panel(
+    kind: str = "sim",
+    *,
+    actual: Mapping[str, Relay] | None = None,
+    defects: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    habits: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    seed: int = 0,
+    spread: float = TYPICAL_SPREAD,
+    wire_log: WireLog | None = None,
+    crossed: Sequence[str] = (),
+    dead: Collection[str] = (),
+    unplugged: Collection[str] = (),
+    faults: Faults | None = None,
+) -> PanelFor:
+    """As `simulated`, with all the relays on one source. Defects and habits may be given by relay.
+
+    Two `crossed` relays have their contact wires swapped. A `dead` relay has no power, and an `unplugged`
+    one has no link.
+    """
+    from instruments.sim.bench import parse_bench_text
+    from instruments.sim.panel import SimulatedPanel
+
+    options = parse_bench_text(kind)
+
+    @contextlib.contextmanager
+    def panel_for(relays: Sequence[Relay]) -> Iterator[Mapping[str, Bench]]:
+        with SimulatedPanel(
+            relays, actual=actual, seed=seed, defects=defects, habits=habits, spread=spread, crossed=crossed,
+            dead=dead, unplugged=unplugged, faults=faults, wire_log=wire_log, **options,
+        ) as sim:  # fmt: skip
+            yield sim.benches
+
+    return panel_for

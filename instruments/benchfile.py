@@ -3,7 +3,8 @@
 import functools
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from importlib.metadata import EntryPoint, entry_points
@@ -19,9 +20,9 @@ from hil.limits import Limits
 from hil.relay import Relay
 from hil.tomlfile import Table, read_toml, validate
 from instruments.driver import Context
+from instruments.setup.panel import Panel, Seat
+from instruments.setup.templates import PLACEHOLDER
 from instruments.wirelog import WireLog
-
-PLACEHOLDER = "FILL-IN"
 
 _ON_THIS_COMPUTER = re.compile(r"(::|//)(127\.0\.0\.1|localhost):")
 _GROUPS = {"source": "relay_hil.sources", "timer": "relay_hil.timers", "relay": "relay_hil.links"}
@@ -37,6 +38,7 @@ class BenchFile(Table):
     timer: dict[str, Any] | None = None
     relay: dict[str, Any] | None = None
     inputs: dict[str, str] = Field(default_factory=dict)  # the relay's output on each timer input
+    panel: Panel | None = None
 
 
 @functools.cache
@@ -53,34 +55,130 @@ def load_bench(path: str | Path, relay: Relay | None, *, wire_log: WireLog | Non
     )
 
 
+def load_panel(
+    path: str | Path, relays: Sequence[Relay], *, wire_log: WireLog | None = None
+) -> dict[str, Bench]:
+    path = Path(path)
+    context = Context(RealClock(), None, path.parent, wire_log or WireLog())
+    return make_panel(read_toml(path), relays, context, str(path))
+
+
 def make_bench(tables: Mapping[str, Any], context: Context, where: str) -> Bench:
+    """Of a panel, the bench of the context's relay; with no relay, that of the first."""
+    file = _read(tables, where)
+    name = context.relay.name if context.relay else next(iter(file.panel.relays)) if file.panel else ""
+    return _benches(file, {name: context.relay}, context, where)[name]
+
+
+def make_panel(
+    tables: Mapping[str, Any], relays: Sequence[Relay], context: Context, where: str
+) -> dict[str, Bench]:
+    """A bench for each relay, by name. They share the source, the clock, the limits and any [timer]."""
+    file, names = _read(tables, where), require_distinct_names(relays)
+    if file.panel is None and len(names) > 1:
+        raise InputError(
+            f"{where}: to test {len(names)} relays together, add a [panel] that says what watches each; "
+            "hil bench init --panel SETTINGS writes one"
+        )
+    return _benches(file, dict(zip(names, relays, strict=True)), context, where)
+
+
+def require_distinct_names(relays: Sequence[Relay]) -> list[str]:
+    names = [relay.name for relay in relays]
+    if not names:
+        raise InputError("a panel needs at least one relay")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"two relays of the panel are named {twice[0]!r}; rename one")
+    return names
+
+
+def _read(tables: Mapping[str, Any], where: str) -> BenchFile:
     if unfilled := next(_placeholders(tables, ""), None):
         raise InputError(f"{where}: {unfilled}: replace {PLACEHOLDER} with this bench's own value")
     file = validate(BenchFile, tables, where)
-    context = replace(context, inputs=file.inputs)
-    source = _driver("source", file.source, context, where)
-    timer = None if file.timer is None else _driver("timer", file.timer, context, where)
-    link = None if file.relay is None else _driver("relay", file.relay, context, where)
-    addresses = [
-        *_addresses(source, file.source),
-        *_addresses(timer, file.timer),
-        *_addresses(link, file.relay),
-    ]
-    if twice := [address for address in addresses if addresses.count(address) > 1]:
-        raise InputError(f"{where}: two instruments have the address {twice[0]}; give each its own")
+    if file.panel and (file.relay is not None or file.inputs):
+        table, key = ("relay", "link") if file.relay is not None else ("inputs", "inputs")
+        raise InputError(
+            f"{where}: in a panel, each relay has its own {key}; move [{table}] to [panel.relays]"
+        )
+    return file
+
+
+def _benches(
+    file: BenchFile, relays: Mapping[str, Relay | None], context: Context, where: str
+) -> dict[str, Bench]:
+    panel = file.panel
+    if panel:
+        panel.require(list(relays), where)
+    inputs = panel.shared_inputs if panel else file.inputs
+    context = replace(context, relay=next(iter(relays.values())), inputs=inputs)
+    source = _driver("source", file.source, context, f"{where}: [source]")
+    shared = None if file.timer is None else _driver("timer", file.timer, context, f"{where}: [timer]")
+    common = [*_addresses(source, file.source), *_addresses(shared, file.timer)]
     if file.simulated and not all(map(_ON_THIS_COMPUTER.search, _addresses(source, file.source))):
         # A simulated bench is energised without asking.
         raise InputError(f"{where}: the source is not on this computer, so remove 'simulated = true'")
     if hasattr(source, "arm"):
-        if timer is not None:
+        if shared is not None:
             raise InputError(f"{where}: this source has its own timer; remove [timer]")
-        timer = source
-    if timer is None and link is None:
-        raise InputError(f"{where}: nothing could see the relay trip; add [timer], [relay] or both")
-    _check_inputs(file.inputs, timer, where)
-    return Bench(
-        source, timer, link, context.clock, file.limits, file.simulated, tuple(addresses), file.inputs
-    )
+        shared = source
+    benches, taken = {}, list(common)
+    timer: Any
+    for name, relay in relays.items():
+        if panel:
+            seat, place = panel.relays[name], f"{where}: [panel.relays.{_key(name)}]"
+            own = replace(context, relay=relay, inputs=seat.inputs, wire_log=context.wire_log.of(name))
+            timer, link = _seated(seat, source, shared, own, place)
+            _check_current_limit(panel, source, relay, where)
+        else:
+            seat, place = Seat(inputs=file.inputs, link=file.relay), where
+            timer = shared
+            link = None if seat.link is None else _driver("relay", seat.link, context, f"{where}: [relay]")
+            if timer is None and link is None:
+                raise InputError(f"{where}: nothing could see the relay trip; add [timer], [relay] or both")
+        _check_inputs(seat.inputs, timer, place)
+        addresses = [*(_addresses(timer, seat.timer) if seat.timer else ()), *_addresses(link, seat.link)]
+        if hasattr(timer, "follow"):  # it has no start pulse, and takes time zero from the source
+            timer.follow(source)
+        if link is None and (panel is None or seat.timer) and getattr(timer, "signals", None):
+            link = timer  # it hears the relay's bits too
+        taken += addresses
+        benches[name] = Bench(
+            source,
+            timer,
+            link,
+            context.clock,
+            file.limits,
+            file.simulated,
+            (*common, *addresses),
+            seat.inputs,
+        )
+    if twice := [address for address, count in Counter(taken).items() if count > 1]:
+        raise InputError(f"{where}: two instruments have the address {twice[0]}; give each its own")
+    return benches
+
+
+def _seated(seat: Seat, source: object, shared: object, context: Context, where: str) -> tuple[Any, Any]:
+    """The timer and the link of one relay of a panel."""
+    timer = shared if seat.inputs else None
+    if seat.timer is not None:
+        if shared is source:
+            raise InputError(f"{where}: this source has its own timer; name its inputs, and remove the timer")
+        timer = _driver("timer", seat.timer, context, f"{where} timer")
+    link = None if seat.link is None else _driver("relay", seat.link, context, f"{where} link")
+    if timer is None and link is None and not seat.inputs:
+        raise InputError(f"{where}: nothing could see this relay trip; give it inputs, a timer or a link")
+    return timer, link
+
+
+def _check_current_limit(panel: Panel, source: object, relay: Relay | None, where: str) -> None:
+    """A source that limits its current would lower the voltage, and no reading would show it."""
+    limit_a = getattr(source, "current_limit_a", None)
+    if relay and limit_a and (drawn_a := panel.total_burden_va / relay.nominal_v) > limit_a:
+        raise InputError(
+            f"{where}: the relays draw {drawn_a:.3g} A on each phase, over the source's current_limit of "
+            f"{limit_a:g} A; raise it, or hang fewer of them on this source"
+        )
 
 
 def _check_inputs(inputs: Mapping[str, str], timer: object, where: str) -> None:
@@ -104,14 +202,12 @@ def _driver(role: str, table: Mapping[str, Any], context: Context, where: str) -
     name = keys.pop("driver", None)
     if not isinstance(name, str) or name not in known:
         cause = "the key 'driver' is missing" if name is None else f"no driver is named {name!r}"
-        raise InputError(f"{where}: [{role}]: {cause}; use one of {', '.join(sorted(known))}")
+        raise InputError(f"{where}: {cause}; use one of {', '.join(sorted(known))}")
     try:
         driver = known[name].load()
     except (ImportError, AttributeError) as error:
-        raise InputError(
-            f"{where}: [{role}]: the driver {name!r} is broken ({error}); reinstall it"
-        ) from None
-    return driver(validate(driver.Config, keys, f"{where}: [{role}]"), context)
+        raise InputError(f"{where}: the driver {name!r} is broken ({error}); reinstall it") from None
+    return driver(validate(driver.Config, keys, where), context)
 
 
 def _addresses(driver: object, table: Mapping[str, Any] | None) -> list[str]:

@@ -1,10 +1,11 @@
 """All traffic with the instruments, in a form that a driver test can replay."""
 
+import copy
 import json
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 MASK = b"********"
 
@@ -23,6 +24,13 @@ class WireLog:
         self._path = path
         self._secrets: set[bytes] = set()
         self._lock = threading.Lock()
+        self._suffix = ""
+
+    def of(self, relay: str) -> Self:
+        """The same log, for the devices of one relay of a panel."""
+        view = copy.copy(self)
+        view._suffix = f" of {relay}"
+        return view
 
     def hide(self, secret: bytes) -> None:
         """Mask `secret` in every later message. Log a reply whole, so that no echo of it is split."""
@@ -34,6 +42,7 @@ class WireLog:
             return
         for secret in self._secrets:
             data = data.replace(secret, MASK)
+        device += self._suffix
         line = json.dumps({"device": device, "direction": direction, "data": data.decode("latin-1")})
         try:
             with self._lock, self._path.open("a", encoding="ascii") as file:

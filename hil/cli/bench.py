@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,10 +16,10 @@ from hil.errors import InputError
 from hil.phrases import printable
 from hil.relay import Relay
 from hil.verdict import EXIT_STATUS, Verdict
-from instruments.benchfile import PLACEHOLDER, load_bench
+from instruments.benchfile import load_bench
 from instruments.setup.check import Finding, check_bench
 from instruments.setup.kinds import LINKS, SOURCES, parse_kind
-from instruments.setup.templates import template
+from instruments.setup.templates import PLACEHOLDER, template
 from instruments.sim.rig import MISWIRINGS
 from instruments.wirelog import WireLog
 
@@ -92,19 +92,25 @@ def _bench(args: argparse.Namespace, relay: Relay) -> Iterator[Bench]:
         yield load_bench(args.bench, relay, wire_log=wire_log)
 
 
-def _check(args: argparse.Namespace) -> int:
+def check(
+    args: argparse.Namespace, may_energise: Callable[[Bench], bool], report: Callable[[Finding], None] | None
+) -> tuple[list[Finding], int, str]:
+    """The findings, the exit status and a sentence that sums them up."""
     relay = one_relay(settings.load(args).relays, args.name, args.settings)
     with _bench(args, relay) as bench:
-        findings = check_bench(
-            bench, relay, lambda: args.yes or bench.simulated or _agrees(), None if args.json else _print
-        )
+        findings = check_bench(bench, relay, lambda: may_energise(bench), report)
     statuses = {finding.status for finding in findings}
     if "problem" in statuses:
-        status, summary = BENCH_ERROR, "Mend that, then check again; the later checks wait for it."
-    elif findings[-1].status != "ok":
-        status, summary = EXIT_STATUS[Verdict.INCONCLUSIVE], "The check is not complete."
-    else:
-        status, summary = 0, "No problem was found." if "skipped" in statuses else "The bench is ready."
+        return findings, BENCH_ERROR, "Mend that, then check again; the later checks wait for it."
+    if findings[-1].status != "ok":
+        return findings, EXIT_STATUS[Verdict.INCONCLUSIVE], "The check is not complete."
+    return findings, 0, "No problem was found." if "skipped" in statuses else "The bench is ready."
+
+
+def _check(args: argparse.Namespace) -> int:
+    findings, status, summary = check(
+        args, lambda bench: args.yes or bench.simulated or _agrees(), None if args.json else _print
+    )
     print(
         json.dumps({"format": 1, "findings": list(map(asdict, findings))}, indent=2) if args.json else summary
     )

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from instruments.benchfile import PLACEHOLDER
 from instruments.setup.kinds import SOURCES
+
+PLACEHOLDER = "FILL-IN"
 
 _HEAD = f"""\
 # A relay-hil bench. Replace each {PLACEHOLDER}, then run: hil bench check RELAY --bench THIS_FILE

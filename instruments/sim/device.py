@@ -19,9 +19,11 @@ class StalledError(Exception):
 
 class SimulatedDevice(ABC):
     role: Literal["source", "timer"]
+    place = 0  # in a panel, of the relay that it serves
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
+        self.faults = rig.faults.at(self.place)
         self._closed = False
         self._server = LoopbackServer(self._serve)
         self.address = f"TCPIP0::{HOST}::{self._server.port}::SOCKET"
@@ -44,7 +46,7 @@ class SimulatedDevice(ABC):
         """Let the bench time pass that a client would spend on a reply that never comes."""
 
     def strikes(self, fault: str) -> bool:
-        return self.rig.faults.strikes(self.role, fault)
+        return self.faults.strikes(self.role, fault)
 
     def _serve(self, connection: socket.socket) -> None:
         errors: list[str] = []
@@ -62,9 +64,9 @@ class SimulatedDevice(ABC):
         """False to hang up."""
         rig = self.rig
         with rig.lock:
-            rig.faults.count_message(self.role)
-            chance = random.Random(rig.faults.messages[self.role]) if rig.faults.waiting else None
-            if rig.faults.lasts(self.role, "dead-link"):
+            self.faults.count_message(self.role)
+            chance = random.Random(self.faults.messages[self.role]) if self.faults.waiting else None
+            if self.faults.lasts(self.role, "dead-link"):
                 self.run_out(message)
                 return True
             dropped = self.strikes("dropped-link")

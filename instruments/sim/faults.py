@@ -1,8 +1,9 @@
 """Bench faults that the simulators can inject."""
 
+import copy
 from collections import Counter
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 DeviceRole = Literal["source", "timer", "relay"]
 
@@ -37,6 +38,14 @@ class Faults:
         self.waiting = list(faults)
         self.struck: list[Fault] = []
         self.messages: Counter[DeviceRole] = Counter()
+        self._place = 0
+        self._places: set[tuple[DeviceRole, str, int]] = set()  # where each has struck
+
+    def at(self, place: int) -> Self:
+        """The same faults, for the devices of one relay of a panel. One that stays, stays where it struck."""
+        view = copy.copy(self)
+        view._place = place
+        return view
 
     def count_message(self, device: DeviceRole) -> None:
         self.messages[device] += 1
@@ -47,10 +56,11 @@ class Faults:
             if (fault.device, fault.name) == (device, name) and self.messages[device] >= fault.after_messages:
                 self.waiting.remove(fault)
                 self.struck.append(fault)
+                self._places.add((device, name, self._place))
                 return True
         return False
 
     def lasts(self, device: DeviceRole, name: str) -> bool:
         """True from then on, for a fault that stays."""
         self.strikes(device, name)
-        return any((fault.device, fault.name) == (device, name) for fault in self.struck)
+        return (device, name, self._place) in self._places

@@ -16,7 +16,8 @@ _HIGH_V = {1: 3.3, 2: 5.0}  # the start pulse and the wetted contact
 class SimulatedCounter(ScpiDevice):
     """It sees an edge only with DC coupling and a fixed level that the signal crosses.
 
-    It has no debounce: each bounce of a contact is an edge.
+    It has no debounce: each bounce of a contact is an edge. In a panel, the counter at each
+    `place` has the rig's next input.
     """
 
     role = "timer"
@@ -47,7 +48,8 @@ class SimulatedCounter(ScpiDevice):
         "ABORt": "_abort",
     }
 
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, place: int = 0) -> None:
+        self.place = place
         self._configured = False
         self._window_s: tuple[float, float] | None = None
         self._reading: float | None = None
@@ -84,7 +86,7 @@ class SimulatedCounter(ScpiDevice):
         now_s = self.rig.clock.now_s()
         if now_s < self._outcome()[0]:
             raise ScpiError(-213, "INIT ignored")
-        self.rig.pulses.clear()
+        del self.rig.pulses[:-1]  # another counter may still need the latest
         timeout_s, hold_off_s = self.state["timeout", 1], self._hold_off_s()
         timeout_s = 2 * hold_off_s if timeout_s < hold_off_s else timeout_s
         self._window_s, self._reading = (now_s + _ARMING_S, now_s + timeout_s), None
@@ -128,10 +130,12 @@ class SimulatedCounter(ScpiDevice):
         rising = self.state["slope", 1] == "POS"
         edges = (pulse.time_s + (pulse.rising != rising) * pulse.width_s for pulse in self.rig.pulses)
         start_s = next((edge_s for edge_s in edges if edge_s >= armed_s), None)
-        plugged = not self.rig.faults.lasts("timer", "start-unplugged")
+        plugged = not self.faults.lasts("timer", "start-unplugged")
         if start_s is not None and plugged and self._sees_edges(1) and self._sees_edges(2):
             closing = self.state["slope", 2] == "POS"
-            stop_s = self.rig.trip_circuit_edge_s(closing, start_s + self._hold_off_s(), end_s)
+            stop_s = self.rig.trip_circuit_edge_s(
+                closing, start_s + self._hold_off_s(), end_s, self.place + 1
+            )
             if stop_s is not None:
                 return stop_s, stop_s - start_s
         return end_s, _NO_EDGE

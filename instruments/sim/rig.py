@@ -100,26 +100,27 @@ class Rig:
 
     def input_edges_s(self, number: int = 1, until_s: float = math.inf) -> Sequence[float]:
         """Each closing and opening of a timer input's circuit in turn. It may close at minus infinity."""
-        if self.faults.lasts("timer", "contact-closed"):
-            return [-math.inf]
-        if number not in self.inputs or self._trip_wire_open():
+        if (wire := self.inputs.get(number)) is None:
             return []
-        wire = self.inputs[number]
+        faults = self.faults.at(wire.relay)
+        if faults.lasts("timer", "contact-closed"):
+            return [-math.inf]
+        if self.miswiring.trip_wire_open or faults.lasts("timer", "stop-unplugged"):
+            return []
         edges_s = self.relays[wire.relay].contact_edges_s(wire.output, until_s)
         return [-math.inf, *edges_s] if self.miswiring.normally_closed else edges_s
 
     def trip_circuit_closed(self, at_s: float, number: int = 1) -> bool:
         return bisect_right(self.input_edges_s(number, at_s), at_s) % 2 == 1
 
-    def trip_circuit_edge_s(self, closing: bool, after_s: float, until_s: float) -> float | None:
-        """When the first input next closes, or opens. Bounce counts."""
-        edges_s = self.input_edges_s(1, until_s)[0 if closing else 1 :: 2]
+    def trip_circuit_edge_s(
+        self, closing: bool, after_s: float, until_s: float, number: int = 1
+    ) -> float | None:
+        """When an input next closes, or opens. Bounce counts."""
+        edges_s = self.input_edges_s(number, until_s)[0 if closing else 1 :: 2]
         return next(
             (edge_s for edge_s in edges_s[bisect_right(edges_s, after_s) :] if edge_s <= until_s), None
         )
-
-    def _trip_wire_open(self) -> bool:
-        return self.miswiring.trip_wire_open or self.faults.lasts("timer", "stop-unplugged")
 
     def wait_until(self, due_s: Callable[[], float]) -> None:
         """Block as a device would. In real time, `due_s` is asked again whenever any device has acted."""

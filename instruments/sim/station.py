@@ -1,12 +1,14 @@
 """What a kind of simulated bench is given to set itself up, and what it gives back."""
 
 import contextlib
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
+from hil.clock import Clock
 from hil.relay import Relay
-from instruments.sim.faults import DeviceRole
+from instruments.sim.faults import DeviceRole, Faults
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Rig, Wire
 from profiles.waveform import VOLTAGES
@@ -28,21 +30,62 @@ class Energiser(Protocol):
 _Server = TypeVar("_Server", bound=_Closable)
 
 
+def own_seed(seed: int, relay: Relay) -> int:
+    """Each relay has its own errors, and the same ones alone as in a panel."""
+    return seed + zlib.crc32(relay.name.encode(errors="replace"))
+
+
+@dataclass(frozen=True)
+class ForetoldClock:
+    """Says how far time is about to move."""
+
+    clock: Clock
+    foretell: Callable[[float], None]
+
+    def now_s(self) -> float:
+        return self.clock.now_s()
+
+    def sleep(self, duration_s: float) -> None:
+        self.foretell(self.clock.now_s() + duration_s)
+        self.clock.sleep(duration_s)
+
+
+@dataclass(frozen=True)
+class Member:
+    """One relay on the bench."""
+
+    approved: Relay
+    relay: SimulatedRelay
+    faults: Faults  # of its link
+    contacts_of: int | None = 0  # the place of the relay whose contacts its wires truly reach
+
+    @property
+    def outputs(self) -> list[str]:
+        """Those that its elements drive; the trip output comes first."""
+        driven = dict.fromkeys(element.output or "" for element in self.approved.enabled_elements)
+        return sorted(driven, key=bool) or [""]
+
+
 @dataclass(frozen=True)
 class Site:
     rig: Rig
-    relay: SimulatedRelay
-    approved: Relay
+    members: Sequence[Member]  # in the order of `rig.relays`
     servers: contextlib.ExitStack
     options: Mapping[str, Any]  # those of this kind alone
 
     @property
     def channels(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(VOLTAGES + self.approved.channels))
+        measured = (name for member in self.members for name in member.approved.channels)
+        return tuple(dict.fromkeys((*VOLTAGES, *measured)))
 
     @property
     def most_v(self) -> float:
-        return max(2 * self.approved.nominal_v, 300.0)  # a common continuous rating of a voltage input
+        """300 V is a common continuous rating of a voltage input."""
+        return max(300.0, *(2 * member.approved.nominal_v for member in self.members))
+
+    @property
+    def nominal_a(self) -> float:
+        return min(member.approved.nominal_a for member in self.members)
 
     def keep(self, server: _Server) -> _Server:
         """Close it with the bench."""
@@ -56,18 +99,39 @@ class Site:
         )
         return {"timeout": "0.5 s" if waits else "30 s"}
 
-    def wire_inputs(self, count: int) -> dict[str, Any]:
-        """Put one of the relay's outputs on each timer input. Gives the bench file's [inputs], if any."""
-        driven = dict.fromkeys(element.output or "" for element in self.approved.enabled_elements)
-        outputs = sorted(driven, key=bool)[:count] or [""]  # the trip output comes first
-        self.rig.inputs = {number: Wire(output) for number, output in enumerate(outputs, 1)}
-        names = {str(number): wire.output for number, wire in self.rig.inputs.items()}
-        return {} if outputs == [""] else {"inputs": names}
+    def wire_inputs(self, count: int) -> list[dict[str, str]]:
+        """Put one output on each timer input: every relay's first, then their second, while inputs last.
+
+        Gives each relay's [inputs].
+        """
+        wanted = sorted(
+            (rank, place) for place, each in enumerate(self.members) for rank in range(len(each.outputs))
+        )
+        inputs: list[dict[str, str]] = [{} for _ in self.members]
+        self.rig.inputs = {}
+        for number, (rank, place) in enumerate(wanted[:count], 1):
+            inputs[place][str(number)] = self.members[place].outputs[rank]
+            if (reached := self.members[place].contacts_of) is not None:
+                outputs = self.members[reached].outputs
+                self.rig.inputs[number] = Wire(outputs[rank % len(outputs)], reached)
+        return inputs
+
+    def share_inputs(self, count: int) -> list[dict[str, Any]]:
+        """The seats on a source's own timer."""
+        return [{"inputs": inputs} if inputs else {} for inputs in self.wire_inputs(count)]
 
 
 @dataclass(frozen=True)
 class Station:
-    tables: Mapping[str, Any]  # of the bench file: "source", and any of "timer", "relay" and "inputs"
+    tables: Mapping[str, Any]  # of the bench file, and common to all relays: "source" at least
     sources: Sequence[Energiser]
     foretell: Callable[[float], None] | None = None  # told the time that the clock is about to move to
+    seats: Sequence[Mapping[str, Any]] = ()  # for each member, any of "inputs", "timer" and "relay"
     start_edge: str = field(default="rising", kw_only=True)  # of the pulse that starts a counter
+
+    @property
+    def outputs_on(self) -> bool:
+        return any(source.outputs_on for source in self.sources)
+
+    def clock(self, plain: Clock) -> Clock:
+        return ForetoldClock(plain, self.foretell) if self.foretell else plain

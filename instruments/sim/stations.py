@@ -1,9 +1,15 @@
 """Each kind of simulated source, with the part of a bench file that reaches it."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
+from hil.errors import InputError
+from instruments.setup.kinds import SOURCES
 from instruments.sim.ametek import RESOLUTION_HZ, SimulatedAmetek
 from instruments.sim.keysight_33500 import SimulatedGenerator
+from instruments.sim.keysight_53200 import SimulatedCounter
+from instruments.sim.links import serve_link
 from instruments.sim.megger import SimulatedMegger
 from instruments.sim.omicron import SERIAL, CmEngineServer, SimulatedCmEngine
 from instruments.sim.station import MOST_PU_A, Site, Station
@@ -18,7 +24,7 @@ def _generators(site: Site) -> Station:
     for first in range(0, len(site.channels), 2):
         amplifiers = {}
         for output, name in enumerate(site.channels[first : first + 2], 1):
-            most, unit = (site.most_v, "V") if name[0] == "v" else (MOST_PU_A * site.approved.nominal_a, "A")
+            most, unit = (site.most_v, "V") if name[0] == "v" else (MOST_PU_A * site.nominal_a, "A")
             gain = float(f"{1.5 * most / _PEAK_CEILING_V:.3g}")
             amplifiers[output] = (name, gain)
             wiring[name] = {
@@ -66,8 +72,8 @@ def _megger(site: Site) -> Station:
         "amplitude_accuracy": "0.1 %",
         "start_uncertainty": "0.6 ms",
     }
-    tables = {"source": source | site.timeout("source")} | site.wire_inputs(1)
-    return Station(tables, [device], device.generators.keep_playing)
+    tables = {"source": source | site.timeout("source")}
+    return Station(tables, [device], device.generators.keep_playing, site.share_inputs(1))
 
 
 def _omicron(site: Site) -> Station:
@@ -83,9 +89,10 @@ def _omicron(site: Site) -> Station:
     routes = {"second_voltage_route": ("vx", 10), "second_current_route": ("ia2", 15)}
     tables = source | {key: route for key, (name, route) in routes.items() if name in site.channels}
     return Station(
-        {"source": tables | site.timeout("source")} | site.wire_inputs(10),
+        {"source": tables | site.timeout("source")},
         [server],
         server.engine.generators.keep_playing,
+        site.share_inputs(10),
     )
 
 
@@ -95,3 +102,34 @@ STATIONS: dict[str, Callable[[Site], Station]] = {
     "megger": _megger,
     "omicron": _omicron,
 }
+
+
+def set_up(site: Site, source: str, counter: bool, link: str | None) -> Station:
+    """Start the source, and each relay's counter and link where the source has none for it."""
+    if source not in SOURCES:
+        raise InputError(f"there is no simulated source {source!r}; use {', '.join(SOURCES)}")
+    station, rig = STATIONS[source](site), site.rig
+    seats = [dict(seat) for seat in station.seats or [{}] * len(site.members)]
+    if counter and not SOURCES[source].own_timer:
+        for place, (seat, inputs) in enumerate(zip(seats, site.wire_inputs(len(seats)), strict=True)):
+            seat["timer"] = {
+                "driver": "keysight-53200",
+                "address": site.keep(SimulatedCounter(rig, place)).address,
+                "start_edge": station.start_edge,
+            } | site.timeout("timer")
+            seat["inputs"] = {"1": inputs[str(place + 1)]}
+    wrong = {"wrong_model": rig.miswiring.wrong_model, "wrong_baud": rig.miswiring.wrong_baud}
+    for seat, member in zip(seats, site.members, strict=True):
+        if link and "relay" not in seat:
+            clock = station.clock(rig.clock)
+            server = site.keep(serve_link(link, member.relay, member.approved, clock, member.faults, **wrong))
+            seat["relay"] = server.bench_table() | {"reset_targets": True}
+    tables = {"format": 1, "simulated": True, "limits": _limits(site), **station.tables}
+    return replace(station, tables=tables, seats=seats)
+
+
+def _limits(site: Site) -> dict[str, Any]:
+    limits: dict[str, Any] = {"voltage": f"{site.most_v:g} V"}
+    if "ia" in site.channels:  # a common one-second rating is 100 times nominal
+        limits |= {"current": f"{MOST_PU_A * site.nominal_a:g} A", "i2t_a2s": (100 * site.nominal_a) ** 2}
+    return limits

@@ -96,6 +96,7 @@ class AmetekList:
         link = VisaLink("AC source", config.address, config, context, trailer=trailer)
         self._scpi = Scpi(link, "SYSTem:ERRor?", chains=False)
         self.addresses = (config.address,)
+        self.current_limit_a = config.current_limit_a
         self.accuracy = SourceAccuracy(
             # Half a step from rounding a ramp's ends, and half from moving along it in steps.
             config.frequency_accuracy_hz + config.frequency_resolution_hz,

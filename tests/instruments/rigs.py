@@ -10,7 +10,6 @@ from hil.relay import Relay
 from hil.tomlfile import validate
 from instruments.driver import Context
 from instruments.sim.ametek import SimulatedAmetek
-from instruments.sim.bench import ForetoldClock
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.keysight_33500 import SimulatedGenerator
 from instruments.sim.keysight_53200 import SimulatedCounter
@@ -18,6 +17,7 @@ from instruments.sim.megger import SimulatedMegger
 from instruments.sim.omicron import SERIAL, CmEngineServer, SimulatedCmEngine
 from instruments.sim.replay import Replay
 from instruments.sim.rig import Rig
+from instruments.sim.station import ForetoldClock
 from instruments.sources.ametek import AmetekList
 from instruments.sources.keysight_33500 import Keysight33500
 from instruments.sources.megger import MeggerSmrt
