@@ -8,7 +8,7 @@ from hil.model.elements import FrequencyStage, Undercurrent
 from hil.relay import Relay
 from profiles.disturbances.base import polar
 from profiles.program import Program, Segment, Stimulus, sampled
-from profiles.states import Leg, State, render
+from profiles.states import Leg, State, legs_of, render
 from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES, Waveform
 
 LEAD_IN_S = 1.0
@@ -48,10 +48,13 @@ def fitted(stimulus: Stimulus, relay: Relay, load_a: float = 0.0) -> Stimulus:
         if "ia" not in stimulus.channel_names:
             segments = tuple(replace(segment, current_a=load_a) for segment in segments)
         return replace(stimulus, segments=segments, auxiliary=AUXILIARY_VOLTAGE in wanted)
+    if legs := legs_of(stimulus):  # kept, so that a test set's sequencer can play them
+        fit = _fitted_legs(legs, relay, load_a)
+        return stimulus if fit == legs else render(fit, stimulus.rate_hz, stimulus.event_s)
     channels = dict(stimulus.channels)
     if "va" not in channels:
-        steady = Script(relay, (Leg(stimulus.duration_s + 1, healthy(relay), healthy(relay)),))
-        rendered = steady.render(stimulus.rate_hz).channels
+        steady = Leg(stimulus.duration_s + 1, healthy(relay), healthy(relay))
+        rendered = render([steady], stimulus.rate_hz).channels
         channels |= {name: rendered[name][: stimulus.sample_count] for name in VOLTAGES}
     if load_a and channels.keys().isdisjoint(CURRENTS):
         channels |= {
@@ -60,6 +63,27 @@ def fitted(stimulus: Stimulus, relay: Relay, load_a: float = 0.0) -> Stimulus:
     channels.setdefault(AUXILIARY_VOLTAGE, channels["va"])
     kept = {name: samples for name, samples in channels.items() if name in wanted}
     return Waveform(stimulus.rate_hz, kept, stimulus.event_s)
+
+
+def _fitted_legs(legs: tuple[Leg, ...], relay: Relay, load_a: float) -> tuple[Leg, ...]:
+    def fit(state: State) -> State:
+        phasors = balanced(relay, VOLTAGES, relay.nominal_v) | dict(state.phasors)
+        harmonics = dict(state.harmonics)
+        copies = {AUXILIARY_VOLTAGE: ("va", 1.0)}
+        if load_a and phasors.keys().isdisjoint(CURRENTS):
+            copies |= {i: (v, load_a / relay.nominal_v) for v, i in zip(VOLTAGES, CURRENTS, strict=True)}
+        for name, (source, gain) in copies.items():
+            if name not in phasors:
+                phasors[name] = gain * phasors[source]
+                harmonics |= {(name, n): gain * z for (of, n), z in state.harmonics.items() if of == source}
+        return State(
+            state.hz,
+            {name: z for name, z in phasors.items() if name in wanted},
+            {key: z for key, z in harmonics.items() if key[0] in wanted},
+        )
+
+    wanted = relay.channels
+    return tuple(Leg(leg.duration_s, fit(leg.first), fit(leg.last)) for leg in legs)
 
 
 def with_currents_reversed(stimulus: Stimulus) -> Waveform:
@@ -86,13 +110,21 @@ class Script:
         return replace(self, legs=(*self.legs, Leg(round(duration_s, 3), state, state)))
 
     def hold(self, duration_s: float) -> Self:
-        return self.step(duration_s, self.legs[-1].last)
+        return self.step(duration_s, self.last)
 
     def ramp(self, duration_s: float, state: State) -> Self:
-        return replace(self, legs=(*self.legs, Leg(round(duration_s, 3), self.legs[-1].last, state)))
+        return replace(self, legs=(*self.legs, Leg(round(duration_s, 3), self.last, state)))
 
-    def mark(self) -> Self:
-        return replace(self, event_s=self._duration_s)
+    def slope(self, duration_s: float, hz_per_s: float) -> Self:
+        last = self.last
+        return self.ramp(duration_s, last.at(last.hz + hz_per_s * round(duration_s, 3)))
+
+    def mark(self, later_s: float = 0.0) -> Self:
+        return replace(self, event_s=self._duration_s + later_s)
+
+    @property
+    def last(self) -> State:
+        return self.legs[-1].last
 
     @property
     def _duration_s(self) -> float:
@@ -105,7 +137,8 @@ class Script:
         if len(segments) == len(self.legs):
             return Program(segments, self.event_s, self.relay.rotation)
         highest = max(order for leg in self.legs for _, order in leg.last.parts)
-        return self.render(self.relay.nominal_hz * 32 * math.ceil(highest / 3))
+        rate_hz = self.relay.nominal_hz * 32 * math.ceil(highest / 3)
+        return render(_fitted_legs(self.legs, self.relay, 0.0), rate_hz, self.event_s)
 
     def _segment(self, leg: Leg) -> Segment | None:
         first_v, last_v = (abs(state.phasors["va"]) for state in (leg.first, leg.last))
@@ -117,6 +150,3 @@ class Script:
             ):
                 return None
         return Segment(leg.duration_s, leg.first.hz, leg.last.hz, first_v, last_v, amps)
-
-    def render(self, rate_hz: float) -> Waveform:
-        return render(self.legs, rate_hz, self.event_s)

@@ -1,8 +1,10 @@
 """Finds where an element picks up and drops out, along any one quantity.
 
 One slow ramp tells it from the time of the edge. A source that cannot ramp halves the interval with steps.
+Repeats show how far the element's answer wanders, and that goes into the uncertainty.
 """
 
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,7 +12,8 @@ from typing import Self
 
 from hil.model.elements import Element
 from hil.qualification.states import Script
-from hil.qualification.trial import Timing, Trial, Untestable, Until
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial, Untestable, Until
 from hil.runner import Outcome, Unplayable
 from hil.verdict import Reading, Verdict, judge
 from profiles.program import Stimulus
@@ -24,6 +27,10 @@ _APPROACH_S = 0.2
 _SETTLE_S = 0.3
 _TRACKING_S = 1.5
 _HALVINGS = 6
+_WIDENINGS = 4
+# Student's t for 99 %, by the count of ramps. Noise makes every ramp early, so their mean gains nothing.
+_STUDENT = {3: 9.92, 4: 5.84, 5: 4.60, 6: 4.03, 7: 3.71, 8: 3.50}
+_SCATTER_GOAL = 0.2  # of the tolerance
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,23 @@ class Search:
             holds, trips = (holds, middle) if self.edge(stimulus_at(middle), until) else (middle, trips)
         return None if holds == ends[0] or trips == ends[1] else Reading.between(holds, trips)
 
+    def halve_and_confirm(
+        self, stimulus_at: Callable[[float], Stimulus], ends: tuple[float, float], until: Until
+    ) -> Reading | None:
+        """Widens what halving found until, twice running, one side holds and the other trips."""
+        found = self.halve(stimulus_at, ends, until)
+        if found is None:
+            return None
+        way = 1 if ends[1] > ends[0] else -1
+        for doublings in range(1, _WIDENINGS + 1):
+            wide = Reading(found.value, found.uncertainty * 2**doublings)
+            levels = [
+                (max(wide.value + side * way * wide.uncertainty, 0.0), side > 0) for side in (1, -1, 1, -1)
+            ]
+            if all(bool(self.edge(stimulus_at(level), until)) == trips for level, trips in levels):
+                return wide
+        return Reading(found.value, 2 * wide.uncertainty)
+
     def sweep(
         self, script: Script, axis: Axis, ends: tuple[float, float], lag_s: Sequence[float], until: Until
     ) -> Reading | None:
@@ -110,11 +134,12 @@ class Search:
 
     def judge(self, threshold: Threshold, found: Reading | None) -> Reading | None:
         if found is None:
-            cause = "It was not found between {:.5g} and {:.5g}.".format(*sorted(threshold.ends))
+            low, high = sorted(threshold.ends)
+            cause = f"It was looked for from {low:.5g} to {high:.5g}, and at least one search did not find it there."
         else:
             found = found.shifted(0.0, threshold.blur)
             error = (found.value - threshold.setting) / threshold.tolerance
-            cause = f"It is {abs(error):.2f} times the tolerance too {'high' if error > 0 else 'low'}."
+            cause = f"It is too {'high' if error > 0 else 'low'}, by {abs(error):.2f} times the tolerance."
         self.trial.check(
             self.name, threshold.quantity, found, threshold.limits, self.outcomes, cause, threshold.setting
         )
@@ -129,7 +154,7 @@ def refuse_if_coarse(threshold: Threshold) -> None:
 
 def edge_to_watch(trial: Trial[Element], timing: Timing) -> tuple[Until, tuple[float, float]]:
     """The pickup bit where the bench sees it, else the trip; and how long that takes to come."""
-    return ("pickup", (0.0, timing.start_s)) if trial.sees_pickup else ("trip", timing.limits_s)
+    return ("pickup", (0.0, timing.start_s)) if trial.sees_pickup else ("trip", timing.on_any_shot().limits_s)
 
 
 def pickup(trial: Trial[Element], name: str, axis: Axis, timing: Timing) -> Reading | None:
@@ -143,7 +168,7 @@ def pickup(trial: Trial[Element], name: str, axis: Axis, timing: Timing) -> Read
         except Unplayable:
             lead_in = Script.lead_in(trial.relay, axis.rest)
             wait_s = lag_s[1] + _settling_s(trial, axis)
-            found = search.halve(
+            found = search.halve_and_confirm(
                 lambda level: lead_in.step(wait_s, axis.state(level)).stimulus, axis.threshold.ends, until
             )
         return search.judge(axis.threshold, found)
@@ -156,18 +181,43 @@ def _settling_s(trial: Trial[Element], axis: Axis) -> float:
 
 
 def _pickup_on_ramps(search: Search, axis: Axis, lag_s: tuple[float, float], until: Until) -> Reading | None:
-    """A reading that straddles a limit is taken again, on a shorter and so slower ramp."""
+    """The first such threshold is repeated. Later ones take its scatter, unless they do not then pass."""
     trial, threshold = search.trial, axis.threshold
 
     def ramp(first: float, last: float) -> Reading | None:
         approach = Script.lead_in(trial.relay, axis.rest).ramp(_APPROACH_S, axis.state(first))
         return search.sweep(approach.hold(_settling_s(trial, axis)), axis, (first, last), lag_s, until)
 
-    found = ramp(*threshold.ends)
-    if found and judge(found.shifted(0.0, threshold.blur), *threshold.limits) == Verdict.INCONCLUSIVE:
-        span = threshold.direction * 3 * found.uncertainty
-        return ramp(found.value - span, found.value + span) or found
-    return found
+    def verdict(reading: Reading) -> Verdict:
+        return judge(reading.shifted(0.0, threshold.blur), *threshold.limits)
+
+    first = ramp(*threshold.ends)
+    if first is None:
+        return None
+    if (known := trial.scatter.get(threshold.quantity)) is not None:
+        found = first.shifted(0.0, known * threshold.tolerance)
+        if verdict(found) == Verdict.PASS:
+            return found
+    # A reading near a limit is worth a shorter and so slower ramp, which still takes in any sound scatter.
+    span = threshold.direction * max(3 * first.uncertainty, 1.5 * threshold.tolerance)
+    near = verdict(first) == Verdict.INCONCLUSIVE
+    ends = (max(first.value - span, 0.0), max(first.value + span, 0.0)) if near else threshold.ends
+    readings = [first]
+    while True:
+        if (reading := ramp(*ends)) is None:
+            return None
+        readings.append(reading)
+        if len(readings) in _STUDENT:
+            scatter = _STUDENT[len(readings)] * statistics.stdev(each.value for each in readings)
+            repeats = readings[1:] if near else readings
+            found = Reading(
+                statistics.fmean(each.value for each in repeats),
+                max(each.uncertainty for each in repeats) + scatter,
+            )
+            settled = scatter < _SCATTER_GOAL * threshold.tolerance and verdict(found) != Verdict.INCONCLUSIVE
+            if settled or len(readings) == max(_STUDENT):
+                trial.scatter.setdefault(threshold.quantity, scatter / threshold.tolerance)
+                return found
 
 
 def dropout(trial: Trial[Element], axis: Axis, hysteresis_pct: float, timing: Timing) -> None:
@@ -185,7 +235,8 @@ def dropout(trial: Trial[Element], axis: Axis, hysteresis_pct: float, timing: Ti
         picked_up = Script.lead_in(trial.relay, axis.rest).step(wait_s, axis.state(first))
         search = Search(trial, "dropout")
         found = search.sweep(picked_up, axis, (first, drops_out.ends[0]), (0.0, timing.start_s), "dropout")
-        search.judge(drops_out, found)
+        scatter = trial.scatter.get(picks_up.quantity, 0.0) * picks_up.tolerance
+        search.judge(drops_out, found and found.shifted(0.0, scatter))
 
 
 def pickup_in_hard_conditions(
@@ -218,8 +269,12 @@ def transient_overreach(
         found = search.halve(stimulus_at, ends)
         if found:
             found = found.shifted(0.0, trial.session.abilities.accuracy.amplitude_pct)
-            cause = "It answers to the DC offset."
+            cause = (
+                "It answers to the DC offset."
+                if found.value > 0
+                else "An offset fault inside its setting did not trip it."
+            )
         else:
             way = "overreaches" if search.outcomes[-1].tripped else "falls short"
             cause = f"It {way} by about {ends[0]:g} % or more."
-        trial.check(name, quantity, found, (None, tolerance_pct), search.outcomes, cause)
+        trial.check(name, quantity, found, (-tolerance_pct, tolerance_pct), search.outcomes, cause)

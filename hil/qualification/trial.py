@@ -1,20 +1,20 @@
-"""One element on the bench: its time limits, and the tests that every kind of element shares."""
+"""One element on the bench, and the kinds of test that every element shares."""
 
 import contextlib
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, TypeVar
 
-from hil.model import predict
+from hil.model import expect, predict
 from hil.model.elements import Element, evaluate
 from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, fitted
-from hil.record.entries import Note
+from hil.qualification.timing import Timing
+from hil.record.entries import Check, Note
 from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
-from hil.units import Duration
 from hil.verdict import Reading, Verdict
 from profiles.program import Stimulus
 from profiles.states import State
@@ -22,7 +22,7 @@ from profiles.states import State
 ElementT = TypeVar("ElementT", bound=Element, covariant=True)
 Until = Literal["trip", "pickup", "dropout"]
 
-LONG_DELAY_S = 2.0  # from here on, a test takes the pickup bit if it can, and is repeated less
+TIMED_SHOTS = 12  # of a short delay: they miss a relay that is late on one shot in four in 3 % of runs
 _COMING_ON_S = 0.1
 
 
@@ -34,12 +34,16 @@ class _Blocked(Exception):
     """The settings themselves keep the element from answering a test."""
 
 
-def _open_at_zero(
-    limits_s: tuple[float, float], seen: Sequence[Reading | None]
-) -> tuple[float | None, float]:
+def _without_a_negative_limit(check: Check) -> Check:
+    """A lower limit of zero or less says nothing to a reader, unless the relay broke it."""
+    if check.low is not None and check.low <= 0 and check.verdict == Verdict.PASS:
+        return check.model_copy(update={"low": None})
+    return check
+
+
+def _lower_limit_s(low_s: float, seen: Sequence[Reading | None]) -> float | None:
     """With no delay, nothing is too early unless it surely came before its cause."""
-    low_s, high_s = limits_s
-    return None if low_s == 0 and all(time.high >= low_s for time in seen if time) else low_s, high_s
+    return None if low_s == 0 and all(time.high >= 0 for time in seen if time) else low_s
 
 
 def spoilt(element: Element, outcome: Outcome) -> str | None:
@@ -50,56 +54,15 @@ def spoilt(element: Element, outcome: Outcome) -> str | None:
 
 
 @dataclass(frozen=True)
-class Timing:
-    """The limits of a set time, and the most that measuring and the contact may add."""
-
-    shortest_s: float
-    longest_s: float
-    start_s: float
-    cycle_s: float
-
-    @classmethod
-    def of(cls, relay: Relay, delay: Duration, start_s: float) -> "Timing":
-        delay_s = delay.seconds(relay.nominal_hz)
-        allowed_s = relay.tolerance.timer.seconds(delay_s, relay.nominal_hz)
-        return cls(max(delay_s - allowed_s, 0.0), delay_s + allowed_s, start_s, 1 / relay.nominal_hz)
-
-    @property
-    def limits_s(self) -> tuple[float, float]:
-        return self.shortest_s, self.longest_s + self.start_s
-
-    @property
-    def patience_s(self) -> float:
-        """Long enough to say how late a late trip is."""
-        return 1.15 * self.limits_s[1] + 0.2
-
-    @property
-    def long(self) -> bool:
-        return self.longest_s > LONG_DELAY_S
-
-    @property
-    def instantaneous(self) -> bool:
-        """Whether a DC offset can outlast it."""
-        return self.shortest_s < 0.1
-
-
-@dataclass(frozen=True)
 class Trial(Generic[ElementT]):
     session: Session
     element: ElementT
     requirements: Requirements
+    scatter: dict[str, float] = field(default_factory=dict)  # in tolerances, by the threshold's quantity
 
     @property
     def relay(self) -> Relay:
         return self.session.relay
-
-    @property
-    def magnitude_start_s(self) -> float:
-        return self.relay.tolerance.magnitude_start.seconds(self.relay.nominal_hz)
-
-    @property
-    def frequency_start_s(self) -> float:
-        return self.relay.tolerance.frequency_start.seconds(self.relay.nominal_hz)
 
     @property
     def sees_pickup(self) -> bool:
@@ -107,6 +70,9 @@ class Trial(Generic[ElementT]):
 
     def note(self, text: str) -> None:
         self.session.add(Note(element=self.element.name, text=text))
+
+    def untested(self, what: str) -> None:
+        self.session.untested(f"{self.element.name}: {what}.", self.element.name)
 
     @contextlib.contextmanager
     def attempt(self, name: str, quantity: str) -> Iterator[None]:
@@ -119,6 +85,10 @@ class Trial(Generic[ElementT]):
         except _Blocked:
             self.note(f'"{name}" does not apply: {" or ".join(self.element.blocked_by)} blocks it, as set.')
 
+    def obstacle(self, stimulus: Stimulus) -> str | None:
+        """Why the bench cannot play this, or cannot tell this element's trip in it from another's."""
+        return self.session.obstacle(Shot("", fitted(stimulus, self.relay), self.element.name))
+
     def shoot(self, name: str, stimulus: Stimulus, until: Until = "trip") -> Outcome:
         stimulus = fitted(stimulus, self.relay)
         if self.element.blocked_by and self._blocked(stimulus):
@@ -128,41 +98,73 @@ class Trial(Generic[ElementT]):
             raise Untestable(reason)
         return outcome
 
+    def shoot_each(self, name: str, quantity: str, stimuli: Sequence[Stimulus]) -> list[Outcome]:
+        """A shot that cannot be played ends the series, and those before it still count."""
+        outcomes = []
+        with self.attempt(name, quantity):
+            for stimulus in stimuli:
+                outcomes.append(self.shoot(name, stimulus))
+        return outcomes
+
     def _blocked(self, stimulus: Stimulus) -> bool:
         prediction = predict(self.relay, stimulus)
         alone = evaluate([self.element], prediction.signals)[self.element.name]
         as_set = prediction.elements[self.element.name]
         return (alone.pickup_s, alone.trip_s) != (as_set.pickup_s, as_set.trip_s)
 
-    def holds(self, name: str, stimulus: Stimulus, cause: str) -> None:
-        with self.attempt(name, "trips"):
-            self.session.add(checks.holds(name, [self.shoot(name, stimulus)], cause=cause))
+    def must_trip(self, stimulus: Stimulus) -> bool | None:
+        """What the settings ask of this element; None where a relay within tolerance may do either."""
+        band = expect(self.relay, fitted(stimulus, self.relay))[self.element.name]
+        return False if band.earliest_s is None else True if band.latest_s is not None else None
 
-    def trips(self, name: str, stimulus: Stimulus, cause: str) -> None:
-        with self.attempt(name, "trips"):
-            self.session.add(checks.trips(name, [self.shoot(name, stimulus)], cause=cause))
+    def holds(self, name: str, stimulus: Stimulus, cause: str, otherwise: Verdict = Verdict.FAIL) -> None:
+        if outcomes := self.shoot_each(name, "trips", [stimulus]):
+            self.session.add(checks.holds(name, outcomes, cause=cause, otherwise=otherwise))
+
+    def trips(self, name: str, stimulus: Stimulus, cause: str, otherwise: Verdict = Verdict.FAIL) -> None:
+        if outcomes := self.shoot_each(name, "trips", [stimulus]):
+            check = checks.trips(name, outcomes, cause=cause)
+            self.session.add(
+                check if outcomes[0].tripped else check.model_copy(update={"verdict": otherwise})
+            )
 
     def times(
-        self, name: str, stimuli: Sequence[Stimulus], limits_s: tuple[float, float], cause: str = ""
-    ) -> list[Reading]:
-        """Checks the operate time of each stimulus, and returns those that were seen."""
-        with self.attempt(name, "operate_s"):
-            outcomes = [self.shoot(name, stimulus) for stimulus in stimuli]
-            low_s, high_s = _open_at_zero(limits_s, [outcome.trip for outcome in outcomes])
-            self.session.add(checks.operate_time(name, outcomes, low_s, high_s, cause=cause))
-            return [outcome.trip for outcome in outcomes if outcome.trip]
-        return []
+        self,
+        name: str,
+        stimuli: Sequence[Stimulus],
+        limits_s: tuple[float, float],
+        cause: str = "",
+        blur_s: float = 0.0,
+    ) -> list[Outcome]:
+        """Checks the operate time of each stimulus. `blur_s` is what an uncertain level adds to each."""
+        outcomes = self.shoot_each(name, "operate_s", stimuli)
+        if outcomes:
+            blurred = [replace(each, trip=each.trip and each.trip.shifted(0.0, blur_s)) for each in outcomes]
+            low_s = _lower_limit_s(limits_s[0], [each.trip for each in blurred])
+            check = checks.operate_time(name, blurred, low_s, limits_s[1], cause=cause)
+            self.session.add(_without_a_negative_limit(check))
+        return outcomes
 
     def times_bit(
-        self, name: str, stimulus: Stimulus, edge: Literal["pickup", "dropout"], limits_s: tuple[float, float]
+        self,
+        name: str,
+        stimulus: Stimulus,
+        edge: Literal["pickup", "dropout"],
+        limits_s: tuple[float, float],
+        blur_s: float = 0.0,
     ) -> list[Reading]:
         """As `times`, for the instant that the element picks up or drops out."""
         quantity = "start_s" if edge == "pickup" else "dropout_s"
         with self.attempt(name, quantity):
             outcome = self.shoot(name, stimulus, edge)
             seen = outcome.pickup if edge == "pickup" else outcome.dropout
-            cause = f"The {edge} comes too early or too late." if seen else f"No {edge} was seen."
-            self.check(name, quantity, seen, _open_at_zero(limits_s, [seen]), [outcome], cause)
+            seen = seen and seen.shifted(0.0, blur_s)
+            cause = f"No {edge} was seen."
+            if seen:
+                cause = f"The {edge} comes too {'late' if seen.value > limits_s[1] else 'early'}."
+            self.check(
+                name, quantity, seen, (_lower_limit_s(limits_s[0], [seen]), limits_s[1]), [outcome], cause
+            )
             return [seen] if seen else []
         return []
 
@@ -181,36 +183,38 @@ class Trial(Generic[ElementT]):
             name, self.element.name, quantity, reading or Reading(0, 0), *limits,
             model=model, cause=cause, outcomes=outcomes,
         )  # fmt: skip
-        missing = {"measured": None, "uncertainty": None, "verdict": Verdict.FAIL, "cause": cause}
-        self.session.add(check if reading else check.model_copy(update=missing))
+        if reading is None:
+            check = check.model_copy(
+                update={"measured": None, "uncertainty": None, "verdict": Verdict.FAIL, "cause": cause}
+            )
+        self.session.add(_without_a_negative_limit(check) if quantity.endswith("_s") else check)
 
-    def inceptions_deg(self, count: int) -> list[float]:
+    def inceptions_deg(self, count: int, span_deg: float = 180.0) -> list[float]:
         """Spread over half a cycle, from a start that the seed chooses."""
         first = random.Random(self.session.seed).random()
-        return [180 * (first + number) / count for number in range(count)]
+        return [span_deg * (first + number) / count for number in range(count)]
 
-    def times_step(self, name: str, rest: State, past: State, timing: Timing) -> list[Reading]:
-        steps = [
+    def repeats(self, timing: Timing, points: int = 1) -> int:
+        """How often to time each of so many points."""
+        return -(-(2 if timing.long else TIMED_SHOTS) // points)
+
+    def say_what_repeats_rule_out(self, timed: Sequence[Outcome]) -> None:
+        """The rate that so many shots would show in 95 runs of 100."""
+        if timed:
+            rate_pct = math.ceil(100 * (1 - 0.05 ** (1 / len(timed))))
+            self.note(
+                f"{len(timed)} timed shots would show a late or missed trip on {rate_pct} % of shots or more."
+            )
+
+    def steps(self, rest: State, past: State, timing: Timing, count: int) -> list[Stimulus]:
+        return [
             Script.lead_in(self.relay, rest, angle_deg).step(timing.patience_s, past).stimulus
-            for angle_deg in self.inceptions_deg(1 if timing.long else 3)
+            for angle_deg in self.inceptions_deg(count)
         ]
-        return self.times(name, steps, timing.limits_s)
 
-    def timer_resets(self, timing: Timing, bursts: Callable[[float, float, int], Stimulus]) -> None:
-        """`bursts(on_s, off_s, count)` must hold: each is short of the delay, and together they pass it."""
-        # Measuring can stretch a burst, by up to a cycle at each end.
-        on_s = min(0.7 * timing.shortest_s, timing.shortest_s - 2 * timing.cycle_s)
-        if on_s < timing.cycle_s:
-            return
-        count = math.ceil(1.1 * timing.longest_s / max(on_s - timing.cycle_s, timing.cycle_s))
-        cause = f"No burst lasted over {on_s:.3g} s: the timer does not reset, or the delay is too short."
-        self.holds("timer resets between bursts", bursts(on_s, 2 * timing.start_s + 0.1, count), cause)
+    def times_step(self, name: str, rest: State, past: State, timing: Timing) -> list[Outcome]:
+        return self.times(name, self.steps(rest, past, timing, self.repeats(timing)), timing.limits_s)
 
-    def bursts(self, rest: State, past: State) -> Callable[[float, float, int], Stimulus]:
-        def stimulus(on_s: float, off_s: float, count: int) -> Stimulus:
-            script = Script.lead_in(self.relay, rest)
-            for _ in range(count):
-                script = script.step(on_s, past).step(off_s, rest)
-            return script.stimulus
 
-        return stimulus
+def trips_of(outcomes: Sequence[Outcome]) -> list[Reading]:
+    return [outcome.trip for outcome in outcomes if outcome.trip]

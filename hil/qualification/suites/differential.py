@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from hil.model.elements import Differential
 from hil.plans import base_of
-from hil.qualification import figures, thresholds
+from hil.qualification import delay, figures, thresholds
 from hil.qualification.states import balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Timing, Trial
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial
 from hil.record.entries import Figure
 from profiles.disturbances import through_current
 from profiles.states import State
@@ -18,7 +19,7 @@ _RESTRAINTS = (0.6, 0.9, 1.5, 2.5)  # of the breakpoint
 
 def run(trial: Trial[Differential]) -> None:
     relay, element = trial.relay, trial.element
-    timing = Timing.of(relay, element.delay, trial.magnitude_start_s)
+    timing = Timing.on_magnitude(relay, element)
     pickup_a = element.pickup.secondary(relay.nominal_a)
     found = []
     for name in (*CURRENTS, *SECOND_CURRENTS):
@@ -38,8 +39,8 @@ def run(trial: Trial[Differential]) -> None:
     _draw(trial, found, 1.1 * restraints_a[-1])
     if element.harmonic_restraint != "off":
         _harmonic_restraint(trial, timing, pickup_a)
-    trial.timer_resets(timing, trial.bursts(fed.rest, fed.state(3 * pickup_a)))
-    trial.times_step("operate time at 3 times pickup", fed.rest, fed.state(3 * pickup_a), timing)
+    timed = trial.times_step("operate time at 3 times pickup", fed.rest, fed.state(3 * pickup_a), timing)
+    delay.timer(trial, timing, timed, delay.along(trial, fed))
     internal = through_current(
         base_of(relay), current_a=max(5 * relay.nominal_a, 3 * pickup_a), leaving_pct=-50, x_over_r=10,
         duration_s=timing.patience_s,

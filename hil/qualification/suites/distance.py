@@ -6,13 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.model import expect
 from hil.model.elements import Mho, Quadrilateral
 from hil.plans import base_of
-from hil.qualification import figures, thresholds
+from hil.qualification import delay, figures, thresholds
 from hil.qualification.states import healthy, with_currents_reversed
 from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Timing, Trial
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure, Series
+from hil.runner import Outcome
 from profiles.disturbances import fault
 from profiles.disturbances.base import polar
 from profiles.disturbances.network import FaultType
@@ -23,6 +26,8 @@ Zone = Mho | Quadrilateral
 
 _GROUND_LOOPS: tuple[FaultType, ...] = ("AG", "BG", "CG")
 _PHASE_LOOPS: tuple[FaultType, ...] = ("BC", "CA", "AB")
+_TWO_TO_GROUND: tuple[FaultType, ...] = ("BCG", "CAG", "ABG")
+_TEMPTING = ((5.0, 20.0), (5.0, -20.0), (0.5, 30.0), (0.5, -30.0))  # position in %, and load angle
 _OFF_LINE_DEG = (-60.0, -30.0, 30.0)
 _POSITIONS_PCT = (10.0, 50.0, 80.0)
 _SOURCE_RATIOS = (0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 50.0)
@@ -32,7 +37,7 @@ _LEAST_POLARISING_PU = 0.02
 
 def run(trial: Trial[Zone]) -> None:
     relay, zone = trial.relay, trial.element
-    timing = Timing.of(relay, zone.delay, trial.magnitude_start_s + zone.confirm.seconds(relay.nominal_hz))
+    timing = Timing.on_magnitude(relay, zone, zone.confirm.seconds(relay.nominal_hz))
     loops = _GROUND_LOOPS if zone.ground else _PHASE_LOOPS
     points = [(loop, zone.angle_deg) for loop in loops] + [
         (loops[0], zone.angle_deg + d) for d in _OFF_LINE_DEG
@@ -44,9 +49,6 @@ def run(trial: Trial[Zone]) -> None:
             found[loop, angle_deg] = reach.value
     _draw_plane(trial, [polar(ohm, angle_deg) for (_, angle_deg), ohm in found.items()])
     thresholds.pickup_in_hard_conditions(trial, _axis(trial, *points[0]), timing, "reach")
-    trial.timer_resets(
-        timing, trial.bursts(healthy(relay), _axis(trial, *points[0]).state(zone.reach_ohm / 2))
-    )
     ratios = _source_ratios(trial)
     behind = _fault(trial, loops[0], -10.0, ratios[0], timing.patience_s)
     trial.holds(
@@ -59,7 +61,10 @@ def run(trial: Trial[Zone]) -> None:
             lambda pct: _fault(trial, loops[0], steady_pct * (1 + pct / 100), ratios[0], timing.patience_s),
             relay.tolerance.reach_pct,
         )
-    _times(trial, timing, loops, ratios)
+    if zone.phase_selection:
+        _phase_selection(trial, timing, ratios[0])
+    timed = _times(trial, timing, loops, ratios)
+    delay.timer(trial, timing, timed, delay.along(trial, _axis(trial, *points[0])))
 
 
 def boundary_ohm(zone: Zone, angle_deg: float) -> float:
@@ -115,23 +120,28 @@ def _fault(
     ratio: float,
     duration_s: float,
     inception_deg: float = 0.0,
+    load_deg: float = 0.0,
 ) -> Stimulus:
     """On a line as long as the reach. At an inception of zero the loop's current is fully offset."""
     relay, zone = trial.relay, trial.element
     volts = [healthy(relay).phasors[f"v{phase.lower()}"] for phase in loop if phase != "G"]
-    loop_deg = math.degrees(cmath.phase(volts[0] if zone.ground else volts[0] - volts[1]))
+    loop_deg = math.degrees(cmath.phase(volts[0] if len(volts) == 1 else volts[0] - volts[1]))
     residual = {"k0": zone.k0 or 0.0, "k0_deg": zone.k0_angle_deg} if zone.ground else {}
     waveform = fault(
         base_of(relay), type=loop, position_pct=position_pct, inception_deg=inception_deg - loop_deg,
         duration_s=duration_s, after_s=0.0, line_ohm=zone.reach_ohm, line_deg=zone.angle_deg,
-        source_ratio=ratio, remote_ratio=ratio, infeed=position_pct < 0, **residual,  # type: ignore[arg-type]
+        source_ratio=ratio, remote_ratio=ratio, infeed=position_pct < 0 or bool(load_deg), load_deg=load_deg,
+        **residual,  # type: ignore[arg-type]
     )  # fmt: skip
     return with_currents_reversed(waveform) if zone.direction == "reverse" else waveform
 
 
-def _times(trial: Trial[Zone], timing: Timing, loops: tuple[FaultType, ...], ratios: list[float]) -> None:
+def _times(
+    trial: Trial[Zone], timing: Timing, loops: tuple[FaultType, ...], ratios: list[float]
+) -> list[Outcome]:
     series: list[Series] = []
-    angles_deg = trial.inceptions_deg(2 if timing.instantaneous else 1)
+    timed = []
+    angles_deg = trial.inceptions_deg(trial.repeats(timing, len(loops) * len(ratios)))
     for ratio in ratios:
         seen = []
         for loop, position_pct in zip(loops, _POSITIONS_PCT, strict=True):
@@ -141,7 +151,8 @@ def _times(trial: Trial[Zone], timing: Timing, loops: tuple[FaultType, ...], rat
             faults = [
                 _fault(trial, loop, position_pct, ratio, timing.patience_s, each) for each in angles_deg
             ]
-            seen += [(position_pct, time.value) for time in trial.times(name, faults, timing.limits_s)]
+            timed += (outcomes := trial.times(name, faults, timing.limits_s))
+            seen += [(position_pct, time.value) for time in trips_of(outcomes)]
         series += figures.curve(f"Source ratio {ratio:g}", "crosses" if series else "points", seen)
     if series:
         limits = figures.band("Limits", ((pct, *timing.limits_s) for pct in (0.0, max(_POSITIONS_PCT))))
@@ -153,6 +164,34 @@ def _times(trial: Trial[Zone], timing: Timing, loops: tuple[FaultType, ...], rat
                 series=[limits, *series],
             )
         )  # fmt: skip
+    return timed
+
+
+def _phase_selection(trial: Trial[Zone], timing: Timing, ratio: float) -> None:
+    """Loaded faults that belong to the other kind of zone, and that this one would trip on unselected."""
+    zone, duration_s = trial.element, timing.patience_s
+    unselected = trial.relay.model_copy(
+        update={"elements": (zone.model_copy(update={"phase_selection": False, "blocked_by": ()}),)}
+    )
+
+    def tempting(loop: FaultType) -> Stimulus | None:
+        for position_pct, load_deg in _TEMPTING:
+            stimulus = _fault(trial, loop, position_pct, ratio, duration_s, load_deg=load_deg)
+            if expect(unselected, stimulus)[zone.name].latest_s and trial.must_trip(stimulus) is False:
+                return stimulus
+        return None
+
+    for loop in _TWO_TO_GROUND if zone.ground else _GROUND_LOOPS:
+        if stimulus := tempting(loop):
+            cause = "A loop that is not the fault's own decided: phase selection is off or wrong."
+            trial.holds(f"phase selection: no trip on {loop}", stimulus, cause)
+        else:
+            trial.untested(
+                f"phase selection on {loop}, since no such fault that was tried would trip it without"
+            )
+    for loop in _GROUND_LOOPS if zone.ground else _TWO_TO_GROUND:
+        stimulus = _fault(trial, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])
+        trial.trips(f"phase selection: trips on {loop}", stimulus, "Phase selection blocks the faulted loop.")
 
 
 def _draw_plane(trial: Trial[Zone], found: list[complex]) -> None:

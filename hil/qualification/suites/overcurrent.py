@@ -1,20 +1,23 @@
 """50P, 50G and 50Q, modelled on IEC 60255-151, and the pickup tests that 51 shares."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hil.model.elements import Overcurrent
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of
-from hil.qualification import thresholds
+from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Timing, Trial
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial
 from hil.verdict import Reading
 from profiles.disturbances import offset_fault
 from profiles.program import Stimulus
 from profiles.states import State
 from profiles.waveform import CURRENTS
 
+_MULTIPLES = (1.2, 2.0, 5.0, 10.0)
 _X_OVER_R = 40.0  # Zocholl and Benmouyal, annex A
 
 
@@ -40,18 +43,17 @@ def current_axis(trial: Trial[CurrentDetector], channel: str | None = None) -> A
     return Axis(threshold, rest, state)
 
 
-def pickups(trial: Trial[CurrentDetector], timing: Timing) -> Reading | None:
-    """Returns the pickup with current in phase A alone."""
+def pickups(trial: Trial[CurrentDetector], timing: Timing) -> tuple[Reading | None, Reading | None]:
+    """Returns the pickup with the current of `current_axis`, and with current in phase A alone."""
     axis, ground = current_axis(trial), trial.element.type.endswith("G")
-    if not ground:
-        thresholds.pickup(trial, "pickup", axis, timing)
+    usual = None if ground else thresholds.pickup(trial, "pickup", axis, timing)
     found = [
         thresholds.pickup(trial, f"pickup, phase {name[1].upper()}", current_axis(trial, name), timing)
         for name in CURRENTS
     ]
     thresholds.dropout(trial, axis, trial.element.hysteresis_pct, timing)
     thresholds.pickup_in_hard_conditions(trial, axis, timing)
-    return found[0]
+    return found[0] if ground else usual, found[0]
 
 
 def ignores_balanced_current(trial: Trial[CurrentDetector], wait_s: float) -> None:
@@ -65,13 +67,39 @@ def ignores_balanced_current(trial: Trial[CurrentDetector], wait_s: float) -> No
         )
 
 
+def playable_multiples(
+    trial: Trial[CurrentDetector], wanted: Sequence[float], timing_at: Callable[[float], Timing]
+) -> list[float]:
+    """Those of pickup that the bench can drive and that no other element answers first.
+
+    The highest that can be played stands in for the rest. If none can, the first is left to be reported.
+    """
+    axis = current_axis(trial)
+
+    def obstacle(multiple: float) -> str | None:
+        past = axis.state(multiple * axis.threshold.setting)
+        return trial.obstacle(trial.steps(axis.rest, past, timing_at(multiple), 1)[0])
+
+    playable: list[float] = []
+    for multiple in wanted:
+        if reason := obstacle(multiple):
+            lower = (round(multiple * share, 1) for share in (0.8, 0.65))
+            highest = next(
+                (n for n in lower if n > 1.15 * max(playable, default=1.1) and not obstacle(n)), None
+            )
+            playable += [highest] if highest else []
+            if playable:
+                trial.untested(f"the operate time above {playable[-1]:g} times pickup: {reason}")
+            break
+        playable.append(multiple)
+    return playable or [wanted[0]]
+
+
 def run(trial: Trial[Overcurrent]) -> None:
     relay, axis = trial.relay, current_axis(trial)
-    timing = Timing.of(relay, trial.element.delay, trial.magnitude_start_s)
-    steady = pickups(trial, timing)
+    timing = Timing.on_magnitude(relay, trial.element)
+    _, steady = pickups(trial, timing)
     ignores_balanced_current(trial, timing.patience_s)
-    twice = axis.state(2 * axis.threshold.setting)
-    trial.timer_resets(timing, trial.bursts(axis.rest, twice))
     if timing.instantaneous:
         steady_a = steady.value if steady else axis.threshold.setting
 
@@ -82,4 +110,11 @@ def run(trial: Trial[Overcurrent]) -> None:
             )  # fmt: skip
 
         thresholds.transient_overreach(trial, offset, relay.tolerance.current_pct)
-    trial.times_step("operate time at 2 times pickup", axis.rest, twice, timing)
+    nearest = round(max(_MULTIPLES[0], axis.threshold.past(3) / axis.threshold.setting), 2)
+    multiples = playable_multiples(trial, sorted({nearest, *_MULTIPLES[1:]}), lambda _: timing)
+    timed = []
+    for multiple in multiples:
+        past = axis.state(multiple * axis.threshold.setting)
+        steps = trial.steps(axis.rest, past, timing, trial.repeats(timing, len(multiples)))
+        timed += trial.times(f"operate time at {multiple:g} times pickup", steps, timing.limits_s)
+    delay.timer(trial, timing, timed, delay.along(trial, axis))

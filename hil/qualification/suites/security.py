@@ -11,12 +11,16 @@ from hil.qualification import remedy
 from hil.qualification.requirements import Disturbance, Requirements
 from hil.qualification.states import fitted
 from hil.qualification.trial import spoilt
+from hil.record.entries import Check
 from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, checks
 from hil.verdict import Verdict
 from profiles.program import Stimulus
 
-_EXPOSED = "No requirement forbids this; the settings must cover it."
+_EXPOSED = (
+    "The relay tripped {}. That fails nothing, since its terminals saw a real excursion. "
+    "If this can happen where it is installed, change its delay or its supervision."
+)
 
 
 def run(session: Session, elements: Sequence[Element], requirements: Requirements) -> None:
@@ -84,9 +88,23 @@ def _play(
         seen = outcomes[element.name]
         if reason := spoilt(element, seen):
             session.add(checks.not_run(name, element.name, "trips", reason))
-        elif element.type in disturbance.hold:
-            cause = "So does its model: the design or the settings are not secure." * seen.agrees_with_model
-            session.add(checks.holds(name, [seen], cause=cause or "Its model does not."))
         else:
-            session.add(checks.holds(name, [seen], cause=_EXPOSED, otherwise=Verdict.EXPOSURE))
+            session.add(_judged(name, seen, must_hold=element.type in disturbance.hold))
     return outcomes
+
+
+def _judged(name: str, seen: Outcome, *, must_hold: bool) -> Check:
+    check = checks.holds(name, [seen], otherwise=Verdict.FAIL if must_hold else Verdict.EXPOSURE)
+    if seen.trip is None:
+        return check
+    when = (
+        f"{abs(seen.trip.value):.3g} s {'before' if seen.trip.value < 0 else 'after'} the disturbance began"
+    )
+    if not must_hold:
+        return check.model_copy(update={"low": None, "high": None, "cause": _EXPOSED.format(when)})
+    why = (
+        "Its model trips too, so the design or the settings are not secure."
+        if seen.agrees_with_model
+        else "Its model does not trip then, so this relay differs from its file."
+    )
+    return check.model_copy(update={"cause": f"The relay must hold here, but it tripped {when}. {why}"})

@@ -65,17 +65,18 @@ def _map(trial: Trial[FrequencyStage]) -> None:
         return outcome.tripped
 
     found = find_border(trips, modelled, len(DECAYS_S), MOST_SHOTS)
-    cause = f"From {len(shots)} shots."
+    cause = f"Mapped from {len(shots)} shots; a map fails nothing."
     if min(found) < len(DECAYS_S):
         rows = [row for row, first in enumerate(found) if first < len(DECAYS_S)]
         cause = (
-            f"It trips on some ring-downs of {DECAYS_S[min(found)]:g} s or longer, "
+            f"It trips on {_tripping_pct(found):.0f} % of the ring-downs on the map: "
+            f"some of those that last {DECAYS_S[min(found)]:g} s or longer, "
             f"at {SLOPES_HZ_PER_S[rows[0]]:g} to {SLOPES_HZ_PER_S[rows[-1]]:g} Hz/s. {cause}"
         )
     trial.session.add(
         Check(
             name="security map", element=trial.element.name, quantity="tripping_pct",
-            measured=_tripping_pct(found), high=0.0, model=_tripping_pct(modelled), cause=cause,
+            measured=_tripping_pct(found), model=_tripping_pct(modelled), cause=cause,
             verdict=Verdict.EXPOSURE if any(each.tripped for *_, each in shots) else Verdict.PASS,
             agrees_with_model=sum(not each.agrees_with_model for *_, each in shots) <= len(shots) / 10,
             shots=[each.number for *_, each in shots],

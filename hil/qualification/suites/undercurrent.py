@@ -1,16 +1,17 @@
 """37: undercurrent."""
 
 from hil.model.elements import Undercurrent
-from hil.qualification import thresholds
+from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Timing, Trial
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial
 from profiles.waveform import CURRENTS
 
 
 def run(trial: Trial[Undercurrent]) -> None:
     relay, element = trial.relay, trial.element
-    timing = Timing.of(relay, element.delay, trial.magnitude_start_s)
+    timing = Timing.on_magnitude(relay, element)
     rest, pickup_a = healthy(relay), element.pickup_a(relay)
     threshold = thresholds.proportional(trial, "pickup_a", pickup_a, relay.tolerance.current_pct, -1)
     axis = Axis(threshold, rest, lambda amps: rest.having(balanced(relay, CURRENTS, amps)))
@@ -22,5 +23,5 @@ def run(trial: Trial[Undercurrent]) -> None:
         stimulus = Script.lead_in(relay, rest).step(timing.patience_s, axis.state(stopped_a / 2)).stimulus
         trial.holds("blocked below the current setting", stimulus, "The block is off or set too low.")
     low = axis.state((pickup_a + stopped_a) / 2)
-    trial.timer_resets(timing, trial.bursts(rest, low))
-    trial.times_step("operate time on a step", rest, low, timing)
+    timed = trial.times_step("operate time on a step", rest, low, timing)
+    delay.timer(trial, timing, timed, delay.along(trial, axis))

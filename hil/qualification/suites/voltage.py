@@ -1,10 +1,11 @@
 """27 and 59: under- and overvoltage."""
 
 from hil.model.elements import VoltageStage
-from hil.qualification import thresholds
+from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Timing, Trial
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial
 from profiles.states import State
 from profiles.waveform import VOLTAGES
 
@@ -33,7 +34,7 @@ def _axis(trial: Trial[VoltageStage], channels: tuple[str, ...] = VOLTAGES) -> A
 
 def run(trial: Trial[VoltageStage]) -> None:
     relay, element, axis = trial.relay, trial.element, _axis(trial)
-    timing = Timing.of(relay, element.delay, trial.magnitude_start_s)
+    timing = Timing.on_magnitude(relay, element)
     threshold = axis.threshold
     lead_in = Script.lead_in(relay, axis.rest)
     dead_v = element.block_below.secondary(_nominal_v(trial)) if element.block_below else 0.0
@@ -55,5 +56,12 @@ def run(trial: Trial[VoltageStage]) -> None:
     elif dead_v and element.direction < 0:  # on the way down, the voltage passes where it trips
         dead = lead_in.step(timing.patience_s, axis.state(dead_v / 2))
         trial.holds("blocked on a dead bus", dead.stimulus, "The block is off or set too low.")
-    trial.timer_resets(timing, trial.bursts(axis.rest, axis.state(past_v)))
-    trial.times_step("operate time on a step", axis.rest, axis.state(past_v), timing)
+    if dead_v and element.direction < 0 and element.phases == "any":
+        for name in VOLTAGES:
+            lost = lead_in.step(timing.patience_s, axis.rest.having({name: 0})).stimulus
+            if trial.must_trip(lost):
+                trial.trips(
+                    f"trips with phase {name[1].upper()} dead", lost, "Only a dead bus should block it."
+                )
+    timed = trial.times_step("operate time on a step", axis.rest, axis.state(past_v), timing)
+    delay.timer(trial, timing, timed, delay.along(trial, axis))

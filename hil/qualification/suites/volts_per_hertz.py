@@ -1,10 +1,13 @@
 """24: overexcitation."""
 
+from dataclasses import replace
+
 from hil.model.elements import VoltsPerHertz
-from hil.qualification import thresholds
+from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Timing, Trial
+from hil.qualification.timing import Timing
+from hil.qualification.trial import Trial
 from profiles.states import State
 from profiles.waveform import VOLTAGES
 
@@ -29,7 +32,9 @@ def _axis(trial: Trial[VoltsPerHertz], hz: float) -> Axis:
 
 def run(trial: Trial[VoltsPerHertz]) -> None:
     relay, element = trial.relay, trial.element
-    timing = Timing.of(relay, element.delay, trial.frequency_start_s)
+    timing = replace(
+        Timing.on_frequency(relay, element, relay.nominal_hz), least_start_s=0.0, start_in_delay=False
+    )
     axis = _axis(trial, relay.nominal_hz)
     thresholds.pickup(trial, "pickup", axis, timing)
     thresholds.dropout(trial, axis, element.hysteresis_pct, timing)
@@ -38,9 +43,9 @@ def run(trial: Trial[VoltsPerHertz]) -> None:
     thresholds.pickup_with_harmonics(trial, axis, timing)
     past = axis.state(axis.threshold.past(3))
     pause_s = 2 * timing.start_s
-    if not element.cumulative:
-        trial.timer_resets(timing, trial.bursts(axis.rest, past))
-    elif timing.shortest_s > 4 * timing.start_s and element.reset_after_s > 2 * pause_s:
+    timed = trial.times_step("operate time on a step", axis.rest, past, timing)
+    delay.timer(trial, timing, timed, delay.along(trial, axis), resets=not element.cumulative)
+    if element.cumulative and timing.shortest_s > 4 * timing.start_s and element.reset_after_s > 2 * pause_s:
         first_s = round(_FIRST_PART * timing.shortest_s, 3)
         paused = Script.lead_in(relay, axis.rest).step(first_s, past).step(pause_s, axis.rest).mark()
         low_s, high_s = timing.limits_s
@@ -50,4 +55,3 @@ def run(trial: Trial[VoltsPerHertz]) -> None:
             (low_s - first_s - timing.start_s, high_s - first_s + timing.start_s),
             cause="It does not add up the excursions of one event, as it is set to.",
         )
-    trial.times_step("operate time on a step", axis.rest, past, timing)
