@@ -64,7 +64,12 @@ def ground_fault() -> Study:
     trials = {
         design: Trial(fault, element, design, frequency_input="vab") for design in ("averaging", "validated")
     }
-    means = {"rocof_filter": "mean", "rocof_points": 3, "post_filter": "mean", "post_filter_points": 3}
+    means: dict[str, Any] = {
+        "rocof_filter": "mean",
+        "rocof_points": 3,
+        "post_filter": "mean",
+        "post_filter_points": 3,
+    }
     rows += [
         outcome("81R, averaging", "trips", trials["averaging"]),
         _validated("81R, validated", fault, element, "the median of five slopes", frequency_input="vab"),

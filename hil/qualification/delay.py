@@ -74,7 +74,8 @@ def _from_the_log(
     limits_s = timing.shortest_timer_s or None, timing.longest_s
     outside = [each for each in timers if judge(each, *limits_s) == Verdict.FAIL]
     reading = outside[len(outside) // 2] if outside else timers[len(timers) // 2]
-    cause = f"The timer runs {reading.value:.4g} s ({reading.value * hz:.1f} cycles) on a delay of {element.delay}."
+    cause = f"The timer runs {reading.value:.4g} s ({reading.value * hz:.1f} cycles) on a delay of "
+    cause += f"{element.delay}."
     check = checks.value(
         "timer, from the relay's log", element.name, "delay_s", reading, *limits_s,
         model=set_s, cause=cause, outcomes=logged,
@@ -135,7 +136,8 @@ def _pulsed(
 def _holds_on(trial: Trial[DefiniteTime], timing: Timing, pulses: Pulses, on_s: float) -> bool:
     name = "no trip on a pulse just short of the delay"
     if outcomes := _pulsed(trial, name, timing, pulses, on_s):
-        cause = f"The pulse lasted {on_s:.3g} s: the delay is short, or the element is slow to drop out. {_NEEDS_LOG}"
+        cause = f"The pulse lasted {on_s:.3g} s: the delay is short, or the element is slow to drop out. "
+        cause += _NEEDS_LOG
         trial.session.add(checks.holds(name, outcomes, cause=cause, otherwise=Verdict.INCONCLUSIVE))
     return bool(outcomes) and not trips_of(outcomes)
 

@@ -22,7 +22,6 @@ from profiles.waveform import CURRENTS, VOLTAGES
 
 SPAN = 4.0  # tolerances that a search looks to each side
 _RAMP_S = 3.0
-_GOAL = 0.1  # the share of the tolerance that timing may add to a reading's uncertainty
 _APPROACH_S = 0.2
 _SETTLE_S = 0.3
 _TRACKING_S = 1.5
@@ -42,6 +41,7 @@ class Threshold:
     tolerance: float
     blur: float  # what the source adds to a reading's uncertainty
     direction: int
+    goal: float = 0.1  # the share of the tolerance that timing may add to a reading's uncertainty
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -122,7 +122,10 @@ class Search:
         first, last = ends
         lag = Reading.between(*lag_s)
         length_s = round(
-            max(_RAMP_S, abs(last - first) / (_GOAL * axis.threshold.tolerance) * lag.uncertainty)
+            max(
+                _RAMP_S,
+                abs(last - first) / (axis.threshold.goal * axis.threshold.tolerance) * lag.uncertainty,
+            )
         )
         seen = self.edge(script.mark().ramp(length_s, axis.state(last)).hold(lag.high + 0.3).stimulus, until)
         if seen is None or not 0 < seen.value - lag.value < length_s:
@@ -135,7 +138,7 @@ class Search:
     def judge(self, threshold: Threshold, found: Reading | None) -> Reading | None:
         if found is None:
             low, high = sorted(threshold.ends)
-            cause = f"It was looked for from {low:.5g} to {high:.5g}, and at least one search did not find it there."
+            cause = f"At least one search did not find it between {low:.5g} and {high:.5g}."
         else:
             found = found.shifted(0.0, threshold.blur)
             error = (found.value - threshold.setting) / threshold.tolerance

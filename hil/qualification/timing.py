@@ -37,8 +37,8 @@ class Timing:
         inside = tolerance.delay_is_total or tolerance.frequency_start_in_delay
         least = tolerance.frequency_start_min
         return cls(
-            *_timer_limits_s(relay, element, hz), readings * most.seconds(min(hz, nominal_hz)), 1 / nominal_hz,
-            least.seconds(max(hz, nominal_hz)) if least and not inside else 0.0, inside,
+            *_timer_limits_s(relay, element, hz), readings * most.seconds(min(hz, nominal_hz)),
+            1 / nominal_hz, least.seconds(max(hz, nominal_hz)) if least and not inside else 0.0, inside,
         )  # fmt: skip
 
     @property

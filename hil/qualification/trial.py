@@ -22,7 +22,8 @@ from profiles.states import State
 ElementT = TypeVar("ElementT", bound=Element, covariant=True)
 Until = Literal["trip", "pickup", "dropout"]
 
-TIMED_SHOTS = 12  # of a short delay: they miss a relay that is late on one shot in four in 3 % of runs
+_TIMING_S = 30.0  # of waiting for one element's delay
+_TIMED_SHOTS = 12  # they miss a relay that is late on one shot in four in 3 % of runs
 _COMING_ON_S = 0.1
 
 
@@ -196,7 +197,8 @@ class Trial(Generic[ElementT]):
 
     def repeats(self, timing: Timing, points: int = 1) -> int:
         """How often to time each of so many points."""
-        return -(-(2 if timing.long else TIMED_SHOTS) // points)
+        count = min(max(round(_TIMING_S / timing.limits_s[1]), 2), _TIMED_SHOTS)
+        return math.ceil(count / points)
 
     def say_what_repeats_rule_out(self, timed: Sequence[Outcome]) -> None:
         """The rate that so many shots would show in 95 runs of 100."""

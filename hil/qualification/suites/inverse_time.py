@@ -96,9 +96,8 @@ def _say_what_it_would_notice(
         quickest_s, slowest_s = _curve_range_s(trial, found, multiple)
         errors.append(max(high_s / quickest_s - 1, 1 - (low_s - _start_s(trial)) / slowest_s))
     if errors:
-        trial.note(
-            f"This run would have noticed an error of more than {math.ceil(100 * min(errors))} % in the time dial."
-        )
+        error_pct = math.ceil(100 * min(errors))
+        trial.note(f"This run would have noticed an error of more than {error_pct} % in the time dial.")
     trial.say_what_repeats_rule_out([each for outcomes in timed.values() for each in outcomes])
 
 

@@ -46,14 +46,15 @@ def current_axis(trial: Trial[CurrentDetector], channel: str | None = None) -> A
 def pickups(trial: Trial[CurrentDetector], timing: Timing) -> tuple[Reading | None, Reading | None]:
     """Returns the pickup with the current of `current_axis`, and with current in phase A alone."""
     axis, ground = current_axis(trial), trial.element.type.endswith("G")
-    usual = None if ground else thresholds.pickup(trial, "pickup", axis, timing)
-    found = [
-        thresholds.pickup(trial, f"pickup, phase {name[1].upper()}", current_axis(trial, name), timing)
-        for name in CURRENTS
-    ]
+    axes = {} if ground else {"pickup": axis}
+    axes |= {f"pickup, phase {name[1].upper()}": current_axis(trial, name) for name in CURRENTS}
+    if trial.element.type.startswith("51"):  # a curve magnifies the doubt about its pickup
+        first = next(iter(axes))
+        axes[first] = replace(axes[first], threshold=replace(axis.threshold, goal=0.025))
+    found = [thresholds.pickup(trial, name, each, timing) for name, each in axes.items()]
     thresholds.dropout(trial, axis, trial.element.hysteresis_pct, timing)
     thresholds.pickup_in_hard_conditions(trial, axis, timing)
-    return found[0] if ground else usual, found[0]
+    return found[0], found[-3]
 
 
 def ignores_balanced_current(trial: Trial[CurrentDetector], wait_s: float) -> None:
