@@ -8,9 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from profiles.disturbances.base import check_size, polar
 from profiles.program import Program, Stimulus
-from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES, Waveform
+from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES, Waveform, check_size
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,8 @@ def legs_of(stimulus: Stimulus) -> tuple[Leg, ...]:
         phasors = {AUXILIARY_VOLTAGE: complex(volts)}
         for phase, voltage, current in zip("ABC", VOLTAGES, CURRENTS, strict=True):
             angle_deg = -120 * stimulus.rotation.index(phase)
-            phasors[voltage] = polar(volts, angle_deg)
-            phasors[current] = polar(amps, angle_deg - stimulus.current_lag_deg)
+            phasors[voltage] = cmath.rect(volts, math.radians(angle_deg))
+            phasors[current] = cmath.rect(amps, math.radians(angle_deg - stimulus.current_lag_deg))
         return State(hz, {name: phasors[name] for name in names})
 
     return tuple(
@@ -103,6 +102,11 @@ def render(legs: Sequence[Leg], rate_hz: float, event_s: float = 0.0) -> Wavefor
                 channels[name][during] += (phasor * rotation**order).imag
         turns += leg.duration_s * (leg.first.hz + leg.last.hz) / 2
         start_s += leg.duration_s
-    waveform = _Rendered(rate_hz, channels, event_s)
-    object.__setattr__(waveform, "legs", tuple(legs))
-    return waveform
+    return with_legs(Waveform(rate_hz, channels, event_s), legs)
+
+
+def with_legs(waveform: Waveform, legs: Sequence[Leg]) -> Waveform:
+    """The same samples, known to be those of these legs."""
+    known = _Rendered(waveform.rate_hz, waveform.channels, waveform.event_s)
+    object.__setattr__(known, "legs", tuple(legs))
+    return known

@@ -16,6 +16,7 @@ CURRENTS = ("ia", "ib", "ic")
 SECOND_CURRENTS = ("ia2", "ib2", "ic2")  # the other side of a differential zone
 AUXILIARY_VOLTAGE = "vx"  # a second voltage source, for voting
 CHANNELS = (*VOLTAGES, AUXILIARY_VOLTAGE, *CURRENTS, *SECOND_CURRENTS)
+_MOST_BUILT = 5_000_000  # samples a channel, for what is built sample by sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +57,11 @@ class Waveform:
     @property
     def time_s(self) -> Samples:
         return np.arange(self.sample_count) / self.rate_hz
+
+
+def check_size(count: int, rate_hz: float) -> None:
+    if count > _MOST_BUILT:
+        raise InputError(
+            f"{count / rate_hz:.0f} s at {rate_hz:g} samples a second is over the limit of "
+            f"{_MOST_BUILT:,} samples a channel; make the shot shorter"
+        )

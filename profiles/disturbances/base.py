@@ -1,7 +1,7 @@
 """What all disturbances share: the healthy system, the time axis and common parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from profiles.disturbances.catalogue import About
 from profiles.errors import InputError
 from profiles.program import Program
-from profiles.waveform import CURRENTS, VOLTAGES, Samples, Waveform
+from profiles.states import Leg, State, with_legs
+from profiles.waveform import CURRENTS, VOLTAGES, Samples, Waveform, check_size
 
 Phasors = NDArray[np.complexfloating[Any, Any]]
 
-MOST_SAMPLES = 5_000_000  # a channel, for what is built sample by sample
 ROOT2 = math.sqrt(2)
 
 Phases = Literal["A", "B", "C", "AB", "BC", "CA", "ABC"]
@@ -88,20 +88,40 @@ class Timeline:
     def waveform(self, channels: Mapping[str, Samples]) -> Waveform:
         return Waveform(self.rate_hz, channels, self.onset / self.rate_hz)
 
+    def stepped(
+        self,
+        states: Sequence[Mapping[str, complex]],
+        changes_s: Sequence[float] = (0.0,),
+        inception_deg: float = 0.0,
+        frequency_hz: float | None = None,
+    ) -> Waveform:
+        """Steady rms phasors, which step to the next state at each change. A sequencer can play these."""
+        hz, first_s = frequency_hz or self.base.nominal_hz, float(self.time_s[0])
+        which = np.searchsorted(changes_s, self.time_s, "right")
+        rotation = ROOT2 * self.rotation(inception_deg, hz)
+        channels = {
+            name: (np.array([each[name] for each in states])[which] * rotation).imag for name in states[0]
+        }
+        turn = polar(1, inception_deg + 360 * hz * first_s)
+        turned = (State(hz, {name: complex(z * turn) for name, z in each.items()}) for each in states)
+        lengths_s = np.diff([first_s, *changes_s, first_s + len(self.time_s) / self.rate_hz]).tolist()
+        legs = [
+            Leg(length_s, each, each)
+            for length_s, each in zip(lengths_s, turned, strict=True)
+            if length_s > 1e-9
+        ]
+        return with_legs(self.waveform(channels), legs)
+
+    def voltages(self, per_unit: Phasors) -> dict[str, complex]:
+        """A state for `stepped`, from a column of phasors."""
+        return dict(zip(VOLTAGES, (self.base.nominal_v * per_unit[:, 0]).tolist(), strict=True))
+
     def three_phase(self, voltages_pu: Phasors, currents_a: Phasors | None = None) -> Waveform:
         """A waveform from rotating rms phasors, a row for each phase."""
         channels = dict(zip(VOLTAGES, ROOT2 * self.base.nominal_v * voltages_pu.imag, strict=True))
         if currents_a is not None:
             channels |= zip(CURRENTS, ROOT2 * currents_a.imag, strict=True)
         return self.waveform(channels)
-
-
-def check_size(count: int, rate_hz: float) -> None:
-    if count > MOST_SAMPLES:
-        raise InputError(
-            f"{count / rate_hz:.0f} s at {rate_hz:g} samples a second is over the limit of "
-            f"{MOST_SAMPLES:,} samples a channel; make the shot shorter"
-        )
 
 
 def polar(magnitude: float, angle_deg: float) -> complex:

@@ -1,6 +1,7 @@
 """Distortions that go on top of any stimulus, a recording included."""
 
 from collections.abc import Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from profiles.disturbances.base import DEFAULT, ROOT2, Base
 from profiles.disturbances.catalogue import About, catalogued
 from profiles.disturbances.signals import Channels, at_least, chosen, fundamental, onset_index, replaced
 from profiles.program import Stimulus, sampled
+from profiles.states import Leg, State, legs_of, with_legs
 from profiles.waveform import CHANNELS, Samples, Waveform
 
 SAMPLES_PER_PERIOD = 8  # of the highest component
@@ -54,7 +56,18 @@ def harmonics(
             level / 100 * np.sin(order * angle + np.radians(angle_deg)) for order, level in levels_pct.items()
         )
         extra[name] = np.abs(phasor) * shape
-    return _added(waveform, extra, from_onset)
+    distorted, legs = _added(waveform, extra, from_onset), legs_of(stimulus)
+    states = [state for leg in legs for state in (leg.first, leg.last)]
+    # Where a phasor moves, the samples' harmonics follow it a cycle late, and no longer match any state.
+    if (
+        not legs
+        or from_onset
+        or angle_deg
+        or any(each.harmonics or each.phasors != states[0].phasors for each in states)
+    ):
+        return distorted
+    add = partial(State.distorted, channels=tuple(extra), levels_pct=levels_pct)
+    return with_legs(distorted, [Leg(leg.duration_s, add(leg.first), add(leg.last)) for leg in legs])
 
 
 @catalogued

@@ -37,8 +37,8 @@ def phase_jump(
 ) -> Waveform:
     """A lasting step in angle at unchanged frequency, as when a line is switched."""
     line = Timeline(base, duration_s)
-    step = np.where(phase_mask(phases) & line.started, polar(1, angle_deg), 1)
-    return line.three_phase(base.balanced * step * line.rotation(inception_deg))
+    jumped = base.balanced * np.where(phase_mask(phases), polar(1, angle_deg), 1)
+    return line.stepped([line.voltages(base.balanced), line.voltages(jumped)], inception_deg=inception_deg)
 
 
 @catalogued
@@ -64,10 +64,9 @@ def sag(
             .step(after_s, volts=base.nominal_v)
         )
     line = Timeline(base, duration_s + after_s)
-    sagged = phase_mask(phases) & line.started & (line.time_s < duration_s)
-    return line.three_phase(
-        base.balanced * np.where(sagged, polar(voltage_pu, angle_deg), 1) * line.rotation(inception_deg)
-    )
+    sagged = base.balanced * np.where(phase_mask(phases), polar(voltage_pu, angle_deg), 1)
+    states = [line.voltages(each) for each in (base.balanced, sagged, base.balanced)]
+    return line.stepped(states, (0.0, duration_s), inception_deg)
 
 
 @catalogued
@@ -85,9 +84,8 @@ def blown_fuse(
     line = Timeline(base, duration_s)
     blown = phase_mask(phases)
     backfeed = backfeed_pct / 100 * base.balanced[~blown].sum() / max(1, int((~blown).sum()))
-    return line.three_phase(
-        np.where(blown & line.started, backfeed, base.balanced) * line.rotation(inception_deg)
-    )
+    states = [line.voltages(each) for each in (base.balanced, np.where(blown, backfeed, base.balanced))]
+    return line.stepped(states, inception_deg=inception_deg)
 
 
 @catalogued

@@ -2,11 +2,8 @@
 
 from typing import Annotated
 
-import numpy as np
-
 from profiles.disturbances.base import (
     DEFAULT,
-    ROOT2,
     Base,
     Frequency,
     Inception,
@@ -159,13 +156,6 @@ def phasors(
         before |= zip(CURRENTS, polar(load_a, -load_lag_deg) * balanced, strict=True)
     if vx is not None:
         before["vx"] = before["va"]
-    rotation = ROOT2 * line.rotation(inception_deg, frequency_hz)
-    return line.waveform(
-        {
-            name: (
-                np.where(line.started & (phasor is not None), phasor or 0, before.get(name, 0)) * rotation
-            ).imag
-            for name, phasor in after.items()
-            if phasor is not None or name in before
-        }
-    )
+    stepping = {name: phasor for name, phasor in after.items() if phasor is not None}
+    before = {name: before.get(name, 0) for name in after if name in before or name in stepping}
+    return line.stepped([before, before | stepping], inception_deg=inception_deg, frequency_hz=frequency_hz)

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from profiles.disturbances.base import Phasors, check_size
+from profiles.disturbances.base import Phasors
 from profiles.errors import InputError
 from profiles.program import Program, Stimulus
-from profiles.waveform import CHANNELS, CURRENTS, SECOND_CURRENTS, VOLTAGES, Samples, Waveform
+from profiles.waveform import CHANNELS, CURRENTS, SECOND_CURRENTS, VOLTAGES, Samples, Waveform, check_size
 
 Channels = Literal[
     "voltages",

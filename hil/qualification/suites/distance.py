@@ -1,6 +1,7 @@
 """21P, 21G and 21X: reach, operate time and transient overreach, modelled on IEC 60255-121."""
 
 import cmath
+import itertools
 import math
 from dataclasses import replace
 
@@ -175,8 +176,10 @@ def _phase_selection(trial: Trial[Zone], timing: Timing, ratio: float) -> None:
     )
 
     def tempting(loop: FaultType) -> Stimulus | None:
-        for position_pct, load_deg in _TEMPTING:
-            stimulus = _fault(trial, loop, position_pct, ratio, duration_s, load_deg=load_deg)
+        for share, (position_pct, load_deg) in itertools.product((1.0, 0.4, 0.2), _TEMPTING):
+            stimulus = _fault(trial, loop, position_pct, share * ratio, duration_s, load_deg=load_deg)
+            if share < 1 and trial.session.abilities.refusal(stimulus):
+                continue
             if expect(unselected, stimulus)[zone.name].latest_s and trial.must_trip(stimulus) is False:
                 return stimulus
         return None
@@ -187,7 +190,7 @@ def _phase_selection(trial: Trial[Zone], timing: Timing, ratio: float) -> None:
             trial.holds(f"phase selection: no trip on {loop}", stimulus, cause)
         else:
             trial.untested(
-                f"phase selection on {loop}, since no such fault that was tried would trip it without"
+                f"phase selection on {loop}, since no fault that this bench can play tempts a healthy loop"
             )
     for loop in _GROUND_LOOPS if zone.ground else _TWO_TO_GROUND:
         stimulus = _fault(trial, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])

@@ -36,8 +36,8 @@ CAUGHT_BY = {
     "oversensitive": ("feeder", "ROCOF", "rate-of-change", "pickup"),
     "wide-hysteresis": ("generator", "VHZ", "volts-per-hertz", "dropout"),
     "slow-timer": ("generator", "NO-LOAD", "undercurrent", "operate time"),
-    "fast-timer": ("feeder", "OV", "voltage", "timer resets"),
-    "timer-no-reset": ("feeder", "UF1", "frequency", "timer resets"),
+    "fast-timer": ("feeder", "OV", "voltage", "operate time"),
+    "timer-no-reset": ("feeder", "OV", "voltage", "timer resets"),
     "rms-measuring": ("feeder", "IOC", "overcurrent", "pickup with harmonics"),
     "tracking-stuck": ("feeder", "IOC", "overcurrent", "pickup at"),
     "swapped-phases": ("distance", "Z1P", "distance", "reach"),
@@ -149,3 +149,11 @@ def test_coverage_on_two_cores_is_that_on_one(hil, monkeypatch):
         printed.append(hil("coverage", EXAMPLES / "plans" / "underfrequency.toml", "--json", *defects)[1])
     assert printed[0] == printed[1]
     assert {each["result"] for each in json.loads(printed[0])["defects"]} == {"caught", "missed"}
+
+
+def test_a_sequencer_plays_the_unbalanced_and_harmonic_shots():
+    job = qualification_job(example("feeder"), suites=["voltage", "security"], only=["UV"])
+    verdicts = {check.name: check.verdict for check in run(job, simulated("sim:omicron")).checks}
+    assert verdicts["pickup, phase B"] == verdicts["pickup with harmonics"] == "pass"
+    assert verdicts["no trip on blown VT fuse"] in ("pass", "exposure")
+    assert verdicts["no trip on capacitor switching"] == "not-run"
