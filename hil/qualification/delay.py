@@ -23,6 +23,7 @@ Pulses = Callable[[float, float, int, float], Stimulus]
 
 _STRETCH_CYCLES = 1.1  # readings that come once a cycle make a pulse this much longer or shorter
 _PULSES = 5
+_SMALL_ERROR = "A small error in the delay"
 _NEEDS_LOG = "The relay's log of this element's pickup and trip would settle which."
 
 
@@ -86,13 +87,11 @@ def _from_the_log(
         )
         check = check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": cause})
     trial.session.add(check)
-    if check.verdict == Verdict.PASS:
+    if check.verdict == Verdict.PASS and not logic_s:
         noticed_s = max(set_s - timing.shortest_timer_s, timing.longest_s - set_s)
-        trial.note(f"This run would have noticed an error of more than {_ms(noticed_s)} in the delay.")
+        trial.untested(_SMALL_ERROR, f"one under {_ms(noticed_s)} could go unnoticed")
     if logic_s:
-        trial.untested(
-            f"the {element.logic_delay} of its delay that run in the relay's logic, apart from the rest"
-        )
+        trial.untested("The timer in the logic", "the log leaves it out, so only the operate times hold it")
 
 
 def _from_pulses(
@@ -112,8 +111,9 @@ def _from_pulses(
     set_s = trial.element.delay.seconds(trial.relay.nominal_hz)
     noticed_s = max(set_s - max(least_s, 0.0), most_s - set_s, timing.longest_s - set_s)
     trial.untested(
-        f"an error of up to {_ms(noticed_s)} in its delay, since the timer could not be read apart from the "
-        "measuring time. That needs its pickup and trip in the relay's log"
+        _SMALL_ERROR,
+        f"one under {_ms(noticed_s)} could go unnoticed. A link to the relay's log of its pickup "
+        "and trip would show the timer alone",
     )
 
 

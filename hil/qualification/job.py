@@ -6,6 +6,7 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.model.elements import Element
+from hil.phrases import some_of
 from hil.plans.values import unknown
 from hil.qualification.requirements import Requirements, load_requirements
 from hil.qualification.suites import SUITES, security
@@ -14,6 +15,7 @@ from hil.qualification.trial import Trial
 from hil.record.entries import Note
 from hil.relay import Relay, underfrequency_elements
 from hil.runner import Job, Session
+from hil.runner.release import check_release
 
 _MAP = "security-map"
 _RING_DOWN_CASES = ("field-case-1", "field-case-2")
@@ -54,11 +56,22 @@ def qualification_job(
     def qualify(session: Session) -> None:
         for name, tested in work.items():
             SUITES[name].run(session, tested, requirements)
+        check_release(session)
+        if left_out := [
+            name for name in names if all(name != each.name for run in work.values() for each in run)
+        ]:
+            session.untested(f"Elements that were left out of this run: {some_of(left_out)}.")
+        if skipped := [name for name in SUITES if name not in work and _applies(name, elements)]:
+            session.untested(f"Suites that were left out of this run: {', '.join(skipped)}.")
 
     part = f"Part of the qualification only: {', '.join(work)}, on {', '.join(e.name for e in elements)}."
     notes = [Note(text=part, headline=True)] if suites or len(elements) < len(names) else []
     options = {"suites": list(work), "elements": [element.name for element in elements]}
     return Job("qualify", [relay], qualify, [*files, requirements.path], options, notes)
+
+
+def _applies(suite: str, elements: Sequence[Element]) -> bool:
+    return any(element.type in SUITES[suite].types for element in elements)
 
 
 def field_cases(session: Session) -> None:

@@ -72,8 +72,8 @@ class Trial(Generic[ElementT]):
     def note(self, text: str) -> None:
         self.session.add(Note(element=self.element.name, text=text))
 
-    def untested(self, what: str) -> None:
-        self.session.untested(f"{self.element.name}: {what}.", self.element.name)
+    def untested(self, what: str, why: str) -> None:
+        self.session.untested(f"{what} of {self.element.name}: {why}.", self.element.name)
 
     @contextlib.contextmanager
     def attempt(self, name: str, quantity: str) -> Iterator[None]:
@@ -201,11 +201,11 @@ class Trial(Generic[ElementT]):
         return math.ceil(count / points)
 
     def say_what_repeats_rule_out(self, timed: Sequence[Outcome]) -> None:
-        """The rate that so many shots would show in 95 runs of 100."""
         if timed:
             rate_pct = math.ceil(100 * (1 - 0.05 ** (1 / len(timed))))
-            self.note(
-                f"{len(timed)} timed shots would show a late or missed trip on {rate_pct} % of shots or more."
+            self.session.untested(
+                f"Rare late or missed trips: {len(timed)} timed shots of an element rule out, with 95 % "
+                f"confidence, only a rate above {rate_pct} %."
             )
 
     def steps(self, rest: State, past: State, timing: Timing, count: int) -> list[Stimulus]:

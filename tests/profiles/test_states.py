@@ -29,7 +29,7 @@ def test_changed_samples_do_not_keep_their_legs():
     "stimulus",
     [
         disturbances.phase_jump(OFF_BEAT, phases="B", inception_deg=40),
-        disturbances.sag(OFF_BEAT, phases="AB", angle_deg=-10, inception_deg=70, after_s=0),
+        disturbances.sag(OFF_BEAT, phases="AB", angle_deg=-10, inception_deg=70),
         disturbances.sag(OFF_BEAT, phases="C", duration_s=0.033),
         disturbances.blown_fuse(OFF_BEAT),
         disturbances.phasors(OFF_BEAT, vb=30j, ia2=4, vx=0, load_a=2, frequency_hz=57, inception_deg=10),

@@ -42,7 +42,7 @@ def _each(test: Callable[[Trial[Any]], None]) -> Run:
 
 
 SUITES: Mapping[str, Suite] = {
-    "frequency": Suite(("81U", "81O"), _each(frequency.run)),
+    "frequency": Suite(("81U", "81O"), frequency.run),
     "rate-of-change": Suite(("81R",), _each(rate_of_change.run)),
     "overcurrent": Suite(("50P", "50G", "50Q"), _each(overcurrent.run)),
     "inverse-time": Suite(("51P", "51G", "51Q"), _each(inverse_time.run)),

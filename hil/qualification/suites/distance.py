@@ -190,7 +190,7 @@ def _phase_selection(trial: Trial[Zone], timing: Timing, ratio: float) -> None:
             trial.holds(f"phase selection: no trip on {loop}", stimulus, cause)
         else:
             trial.untested(
-                f"phase selection on {loop}, since no fault that this bench can play tempts a healthy loop"
+                "The phase selection", f"no {loop} fault that this bench can play would trip it without"
             )
     for loop in _GROUND_LOOPS if zone.ground else _TWO_TO_GROUND:
         stimulus = _fault(trial, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])

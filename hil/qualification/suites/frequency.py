@@ -1,14 +1,19 @@
 """81U and 81O: acceptance, then start time and accuracy under distortion, modelled on IEC 60255-181."""
 
-from hil.acceptance.procedure import StageTest
-from hil.acceptance.stage import Stage
-from hil.model.elements import FrequencyStage
+from collections.abc import Sequence
+
+from hil.acceptance.as_found import unapproved_stages
+from hil.acceptance.procedure import accept_stages
+from hil.acceptance.stage import Stage, frequency_stages
+from hil.model.elements import Element, FrequencyStage
 from hil.qualification import figures
+from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, healthy
 from hil.qualification.thresholds import Axis, Threshold, pickup_with_harmonics
 from hil.qualification.timing import Timing
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure
+from hil.runner import Session
 from hil.verdict import Reading
 from profiles.program import Stimulus
 from profiles.states import State
@@ -19,9 +24,19 @@ _RUN_UP_S = 1.0
 _DEEPEST_HZ = 5.0
 
 
-def run(trial: Trial[FrequencyStage]) -> None:
+def run(session: Session, elements: Sequence[Element], requirements: Requirements) -> None:
+    relay = session.relay
+    stages = [each for each in frequency_stages(relay) if each in elements]
+    whole = stages == frequency_stages(relay)
+    for finding in unapproved_stages(relay, session.as_found) if whole and session.as_found else ():
+        session.add(finding)
+    accept_stages(session, [Stage.as_set(relay, each) for each in stages], whole_relay=whole)
+    for stage in stages:
+        _beyond_acceptance(Trial(session, stage, requirements))
+
+
+def _beyond_acceptance(trial: Trial[FrequencyStage]) -> None:
     relay, element = trial.relay, trial.element
-    StageTest(trial.session, Stage.as_set(relay, element), None).run()
     blur_hz = trial.session.abilities.accuracy.frequency_hz
     threshold = Threshold(
         "pickup_hz", element.pickup_hz, relay.tolerance.frequency_hz, blur_hz, element.direction
@@ -91,7 +106,8 @@ def true_ramp(trial: Trial[FrequencyStage], slope: float) -> tuple[list[Reading]
     lead_in = Script.lead_in(relay, _past(trial, -before_hz), *trial.inceptions_deg(1, 360))
     ramp = lead_in.mark(before_hz / slope).slope((before_hz + past_hz) / slope, element.direction * slope)
     stimulus = ramp.hold(max(limits_s[1] + 0.3 - past_hz / slope, 0.05)).stimulus
-    blur_s = trial.session.abilities.accuracy.frequency_hz / slope
+    abilities = trial.session.abilities
+    blur_s = (abilities.accuracy.frequency_hz + abilities.step_hz(stimulus)) / slope
     return _time(trial, f"a ramp at {slope:g} Hz/s", stimulus, limits_s, blur_s), limits_s
 
 
@@ -128,4 +144,4 @@ def _blocked_by_slope(trial: Trial[FrequencyStage], slope: float) -> None:
         stimulus = Script.lead_in(relay, healthy(relay)).slope(length_s, element.direction * slope).stimulus
         trial.holds(f"blocked on a ramp at {slope:.3g} Hz/s", stimulus, "The slope supervision does not act.")
     else:
-        trial.untested("the slope supervision, since so steep a ramp cannot outlast the delay")
+        trial.untested("The slope supervision", "so steep a ramp cannot outlast the delay")

@@ -97,7 +97,7 @@ def _say_what_it_would_notice(
         errors.append(max(high_s / quickest_s - 1, 1 - (low_s - _start_s(trial)) / slowest_s))
     if errors:
         error_pct = math.ceil(100 * min(errors))
-        trial.note(f"This run would have noticed an error of more than {error_pct} % in the time dial.")
+        trial.untested("A small error in the time dial", f"one under {error_pct} % could go unnoticed")
     trial.say_what_repeats_rule_out([each for outcomes in timed.values() for each in outcomes])
 
 
@@ -106,7 +106,7 @@ def _reset(trial: Trial[InverseTime], multiple: float, operate: Reading) -> None
     element, relay, axis = trial.element, trial.relay, current_axis(trial)
     preload_s = round(min(_PRELOAD * operate.low, operate.low - 2 * _start_s(trial)), 3)
     if preload_s < _start_s(trial):
-        trial.untested("the reset, since the curve is too quick to stop part of the way")
+        trial.untested("The reset", "the curve is too quick to stop part of the way")
         return
     load = abs(axis.rest.phasors["ia"]) / axis.threshold.setting if element.type == "51P" else 0.0
     reset_s = element.reset_s(min(load, 0.9))

@@ -90,7 +90,7 @@ def playable_multiples(
             )
             playable += [highest] if highest else []
             if playable:
-                trial.untested(f"the operate time above {playable[-1]:g} times pickup: {reason}")
+                trial.untested(f"Operate times above {playable[-1]:g} times the pickup", reason)
             break
         playable.append(multiple)
     return playable or [wanted[0]]

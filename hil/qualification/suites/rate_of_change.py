@@ -151,7 +151,7 @@ def _collapse(trial: Trial[RateOfChange], timing: Timing, slope: float, under_v:
         trial.holds("blocked on a collapsing voltage", stimulus, "The undervoltage block is too slow to act.")
     else:
         trial.untested(
-            "the speed of its undervoltage block, since a falling voltage alone may trip such a design"
+            "The speed of the undervoltage block", "a falling voltage alone may trip such a design"
         )
 
 

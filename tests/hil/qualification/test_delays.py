@@ -58,7 +58,7 @@ def test_four_or_ten_cycles_do_not_pass_for_six(kind, bench, cycles):
 def test_with_only_a_counter_six_cycles_pass_and_the_run_says_what_it_would_miss(kind):
     record = qualified(relay(kind, delay="6 cycles"), bench="sim:no-link")
     assert not unpassed(record)
-    (hidden_ms,) = re.findall(r"an error of up to (\d+) ms in its delay", " ".join(record.not_tested))
+    (hidden_ms,) = re.findall(r"delay of E: one under (\d+) ms", " ".join(record.not_tested))
     assert 8 < int(hidden_ms) < 50
 
 
@@ -69,7 +69,7 @@ def test_the_log_shows_a_long_81r_delay(approved, actual):
 
 def test_the_error_that_the_run_says_it_would_notice_is_noticed():
     approved = relay("59", delay="0.5 s")
-    (error_ms,) = re.findall(r"more than (\d+) ms", str(qualified(approved, spread=0).relays["relay"].notes))
+    (error_ms,) = re.findall(r"one under (\d+) ms", str(qualified(approved, spread=0).not_tested))
     for sign in (-1, 1):
         actual = relay("59", delay=f"{500 + sign * (int(error_ms) + 2)} ms")
         assert qualified(approved, actual, spread=0).verdict != "pass"
@@ -90,7 +90,7 @@ def test_a_curve_is_timed_up_to_where_another_element_takes_the_contact():
     record = qualified(relay("51P", fast), bench="sim:no-link")
     timed = [check.name for check in record.checks if check.name.startswith("operate time at")]
     assert timed == [f"operate time at {multiple} times pickup" for multiple in (2, 3, 4)]
-    assert any("above 4 times pickup" in each and "FAST" in each for each in record.not_tested)
+    assert any("above 4 times the pickup" in each and "FAST" in each for each in record.not_tested)
 
 
 def test_a_least_measuring_time_narrows_the_limits():
