@@ -23,11 +23,11 @@ def butterworth(order: int, cutoff_hz: float, nominal_hz: float, rate_hz: float)
     return np.asarray(sections)
 
 
-def low_passed(samples: Samples, sections: Samples) -> Samples:
+def low_passed(samples: Samples, sections: Samples, *, in_place: bool = False) -> Samples:
     """Filter from rest, in double precision; the result is stored in single."""
     from scipy.signal import sosfilt
 
-    result = np.empty(len(samples), np.float32)
+    result = samples if in_place else np.empty(len(samples), np.float32)
     state = np.zeros((len(sections), 2))
     for low in range(0, len(samples), _BLOCK):
         block = np.add(samples[low : low + _BLOCK], _BIAS, dtype=np.float64)

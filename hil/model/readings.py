@@ -22,6 +22,9 @@ class Readings:
     rocof_hz_per_s: Samples
 
     def at(self, time_s: Samples) -> Samples:
+        if len(time_s) > len(self.time_s) and (time_s[1:] >= time_s[:-1]).all():  # search for the fewer
+            ends = np.searchsorted(time_s, self.time_s[1:])
+            return np.repeat(self.hz, np.diff(ends, prepend=0, append=len(time_s)))
         return self.hz[np.searchsorted(self.time_s[1:], time_s, "right")]
 
     def since(self, start_s: float) -> "Readings":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -42,6 +43,15 @@ def _to_next_phase(rows: Phasors) -> Phasors:
 def _phases(signals: Signals) -> tuple[Phasors, Phasors]:
     volts, amps = (np.array([signals.phasor(name) for name in names]) for names in (VOLTAGES, CURRENTS))
     return volts, amps
+
+
+def _residual(signals: Signals) -> Phasors:
+    first, second, third = map(signals.phasor, CURRENTS)
+    return first + second + third
+
+
+def _unseen(signals: Signals) -> Samples:
+    return np.full((3, len(signals.time_s)), np.inf, np.float32)
 
 
 class _Zone(DefiniteTime):
@@ -84,10 +94,13 @@ class _Zone(DefiniteTime):
     def channels(self, relay: Ratings) -> tuple[str, ...]:
         return VOLTAGES + CURRENTS
 
+    def _least_a(self, signals: Signals) -> float:
+        return self.min_current.secondary(signals.relay.nominal_a)
+
     def _loops(self, signals: Signals) -> tuple[Phasors, Phasors, Flags]:
         """Each loop's voltage and current, and whether its fault detectors have picked up."""
         volts, amps = _phases(signals)
-        least_a = self.min_current.secondary(signals.relay.nominal_a)
+        least_a = self._least_a(signals)
         flowing = abs(amps) > least_a
         if self.direction == "reverse":
             amps = -amps
@@ -97,15 +110,17 @@ class _Zone(DefiniteTime):
         amps = _to_next_phase(amps)
         return _to_next_phase(volts), amps, flowing & np.roll(flowing, -1, axis=0) & (abs(amps) > least_a)
 
-    def _polarising(self, signals: Signals, volts: Phasors) -> Phasors:
+    def _polarising(self, signals: Signals, volts: Phasors) -> Iterator[Phasors]:
+        """Each loop's polarising voltage, conjugated."""
         if self.polarisation == "self":
-            return volts
+            return (row.conj() for row in volts)
         positive = signals.sequence("v", 1)
         if self.polarisation == "memory":
             cycles = self.memory.seconds(signals.relay.nominal_hz) * signals.relay.nominal_hz
             positive = remembered(positive, cycles, signals.chain.samples_per_cycle)
         turns = (signals.phase_turn ** -np.arange(3.0)).astype(positive.dtype)[:, None]
-        return (turns if self.ground else _to_next_phase(turns)) * positive
+        positive = positive.conj()
+        return (turn * positive for turn in (turns if self.ground else _to_next_phase(turns)).conj())
 
     def impedance_ohm(self, signals: Signals) -> Phasors:
         """Apparent impedance (Lee et al., eq. 9); NaN in a loop that carries no current."""
@@ -114,6 +129,8 @@ class _Zone(DefiniteTime):
 
     def m(self, signals: Signals) -> Samples:
         """The share of the reach that would just see the fault; inf behind the relay or with no fault."""
+        if self.ground and abs(_residual(signals)).max() <= self._least_a(signals):
+            return _unseen(signals)
         volts, amps, detected = self._loops(signals)
         if self.phase_selection:
             ground, phase = faulted_loops(
@@ -121,12 +138,14 @@ class _Zone(DefiniteTime):
             )
             detected &= ground if self.ground else phase
         if not detected.any():
-            return np.full(detected.shape, np.inf, np.float32)
-        polarising = self._polarising(signals, volts).conj()
-        torque = (self.reach * amps * polarising).real
-        seen = detected & (torque > 1e-9) & (abs(polarising) > _LEAST_POLARISING_PU * signals.relay.nominal_v)
-        with np.errstate(all="ignore"):  # only where the loop sees nothing
-            return np.where(seen, self._share(volts, amps, polarising, torque), np.inf)
+            return _unseen(signals)
+        shares, least_v = _unseen(signals), _LEAST_POLARISING_PU * signals.relay.nominal_v
+        for loop, polarising in enumerate(self._polarising(signals, volts)):  # one row stays in the cache
+            torque = (self.reach * amps[loop] * polarising).real
+            seen = detected[loop] & (torque > 1e-9) & (abs(polarising) > least_v)
+            with np.errstate(all="ignore"):  # only where the loop sees nothing
+                np.copyto(shares[loop], self._share(volts[loop], amps[loop], polarising, torque), where=seen)
+        return shares
 
     @abstractmethod
     def _share(self, volts: Phasors, amps: Phasors, polarising: Phasors, torque: Samples) -> Samples: ...
