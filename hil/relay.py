@@ -1,12 +1,16 @@
 """A relay's settings, as a relay file holds them."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
+from hil.data_sheets.applied import GENERIC, AppliedSheet, applied
 from hil.model.elements import AnyElement, ElementTable, FrequencyStage
+from hil.model.fitted import Fitted
 from hil.model.measurement import LARGEST_LEVEL, Design, Measurement
 from hil.model.signals import PHASE_TO_PHASE
 from hil.tolerance import Tolerance
@@ -14,11 +18,19 @@ from hil.tomlfile import Table, read_toml, validate
 from profiles.waveform import CHANNELS
 
 MOST_ELEMENTS = 500
+LONGEST_MODEL = 200
+
+TableT = TypeVar("TableT", bound=Table)
+
+
+def _is_none(value: object) -> bool:
+    return value is None
 
 
 class Relay(Table):
     format: Literal[1] = 1
     name: str = "relay"
+    model: str | None = Field(None, max_length=LONGEST_MODEL, exclude_if=_is_none)
     design: Design = "validated"
     nominal_hz: Literal[50, 60]
     nominal_v: float = Field(120.0, ge=0.001, le=LARGEST_LEVEL)
@@ -27,6 +39,15 @@ class Relay(Table):
     measurement: Measurement = Field(default_factory=Measurement)
     tolerance: Tolerance = Tolerance()
     elements: tuple[ElementTable, ...] = Field(alias="element")
+    fitted: Fitted | None = Field(None, exclude_if=_is_none)  # it shapes the model, never a limit
+    # Filled in from `model`. A record brings it back, with the values that it gave already in place.
+    data_sheet: SkipJsonSchema[AppliedSheet | None] = Field(None, exclude_if=_is_none)
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _as_text(cls, model: Any) -> Any:
+        """`model = 751` is a number in TOML."""
+        return " ".join(str(model).split()) or None if type(model) in (str, int) else model
 
     @field_validator("elements", mode="before")
     @classmethod
@@ -37,8 +58,38 @@ class Relay(Table):
             raise ValueError(f"{len(tables)} is over the limit of {MOST_ELEMENTS}; give each relay a file")
         return tables
 
+    def _take_data_sheet(self) -> None:
+        if self.data_sheet and self.data_sheet.model != self.model:
+            raise ValueError(
+                f"the limits here are those of {self.data_sheet.model!r}; start from the settings file"
+            )
+        if self.data_sheet or not self.model or self.model.casefold() == GENERIC:
+            return
+        delays = [each.delay for each in self.enabled_elements if isinstance(each, FrequencyStage)]
+        sheet, values = applied(self.model, self.nominal_hz, delays, self.tolerance, self.measurement)
+        # Past the freeze, and past `model_fields_set`, which goes on saying what the file gave.
+        vars(self).update(
+            data_sheet=sheet,
+            tolerance=_with_defaults(self.tolerance, values.get("tolerance", {})),
+            measurement=self.measurement.model_copy(update=values.get("measurement")),
+            elements=tuple(
+                _with_defaults(each, values.get("stage", {})) if isinstance(each, FrequencyStage) else each
+                for each in self.elements
+            ),
+        )
+
+    def as_written(self) -> dict[str, Any]:
+        """The tables of a relay file that gives this relay, without what its data sheet brings."""
+        tables = self.model_dump(mode="json", exclude_unset=True, exclude={"data_sheet"})
+        for limit in self.data_sheet.limits if self.data_sheet else ():
+            table, _, key = limit.key.partition(".")
+            if limit.origin != "file":
+                tables.get(table, {}).pop(key, None)
+        return tables
+
     @model_validator(mode="after")
     def _workable(self) -> Self:
+        self._take_data_sheet()
         try:
             self.chain.check(self.nominal_hz)
         except ValueError as error:
@@ -79,6 +130,12 @@ class Relay(Table):
         if signal in PHASE_TO_PHASE:
             return math.sqrt(3) * self.nominal_v
         return self.nominal_v if signal.startswith("v") else self.nominal_a
+
+
+def _with_defaults(table: TableT, defaults: Mapping[str, Any]) -> TableT:
+    copy = table.model_copy()
+    vars(copy).update({key: each for key, each in defaults.items() if key not in table.model_fields_set})
+    return copy
 
 
 def underfrequency_elements(relay: Relay) -> list[FrequencyStage]:

@@ -1,6 +1,6 @@
 """How far a healthy relay may stray from its settings. Defaults follow common data sheets."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,11 @@ class Tolerance(Table):
     current_pct: Percent = Field(5.0, alias="current")
     reach_pct: Percent = Field(5.0, alias="reach")
     timer: TimeAllowance = TimeTolerance(0.01, Duration(0.5, "cycles"), summed=False)
+    # Of 81U and 81O alone. With none, `timer` holds for them too, and on both sides.
+    frequency_timer: TimeAllowance | None = None
+    frequency_timer_early: TimeAllowance | None = None
+    # What their timers count, however a delay is written. Cycles are those of the applied frequency.
+    timer_counts: Literal["cycles", "seconds", "as-written"] | None = None
     curve: TimeAllowance = TimeTolerance(0.04, Duration(1.5, "cycles"), summed=True)
     # The most and the least measuring time plus contact time. With no least, the design gives it.
     frequency_start: Delay = Duration(6.0, "cycles")

@@ -15,6 +15,7 @@ from hil.model.elements import AnyElement, FrequencyStage
 from hil.relay import Relay
 
 MOST_ROWS = 200
+MOST_DATA_SHEETS = 6
 
 
 def _numbers(text: str) -> list[int]:
@@ -36,6 +37,7 @@ _CHOOSING: dict[str, dict[str, Any]] = {
     "group": {"type": int, "choices": range(1, 9), "metavar": "N", "help": "a vendor's setting group"},
     "nominal-hz": {"type": int, "choices": (50, 60), "help": "if the file does not tell"},
     "nominal-v": {"type": float, "metavar": "VOLTS", "help": "secondary, phase to neutral"},
+    "model": {"metavar": "NAME", "help": "judge by this relay's data sheet, such as SEL-351; or generic"},
     "encoding": {"help": "the file's code page, if its names come out garbled"},
 }
 
@@ -110,8 +112,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _relay_json(relay: Relay, imported: Imported) -> dict[str, Any]:
     facts = {key: getattr(relay, key) for key in ("name", "design", "nominal_hz", "nominal_v", "nominal_a")}
-    if relay.name in imported.models:
-        facts["model"] = imported.models[relay.name]
+    facts |= relay.model_dump(mode="json", include={"model", "data_sheet"})
     elements = [_element_json(element, relay) for element in relay.enabled_elements]
     for element in elements:
         if cells := imported.cells.get((relay.name, element["name"])):
@@ -160,12 +161,19 @@ def _print(imported: Imported) -> None:
                 written[key] = f"{written[key]} ({cell.place})"
         main = [written.pop(key, "") for key in ("pickup", "delay")]
         rest = ", ".join(f"{key} {value}" for key, value in written.items())
-        rows.append((relay.name, element.name, element.type, *main, rest))
+        name = f"{relay.name} ({relay.model})" if relay.model else relay.name
+        rows.append((name, element.name, element.type, *main, rest))
     if rows:
         print_table(console, ("Relay", "Element", "Type", "Pickup", "Delay", "Other settings"), rows)
         console.print()
     if len(elements) > MOST_ROWS:
         print_line(console, f"The first {MOST_ROWS} of {len(elements):,} elements; --json lists all.")
+    sheets = dict.fromkeys(relay.data_sheet for relay in imported.relays if relay.data_sheet)
+    for sheet in [each for each in sheets if each.name][:MOST_DATA_SHEETS]:
+        print_line(console, f"Limits of the model {sheet.model}. {sheet.remark}".strip())
+        limits = [(each.meaning, each.value, each.source) for each in sheet.limits]
+        print_table(console, ("What", "Value", "Source"), limits)
+        console.print()
     stages = sum(isinstance(element, FrequencyStage) for _, element in elements)
     nominals = sorted({f"{relay.nominal_hz} Hz, {relay.nominal_v:g} V" for relay in imported.relays})
     print_line(

@@ -166,7 +166,7 @@ class _Reader:
             "nominal_v": round(volts / (math.sqrt(3) if delta else 1), 2) or None,
             "nominal_a": float(inputs[1]) if inputs else None,
             "rotation": "ACB" if self.is_on(0x110C) else "ABC",
-            "tolerance": {"frequency": "0.02 Hz"},  # the level accuracy of the 750/760 manual, section 1.2
+            "model": f"GE {re.findall('7[56]0', model)[0]}",
         }
         stages = [
             at for at in (*(at for at, _ in _UNDERFREQUENCY.values()), _OVERFREQUENCY) if self.is_on(at)
@@ -230,7 +230,6 @@ class _Reader:
             address,
             pickup=f"{self.value(address + 2, 0.01, 'Hz')} Hz",
             delay=f"{self.value(address + 3, 0.01, 's')} s",
-            hysteresis="0.03 Hz",
             block_below=self.per_unit(address + 4, "VT"),
             block_below_current=least_current,
         )

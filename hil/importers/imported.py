@@ -59,8 +59,7 @@ class ChoiceNeeded(InputError):
 class Imported:
     """`notes` say what was assumed or left out. `files` are the paths that were read.
 
-    Of a sheet, `cells["F1", "UF1"]["pickup"]` is where a value came from, and `models["F1"]` is the
-    relay's model as the file writes it, such as "SEL-351S", if it does.
+    Of a sheet, `cells["F1", "UF1"]["pickup"]` is where a value came from.
     """
 
     relays: tuple[Relay, ...]
@@ -68,7 +67,6 @@ class Imported:
     files: tuple[Path, ...] = ()
     columns: tuple[ColumnReading, ...] = ()
     cells: Mapping[tuple[str, str], Mapping[str, Cell]] = field(default_factory=dict)
-    models: Mapping[str, str] = field(default_factory=dict)
     worksheet: str = ""
 
 
@@ -79,6 +77,7 @@ class Given:
     nominal_hz: int | None = None
     nominal_v: float | None = None
     design: str | None = None
+    model: str | None = None
 
     def table(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if value is not None}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from hil.errors import InputError
@@ -14,6 +15,7 @@ from hil.tomlfile import validate
 from profiles.files.tables import OLE_SIGNATURE, ZIP_SIGNATURE
 from profiles.files.text import decode, detect_encoding, read_bytes
 
+_MOST_MODEL_NOTES = 30
 _SPELLINGS = {"pickup_hz": "pickup", "block": "block_below", "load_pct": "load"}
 
 
@@ -29,29 +31,41 @@ def load_settings(
     encoding: str | None = None,
     tables: Sequence[int] | None = None,
     where: Mapping[str, str] | None = None,
+    model: str | None = None,
 ) -> Imported:
     """Read a relay file, a setting sheet, SEL SET_*.TXT or RDB, or a GE 750/760 file.
 
     `columns` names a sheet's columns outright, as {"delay": "Timer (cycles)"}. `group` chooses the
     setting group of a vendor's file. `tables` chooses among a sheet's tables, from 1, and `where` among its
     rows, as {"Season": "Winter"}. A file that can be read in several ways raises `ChoiceNeeded`.
+    `model` names the relays' data sheet, whatever the file says.
     """
-    path = Path(path)
-    given = Given(nominal_hz, nominal_v, design)
     if nominal_v is not None and not 1 <= nominal_v <= 1000:
         raise InputError(f"--nominal-v {nominal_v:g}: give the secondary volts from phase to neutral")
+    named = {_SPELLINGS.get(role, role): name for role, name in (columns or {}).items()}
+    chosen = sheet.Chosen(named, worksheet, encoding, tables or (), where or {})
+    imported = _read(Path(path), Given(nominal_hz, nominal_v, design, model), chosen, group)
+    said = (relay.data_sheet.summary for relay in imported.relays if relay.data_sheet)
+    return replace(imported, notes=(*imported.notes, *islice(dict.fromkeys(said), _MOST_MODEL_NOTES)))
+
+
+def _read(path: Path, given: Given, chosen: sheet.Chosen, group: int | None) -> Imported:
+    encoding = chosen.encoding
     data = read_bytes(path, sel_files.MOST_RDB_BYTES if path.suffix.lower() == ".rdb" else sheet.MOST_BYTES)
     text = "" if data.startswith((OLE_SIGNATURE, ZIP_SIGNATURE)) else decode(data, path, encoding)
     if not data.strip():
         raise InputError(f"{path}: is empty; check that it is the right file")
-    sheet_options = {"--column": columns, "--worksheet": worksheet, "--table": tables, "--where": where}
+    sheet_options = {
+        "--column": chosen.columns,
+        "--worksheet": chosen.worksheet,
+        "--table": chosen.tables,
+        "--where": chosen.where,
+    }
     if path.suffix.lower() == ".toml" or re.search(r"(?m)^[ \t]*(\[\[element\]\]|nominal_hz *=)", text):
         _refuse(path, "a relay file", sheet_options | {"--group": group, "--encoding": encoding})
         relay = load_relay(path)
         if given.table():
-            relay = validate(
-                Relay, relay.model_dump(mode="json", exclude_unset=True) | given.table(), str(path)
-            )
+            relay = validate(Relay, relay.as_written() | given.table(), str(path))
         return Imported((relay,), files=(path,))
     if data.startswith(OLE_SIGNATURE) and not path.suffix.lower().startswith(".xl"):
         _refuse(path, "an RDB", sheet_options)
@@ -61,10 +75,7 @@ def load_settings(
             _refuse(path, "a vendor's file", sheet_options)
             return read(path, text, given, group)
     _refuse(path, "a sheet", {"--group": group})
-    named = {_SPELLINGS.get(role, role): name for role, name in (columns or {}).items()}
-    imported = sheet.read_sheet(
-        path, given, sheet.Chosen(named, worksheet, encoding, tables or (), where or {})
-    )
+    imported = sheet.read_sheet(path, given, chosen)
     if encoding or not text or all(relay.name.isascii() for relay in imported.relays):
         return imported
     guess = detect_encoding(data)

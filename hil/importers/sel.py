@@ -35,10 +35,17 @@ _PAST_ANY_TIMER = 2e6
 
 
 def sel_relay(
-    family: Family, settings: Settings, *, name: str, where: str, given: Given, number: int | None = None
+    family: Family,
+    settings: Settings,
+    *,
+    name: str,
+    where: str,
+    given: Given,
+    number: int | None = None,
+    model: str | None = None,
 ) -> tuple[Relay, list[str]]:
     """`settings` holds the group's, the logic and the global settings. `number` is the group's."""
-    group = _Group(family, settings, Draft(where, {"name": name}))
+    group = _Group(family, settings, Draft(where, {"name": name, "model": model}))
     try:
         group.read(given, number)
     except InputError:
@@ -76,6 +83,14 @@ class _Group:
             "nominal_v": self.nominal_v(),
             "rotation": self.text("PHROT") or None,
         }
+        if self.family == "351" and (
+            self.delta or self.text("VNOM") == "OFF" or self.text("PTCONN") == "SINGLE"
+        ):
+            # The data sheet's block, on any of three phases to neutral, is of a relay that has them.
+            self.draft.table["measurement"] = {
+                "frequency_input": "vab" if self.delta else "va",
+                "block_voltage": "input",
+            }
         pickups_hz = [level.pickup_hz for level in levels.values()]
         self.draft.settle_nominals(given, pickups_hz, f"{self.traits.nominal_hz} (of SET_G.TXT)")
         self.logic = Logic(self.family, self.settings, self.draft.table["nominal_hz"], group)

@@ -10,7 +10,7 @@ from hil.importers.imported import Given, Imported, some_of
 from hil.importers.sel import sel_relay
 from hil.importers.sel_listing import listed_settings
 from hil.importers.sel_logic import Logic
-from hil.importers.sel_models import Family, family_of
+from hil.importers.sel_models import Family, family_of, model_name
 from hil.relay import Relay
 from profiles.files.text import decode, read_text
 from profiles.recordings.cev import event_settings, is_cev
@@ -163,7 +163,15 @@ def _import(device: _Device, given: Given, group: int | None, stem: str) -> tupl
         )
     settings = groups[chosen]
     name = device.name or " ".join(settings.get("RID", "").split()) or stem
-    relay, notes = sel_relay(family, settings, name=name, where=device.where, given=given, number=chosen)
+    relay, notes = sel_relay(
+        family,
+        settings,
+        name=name,
+        where=device.where,
+        given=given,
+        number=chosen,
+        model=model_name(device.model),
+    )
     if others := [number for number, each in groups.items() if each != settings]:
         notes.insert(0, f"setting group {chosen} is read; group {some_of(others)} differs (see --group)")
         if not active:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from hil.data_sheets import find_data_sheet
 from hil.errors import InputError
 from hil.importers.imported import Choice, ChoiceNeeded, Notes, some_of
 from hil.importers.sheets.tables import OFF, Table, columns_named, is_figure
@@ -292,8 +293,8 @@ class _Chooser:
             columns = [each for each in columns if each in distinct.values()]
         units = {each.unit for each in columns}
         if len(columns) > 1 and not (role == "delay" and None not in units and len(units) == len(columns)):
-            if role == "model":
-                return columns[:1]
+            if role == "model":  # "Make" beside "Model"
+                return [max(columns, key=self._models_known)]
             raise self._ask(role, columns, wide)
         if (
             role in ("pickup", "delay")
@@ -302,6 +303,10 @@ class _Chooser:
         ):
             self.notes.add(f"column {columns[0].header!r} is taken as the {role} setting")
         return columns
+
+    def _models_known(self, column: Column) -> tuple[int, int]:
+        values = set(self._values(column.index))
+        return sum(bool(find_data_sheet(cell[:60])) for cell in values), sum(map(is_model, values))
 
     def _ask(self, role: str, columns: list[Column], wide: bool) -> InputError:
         letters = some_of(self.table.letter(each.index) for each in columns)

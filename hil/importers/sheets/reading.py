@@ -79,12 +79,7 @@ def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
         for relay, group in zip(relays, groups.values(), strict=True)
         for element, row in zip(relay.elements, group, strict=True)
     }
-    models = {
-        name: model
-        for name, group in groups.items()
-        if (model := next(filter(None, (row.text("model") for row in group)), ""))
-    }
-    return Imported(relays, notes.sentences(), (path,), tuple(readings), places, models, grid.name)
+    return Imported(relays, notes.sentences(), (path,), tuple(readings), places, grid.name)
 
 
 def _worksheet(path: Path, chosen: Chosen) -> tuple[Grid, list[Row]]:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from hil.data_sheets import find_data_sheet
 from hil.errors import InputError
 from hil.importers.imported import (
     Given,
@@ -15,7 +16,7 @@ from hil.importers.imported import (
 )
 from hil.importers.sheets.row import DESIGNS, TYPES, SheetRow
 from hil.importers.sheets.words import spelled
-from hil.relay import MOST_ELEMENTS, Relay
+from hil.relay import LONGEST_MODEL, MOST_ELEMENTS, Relay
 from hil.tomlfile import validate
 from profiles.files.grid import Row
 
@@ -112,6 +113,15 @@ def _relay_table(rows: list[SheetRow]) -> dict[str, Any]:
                     )
             if table.setdefault(role, value) != value:
                 raise row.error(role, f"{value} differs from the {table[role]} of this relay's other rows")
+    models = {row.text("model")[:LONGEST_MODEL]: row for row in rows if row.is_set("model")}
+    if len({getattr(find_data_sheet(model), "name", None) for model in models}) > 1:
+        first, *_, last = models
+        cause = f"{last!r} differs from the {first!r} of this relay's other rows"
+        raise models[last].error(
+            "model", f"{cause}; give each relay its own name, or give --column model=none"
+        )
+    if models:
+        table["model"] = next(iter(models))
     return table
 
 

@@ -20,6 +20,8 @@ from hil.tomlfile import Table
 from hil.units import CurrentLevel, Delay, Duration, Level, VoltageLevel
 from profiles.waveform import Samples
 
+STAGE_TYPES = ("81U", "81O")
+
 
 def _above_zero(level: Level) -> Level:
     if not level.value:
@@ -105,11 +107,41 @@ class DefiniteTime(Element):
     logic_delay: Delay = Duration(0.0)  # the part of `delay` that runs after the element's own trip bit
 
     def operates(self, signals: Signals, picked_up: Spans) -> Spans:
-        return spans.starting_at(picked_up, signals.after(picked_up[:, 0], self.delay))
+        return spans.starting_at(picked_up, signals.after(picked_up[:, 0], self.counted_delay(signals.relay)))
+
+    def _timer_counts(self, relay: Ratings) -> str | None:
+        return relay.tolerance.timer_counts if self.type in STAGE_TYPES else None
+
+    def counted_delay(self, relay: Ratings) -> Duration:
+        """The delay in the unit that the relay's timer counts, converted at nominal."""
+        counts, delay_s = self._timer_counts(relay), self.delay.seconds(relay.nominal_hz)
+        if counts == "cycles" and self.delay.unit == "s":
+            return Duration(delay_s * relay.nominal_hz, "cycles")
+        return Duration(delay_s) if counts == "seconds" else self.delay
+
+    def timer_error_s(self, relay: Ratings, fraction: float) -> float:
+        """That fraction of the timer's tolerance; below zero it is early. A timer in logic adds its own."""
+        tolerance, hz = relay.tolerance, relay.nominal_hz
+        allowance = tolerance.timer
+        if self.type in STAGE_TYPES:
+            early = tolerance.frequency_timer_early if fraction < 0 else None
+            allowance = early or tolerance.frequency_timer or allowance
+        logic_s = self.logic_delay.seconds(hz)
+        own_s = allowance.seconds(max(self.delay.seconds(hz) - logic_s, 0.0), hz)
+        return fraction * (own_s + (allowance.seconds(logic_s, hz) if logic_s else 0.0))
+
+    def timer_limits_s(self, relay: Ratings, *applied_hz: float) -> tuple[float, float]:
+        """At these frequencies. Cycles may also be nominal ones, unless the relay is known to count them."""
+        counted = self.counted_delay(relay)
+        times_s = [each.seconds(hz) for each in (counted, self.delay) for hz in applied_hz]
+        if not (times_s and self._timer_counts(relay) and counted == self.delay):
+            times_s.append(self.delay.seconds(relay.nominal_hz))
+        early_s, late_s = self.timer_error_s(relay, -1), self.timer_error_s(relay, 1)
+        return max(0.0, min(times_s) + early_s), max(times_s) + late_s
 
     def time_changes(self, relay: Ratings, fraction: float) -> dict[str, Any]:
         hz = relay.nominal_hz
-        error_s = fraction * relay.tolerance.timer.seconds(self.delay.seconds(hz), hz)
+        error_s = self.timer_error_s(relay, fraction)
         value = self.delay.value + error_s * (hz if self.delay.unit == "cycles" else 1)
         return {"delay": replace(self.delay, value=max(value, 0.0))}
 

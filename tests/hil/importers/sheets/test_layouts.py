@@ -329,7 +329,7 @@ def test_outputs_models_and_columns_that_could_matter(read):
         "F1,59.5,1800,-,,0.5,Us,disabled until May"
     )
     assert [each.output for each in imported.relays[0].elements] == ["OUT101", None]
-    assert imported.models == {"F1": "SEL-751"}
+    assert imported.relays[0].model == "SEL-751"
     assert "columns that are not used, but could bear on a setting: 'ROCOF (Hz/s)'" in imported.notes
     assert "stages are read as in service in spite of a remark: H3 ('disabled until May')" in imported.notes
     assert read(f"{HEAD},Contact|F1,59.3,6,Control room").relays[0].elements[0].output is None
