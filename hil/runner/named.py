@@ -18,7 +18,8 @@ def as_identified(relay: Relay, instruments: Iterable[Identity]) -> Relay:
         return validate(
             Relay, relay.as_written() | {"model": said}, f"{relay.name}, which says it is a {said}"
         )
-    if relay.data_sheet and relay.data_sheet.name not in (None, sheet.name):
+    # An entry with no pattern is a variant, such as an older edition, which an identity cannot tell.
+    if (stated := find_data_sheet(relay.model)) and stated.pattern and stated.name != sheet.name:
         raise InputError(
             f"{relay.name}: the relay on the bench says it is a {said!r}, but the settings are for a "
             f"{relay.model!r}, whose limits differ. Connect the right relay, or correct the model"
