@@ -1,12 +1,10 @@
 """The bench file: which instruments there are, where they are, and what the relay can bear."""
 
 import functools
-import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Literal
@@ -22,7 +20,19 @@ from hil.tomlfile import Table, read_toml, validate
 from instruments.driver import Context
 from instruments.setup.panel import Panel, Seat
 from instruments.setup.templates import PLACEHOLDER
+from instruments.setup.toml_text import to_toml, toml_key
 from instruments.wirelog import WireLog
+
+__all__ = [
+    "BenchFile",
+    "drivers",
+    "load_bench",
+    "load_panel",
+    "make_bench",
+    "make_panel",
+    "require_distinct_names",
+    "to_toml",
+]
 
 _ON_THIS_COMPUTER = re.compile(r"(::|//)(127\.0\.0\.1|localhost):")
 _GROUPS = {"source": "relay_hil.sources", "timer": "relay_hil.timers", "relay": "relay_hil.links"}
@@ -78,7 +88,7 @@ def make_panel(
     if file.panel is None and len(names) > 1:
         raise InputError(
             f"{where}: to test {len(names)} relays together, add a [panel] that says what watches each; "
-            "hil bench init --panel SETTINGS writes one"
+            "hil bench panel SETTINGS writes one"
         )
     return _benches(file, dict(zip(names, relays, strict=True)), context, where)
 
@@ -126,7 +136,7 @@ def _benches(
     timer: Any
     for name, relay in relays.items():
         if panel:
-            seat, place = panel.relays[name], f"{where}: [panel.relays.{_key(name)}]"
+            seat, place = panel.relays[name], f"{where}: [panel.relays.{toml_key(name)}]"
             own = replace(context, relay=relay, inputs=seat.inputs, wire_log=context.wire_log.of(name))
             timer, link = _seated(seat, source, shared, own, place)
             _check_current_limit(panel, source, relay, where)
@@ -212,30 +222,3 @@ def _driver(role: str, table: Mapping[str, Any], context: Context, where: str) -
 
 def _addresses(driver: object, table: Mapping[str, Any] | None) -> list[str]:
     return list(getattr(driver, "addresses", [table["address"]] if table and "address" in table else []))
-
-
-def to_toml(tables: Mapping[str, Any]) -> str:
-    """Bench-file tables as text. Whatever lies below a top table's own tables is written inline."""
-    return "\n".join(_lines(tables, ())).lstrip() + "\n"
-
-
-def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
-    below = {key: value for key, value in table.items() if isinstance(value, Mapping) and len(path) < 2}
-    yield from (f"{_key(key)} = {_inline(value)}" for key, value in table.items() if key not in below)
-    for key, value in below.items():
-        yield f"\n[{'.'.join(map(_key, (*path, key)))}]"
-        yield from _lines(value, (*path, key))
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_inline, value)) + "]"
-    if isinstance(value, date):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -1,10 +1,10 @@
-"""hil bench init and hil bench check."""
+"""hil bench init, hil bench panel and hil bench check."""
 
 import argparse
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -16,10 +16,10 @@ from hil.errors import InputError
 from hil.phrases import printable
 from hil.relay import Relay
 from hil.verdict import EXIT_STATUS, Verdict
-from instruments.benchfile import load_bench
-from instruments.setup.check import Finding, check_bench
+from instruments.benchfile import load_panel
+from instruments.setup.check import Finding, check_panel
 from instruments.setup.kinds import LINKS, SOURCES, parse_kind
-from instruments.setup.templates import PLACEHOLDER, template
+from instruments.setup.templates import PLACEHOLDER, panel_template, template
 from instruments.sim.rig import MISWIRINGS
 from instruments.wirelog import WireLog
 
@@ -33,6 +33,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--kind", default="", metavar="WORDS",
         help=f"any of {', '.join([*SOURCES, *LINKS])}, no-link, no-counter (default: keysight,sel-351)",
     )  # fmt: skip
+    summary = "write a bench file to fill in, for all of a sheet's relays on one source"
+    panel = actions.add_parser("panel", help=summary, description=summary, allow_abbrev=False)
+    panel.add_argument(
+        "--out", type=Path, default=Path("panel.toml"), metavar="FILE", help="default: panel.toml"
+    )
+    panel.add_argument("--kind", default="", metavar="WORDS", help="as for hil bench init")
+    settings.add_options(panel)
     summary = "identify each device; then check gain, phase order and the trip circuit"
     check = actions.add_parser("check", help=summary, description=summary, allow_abbrev=False)
     check.add_argument("--bench", required=True, metavar="B", help="a bench file, or sim")
@@ -44,7 +51,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def add_relay_options(parser: argparse.ArgumentParser) -> None:
     settings.add_options(parser)
-    parser.add_argument("--name", help="which relay is on the bench, if SETTINGS holds several")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--name", help="which relay is on the bench, if SETTINGS holds several")
+    which.add_argument("--together", action="store_true", help="all its relays hang on the source")
     parser.add_argument(
         "--miswire", choices=MISWIRINGS, metavar="HOW", help="miswire a simulated bench: %(choices)s"
     )
@@ -59,46 +68,63 @@ def one_relay(relays: Sequence[Relay], name: str | None, path: Path) -> Relay:
 
 
 def run(args: argparse.Namespace) -> int:
-    return _init(args.file, args.kind) if args.action == "init" else _check(args)
+    if args.action == "check":
+        return _check(args)
+    if args.action == "panel":
+        text = panel_template(settings.load(args).relays, **parse_kind(args.kind))
+        return _write(args.out, text, "SETTINGS --together")
+    return _init(args.file, args.kind)
 
 
 def _init(path: Path, kind: str) -> int:
-    text = template(**parse_kind(kind))
+    return _write(path, template(**parse_kind(kind)), "RELAY")
+
+
+def _write(path: Path, text: str, checked: str) -> int:
     if path.exists():
         raise InputError(f"{path} exists, and is kept; name another file")
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")
-    print(f"Wrote {path}. Replace each {PLACEHOLDER} in it, then run: hil bench check RELAY --bench {path}")
+    print(
+        f"Wrote {path}. Replace each {PLACEHOLDER} in it, then run: hil bench check {checked} --bench {path}"
+    )
     return 0
 
 
 @contextlib.contextmanager
-def _bench(args: argparse.Namespace, relay: Relay) -> Iterator[Bench]:
+def _benches(args: argparse.Namespace, relays: Sequence[Relay]) -> Iterator[Mapping[str, Bench]]:
     if args.wire_log:
         args.wire_log.parent.mkdir(parents=True, exist_ok=True)
         args.wire_log.touch()
     wire_log = WireLog(args.wire_log)
     if is_simulated(args):
         from instruments.sim.bench import SimulatedBench, parse_bench_text
+        from instruments.sim.panel import SimulatedPanel
 
-        miswiring = MISWIRINGS.get(args.miswire)
-        with SimulatedBench(
-            relay, wire_log=wire_log, miswiring=miswiring, **parse_bench_text(args.bench)
-        ) as sim:
-            yield sim.bench
+        keywords = parse_bench_text(args.bench) | {
+            "wire_log": wire_log,
+            "miswiring": MISWIRINGS.get(args.miswire),
+        }
+        if args.together:
+            with SimulatedPanel(relays, **keywords) as panel:
+                yield panel.benches
+        else:
+            with SimulatedBench(relays[0], **keywords) as sim:
+                yield {relays[0].name: sim.bench}
     elif args.miswire:
         raise InputError("--miswire needs --bench sim")
     else:
-        yield load_bench(args.bench, relay, wire_log=wire_log)
+        yield load_panel(args.bench, relays, wire_log=wire_log)
 
 
 def check(
     args: argparse.Namespace, may_energise: Callable[[Bench], bool], report: Callable[[Finding], None] | None
 ) -> tuple[list[Finding], int, str]:
     """The findings, the exit status and a sentence that sums them up."""
-    relay = one_relay(settings.load(args).relays, args.name, args.settings)
-    with _bench(args, relay) as bench:
-        findings = check_bench(bench, relay, lambda: may_energise(bench), report)
+    relays = settings.load(args).relays
+    relays = relays if args.together else (one_relay(relays, args.name, args.settings),)
+    with _benches(args, relays) as benches:
+        findings = check_panel(benches, relays, lambda: may_energise(benches[relays[0].name]), report)
     statuses = {finding.status for finding in findings}
     if "problem" in statuses:
         return findings, BENCH_ERROR, "Mend that, then check again; the later checks wait for it."

@@ -15,6 +15,7 @@ from hil.runner.safety import stop_on_signals
 from hil.tomlfile import read_toml
 from instruments.benchfile import to_toml
 from instruments.sim.bench import SimulatedBench, parse_bench_text
+from instruments.sim.panel import SimulatedPanel
 from instruments.sim.rig import MISWIRINGS
 
 
@@ -45,29 +46,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _refuse_to_replace_other_file(args.bench_out)
-    approved, actual = one_relay(settings.load(args).relays, args.name, args.settings), None
-    if args.sim_relay:
-        relays = settings.load_sim_relay(args).relays
-        actual = one_relay(relays, approved.name if len(relays) > 1 else None, args.sim_relay)
-    with (
-        contextlib.suppress(KeyboardInterrupt),
-        stop_on_signals(),
-        SimulatedBench(
-            approved,
-            actual=actual,
-            seed=args.seed,
-            defects=args.defect,
-            habits=args.habit,
-            clock=RealClock(),
-            miswiring=MISWIRINGS.get(args.miswire),
-            **parse_bench_text(args.bench),
-        ) as sim,
-    ):
+    with contextlib.suppress(KeyboardInterrupt), stop_on_signals(), _simulate(args) as sim:
         _write_whole(args.bench_out, f"# Good while this `hil sim serve` runs.\n{to_toml(sim.tables)}")
         print(f"Serving a simulated bench; use --bench {args.bench_out}. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(0.2)  # a signal that lands on a server's thread does not end a sleep
     return 0
+
+
+def _simulate(args: argparse.Namespace) -> SimulatedBench | SimulatedPanel:
+    approved = settings.load(args).relays
+    actual = settings.load_sim_relay(args).relays if args.sim_relay else ()
+    keywords = parse_bench_text(args.bench) | {
+        "seed": args.seed,
+        "defects": args.defect,
+        "habits": args.habit,
+        "clock": RealClock(),
+        "miswiring": MISWIRINGS.get(args.miswire),
+    }
+    if args.together:
+        return SimulatedPanel(approved, actual={relay.name: relay for relay in actual}, **keywords)
+    relay = one_relay(approved, args.name, args.settings)
+    if actual:
+        keywords["actual"] = one_relay(actual, relay.name if len(actual) > 1 else None, args.sim_relay)
+    return SimulatedBench(relay, **keywords)
 
 
 def _refuse_to_replace_other_file(path: Path) -> None:

@@ -8,13 +8,14 @@ from hil.errors import InputError
 class Kind(NamedTuple):
     own_timer: bool = False  # so the bench needs no counter
     link: str | None = "sel-351"  # unless the words name another
+    inputs: int = 0  # of its own timer, for contacts
 
 
 SOURCES = {
     "keysight": Kind(),
     "ametek": Kind(),
-    "megger": Kind(own_timer=True),
-    "omicron": Kind(own_timer=True),
+    "megger": Kind(own_timer=True, inputs=1),
+    "omicron": Kind(own_timer=True, inputs=10),
 }
 LINKS = ("sel-351", "sel-751", "modbus-tcp", "modbus-rtu")
 

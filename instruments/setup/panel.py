@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from hil.errors import InputError
+from hil.relay import Relay
 from hil.tomlfile import Table
 from hil.units import in_unit
 
@@ -68,3 +69,17 @@ class Panel(Table):
                 close = difflib.get_close_matches(name, spare, n=1)
                 mend = f"is it {close[0]!r}? Use the name in the settings" if close else "add it"
                 raise InputError(f"{where}: [panel.relays] has no relay named {name!r}; {mend}")
+
+
+def outputs_to_watch(relay: Relay) -> list[str]:
+    """Those that its elements drive; the trip output comes first."""
+    return sorted(dict.fromkeys(element.output or "" for element in relay.enabled_elements), key=bool) or [""]
+
+
+def deal_inputs(outputs: Sequence[Sequence[str]], count: int) -> list[dict[str, str]]:
+    """Each relay's inputs: every relay's first output gets one, then their second, while inputs last."""
+    wanted = sorted((rank, place) for place, each in enumerate(outputs) for rank in range(len(each)))
+    inputs: list[dict[str, str]] = [{} for _ in outputs]
+    for number, (rank, place) in enumerate(wanted[:count], 1):
+        inputs[place][str(number)] = outputs[place][rank]
+    return inputs

@@ -1,9 +1,13 @@
 """Commented bench files to start from. They name no address until someone fills one in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from hil.errors import InputError
+from hil.relay import Relay
 from instruments.setup.kinds import SOURCES
+from instruments.setup.panel import deal_inputs, outputs_to_watch
+from instruments.setup.toml_text import toml_inline, toml_key
 
 PLACEHOLDER = "FILL-IN"
 
@@ -88,20 +92,29 @@ serial = "{PLACEHOLDER}"  # as on its label, such as AB123C
 # second_current_route = 15  # for ia2, ib2 and ic2
 # input_threshold = "77 V"  # for a wetted contact; left out, contacts are dry
 # debounce = "3 ms"
+# hold_voltage = true  # between shots; if this computer dies during an upload, that voltage stays on
 # most_commands = 2000  # in one sequence; lower it if the set's memory runs out
 # frequency_accuracy = "0.2 mHz"
 # amplitude_accuracy = "0.2 %"
 # start_uncertainty = "1 ms"
 # timeout = "10 s"
-{_CALIBRATION}
+{_CALIBRATION}""",
+}
+
+_CMC_INPUTS = """\
 [inputs]  # the relay's output on each binary input, from 1 to 10; "" is its trip output
 1 = ""
 # 2 = "OUT102"
-""",
-}
+"""
+
+_PANEL = f"""\
+[panel]  # all these relays hang on the source; test them with: hil accept SETTINGS --together
+source_rating = "{PLACEHOLDER} VA"  # what the source or amplifier gives on each phase at nominal voltage
+burden = "{PLACEHOLDER} VA"  # of one relay's voltage input, from its data sheet; a relay may state its own
+"""
 
 _TIMER = """\
-[timer]  # input 1: the source's start pulse; input 2: the trip contact, switching 5 V into 47 ohm, 1 W
+[{table}]  # input 1: the source's start pulse; input 2: the trip contact, switching 5 V into 47 ohm, 1 W
 driver = "keysight-53200"
 address = "TCPIP0::{placeholder}::5025::SOCKET"
 start_edge = "{edge}"
@@ -138,13 +151,44 @@ _LINKS = {
 def template(
     source: str = "keysight", link: str | None = "sel-351", counter: bool = True, **options: Any
 ) -> str:
+    parts = [_HEAD, _source(source, options), *[_CMC_INPUTS] * (source == "omicron")]
+    return "\n".join(parts + _watchers(source, link, counter, "timer", "relay"))
+
+
+def panel_template(
+    relays: Sequence[Relay], source: str = "keysight", link: str | None = "sel-351", counter: bool = True
+) -> str:
+    """The source's own inputs are dealt out while they last; the other relays have only their links."""
+    if SOURCES[source].own_timer and not SOURCES[source].inputs:
+        raise InputError(
+            f"there is no panel template for {source}; write one for a single relay, and add to it"
+        )
+    parts = [_HEAD, _source(source, {}), _PANEL]
+    dealt = deal_inputs([outputs_to_watch(relay) for relay in relays], SOURCES[source].inputs)
+    for relay, inputs in zip(relays, dealt, strict=True):
+        table = f"panel.relays.{toml_key(relay.name)}"
+        watchers = _watchers(source, link, counter, f"{table}.timer", f"{table}.link")
+        if not (inputs or watchers):
+            raise InputError(f"the {source} has too few inputs for {len(relays)} relays; leave out no-link")
+        if counter and not SOURCES[source].own_timer:
+            inputs = {"1": outputs_to_watch(relay)[0]}
+        watched = f'inputs = {toml_inline(inputs)}  # the output on each input; "" is the trip output\n'
+        parts += [f"[{table}]\n{watched if inputs else ''}", *watchers]
+    return "\n".join(parts)
+
+
+def _source(source: str, options: dict[str, Any]) -> str:
     tables = _SOURCES[source]
-    parts = [_HEAD, tables if isinstance(tables, str) else tables(**options)]
+    return tables if isinstance(tables, str) else tables(**options)
+
+
+def _watchers(source: str, link: str | None, counter: bool, timer_table: str, link_table: str) -> list[str]:
+    parts = []
     if counter and not SOURCES[source].own_timer:
         edge = "falling" if source == "ametek" else "rising"
-        parts.append(_TIMER.format(placeholder=PLACEHOLDER, edge=edge) + _CALIBRATION)
+        parts.append(_TIMER.format(table=timer_table, placeholder=PLACEHOLDER, edge=edge) + _CALIBRATION)
     if link:
         parts.append(
-            f"[relay]\n{_LINKS[link]}# reset_targets = false  # the only write that can be allowed\n"
+            f"[{link_table}]\n{_LINKS[link]}# reset_targets = false  # the only write that can be allowed\n"
         )
-    return "\n".join(parts)
+    return parts

@@ -14,10 +14,9 @@ from instruments.setup.kinds import parse_kind
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Miswiring, Rig
-from instruments.sim.station import Member, Site
+from instruments.sim.station import Member, Site, warm_up
 from instruments.sim.stations import set_up
 from instruments.wirelog import WireLog
-from profiles.program import Program
 
 __all__ = ["Miswiring", "SimulatedBench", "parse_bench_text"]
 
@@ -60,7 +59,7 @@ class SimulatedBench:
             actual or approved, self.clock, seed=seed, defects=defects, habits=habits, spread=spread
         )
         if isinstance(clock, RealClock):
-            _warm_up(actual or approved)
+            warm_up(actual or approved)
         self._rig = rig = Rig(self.relay, self.clock, faults, miswiring)
         if rig.miswiring.relay_silent:
             rig.faults.waiting.append(Fault("relay", "dead-link"))
@@ -91,9 +90,3 @@ class SimulatedBench:
     @property
     def outputs_on(self) -> bool:
         return self._station.outputs_on
-
-
-def _warm_up(relay: Relay) -> None:
-    """A relay's first shot imports libraries, which in real time would hold up its start."""
-    healthy = Program.steady(0.5, relay.nominal_hz, relay.nominal_v, 0.1).render()
-    SimulatedRelay(relay, VirtualClock(), seed=0).apply(healthy, 0.0)

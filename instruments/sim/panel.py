@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-from hil.clock import Clock, VirtualClock
+from hil.clock import Clock, RealClock, VirtualClock
 from hil.errors import InputError
 from hil.relay import Relay
 from instruments.benchfile import make_panel, require_distinct_names
@@ -13,7 +13,7 @@ from instruments.driver import Context
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Miswiring, Rig
-from instruments.sim.station import Member, Site, own_seed
+from instruments.sim.station import Member, Site, own_seed, warm_up
 from instruments.sim.stations import set_up
 from instruments.wirelog import WireLog
 
@@ -68,14 +68,17 @@ class SimulatedPanel:
             )
             for relay in approved
         }
+        if isinstance(clock, RealClock):
+            warm_up(approved[0])
         rig = Rig(self.relays[names[0]], clock, faults, miswiring)
         rig.relays = list(self.relays.values())
+        silent = names if rig.miswiring.relay_silent else (*dead, *unplugged)
         heard = {name: name for name in names} | dict(zip(crossed, reversed(crossed), strict=True))
         members = [
             Member(
                 relay,
                 self.relays[name],
-                Faults(Fault("relay", "dead-link")) if name in (*dead, *unplugged) else rig.faults.at(place),
+                Faults(Fault("relay", "dead-link")) if name in silent else rig.faults.at(place),
                 None if heard[name] in dead else names.index(heard[name]),
             )
             for place, (name, relay) in enumerate(zip(names, approved, strict=True))

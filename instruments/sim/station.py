@@ -1,16 +1,19 @@
 """What a kind of simulated bench is given to set itself up, and what it gives back."""
 
 import contextlib
+import itertools
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from hil.clock import Clock
+from hil.clock import Clock, VirtualClock
 from hil.relay import Relay
+from instruments.setup.panel import deal_inputs, outputs_to_watch
 from instruments.sim.faults import DeviceRole, Faults
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Rig, Wire
+from profiles.program import Program
 from profiles.waveform import VOLTAGES
 
 MOST_PU_A = 60.0  # 30 times nominal, fully offset
@@ -33,6 +36,12 @@ _Server = TypeVar("_Server", bound=_Closable)
 def own_seed(seed: int, relay: Relay) -> int:
     """Each relay has its own errors, and the same ones alone as in a panel."""
     return seed + zlib.crc32(relay.name.encode(errors="replace"))
+
+
+def warm_up(relay: Relay) -> None:
+    """A relay's first shot imports libraries, which in real time would hold up its start."""
+    healthy = Program.steady(0.5, relay.nominal_hz, relay.nominal_v, 0.1).render()
+    SimulatedRelay(relay, VirtualClock(), seed=0).apply(healthy, 0.0)
 
 
 @dataclass(frozen=True)
@@ -61,9 +70,7 @@ class Member:
 
     @property
     def outputs(self) -> list[str]:
-        """Those that its elements drive; the trip output comes first."""
-        driven = dict.fromkeys(element.output or "" for element in self.approved.enabled_elements)
-        return sorted(driven, key=bool) or [""]
+        return outputs_to_watch(self.approved)
 
 
 @dataclass(frozen=True)
@@ -100,21 +107,14 @@ class Site:
         return {"timeout": "0.5 s" if waits else "30 s"}
 
     def wire_inputs(self, count: int) -> list[dict[str, str]]:
-        """Put one output on each timer input: every relay's first, then their second, while inputs last.
-
-        Gives each relay's [inputs].
-        """
-        wanted = sorted(
-            (rank, place) for place, each in enumerate(self.members) for rank in range(len(each.outputs))
-        )
-        inputs: list[dict[str, str]] = [{} for _ in self.members]
+        """Put the relays' outputs on so many timer inputs. Gives each relay's [inputs]."""
+        dealt = deal_inputs([member.outputs for member in self.members], count)
         self.rig.inputs = {}
-        for number, (rank, place) in enumerate(wanted[:count], 1):
-            inputs[place][str(number)] = self.members[place].outputs[rank]
-            if (reached := self.members[place].contacts_of) is not None:
-                outputs = self.members[reached].outputs
-                self.rig.inputs[number] = Wire(outputs[rank % len(outputs)], reached)
-        return inputs
+        for member, inputs in zip(self.members, dealt, strict=True):
+            if member.contacts_of is not None:
+                reached = itertools.cycle(self.members[member.contacts_of].outputs)
+                self.rig.inputs |= {int(name): Wire(next(reached), member.contacts_of) for name in inputs}
+        return dealt
 
     def share_inputs(self, count: int) -> list[dict[str, Any]]:
         """The seats on a source's own timer."""

@@ -73,7 +73,9 @@ def _megger(site: Site) -> Station:
         "start_uncertainty": "0.6 ms",
     }
     tables = {"source": source | site.timeout("source")}
-    return Station(tables, [device], device.generators.keep_playing, site.share_inputs(1))
+    return Station(
+        tables, [device], device.generators.keep_playing, site.share_inputs(SOURCES["megger"].inputs)
+    )
 
 
 def _omicron(site: Site) -> Station:
@@ -92,7 +94,7 @@ def _omicron(site: Site) -> Station:
         {"source": tables | site.timeout("source")},
         [server],
         server.engine.generators.keep_playing,
-        site.share_inputs(10),
+        site.share_inputs(SOURCES["omicron"].inputs),
     )
 
 

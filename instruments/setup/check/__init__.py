@@ -1,7 +1,8 @@
 """The bench check: who is there, with outputs off; then gain, phase order and the trip circuit."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 
 from hil.bench import Bench, Device, Identity
@@ -12,7 +13,7 @@ from instruments.setup.check.finding import Finding
 from instruments.setup.check.levels import check_levels
 from instruments.setup.check.trip_circuit import check_trip_circuit
 
-__all__ = ["Finding", "check_bench"]
+__all__ = ["Finding", "check_bench", "check_panel"]
 
 
 def check_bench(
@@ -21,22 +22,42 @@ def check_bench(
     may_energise: Callable[[], bool],
     report: Callable[[Finding], None] | None = None,
 ) -> list[Finding]:
-    """Each stage runs only if those before it found no problem. `report` hears each finding at once."""
-    findings: list[Finding] = []
+    return check_panel({relay.name: bench}, [relay], may_energise, report)
 
-    def passes(stage: Iterable[Finding]) -> bool:
+
+def check_panel(
+    benches: Mapping[str, Bench],
+    relays: Sequence[Relay],
+    may_energise: Callable[[], bool],
+    report: Callable[[Finding], None] | None = None,
+) -> list[Finding]:
+    """Each stage runs, relay by relay, only if those before it found no problem.
+
+    `report` hears each finding at once.
+    """
+    findings: list[Finding] = []
+    source = benches[relays[0].name].source
+
+    def add(stage: Iterable[Finding], whose: str = "") -> None:
         for finding in stage:
-            findings.append(finding)
+            findings.append(replace(finding, subject=f"{whose}: {finding.subject}") if whose else finding)
             if report:
-                report(finding)
+                report(findings[-1])
+
+    def passes(stage: Callable[[Bench, Relay], Iterable[Finding]]) -> bool:
+        for relay in relays:
+            add(stage(benches[relay.name], relay), relay.name if len(relays) > 1 else "")
         return not any(finding.status == "problem" for finding in findings)
 
-    with stop_on_signals(), exclusive(bench.addresses), contextlib.ExitStack() as cleanup:
-        if passes(_identify(bench, cleanup)):
+    addresses = [address for bench in benches.values() for address in bench.addresses]
+    with stop_on_signals(), exclusive(addresses), contextlib.ExitStack() as cleanup:
+        opened: set[int] = set()
+        add(_identify({"source": source}, opened, cleanup))
+        if passes(lambda bench, _: _identify({"timer": bench.timer, "relay": bench.link}, opened, cleanup)):
             if not may_energise():
-                passes([Finding("wiring", "skipped", "Nothing was energised, so the wiring is unproved.")])
-            elif passes(_guarded("levels", check_levels(bench, relay))):
-                passes(_guarded("trip circuit", check_trip_circuit(bench, relay)))
+                add([Finding("wiring", "skipped", "Nothing was energised, so the wiring is unproved.")])
+            elif passes(lambda bench, relay: _guarded("levels", check_levels(bench, relay))):
+                passes(lambda bench, relay: _guarded("trip circuit", check_trip_circuit(bench, relay)))
     return findings
 
 
@@ -52,11 +73,13 @@ def _sentence(error: BenchError) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
 
-def _identify(bench: Bench, cleanup: contextlib.ExitStack) -> Iterator[Finding]:
-    timer = None if id(bench.timer) == id(bench.source) else bench.timer
-    devices: dict[str, Device | None] = {"source": bench.source, "timer": timer, "relay": bench.link}
+def _identify(
+    devices: Mapping[str, Device | None], opened: set[int], cleanup: contextlib.ExitStack
+) -> Iterator[Finding]:
+    """One device may have several roles, and serve several relays."""
     for role, device in devices.items():
-        if device is not None:
+        if device is not None and id(device) not in opened:
+            opened.add(id(device))
             cleanup.callback(device.close)
             yield from _guarded(role, _introduce(role, device))
 

@@ -10,8 +10,9 @@ from hil.errors import BenchError
 from hil.relay import Relay
 from hil.runner.player import Abilities
 from instruments.setup.check.finding import Finding, loaded
-from profiles.program import Program, Stimulus
-from profiles.waveform import CURRENTS, VOLTAGES, Waveform
+from profiles.program import DEFAULT_RATE_HZ, Program, Stimulus
+from profiles.states import Leg, legs_of, render
+from profiles.waveform import CURRENTS, VOLTAGES
 
 LOW_LEVEL_PU = 0.25  # a gain that is wrong by four still stays within the relay's rating
 
@@ -52,9 +53,9 @@ def check_levels(bench: Bench, relay: Relay) -> Iterator[Finding]:
         yield Finding("levels", "problem", f"The bench cannot play {volts:g} V on three phases: {reason}.")
         return
     metering = _meter(bench, link, program)
-    waveform = program.render()
-    marks = dict(zip(VOLTAGES + CURRENTS, _MARKS * 2, strict=True))
-    marked = Waveform(waveform.rate_hz, {name: marks[name] * x for name, x in waveform.channels.items()})
+    marks, plain = dict(zip(VOLTAGES + CURRENTS, _MARKS * 2, strict=True)), legs_of(program)[0].first
+    state = plain.having({name: marks[name] * phasor for name, phasor in plain.phasors.items()})
+    marked = render([Leg(program.duration_s, state, state)], DEFAULT_RATE_HZ)
     groups = [("voltage", VOLTAGES, volts, "V"), ("current", CURRENTS, amps, "A")]
     for kind, names, level, unit in groups if program is with_current else groups[:1]:
         if not all(name in metering.rms for name in names):
@@ -132,7 +133,7 @@ def _phase_order(
             f"The polarity of {', '.join(flipped)} is reversed; turn its leads round. {seen}.",
         )
     if all(_whole_turn_over(error, 3) for error in errors):
-        advice = "change two leads over, or check positive_phase in the bench file"
+        advice = "change two leads over, or check positive_phase if the source has that key"
         return Finding(
             subject, "problem", f"Phases are swapped: {advice}. {seen}, not in the order {rotation}."
         )

@@ -1,77 +1,119 @@
-"""One shot that must trip, and what it means if no trip is seen."""
+"""A shot that must trip for each contact that the timer watches, and what it means if no trip is seen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from hil.bench import Bench
-from hil.errors import BenchError
-from hil.record.entries import Band
+from hil.record.entries import Observation
 from hil.relay import Relay
 from hil.runner.bench_player import BenchPlayer
-from hil.runner.contact import TIMER_MARGIN_S
 from hil.runner.expectation import Expectations
-from hil.runner.player import Abilities
 from hil.runner.proof import proof_shot
-from hil.runner.shot import Shot
-from instruments.setup.check.finding import Finding, loaded
-from profiles.program import Program, Stimulus
+from hil.runner.shot import Pace, Shot
+from hil.runner.supply import START_UP_S
+from instruments.setup.check.finding import Finding
+from profiles.program import Program
 
 _SUBJECT = "trip circuit"
 _RECOVERY_S = 2.0
+# Time for a start-up block to end, and for a contact that the dead bus closed to open.
+_PATIENT = Pace(rest_s=0.01, lead_s=START_UP_S, gated=True)
 
 
 def check_trip_circuit(bench: Bench, relay: Relay) -> Iterator[Finding]:
-    refusal, expectations = Abilities.of(bench).refusal, Expectations(relay)
-    shot = proof_shot(relay, expectations, lambda shot: not refusal(shot.stimulus))
-    if shot is None or not isinstance(program := shot.stimulus, Program):
-        yield Finding(_SUBJECT, "problem", "This bench can play no plain step that must trip these settings.")
-        return
-    band, last = expectations.band(shot, None), program.segments[-1]
-    step = f"a step to {last.end_hz:g} Hz, {last.end_v:g} V"
-    step += f", {last.current_a:g} A" if last.current_a else ""
-    time_s = _by_timer(bench, program) if bench.timer else _by_link(bench, relay, shot, band)
-    if time_s is not None and time_s > 0:
-        seen = "The timer saw the contact move" if bench.timer else "The link showed a trip"
-        yield Finding(_SUBJECT, "ok", f"{seen} {time_s:.3f} s after {step}.")
-    elif time_s is not None:
-        advice = "check the contact's polarity, and the relay's settings"
-        yield Finding(_SUBJECT, "problem", f"A trip came on healthy voltage, before {step}: {advice}.")
-    elif bench.timer and _moves_on_recovery(bench, program):
-        advice = "use a normally open contact, or change the key 'contact' in [timer]"
-        cause = "The contact polarity is wrong: its edge comes as the relay resets"
-        yield Finding(_SUBJECT, "problem", f"{cause}; {advice}.")
-    elif bench.link is None:
-        advice = "If the relay shows a trip, the trip wire is open or the start cable is off"
-        yield Finding(_SUBJECT, "problem", f"No trip on {step}. {advice}; if not, check the voltage leads.")
-    elif bench.timer and _by_link(bench, relay, shot, band) is not None:
-        advice = "check it, its wetting voltage and the output's equation, then the start cable"
-        cause = "The trip wire is open: the relay tripped, but the timer saw nothing"
-        yield Finding(_SUBJECT, "problem", f"{cause}; {advice}.")
-    else:
-        advice = "check its settings and its trip equation"
-        yield Finding(_SUBJECT, "problem", f"The relay did not trip on {step}: {advice}.")
+    circuit = _Circuit(bench, relay)
+    drivers: dict[str | None, list[str]] = {}  # the elements behind each contact
+    for element in relay.enabled_elements:
+        contact = circuit.player.abilities.contact_of(relay, element.name) if bench.timer else ""
+        drivers.setdefault(contact, []).append(element.name)
+    if unwatched := drivers.pop(None, None):
+        outputs = {each.output or "the trip output" for each in relay.elements if each.name in unwatched}
+        text = f"No timer input watches {', '.join(sorted(outputs))}, for {', '.join(unwatched)}"
+        yield Finding(
+            _SUBJECT, "warning" if drivers else "problem", f"{text}; see [inputs] in the bench file."
+        )
+    for contact, names in drivers.items():
+        yield circuit.check(contact or "", names)
 
 
-def _by_timer(bench: Bench, stimulus: Stimulus) -> float | None:
-    """Seconds from the event to the edge, if it came while the stimulus lasted."""
-    if bench.timer is None:
-        raise BenchError("this bench has no timer")
-    with loaded(bench, stimulus):
-        bench.timer.arm(stimulus.duration_s + TIMER_MARGIN_S)
-        bench.source.start()
-        time_s = bench.timer.read()
-    return None if time_s is None or time_s > stimulus.duration_s else time_s - stimulus.event_s
+class _Circuit:
+    def __init__(self, bench: Bench, relay: Relay) -> None:
+        self._bench, self._relay, self._expectations = bench, relay, Expectations(relay)
+        self.player = BenchPlayer(bench, relay, self._expectations)
 
+    @property
+    def _inputs(self) -> Mapping[str, str]:
+        """Each input's name, by the key that an observation has for its contact."""
+        inputs = enumerate(self._bench.inputs.items())
+        return {(output or "trip") if place else "": name for place, (name, output) in inputs}
 
-def _by_link(bench: Bench, relay: Relay, shot: Shot, band: Band) -> float | None:
-    seen, _ = BenchPlayer(replace(bench, timer=None), relay).play(replace(shot, meter=False), band)
-    trips = [seen.contact, *(edges.trip for edges in seen.elements.values())]
-    return min((trip.value - shot.stimulus.event_s for trip in trips if trip), default=None)
+    def check(self, contact: str, names: Sequence[str]) -> Finding:
+        subject = _SUBJECT + (f", input {self._inputs[contact]}" if len(self._inputs) > 1 else "")
+        shot = proof_shot(
+            self._relay, self._expectations, lambda shot: bool(self._first_to_trip(shot, names))
+        )
+        if shot is None or not isinstance(program := shot.stimulus, Program):
+            return Finding(
+                subject, "problem", "This bench can play no plain step that must trip these settings."
+            )
+        last = program.segments[-1]
+        step = f"a step to {last.end_hz:g} Hz, {last.end_v:g} V"
+        step += f", {last.current_a:g} A" if last.current_a else ""
+        seen = self._play(replace(shot, element=self._first_to_trip(shot, names), meter=False))
+        bits = [edges.trip for name, edges in seen.elements.items() if name in names]
+        by_link = next(filter(None, (*bits, seen.output)), None)
+        closing = seen.other_contacts.get(contact) if contact else seen.contact
+        closing = closing if self._bench.timer else closing or by_link
+        if closing and (time_s := closing.value - program.event_s) > 0:
+            saw = "The timer saw the contact move" if self._bench.timer else "The link showed a trip"
+            return Finding(subject, "ok", f"{saw} {time_s:.3f} s after {step}.")
+        if closing:
+            advice = "check the contact's polarity, and the relay's settings"
+            return Finding(subject, "problem", f"A trip came on healthy voltage, before {step}: {advice}.")
+        return Finding(subject, "problem", self._why_not(program, step, seen, by_link is not None))
 
+    def _first_to_trip(self, shot: Shot, names: Sequence[str]) -> str | None:
+        """Of these elements, the one that is soonest sure to trip; None if the shot will not do."""
+        if self.player.abilities.refusal(shot.stimulus):
+            return None
+        expected = self._expectations.of(shot)
+        times = [(time_s, name) for name in names if (time_s := expected[name].latest_s) is not None]
+        return min(times)[1] if times and min(times)[0] < shot.stimulus.duration_s else None
 
-def _moves_on_recovery(bench: Bench, program: Program) -> bool:
-    """Trip the relay, then let it reset: a contact of the other polarity gives its edge only then."""
-    healthy = program.segments[0]
-    longer = program.mark().step(_RECOVERY_S, hz=healthy.end_hz, volts=healthy.end_v, amps=healthy.current_a)
-    time_s = None if Abilities.of(bench).refusal(longer) else _by_timer(bench, longer)
-    return time_s is not None and time_s > 0
+    def _play(self, shot: Shot) -> Observation:
+        try:
+            return self.player.play(
+                replace(shot, pace=_PATIENT), self._expectations.band(shot, shot.element)
+            )[0]
+        finally:
+            self.player.make_safe()  # a source that holds its voltage would leave it on
+
+    def _why_not(self, program: Program, step: str, seen: Observation, relay_tripped: bool) -> str:
+        bench = self._bench
+        if seen.closed_before:
+            advice = "check its polarity (it must be normally open), and reset the relay if it latches"
+            return f"The contact was closed already before {step}: {advice}."
+        if bench.timer and not self.player.abilities.every_edge and self._moves_on_recovery(program):
+            advice = "use a normally open contact, or change the key 'contact' in [timer]"
+            return f"The contact polarity is wrong: its edge comes as the relay resets; {advice}."
+        closed = [*seen.other_contacts, *[""] * bool(seen.contact)]
+        instead = f" Input {self._inputs[closed[0]]} closed: are the wires crossed?" if closed else ""
+        start_cable = "" if id(bench.timer) == id(bench.source) else "start cable"
+        if bench.link is None:
+            cause = "the trip wire is open" + (start_cable and f" or the {start_cable} is off")
+            advice = f"If the relay shows a trip, {cause}; if not, check the voltage leads"
+            return f"No trip on {step}. {advice}.{instead}"
+        if bench.timer and relay_tripped:
+            advice = "check it, its wetting voltage and the output's equation"
+            advice += start_cable and f", then the {start_cable}"
+            return f"The trip wire is open: the relay tripped, but the timer saw nothing; {advice}.{instead}"
+        return f"The relay did not trip on {step}: check its settings and its trip equation."
+
+    def _moves_on_recovery(self, program: Program) -> bool:
+        """Trip the relay, then let it reset: a contact of the other polarity gives its edge only then."""
+        healthy = program.segments[0]
+        longer = program.step(_RECOVERY_S, hz=healthy.end_hz, volts=healthy.end_v, amps=healthy.current_a)
+        if self.player.abilities.refusal(longer):
+            return False
+        closing = self._play(Shot("recovery", longer, until="end")).contact
+        return closing is not None and closing.value > program.duration_s

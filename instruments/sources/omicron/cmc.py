@@ -38,6 +38,9 @@ class OmicronCmc:
     uncertainty_s = 3.2e-4  # an input reacts within 220 µs, and is sampled every 100 µs
     input_names = tuple(str(number) for number in range(1, 11))
 
+    def __new__(cls, config: CmcConfig, context: Context) -> "OmicronCmc":
+        return super().__new__(cls if config.hold_voltage else _UnheldCmc)
+
     def __init__(self, config: CmcConfig, context: Context) -> None:
         self._config, self._context, self._clock = config, context, context.clock
         self._session = Session(config.serial, self._make_engine, context.wire_log)
@@ -292,3 +295,9 @@ class OmicronCmc:
         if self._session.ask_integer("seq:status?(step)"):
             raise self._session.error("is still running its sequence")
         self._may_be_recording = False
+
+
+class _UnheldCmc(OmicronCmc):
+    """Not a `HoldingSource`, so its outputs are off whenever no sequence is running to end them."""
+
+    hold = None  # type: ignore[assignment]

@@ -26,6 +26,7 @@ class CmcConfig(Calibration):
     current_route: Route = None
     second_voltage_route: Route = None
     second_current_route: Route = None
+    hold_voltage: bool = True  # between shots
     most_commands: int = Field(2000, ge=20)
     input_threshold_v: Annotated[Volts, Positive] | None = Field(None, alias="input_threshold")
     debounce_s: Annotated[Seconds, NotNegative] = Field(0.003, alias="debounce")

@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import re
@@ -7,7 +8,7 @@ import sys
 import pytest
 
 from hil.errors import InputError
-from instruments.benchfile import load_bench, to_toml
+from instruments.benchfile import load_bench, load_panel, to_toml
 from instruments.sim.bench import SimulatedBench
 from tests.instruments.rigs import one_stage
 
@@ -20,23 +21,48 @@ def relay(tmp_path):
     return path
 
 
+def filled_in(path):
+    text = path.read_text(encoding="utf-8")
+    text = re.sub(r"FILL-IN::\d+", lambda match: f"127.0.0.1::{match.start()}", text)
+    for blank, value in {
+        'rating = "FILL-IN': 'rating = "50',
+        "FILL-IN VA": "0.1 VA",
+        "FILL-IN V": "9 V",
+        'map = "FILL-IN': 'map = "sel-751a',
+        'serial = "FILL-IN': 'serial = "AB123C',
+        "//FILL-IN": "//127.0.0.1",
+    }.items():
+        text = text.replace(blank, value)
+    return re.sub('"FILL-IN"', lambda match: f'"socket://127.0.0.1:{match.start()}"', text)
+
+
 @pytest.mark.parametrize(
-    "kind", ["", "ametek,modbus-tcp", "megger,sel-751", "modbus-rtu,no-counter", "no-link"]
+    ("kind", "timed"), [("", 3), ("omicron,no-link", 3), ("megger", 1), ("no-counter", 0)]
+)
+def test_panel_writes_a_file_for_every_relay_of_a_sheet(hil, tmp_path, kind, timed):
+    names = ["Feeder 1", 'B "east".2', "Süd]"]
+    with (tmp_path / "sheet.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(
+            [["Relay", "Pickup (Hz)", "Delay (s)"], *([name, 59, 0.1] for name in names)]
+        )
+    path = tmp_path / "panel.toml"
+    assert hil("bench", "panel", tmp_path / "sheet.csv", "--out", path, "--kind", kind)[0] == 0
+    path.write_text(filled_in(path), encoding="utf-8")
+    benches = load_panel(path, [one_stage(name=name) for name in names])
+    assert sum(bench.timer is not None for bench in benches.values()) == timed
+    status, out, _ = hil("bench", "check", tmp_path / "sheet.csv", "--together", "--bench", f"sim:{kind}")
+    assert (status, out.count("trip circuit")) == (0, 3)
+
+
+@pytest.mark.parametrize(
+    "kind", ["", "ametek,modbus-tcp", "megger,sel-751", "omicron", "modbus-rtu,no-counter", "no-link"]
 )
 def test_init_writes_a_file_that_loads_only_once_it_is_filled_in(hil, tmp_path, kind):
     path = tmp_path / "new" / "bench.toml"
     assert hil("bench", "init", path, "--kind", kind)[0] == 0
     with pytest.raises(InputError, match="replace FILL-IN"):
         load_bench(path, one_stage())
-    text = path.read_text(encoding="utf-8")
-    text = re.sub(r"FILL-IN::\d+", lambda match: f"127.0.0.1::{match.start()}", text)
-    for blank, value in {
-        "FILL-IN V": "9 V",
-        'map = "FILL-IN': 'map = "sel-751a',
-        "//FILL-IN": "//127.0.0.1",
-    }.items():
-        text = text.replace(blank, value)
-    text = text.replace('"FILL-IN"', '"socket://127.0.0.1:1"')
+    text = filled_in(path)
     benches = []
     for version in (text, re.sub(r"(?m)^# (\w+ = )", r"\1", text)):  # each commented key is a real one
         path.write_text(version, encoding="utf-8")

@@ -36,6 +36,8 @@ def wait(bench, duration_s):
 def test_it_has_the_further_abilities():
     source = make(OmicronCmc, serial="AB123C")
     assert all(isinstance(source, ability) for ability in (HoldingSource, SteppingSource, EdgeTimer))
+    unheld = make(OmicronCmc, serial="AB123C", hold_voltage=False)
+    assert isinstance(unheld, EdgeTimer) and not isinstance(unheld, HoldingSource)
 
 
 def test_the_commands_of_a_step_and_a_ramp():
