@@ -3,7 +3,8 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from typing import Protocol
 
@@ -60,3 +61,43 @@ class VirtualClock:
         heed_stop()
         with self._lock:
             self._now_s += max(0.0, duration_s)
+
+    def wind_back(self, to_s: float) -> None:
+        with self._lock:
+            self._now_s = to_s
+
+
+def side_by_side(clock: Clock, tasks: Sequence[Callable[[], None]]) -> None:
+    """Run the tasks over the same stretch of time: in threads, or in turn if the clock can be wound back."""
+    wind_back = getattr(clock, "wind_back", None)
+    if len(tasks) > 1 and wind_back is None:
+        return _in_threads(tasks)
+    began_s = ended_s = clock.now_s()
+    for number, task in enumerate(tasks):
+        if number and wind_back:
+            wind_back(began_s)
+        task()
+        ended_s = max(ended_s, clock.now_s())
+    if len(tasks) > 1:
+        clock.sleep(ended_s - clock.now_s())
+    return None
+
+
+def _in_threads(tasks: Sequence[Callable[[], None]]) -> None:
+    abandoned = threading.Event()
+
+    def run(task: Callable[[], None]) -> None:
+        with stopping_when(abandoned.is_set):
+            task()
+
+    pool = ThreadPoolExecutor(len(tasks))
+    try:
+        waiting = {pool.submit(run, task) for task in tasks}
+        while waiting:
+            done, waiting = wait(waiting, _SLICE_S, FIRST_EXCEPTION)
+            for each in done:
+                each.result()
+            heed_stop()
+    finally:
+        abandoned.set()
+        pool.shutdown(wait=False)  # switching off must not wait for a link that hangs

@@ -1,66 +1,106 @@
 """Normal frequency, held: no stage that nobody approved may shed load there."""
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 from hil.acceptance.panel import Panel, Subject
-from hil.runner import Shot, Unplayable, checks
+from hil.acceptance.stage import Stage
+from hil.runner import Outcome, Session, Shot, Unplayable, checks
+from profiles.program import Program
 
 _NAME = "no trip at normal frequency"
 _NOMINAL_S = 16.0
 _TOWARDS_STAGES_S = 65.0  # anti-stall stages wait up to a minute
 _WITH_SETTINGS_S = 0.5
 _OTHER_SIDE_HZ = 0.2
+_STEP_HZ = 0.2  # no rate-of-change element takes so small a step for a slope
 
 
-def hold_normal(panel: Panel, subjects: list[Subject]) -> None:
-    """`subjects` are all the stages of one relay."""
-    session, stages = subjects[0].session, [each.stage for each in subjects]
-    nominal_hz = session.relay.nominal_hz
-    holds = [(float(nominal_hz), _NOMINAL_S)]
-    for sign in (+1, -1):
-        nearest = min(
-            (each for each in stages if each.sign == sign),
-            key=lambda each: sign * each.centre_hz,
-            default=None,
-        )
-        if nearest is None:
-            holds.append((nominal_hz + sign * _OTHER_SIDE_HZ, _NOMINAL_S))
-        elif -nearest.nominal_offset_hz > 2.5 * nearest.tolerance_hz:
-            holds.append((nearest.hz(-2.5 * nearest.tolerance_hz), _TOWARDS_STAGES_S))
-    program = panel.lead_in(subjects[0], nominal_hz).mark()
-    ends_s = []
-    for hz, length_s in holds:
-        # In small steps, which no rate-of-change element takes for a slope.
-        steps = (
-            1 + int(abs(hz - program.segments[-1].end_hz) / 0.2)
-            if len(session.relay.enabled_elements) > len(stages)
-            else 1
-        )
-        from_hz = program.segments[-1].end_hz
-        for number in range(1, steps):
-            program = program.step(0.5, hz=round(from_hz + (hz - from_hz) * number / steps, 3))
-        program = program.step(_WITH_SETTINGS_S if session.as_found else length_s, hz=hz)
-        ends_s.append(program.duration_s - program.event_s)
-    shot = Shot("normal frequency", program)
-    if session.expected(shot, None).earliest_s is not None:
-        return session.untested(
-            "Normal frequency held for long: an approved element may trip on the way there."
-        )
-    try:
-        outcome = session.shoot(shot)
-    except Unplayable as refused:
-        return session.add(checks.not_run(_NAME, None, "trips", refused.reason))
-    tripped_s = outcome.trip.value if outcome.trip else 0.0
-    at_hz = next(
-        (hz for (hz, _), end_s in zip(holds, ends_s, strict=True) if tripped_s <= end_s), holds[-1][0]
-    )
-    cause = f"The frequency was {at_hz:g} Hz: a stage is set there, which the approved settings do not have."
-    session.add(checks.holds(_NAME, [outcome], cause=cause))
+class _Hold(NamedTuple):
+    hz: float
+    length_s: float
+
+
+def hold_normal(panel: Panel, subjects: Sequence[Subject]) -> None:
+    """`subjects` are all the stages of each relay. One shot goes up from nominal, and one down."""
+    stages: dict[Session, list[Stage]] = {}
+    for subject in subjects:
+        stages.setdefault(subject.session, []).append(subject.stage)
+    nominal = _Hold(float(subjects[0].stage.relay.nominal_hz), _NOMINAL_S)
+    held: dict[Session, list[tuple[list[_Hold], Outcome]]] = {session: [] for session in stages}
+    for sign, first in ((+1, [nominal]), (-1, [])):
+        wanted = {
+            session: holds for session, own in stages.items() if (holds := first + _furthest(own, sign))
+        }
+        for session, played in _play(panel, subjects[0], wanted).items():
+            held[session].append(played)
+    for session, both in held.items():
+        if both:
+            _judge(session, both)
+
+
+def _furthest(stages: Sequence[Stage], sign: int) -> list[_Hold]:
+    """Just short of the first stage on that side."""
+    own = [each for each in stages if each.sign == sign]
+    if not own:
+        return [_Hold(stages[0].relay.nominal_hz + sign * _OTHER_SIDE_HZ, _NOMINAL_S)]
+    nearest = min(own, key=lambda each: sign * each.centre_hz)
+    clear_hz = 2.5 * nearest.tolerance_hz
+    return [_Hold(nearest.hz(-clear_hz), _TOWARDS_STAGES_S)] if -nearest.nominal_offset_hz > clear_hz else []
+
+
+def _play(
+    panel: Panel, first: Subject, wanted: Mapping[Session, list[_Hold]]
+) -> dict[Session, tuple[list[_Hold], Outcome]]:
+    """Each relay's holds as played, and its outcome up to the end of the last one."""
+    nominal_hz = first.stage.relay.nominal_hz
+    lengths_s: dict[float, float] = {}
+    for session, holds in wanted.items():
+        for hz, length_s in holds:
+            lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if session.as_found else length_s)
+    gently = any(each.type == "81R" for session in wanted for each in session.relay.enabled_elements)
+    program, ends_s = panel.lead_in(first, nominal_hz).mark(), {}
+    for hz in sorted(lengths_s, key=lambda hz: abs(hz - nominal_hz)):
+        program = (_towards(program, hz) if gently else program).step(lengths_s[hz], hz=hz)
+        ends_s[hz] = program.duration_s
+    shot, shots = Shot("normal frequency", program), {}
+    for session, holds in wanted.items():
+        due_s = session.expected(shot, None).earliest_s
+        if due_s is not None and program.event_s + due_s < ends_s[holds[-1].hz]:
+            session.untested("Normal frequency held for long: an approved element may trip on the way there.")
+        else:
+            shots[session] = shot
+    played = {}
+    for session, outcome in panel.company.shoot(shots).items():
+        if isinstance(outcome, Unplayable):
+            session.add(checks.not_run(_NAME, None, "trips", outcome.reason))
+            continue
+        end_s = ends_s[wanted[session][-1].hz]
+        holds = [_Hold(hz, lengths_s[hz]) for hz in ends_s if ends_s[hz] <= end_s]
+        played[session] = holds, outcome.between(program.event_s, end_s)
+    return played
+
+
+def _towards(program: Program, hz: float) -> Program:
+    from_hz = program.segments[-1].end_hz
+    steps = 1 + int(abs(hz - from_hz) / _STEP_HZ)
+    for number in range(1, steps):
+        program = program.step(0.5, hz=round(from_hz + (hz - from_hz) * number / steps, 3))
+    return program
+
+
+def _judge(session: Session, played: Sequence[tuple[list[_Hold], Outcome]]) -> None:
+    spans = [
+        f"{holds[0].hz:g}" + f" to {holds[-1].hz:g}" * (len(holds) > 1) for holds, each in played if each.trip
+    ]
+    cause = f"The frequency was {' or '.join(spans)} Hz: a stage is set there, which the approved settings do not have."
+    session.add(checks.holds(_NAME, [outcome for _, outcome in played], cause=cause))
     if session.as_found:
         return session.untested(
             "Normal frequency held for long: the settings read from the relay stood in for that."
         )
-    held = ", ".join(f"{length_s:g} s at {hz:g} Hz" for hz, length_s in holds)
+    held = ", ".join(f"{length_s:g} s at {hz:g} Hz" for holds, _ in played for hz, length_s in holds)
     return session.untested(
-        f"The relay's settings could not be read. It was held for {held}; a stage that nobody "
-        "approved would go "
-        "unseen if it is slower than that, or lies beyond the first approved one."
+        f"The relay's settings could not be read. It was held for {held}; a stage that nobody approved "
+        "would go unseen if it is slower than that, or lies beyond the first approved one."
     )

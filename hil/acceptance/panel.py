@@ -9,6 +9,7 @@ from hil.acceptance.stage import Stage, frequency_stages
 from hil.acceptance.trajectory import Passage, Span, batches, compose
 from hil.record.entries import Band, Check, Note
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
+from hil.runner.company import Company
 from hil.runner.supply import START_UP_S, healthy_state
 from hil.verdict import Verdict
 from profiles.program import Program, Stimulus
@@ -55,7 +56,9 @@ class Played:
 
 
 class Panel:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, company: Company) -> None:
+        self.company, session = company, company.sessions[0]
+        self._stages = [stage for each in company.sessions for stage in frequency_stages(each.relay)]
         self.adaptive = session.abilities.adaptive
         self._first_phase = random.Random(session.seed).random()
 
@@ -106,7 +109,8 @@ class Panel:
         self, batch: Sequence[Subject], plan: Mapping[Subject, Passage], number: int
     ) -> tuple[Stimulus, list[Span]]:
         first, start_hz = batch[0], plan[batch[0]].start_hz
-        others = [each for each in frequency_stages(first.stage.relay) if each.name != first.name]
+        own = first.stage.element
+        others = [each for each in self._stages if (each.type, each.pickup_hz) != (own.type, own.pickup_hz)]
         # No stage may be timing in the lead-in, which can grow.
         clear = first.stage.sign * (first.stage.centre_hz - start_hz) > 2 * first.stage.tolerance_hz and all(
             each.direction * (each.pickup_hz - start_hz) > 2 * first.stage.tolerance_hz for each in others
@@ -119,21 +123,27 @@ class Panel:
         return compose(lead_in, [plan[each] for each in batch])
 
     def _shoot(self, shot: Shot, spans: Mapping[Subject, Span], played: Played, sagged: bool) -> None:
-        session, names = next(iter(spans)).session, tuple(each.name for each in spans)
-        if len(names) > 1:
-            shot = replace(shot, until="end", watch=names)
-        else:
-            shot = replace(shot, element=names[0], watch=names if shot.until == "end" else ())
-        try:
-            whole = session.shoot(shot)
-        except Unplayable as refused:
-            played.refusals |= dict.fromkeys(spans, refused.reason)
-            return
-        parts = {each: session.watched(shot, whole, each.name) for each in spans}
-        for subject, span in spans.items():
-            played.outcomes[subject] = parts[subject].between(span.event_s, span.end_s)
-        if not sagged:
-            _judge_stray_closing(session, shot, whole, list(parts.values()))
+        by_relay: dict[Session, list[Subject]] = {}
+        for subject in spans:
+            by_relay.setdefault(subject.session, []).append(subject)
+        shots = {
+            session: _watching(shot, tuple(each.name for each in own)) for session, own in by_relay.items()
+        }
+        for session, whole in self.company.shoot(shots).items():
+            if isinstance(whole, Unplayable):
+                played.refusals |= dict.fromkeys(by_relay[session], whole.reason)
+                continue
+            parts = {each: session.watched(shots[session], whole, each.name) for each in by_relay[session]}
+            for subject, part in parts.items():
+                played.outcomes[subject] = part.between(spans[subject].event_s, spans[subject].end_s)
+            if not sagged:
+                _judge_stray_closing(session, shots[session], whole, list(parts.values()))
+
+
+def _watching(shot: Shot, names: tuple[str, ...]) -> Shot:
+    if len(names) > 1:
+        return replace(shot, until="end", watch=names)
+    return replace(shot, element=names[0], watch=names if shot.until == "end" else ())
 
 
 def _judge_stray_closing(session: Session, shot: Shot, whole: Outcome, parts: Sequence[Outcome]) -> None:

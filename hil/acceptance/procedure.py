@@ -1,7 +1,8 @@
 """UFLS acceptance: does each stage do what its approved settings say?"""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from hil.acceptance import pickup, timing, trajectory
@@ -14,7 +15,8 @@ from hil.errors import InputError
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.runner import Job, Outcome, Session, Shot, Unplayable, checks
-from hil.runner.release import check_release
+from hil.runner.company import Company
+from hil.runner.release import release_script
 from hil.verdict import Reading
 
 MOST_REPEATS = 100
@@ -35,27 +37,37 @@ def acceptance_job(relays: Sequence[Relay], *, repeats: int | None = None, files
     notes = (
         [Note(text=f"Not tested, having no enabled frequency stage: {idle}.", headline=True)] if idle else []
     )
-    return Job("accept", tested, lambda session: accept(session, repeats), files, {"repeats": repeats}, notes)
+    return Job(
+        "accept", tested, partial(accept, repeats=repeats), files, {"repeats": repeats}, notes,
+        together=partial(accept_all, repeats=repeats),
+    )  # fmt: skip
 
 
 def accept(session: Session, repeats: int | None = None) -> None:
-    relay = session.relay
-    for finding in unapproved_stages(relay, session.as_found) if session.as_found else ():
-        session.add(finding)
-    stages = [Stage.as_set(relay, element) for element in frequency_stages(relay)]
-    accept_stages(session, stages, repeats, whole_relay=True)
-    check_release(session)
-    if others := [each.name for each in relay.enabled_elements if each not in frequency_stages(relay)]:
-        session.untested(
-            f"Elements other than frequency stages ({', '.join(others)}): `hil qualify` tests them."
-        )
+    accept_all(Company([session]), repeats)
+
+
+def accept_all(company: Company, repeats: int | None = None) -> None:
+    subjects = []
+    for session in company.sessions:
+        relay, stages = session.relay, frequency_stages(session.relay)
+        for finding in unapproved_stages(relay, session.as_found) if session.as_found else ():
+            session.add(finding)
+        subjects += [Subject(session, Stage.as_set(relay, element)) for element in stages]
+        if others := ", ".join(each.name for each in relay.enabled_elements if each not in stages):
+            session.untested(f"Elements other than frequency stages ({others}): `hil qualify` tests them.")
+    _test(Panel(company), subjects, repeats, whole_relay=True)
+    company.in_step({session: release_script(session) for session in company.sessions})
 
 
 def accept_stages(
     session: Session, stages: Sequence[Stage], repeats: int | None = None, *, whole_relay: bool = False
 ) -> None:
+    _test(Panel(Company([session])), [Subject(session, stage) for stage in stages], repeats, whole_relay)
+
+
+def _test(panel: Panel, subjects: list[Subject], repeats: int | None, whole_relay: bool) -> None:
     """Test the stages side by side. Must-trip shots come late, and so prove the wiring for the rest."""
-    panel, subjects = Panel(session), [Subject(session, stage) for stage in stages]
     for subject in subjects:
         _refuse_beyond_limits(subject)
         found = session.as_found.stages.get(subject.name) if session.as_found else None
@@ -91,11 +103,7 @@ def _first_trips(panel: Panel, subjects: Sequence[Subject], repeats: int | None)
     Quick shots come first, one after another: they show the lead-in and the rest that the relay needs.
     """
     quick = [each for each in subjects if each.stage.quick]
-    unready = {}
-    if not quick and (by_bit := [each for each in subjects if each.by_pickup_bit][:1]):
-        plan = {each: trajectory.step(each.stage, wait_s=0.5) for each in by_bit}
-        played = panel.play("pickup step", plan, "pickup", must_pick_up=True)
-        unready = {each: outcome for each, outcome in played.outcomes.items() if outcome.pickup is None}
+    unready = _wake(panel, subjects)
     refusals = timing.play_steps(panel, dict.fromkeys(quick, min(repeats or 2, 2)))
     refusals |= timing.play_steps(panel, dict.fromkeys(subjects, 1))
     operate = {}
@@ -105,9 +113,45 @@ def _first_trips(panel: Panel, subjects: Sequence[Subject], repeats: int | None)
         elif reading := _operate_time(panel, subject):
             operate[subject] = reading
         if subject in unready and subject.steps and subject.steps[0].tripped:
-            cause = "It did not pick up on the first step, as found, though it did on the next."
-            subject.add(checks.trips("picks up as found", [unready[subject]], cause=cause))
+            cause = "It did not answer the first step, as found, though it did a later one."
+            subject.add(checks.trips("answers as found", [unready[subject]], cause=cause))
     return operate
+
+
+def _wake(panel: Panel, subjects: Sequence[Subject]) -> dict[Subject, Outcome]:
+    """Shots that must be answered at once, where the first timed step will not be one. Gives the misses."""
+    quick: dict[Session, Subject] = {}
+    by_bit: dict[Session, Subject] = {}
+    for each in sorted(subjects, key=lambda each: each.stage.patience_s):
+        if each.stage.quick:
+            quick.setdefault(each.session, each)
+        elif each.by_pickup_bit and each.session not in quick:
+            by_bit.setdefault(each.session, each)
+    plan = _past_all(list(by_bit.values()), lambda _stage: 0.5)
+    played = panel.play("pickup step", plan, "pickup", must_pick_up=True)
+    missed = {each: outcome for each, outcome in played.outcomes.items() if outcome.pickup is None}
+    if len(panel.company.sessions) > 1:
+        plan = _past_all(list(quick.values()), lambda stage: stage.patience_s + 0.2)
+        for number in range(2):
+            played = panel.play(f"roll call {number + 1}", plan, number=number)
+            missed |= {each: outcome for each, outcome in played.outcomes.items() if not outcome.tripped}
+    return missed
+
+
+def _past_all(
+    subjects: Sequence[Subject], wait_s: Callable[[Stage], float]
+) -> dict[Subject, trajectory.Passage]:
+    plan = {}
+    for subject in subjects:
+        sign = subject.stage.sign
+        stages = sorted(
+            (each.stage for each in subjects if each.stage.sign == sign),
+            key=lambda each: sign * each.centre_hz,
+        )
+        held_s = round(max(map(wait_s, stages)), 3)
+        move = trajectory.Move(held_s, stages[-1].hz(stages[-1].depth_hz))
+        plan[subject] = trajectory.Passage(stages[0].hz(-stages[0].depth_hz), (move,), wait_s=held_s)
+    return plan
 
 
 def _operate_time(panel: Panel, subject: Subject) -> Reading | None:
@@ -154,6 +198,7 @@ def _far_step(panel: Panel, subject: Subject) -> Outcome | None:
 
 def _show_on_contact(panel: Panel, subjects: Sequence[Subject]) -> None:
     """A stage that others hid in the shared shots gets one to itself, unless the trip equation shows it."""
+    plan: dict[trajectory.Passage, dict[Subject, trajectory.Passage]] = {}
     for subject in subjects:
         session, step = subject.session, trajectory.step(subject.stage)
         found = session.as_found.stages.get(subject.name) if session.as_found else None
@@ -161,4 +206,7 @@ def _show_on_contact(panel: Panel, subjects: Sequence[Subject]) -> None:
         if shown or (found and found.reaches_trip and not subject.stage.quick):
             continue
         if panel.adaptive and panel.can_show_alone(subject, step):
-            subject.steps += panel.play("step alone", {subject: step}).outcomes.values()
+            plan.setdefault(step, {})[subject] = step
+    for alike in plan.values():
+        for subject, outcome in panel.play("step alone", alike).outcomes.items():
+            subject.steps.append(outcome)

@@ -113,6 +113,12 @@ def not_run(name: str, element: str | None, quantity: str, reason: str) -> Check
     return Check(name=name, element=element, quantity=quantity, verdict=Verdict.NOT_RUN, cause=cause)
 
 
+def bench_error(error: Exception) -> Check:
+    return Check(
+        name="bench", element=None, quantity="trips", verdict=Verdict.ERROR, cause=f"A bench fault: {error}."
+    )
+
+
 def _count(name: str, outcomes: Sequence[Outcome], wanted: int, verdict: Verdict, cause: str) -> Check:
     return Check(
         name=name,

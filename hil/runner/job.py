@@ -9,24 +9,24 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-from hil.bench import Bench, Device, Identity
+from hil.bench import Bench
 from hil.clock import stopping_when
-from hil.errors import BenchError, InputError, Refused
+from hil.errors import BenchError, InputError
 from hil.record import Record
-from hil.record.entries import METHOD, Connection, End, Note, ShotEntry, Start
+from hil.record.entries import METHOD, End, Note, ShotEntry, Start
 from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
 from hil.runner.bench_player import BenchPlayer
+from hil.runner.company import Company
+from hil.runner.connection import Connector
 from hil.runner.expectation import Expectations
 from hil.runner.operator import Operator
 from hil.runner.pacing import Stuck
 from hil.runner.player import Abilities, Player
 from hil.runner.rehearsal import ModelPlayer
 from hil.runner.safety import exclusive, stop_on_signals, uninterrupted
-from hil.runner.session import MOST_ATTEMPTS, Session
+from hil.runner.session import Session
 from hil.verdict import Verdict
-
-_BETWEEN_ATTEMPTS_S = 1.0
 
 Procedure = Callable[[Session], None]
 BenchFor = Callable[[Relay], contextlib.AbstractContextManager[Bench]]
@@ -43,6 +43,7 @@ class Job:
     options: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[Note] = ()
     keep: Callable[[Record, Path], None] | None = None  # writes the job's own files into the run folder
+    together: Callable[[Company], None] | None = None  # the procedure for relays that share a source
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:
         return Start(
@@ -75,6 +76,8 @@ class _FirstFailure(Operator):
 class Rehearsal:
     """A job played on the model. Making one raises `InputError` for whatever the bench must refuse."""
 
+    together = False
+
     def __init__(
         self, job: Job, bench_for: BenchFor, seed: int = 0, by_file: Callable[[Relay], Player] | None = None
     ) -> None:
@@ -85,15 +88,19 @@ class Rehearsal:
         writer = RecordWriter(job.start(simulated=True, seed=seed))
         if len(writer.record.relays) < len(job.relays):
             raise InputError("two relays have the same name; give each its own")
+        self._rehearse(writer)
+        self.record = writer.record
+
+    def _rehearse(self, writer: RecordWriter) -> None:
+        job, by_file = self.job, self.by_file
         for relay in job.relays:
-            with bench_for(relay) as bench:
+            with self.bench_for(relay) as bench:
                 self.simulated |= bench.simulated
                 self.addresses.update(bench.addresses)
                 expectations = self.expectations(relay)
                 player = ModelPlayer(Abilities.of(bench), expectations, bench.time_around_s)
                 spare = by_file and ModelPlayer(by_file(relay).abilities, expectations, lambda _stimulus: 0.0)
                 perform(job, Session(relay, player, writer, expectations, rehearsing=True, by_file=spare))
-        self.record = writer.record
 
     def expectations(self, relay: Relay) -> Expectations:
         settings = relay.model_dump_json(exclude={"name"})
@@ -148,25 +155,21 @@ class Rehearsal:
         return all(run.finished for run in runs.values())
 
     def _run_relay(self, relay: Relay, bench: Bench, writer: RecordWriter, operator: Operator) -> None:
-        with contextlib.ExitStack() as cleanup:
-            connection = _connect(relay, bench, cleanup)
-            if _differs(writer.record.relays[relay.name].connection, connection):
-                raise InputError(
-                    f"cannot resume {relay.name}: the relay on the bench, or its settings, changed since the "
-                    "run began. Connect the same relay, or start a new run with another --out"
-                )
-            writer.append(connection)
+        with Connector(writer) as connector:
+            connection = connector.connect(relay, bench)
             operator.connected()
             expectations = self.expectations(relay)
             player = BenchPlayer(bench, relay, expectations, operator)
-            cleanup.callback(player.make_safe)
             session = Session(
                 relay, player, writer, expectations, as_found=connection.as_found,
                 on_shot=lambda _shot, entry: operator.played(entry),
-                reconnect=lambda: _reconnect(relay, bench, connection),
+                reconnect=lambda: connector.reconnect(bench, connection),
                 by_file=self.by_file and self.by_file(relay),
             )  # fmt: skip
-            perform(self.job, session)
+            try:
+                perform(self.job, session)
+            finally:
+                player.supply.off()
 
 
 def run(
@@ -185,62 +188,6 @@ def perform(job: Job, session: Session) -> None:
     finally:
         with contextlib.suppress(BenchError):  # the disk may be what failed
             session.abandon()
-
-
-def _devices(bench: Bench) -> list[Device]:
-    """Each once, the source first because opening it switches its outputs off."""
-    devices: list[Device | None] = [bench.source, bench.timer, bench.link]
-    return list({id(device): device for device in devices if device}.values())
-
-
-def open_devices(bench: Bench, cleanup: contextlib.ExitStack) -> list[Identity]:
-    identities: list[Identity] = []
-    for device in _devices(bench):
-        cleanup.callback(device.close)
-        identities += device.open()
-    return identities
-
-
-def _connect(relay: Relay, bench: Bench, cleanup: contextlib.ExitStack) -> Connection:
-    attempts_left = MOST_ATTEMPTS
-    while True:
-        attempts_left -= 1
-        try:
-            with contextlib.ExitStack() as opened:
-                connection = Connection(
-                    relay=relay.name,
-                    at=datetime.now(UTC),
-                    instruments=open_devices(bench, opened),
-                    limits=bench.limits.model_dump(mode="json"),
-                    as_found=bench.link.settings() if bench.link else None,
-                )
-                cleanup.push(opened.pop_all())
-                return connection
-        except BenchError as error:
-            if isinstance(error, Refused) or not attempts_left or not _may_reopen(bench):
-                raise
-            bench.clock.sleep(_BETWEEN_ATTEMPTS_S)
-
-
-def _may_reopen(bench: Bench) -> bool:
-    """An outside driver cannot say that its password was refused, so its failure to open is final."""
-    return bench.link is None or type(bench.link).__module__.startswith("instruments.")
-
-
-def _reconnect(relay: Relay, bench: Bench, before: Connection) -> None:
-    for device in reversed(_devices(bench)):
-        device.close()
-    bench.clock.sleep(_BETWEEN_ATTEMPTS_S)
-    now = _connect(relay, bench, contextlib.ExitStack())  # the first connection's clean-up closes them
-    if now.instruments != before.instruments or now.as_found != before.as_found:
-        raise Refused("after reconnecting, an instrument, the relay or its settings were not the same")
-
-
-def _differs(before: Connection | None, now: Connection) -> bool:
-    def relay_of(connection: Connection) -> list[Identity]:
-        return [identity for identity in connection.instruments if identity.role == "relay"]
-
-    return before is not None and (relay_of(before) != relay_of(now) or before.as_found != now.as_found)
 
 
 def _end(

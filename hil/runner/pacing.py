@@ -7,7 +7,7 @@ goes away with more time and comes back without. A miss that does not come back 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from hil.record.entries import ShotEntry
+from hil.record.entries import Observation, ShotEntry
 from hil.relay import Relay
 from hil.runner.expectation import Expectations
 from hil.runner.player import Abilities
@@ -43,6 +43,7 @@ class Pacer:
         self._abilities, self._expectations, self._void = abilities, expectations, void
         self._relay, self._play_as_paced = relay, play
         self.pace = Pace()
+        self.shared = Pace()  # what other relays on the source need, and so this one has always had
         self._may_block = blocks_at_start_up(relay) and not abilities.holds
         self._awake = abilities.holds  # the lead-in is known to be long enough
         self._rested = abilities.every_edge or not abilities.timer  # and the contact to open in time
@@ -69,8 +70,7 @@ class Pacer:
         if not self._abilities.adaptive:
             return self._play_as_paced(shot)
         telling, after_trip = self.telling(shot), self._just_tripped
-        cautious = not telling and self._may_block and not self._awake and not shot.gate
-        entry = self._seen(shot, Pace(0.0, START_UP_S if cautious else 0.0))
+        entry = self._seen(shot, self.caution(shot))
         doubted = (telling and not self._awake) or (self._must_trip(shot) and not self._rested)
         if doubted and not self._as_due(shot, entry) and self._enquiries < _MOST_ENQUIRIES:
             self._enquiries += 1
@@ -81,17 +81,31 @@ class Pacer:
                 self._wake(shot, entry)
         return entry
 
-    def _play(self, shot: Shot, least: Pace) -> ShotEntry:
-        pace = _greater(self.pace, least)
+    def caution(self, shot: Shot) -> Pace:
+        """While nothing shows when the relay wakes, a shot that cannot show it gets the longest lead-in."""
+        cautious = self._may_block and not self._awake and not shot.gate and not self.telling(shot)
+        return Pace(0.0, START_UP_S if cautious else 0.0)
+
+    def pace_for(self, shot: Shot, least: Pace) -> Pace:
+        pace = self.pace.at_least(least, self.shared)
         if blocks_at_start_up(self._relay, shot.element):
-            pace = _greater(pace, Pace(0.0, round(self._awake_by_s - shot.stimulus.event_s, 2)))
-        entry = self._play_as_paced(
-            replace(shot, pace=pace if self._just_tripped else pace._replace(rest_s=0.0))
-        )
-        seen = entry.observation
-        self._just_tripped = bool(
-            seen.tripped or seen.closed_before or seen.output or shot.gate or entry.model.trip_s is not None
-        )
+            pace = pace.at_least(Pace(0.0, round(self._awake_by_s - shot.stimulus.event_s, 2)))
+        return pace if self._just_tripped else pace._replace(rest_s=0.0)
+
+    def was_ready_for(self, shot: Shot, seen: Observation) -> bool:
+        """Whether a shot that was played for other relays was a fair one for this."""
+        enough = shot.pace.at_least(self.pace_for(shot, Pace())) == shot.pace
+        ready = enough and not self.unsure and not seen.closed_before
+        self._note(shot, seen)
+        return ready and not (seen.contact and seen.contact.low < shot.stimulus.event_s)
+
+    def _note(self, shot: Shot, seen: Observation) -> None:
+        due = self._expectations.band(shot, None).trip_s is not None
+        self._just_tripped = bool(seen.tripped or seen.closed_before or seen.output or shot.gate or due)
+
+    def _play(self, shot: Shot, least: Pace) -> ShotEntry:
+        entry = self._play_as_paced(replace(shot, pace=self.pace_for(shot, least)))
+        self._note(shot, seen := entry.observation)
         if self._must_trip(shot) and seen.contact and self._as_due(shot, entry):
             self._good = shot
         return entry
@@ -103,9 +117,9 @@ class Pacer:
         if not self._blind(shot, tried[0], after_trip):
             return tried[0]
         for remedy in self._remedies(gate=self._abilities.gates):
-            tried.append(self._play(shot, _greater(least, remedy)))
+            tried.append(self._play(shot, least.at_least(remedy)))
             if not self._blind(shot, tried[-1], after_trip=True):
-                self.pace = _greater(self.pace, remedy)
+                self.pace = self.pace.at_least(remedy)
                 self._void(tried[:-1], _STILL_CLOSED)
                 return tried[-1]
             if len(tried) > 3 and self._is_its_own(shot, tried):
@@ -135,7 +149,7 @@ class Pacer:
     def _remedies(self, gate: bool) -> Iterator[Pace]:
         """The paces slower than the present one, cheapest first."""
         for remedy in (Pace(), *_REMEDIES):
-            if _greater(self.pace, remedy._replace(gated=gate)) != self.pace:
+            if self.pace.at_least(remedy._replace(gated=gate)) != self.pace:
                 yield remedy._replace(gated=gate)
 
     def _enquire(self, shot: Shot, first: ShotEntry, after_trip: bool) -> ShotEntry:
@@ -179,7 +193,7 @@ class Pacer:
                 enough = remedy
                 break
         rest_s = 1.2 * enough.rest_s
-        self.pace = _greater(self.pace, enough._replace(rest_s=rest_s, lead_s=enough.lead_s + _TELLING_S))
+        self.pace = self.pace.at_least(enough._replace(rest_s=rest_s, lead_s=enough.lead_s + _TELLING_S))
         if self.telling(probe):
             self._awake, self._awake_by_s = True, self.pace.lead_s + probe.stimulus.event_s
         self._rested |= not probe.must_pick_up
@@ -227,7 +241,3 @@ class Pacer:
         """As due; or, for a relay that is off however long it is given, off in the same way."""
         found_s = self._answer_s(shot, entry)
         return self._as_due(shot, entry) or (found_s is not None and abs(found_s - answer_s) < 0.04)
-
-
-def _greater(one: Pace, other: Pace) -> Pace:
-    return Pace(max(one.rest_s, other.rest_s), max(one.lead_s, other.lead_s), one.gated or other.gated)

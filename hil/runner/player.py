@@ -107,3 +107,12 @@ class Spoiled(BenchError):
     def __init__(self, cause: str, seen: Observation, bench_time_s: float, *, reconnect: bool = True) -> None:
         super().__init__(cause)
         self.seen, self.bench_time_s, self.reconnect = seen, bench_time_s, reconnect
+
+
+Result = tuple[Observation, float] | BenchError  # one relay's part of a shot, and its share of the time
+
+
+def unwrapped(result: Result) -> tuple[Observation, float]:
+    if isinstance(result, BenchError):
+        raise result
+    return result

@@ -1,9 +1,12 @@
 """Shots that watch the contact after it has closed."""
 
+import math
+from collections.abc import Generator
 from dataclasses import replace
 
 from hil.record.entries import Check
 from hil.runner import contact_checks
+from hil.runner.company import Company, Script
 from hil.runner.contact import DEBOUNCE_S
 from hil.runner.session import Session
 from hil.runner.shot import Gate, Outcome, Shot
@@ -17,6 +20,10 @@ _BOUNCE_S = 3 * DEBOUNCE_S
 
 
 def check_release(session: Session) -> None:
+    Company([session]).in_step({session: release_script(session)})
+
+
+def release_script(session: Session) -> Script:
     """Judge pulse length and chatter on the quickest trip so far, where the bench can show them."""
     quickest, abilities = session.quickest_trip, session.abilities
     session.tests_contact = True
@@ -29,18 +36,20 @@ def check_release(session: Session) -> None:
     assert isinstance(shot.stimulus, Program)
     program, first = shot.stimulus, shot.stimulus.segments[0]
     if held_s > program.duration_s + 0.01:
-        program = program.hold(round(held_s - program.duration_s, 3))
+        program = program.hold(
+            math.ceil(5 * (held_s - program.duration_s)) / 5
+        )  # so that like relays share it
     held_s = program.duration_s
     program = program.step(_AFTER_S, hz=first.start_hz, volts=first.start_v, amps=first.current_a)
     shot = Shot("contact release", program, shot.element, until="end")
     if session.obstacle(shot) or session.picked_up_early(shot):
         return
     if abilities.every_edge or (session.logs_output and not abilities.timer):
-        _by_every_edge(session, session.shoot(shot), held_s)
+        _by_every_edge(session, (yield shot), held_s)
     elif abilities.gates:
-        _by_gates(session, shot, [each.shifted(program.event_s) for each in closings], held_s)
+        yield from _by_gates(session, shot, [each.shifted(program.event_s) for each in closings], held_s)
     elif session.logs_output:
-        _by_every_edge(session, session.shoot(shot), held_s)
+        _by_every_edge(session, (yield shot), held_s)
 
 
 def _by_every_edge(session: Session, outcome: Outcome, held_s: float) -> None:
@@ -58,7 +67,7 @@ def _by_every_edge(session: Session, outcome: Outcome, held_s: float) -> None:
     return None
 
 
-def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: float) -> None:
+def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: float) -> Script:
     """One edge a shot, so the closing is known only from other shots: somewhere within `closed`."""
     closed = Reading.between(min(each.low for each in closings), max(each.high for each in closings))
     if len(closings) < 3:
@@ -68,20 +77,22 @@ def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: flo
     shot = replace(shot, stimulus=shot.stimulus.hold(round(2 + session.pace.rest_s + session.pace.lead_s, 3)))
     shots = []
 
-    def edge(after_s: float, closing: bool) -> Reading | None:
+    def edge(after_s: float, closing: bool) -> Generator[Shot, Outcome, Reading | None]:
         name = f"contact {'reclosing' if closing else 'opening'}"
-        outcome = session.shoot(replace(shot, name=name, gate=Gate(round(after_s, 3), closing)))
+        outcome = yield replace(shot, name=name, gate=Gate(round(after_s, 3), closing))
         shots.append(outcome.number)
         return outcome.observation.gated
 
-    opened = edge(closed.high + _BOUNCE_S, closing=False)
+    opened = yield from edge(closed.high + _BOUNCE_S, closing=False)
     if opened is None:
         # It is held for longer than the shot, or it had opened already.
-        opened = edge(shot.settled_s, closing=False)
+        opened = yield from edge(shot.settled_s, closing=False)
         if opened and opened.value < closed.high + _BOUNCE_S and session.contact_is_held:
             opened = None  # bounce
         opened = opened or Reading(shot.stimulus.duration_s, 0.0)
-    reclosed = edge(opened.high + _BOUNCE_S, closing=True) if opened.value < held_s - 0.1 else None
+    reclosed = (
+        (yield from edge(opened.high + _BOUNCE_S, closing=True)) if opened.value < held_s - 0.1 else None
+    )
     length = opened.shifted(-closed.value, closed.uncertainty)
     session.add(contact_checks.pulse(session.relay, replace(length, value=max(length.value, 0.0)), shots))
     session.add(contact_checks.chatter(bool(reclosed and reclosed.value < held_s), shots))

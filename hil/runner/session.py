@@ -10,16 +10,16 @@ from hil.errors import BenchError, InputError
 from hil.record.entries import Band, Check, Figure, Finished, Note, Observation, ShotEntry, Void
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
-from hil.runner import checks, contact_checks, proof
+from hil.runner import bystander, checks, contact_checks, proof
 from hil.runner.attribution import Attribution
+from hil.runner.connection import MOST_ATTEMPTS
 from hil.runner.expectation import Expectations
 from hil.runner.outline import outline
 from hil.runner.pacing import Pacer, Stuck
-from hil.runner.player import Abilities, Player, Spoiled
+from hil.runner.player import Abilities, Player, Result, Spoiled, unwrapped
 from hil.runner.shot import Outcome, Pace, Shot
 from hil.verdict import Reading, Verdict
 
-MOST_ATTEMPTS = 3  # at one shot, or at connecting
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _UNPROVED = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
 
@@ -52,23 +52,25 @@ class Session:
         on_shot: Callable[[Shot, ShotEntry], None] = lambda shot, entry: None,
         reconnect: Callable[[], None] = lambda: None,
         by_file: Player | None = None,
+        paced: Callable[[Shot], Shot] = lambda shot: shot,
     ) -> None:
         self.relay, self.as_found, self.rehearsing = relay, as_found, rehearsing
         self.seed = writer.record.start.seed
         self.tests_contact = False
         self.release_seen: Literal["contact", "log"] | None = None
         self._player, self._writer, self._expectations = player, writer, expectations
-        self._on_shot, self._reconnect = on_shot, reconnect
+        self._on_shot, self._reconnect, self._paced = on_shot, reconnect, paced
+        self.closed = False  # nothing more is played or recorded
         self._attribution = Attribution(relay, player.abilities, expectations)
         self._by_file = by_file  # for shots that the source cannot play
-        self._pacer = Pacer(relay, player.abilities, expectations, self._enter, self._void)
+        self.pacer = Pacer(relay, player.abilities, expectations, self._enter, self._void)
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
         for entry in writer.record.relays[relay.name].proved_shots:
             self._recorded[entry.key].append(entry)
         self._played: dict[int, tuple[Shot, ShotEntry]] = {}  # all that are not void
         self._silent: set[int] = set()  # shots since the last trip in which nothing was seen
         self._waiting: list[Check] = []
-        self._unsure_shots = 0
+        self._unsure_shots = self._faults = 0
 
     @property
     def abilities(self) -> Abilities:
@@ -76,7 +78,7 @@ class Session:
 
     @property
     def pace(self) -> Pace:
-        return self._pacer.pace
+        return self.pacer.pace
 
     @property
     def logs_output(self) -> bool:
@@ -110,6 +112,8 @@ class Session:
 
     def obstacle(self, shot: Shot) -> str | None:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""
+        if self.closed:
+            return "the test of this relay is over"
         refusal = self.abilities.refusal(shot.stimulus)
         if refusal and self._by_file and not self._by_file.abilities.refusal(shot.stimulus):
             return self._judge_of(shot).obstacle(shot) and refusal
@@ -133,11 +137,11 @@ class Session:
             raise Unplayable(shot, reason)
         if self._is_by_file(shot):
             return self._outcome(shot, self._enter(shot))
-        if self.abilities.adaptive and self._pacer.unsure and not self._pacer.telling(shot):
+        if self.abilities.adaptive and self.pacer.unsure and not self.pacer.telling(shot):
             self._unsure_shots += 1
             if self._unsure_shots == 3:  # from here on, finding out is quicker than being cautious
                 self._find_pace()
-        return self._outcome(shot, self._pacer.shoot(shot))
+        return self._outcome(shot, self.pacer.shoot(shot))
 
     def watched(self, shot: Shot, outcome: Outcome, element: str) -> Outcome:
         """The outcome for one of the elements in `shot.watch`."""
@@ -146,6 +150,8 @@ class Session:
 
     def add(self, finding: Check | Figure | Note) -> None:
         """Record a finding. A check that rests on a lack of trip waits for a later trip."""
+        if self.closed:
+            return
         finding = finding.model_copy(update={"relay": self.relay.name})
         if isinstance(finding, Check) and (self._waiting or self._silent.intersection(finding.shots)):
             self._waiting.append(finding)
@@ -162,14 +168,36 @@ class Session:
         self._judge_contact()
         if self._waiting:
             self._prove_wiring()
-        self._writer.append(Finished(relay=self.relay.name))
+        self._close()
 
     def give_up(self) -> None:
         """The contact does not open, so the rest cannot be tested."""
         self.abandon()
         self.add(contact_checks.stuck())
         self.untested("Whatever was still to be played when the contact stayed closed.")
+        self._close()
+
+    def _close(self) -> None:
         self._writer.append(Finished(relay=self.relay.name))
+        self.closed = True
+
+    def lose(self, error: BenchError) -> None:
+        """Its own timer or link has failed for good. The other relays go on."""
+        self.abandon()
+        self.add(checks.bench_error(error))
+        self.closed = True
+
+    def witness(self, shot: Shot, result: Result) -> None:
+        """Take in a shot that was played for other relays."""
+        if isinstance(result, Spoiled):
+            return self._ride_through(shot, result)
+        seen, bench_time_s = unwrapped(result)
+        self._faults = 0
+        fair = self.pacer.was_ready_for(shot, seen) and bystander.is_plain(
+            shot, self.relay, self._expectations
+        )
+        self._on_shot(shot, self._record(shot, seen, bench_time_s, bystander=fair))
+        return self._release() if self._proves_wiring(shot, seen) else None
 
     def abandon(self) -> None:
         self._release(void=(Verdict.PASS, Verdict.FAIL, Verdict.EXPOSURE))
@@ -213,29 +241,37 @@ class Session:
             for each in (seen.contact, seen.gated, *seen.other_contacts.values())
         )
 
-    def _play(self, shot: Shot) -> ShotEntry:
-        """Ride through a fault of the bench: reconnect, and play the shot again."""
-        band, attempt = self._expectations.band(shot, shot.element), 0
-        player = self._by_file if self._by_file and self._is_by_file(shot) else self._player
+    def _play(self, asked: Shot) -> ShotEntry:
+        band = self._expectations.band(asked, asked.element)
+        player = self._by_file if self._by_file and self._is_by_file(asked) else self._player
         while True:
+            shot = self._paced(asked)
             try:
                 played = player.play(shot, band)
                 break
             except Spoiled as fault:
-                attempt += 1
-                entry = self._record(shot, fault.seen, fault.bench_time_s, f"A bench fault: {fault}.")
-                self._on_shot(shot, entry)
-                self._keep_what_the_relay_did(shot, entry)
-                if attempt >= (MOST_ATTEMPTS if fault.reconnect else _MOST_REPEATS):
-                    raise BenchError(f"{fault} ({attempt} times running)") from None
-                if fault.reconnect:
-                    self._reconnect()
+                self._ride_through(shot, fault)
+        self._faults = 0
         if played is None:
             reason = self.abilities.refusal(shot.stimulus) or f'no result was given for "{shot.name}"'
             raise Unplayable(shot, reason)
         return self._record(shot, *played)
 
-    def _keep_what_the_relay_did(self, shot: Shot, entry: ShotEntry) -> None:
+    def _ride_through(self, shot: Shot, fault: Spoiled) -> None:
+        """Record a shot that the bench spoiled, and reconnect so that it can be played again."""
+        self._faults += 1
+        self.keep_spoiled(shot, fault)
+        if self._faults >= (MOST_ATTEMPTS if fault.reconnect else _MOST_REPEATS):
+            raise BenchError(f"{fault} ({self._faults} times running)") from None
+        if fault.reconnect:
+            self._reconnect()
+
+    def keep_spoiled(self, shot: Shot, fault: Result) -> None:
+        """What the relay did before the bench failed is not voided with the shot."""
+        if not isinstance(fault, Spoiled):
+            return
+        entry = self._record(shot, fault.seen, fault.bench_time_s, f"A bench fault: {fault}.")
+        self._on_shot(shot, entry)
         contact, band = entry.observation.contact, self._expectations.band(shot, None)
         if contact is None or contact.value < entry.event_s:
             return
@@ -247,7 +283,9 @@ class Session:
             self.add(Check(name=f"{shot.name}, spoiled", element=shot.element, quantity="trips", cause=cause,
                            verdict=Verdict.INCONCLUSIVE, shots=[entry.number]))  # fmt: skip
 
-    def _record(self, shot: Shot, seen: Observation, bench_time_s: float, void: str = "") -> ShotEntry:
+    def _record(
+        self, shot: Shot, seen: Observation, bench_time_s: float, void: str = "", *, bystander: bool = False
+    ) -> ShotEntry:
         entry = ShotEntry(
             relay=self.relay.name,
             number=self._writer.record.shot_count + 1,
@@ -263,6 +301,8 @@ class Session:
             outline=outline(shot.stimulus, self.relay),
             added_lead_in_s=shot.pace.lead_s,
             void=void,
+            shared_as=shot.shared_as,
+            bystander=bystander,
         )
         self._writer.append(entry)
         return entry
@@ -280,19 +320,21 @@ class Session:
 
     def _find_pace(self) -> None:
         shot = self._proof_shot(quick=True)
-        if shot is None or not self._pacer.telling(shot):
+        if shot is None or not self.pacer.telling(shot):
             return
         for _ in range(2):
-            if self._pacer.unsure:
-                outcome = self._outcome(shot, self._pacer.shoot(shot))
+            if self.pacer.unsure:
+                outcome = self._outcome(shot, self.pacer.shoot(shot))
                 if not outcome.tripped:
                     self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
 
     def _judge_contact(self) -> None:
         relay, abilities = self.relay, self.abilities
         shots = [entry for _, entry in self._played.values()]
+        witnessed = [each for each in self._writer.record.relays[relay.name].proved_shots if each.bystander]
         findings = [
-            contact_checks.lag(relay, shots),
+            bystander.judge(witnessed),
+            contact_checks.lag(relay, shots + witnessed),
             None if self.release_seen else contact_checks.shortest_pulse(relay, shots),
             *contact_checks.reach(relay, abilities, self._attribution, self.as_found),
         ]
@@ -322,12 +364,12 @@ class Session:
         if not self.abilities.adaptive:
             return self.abandon()
         if shot := self._proof_shot():
-            outcome = self._outcome(shot, self._pacer.shoot(shot))
+            outcome = self._outcome(shot, self.pacer.shoot(shot))
             at_fault = proof.relay_at_fault(shot, outcome.observation, self.abilities)
             if earlier and not outcome.tripped:  # it stands only if a later shot trips
                 self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
         if earlier and self._silent:
-            self._pacer.shoot(replace(earlier[0], name=proof.NAME, until="trip", pace=Pace()))
+            self.pacer.shoot(replace(earlier[0], name=proof.NAME, until="trip", pace=Pace()))
             if self._silent:
                 raise Stuck
         if self._silent and any(entry.observation.output for _, entry in self._played.values()):

@@ -21,6 +21,9 @@ class Pace(NamedTuple):
     lead_s: float = 0.0  # more lead-in
     gated: bool = False  # the timer ignores the switching on
 
+    def at_least(self, *others: "Pace") -> "Pace":
+        return Pace(*(max(values) for values in zip(self, *others, strict=True))) if others else self
+
 
 class Gate(NamedTuple):
     """The one edge to time: the first of its kind after a time in the stimulus."""
@@ -45,6 +48,7 @@ class Shot:
     gate: Gate | None = None
     must_pick_up: bool = False  # at once, in every sound relay
     pace: Pace = field(default_factory=Pace)
+    shared_as: int = 0  # the same for all the relays that get it together
 
     @property
     def settled_s(self) -> float:

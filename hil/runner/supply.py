@@ -98,7 +98,7 @@ class Supply:
         if self._holder is None:
             self.off()
         else:
-            self._hold(broken=_sags(stimulus, self._relay))
+            self._hold(broken=sags(stimulus, self._relay))
 
     def off(self) -> None:
         if self._energised:
@@ -114,7 +114,7 @@ class Supply:
             self._healthy_since_s = self._bench.clock.now_s()
 
 
-def _sags(stimulus: Stimulus, relay: Relay) -> bool:
+def sags(stimulus: Stimulus, relay: Relay) -> bool:
     least_v = _SAG_PU * relay.nominal_v
     if isinstance(stimulus, Program):
         return any(min(each.start_v, each.end_v) < least_v for each in stimulus.segments)

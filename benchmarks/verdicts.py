@@ -1,0 +1,210 @@
+"""Acceptance of seeded relays, sound and faulty, on every kind of bench."""
+
+import argparse
+import random
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from benchmarks.ufls import Benches
+from hil.acceptance import acceptance_job
+from hil.acceptance.stage import frequency_stages
+from hil.parallel import parallel_map
+from hil.record import Record
+from hil.record.entries import ShotEntry
+from hil.relay import Relay
+from hil.runner import Operator, Rehearsal
+from hil.tomlfile import validate
+from hil.verdict import Verdict
+from instruments.setup.kinds import SOURCES, parse_kind
+from instruments.sim.relay.defects import DEFECTS
+
+# A full bench times the contact, and reads the relay's bits and its trip equation.
+FULL = ("keysight", "sel-751", "ametek", "omicron")
+PARTIAL = ("modbus-tcp", "no-link", "no-counter", "modbus-rtu,no-counter", "omicron,no-link", "megger")
+BENCHES = (*FULL, *PARTIAL, *["digital"] * ("digital" in SOURCES))
+_DELAYS = (
+    "6 cycles",
+    "6 cycles",
+    "6 cycles",
+    "10 cycles",
+    "15 cycles",
+    "0.1 s",
+    "0.3 s",
+    "0.5 s",
+    "2 s",
+    "15 s",
+)
+_OTHERS: tuple[dict[str, Any], ...] = (
+    {"name": "UV", "type": "27", "pickup": "0.8 pu", "delay": "1 s"},
+    {"name": "OV", "type": "59", "pickup": "1.15 pu", "delay": "0.5 s"},
+    {"name": "IOC", "type": "50P", "pickup": "20 A", "delay": "0 s"},
+    {"name": "TOC", "type": "51P", "pickup": "6 A", "curve": "U3", "time_dial": 1.5},
+)
+# Only ring-downs or faults show these, and those are for `hil qualify`.
+_NOT_ACCEPTANCE = ("no-validation",)
+
+
+def drawn_relay(rng: random.Random) -> Relay:
+    """One to eight elements, of which one to six are frequency stages."""
+    count, nominal_hz = rng.randint(1, 8), rng.choice((60, 60, 50))
+    others = rng.sample(_OTHERS, rng.randint(max(0, count - 6), min(len(_OTHERS), count - 1)))
+    block, own_outputs = rng.choice(("0.67 pu", "0.67 pu", "0.5 pu", None)), rng.random() < 0.15
+    stages, hz = [], nominal_hz - rng.choice((0.3, 0.5, 0.7))
+    for number in range(1, count - len(others) + 1):
+        hz = round(hz - rng.choice((0.2, 0.2, 0.3)), 2)
+        stage = {"name": f"UF{number}", "type": "81U", "pickup": f"{hz} Hz", "delay": rng.choice(_DELAYS)}
+        if number > 1 and number == count - len(others) and rng.random() < 0.2:
+            stage |= {"name": "OF", "type": "81O", "pickup": f"{nominal_hz + 0.7} Hz"}
+        stage |= {"block_below": block} if block else {}
+        stages.append(stage | ({"output": f"OUT10{min(number, 4)}"} if own_outputs else {}))
+    settings = {"nominal_hz": nominal_hz, "element": [*stages, *others]}
+    settings["design"] = rng.choice(("validated", "validated", "averaging", "solid-state"))
+    if block and rng.random() < 0.3:
+        settings["measurement"] = {"block_voltage": rng.choice(("lowest", "input"))}
+    return validate(Relay, {"name": "F1"} | settings, "drawn relay")
+
+
+@dataclass
+class Trial:
+    seed: int
+    bench: str
+    elements: int
+    defect: str | None
+    habits: list[str]
+    verdict: Verdict
+    excused: bool  # no shot on this bench could show the defect, and the run says so
+    reasons: list[str]
+    pickups_covered: list[bool]
+    times_covered: list[bool]
+    bench_time_s: float
+
+    @property
+    def wrong(self) -> bool:
+        if self.defect:
+            return self.verdict == Verdict.PASS and not self.excused
+        return self.verdict in (Verdict.FAIL, Verdict.ERROR)
+
+
+class TrueTimes(Operator):
+    """Holds each timed closing against the simulated contact's own."""
+
+    def __init__(self, benches: Benches, relay: Relay) -> None:
+        self._benches, self._started_s = benches, 0.0
+        self._output = min((each.output or "" for each in relay.enabled_elements), key=bool)
+        self.covered: dict[int, bool] = {}
+
+    def playing(self, relay, shot, stimulus, expected) -> None:
+        self._started_s = self._benches.made[-1].clock.now_s()
+
+    def played(self, shot: ShotEntry) -> None:
+        relay, contact = self._benches.made[-1].relay, shot.observation.contact
+        if contact and contact.value > shot.event_s and shot.name.startswith(("step", "ramp")):
+            zero_s = min(each for each in relay.starts_s if each >= self._started_s) + shot.added_lead_in_s
+            true_s = [each - zero_s for each in relay.operations_s(self._output)]
+            self.covered[shot.number] = any(contact.low <= each <= contact.high for each in true_s)
+
+
+def _excused(defect: str, bench: str, record: Record) -> bool:
+    kind, said = DEFECTS[defect], " ".join(record.not_tested)
+    return any(
+        (
+            kind.contact_only and "no-counter" in bench and "The trip contact itself" in said,
+            kind.after_closing and "no-counter" in bench and "The trip contact itself" in said,
+            kind.after_closing and "only its closing was timed" in said,
+            kind.unbalanced_only and "The undervoltage block by phase" in said,
+        )
+    )
+
+
+def case(seed: int) -> tuple[Relay, str, str | None]:
+    """Half of the relays have one defect, in a frequency stage or its contact."""
+    rng = random.Random(f"verdicts {seed}")
+    relay = drawn_relay(rng)
+    stages = {each.name for each in frequency_stages(relay)}
+    possible = [
+        name
+        for name, defect in DEFECTS.items()
+        if stages.intersection(defect.affected(relay)) and name not in _NOT_ACCEPTANCE
+    ]
+    return relay, rng.choice(BENCHES), rng.choice(possible) if seed % 2 else None
+
+
+def trial(seed: int, out: str | None = None) -> Trial:
+    relay, bench, defect = case(seed)
+    defects = [defect] if defect else []
+    benches = Benches(seed=seed, spread=0.5, defects=defects, habits=["random"], **parse_kind(bench))
+    times = TrueTimes(benches, relay)
+    record = Rehearsal(acceptance_job([relay]), benches, seed).run(out, operator=times)
+    simulated, run = benches.made[-1].relay, record.relays[relay.name]
+    true_hz = {each.name: each.pickup_hz for each in frequency_stages(simulated.truth)}
+    pickups = [each for each in run.checks if each.quantity == "pickup_hz" and each.measured]
+    counted = {shot.number for shot in run.shots if not shot.void}
+    return Trial(
+        seed, bench, len(relay.elements), defect, list(simulated.habits), record.verdict,
+        bool(defect and _excused(defect, bench, record)),
+        [f"{each.verdict} {each.element} {each.name}: {each.cause}" for each in run.checks if each.verdict != "pass"]
+        + [record.end.message] * bool(record.end.message),
+        [abs(each.measured - true_hz[each.element]) <= each.uncertainty for each in pickups if not defect],
+        [covered for number, covered in times.covered.items() if number in counted and not defect],
+        record.bench_time_s,
+    )  # fmt: skip
+
+
+def _counted(trials: Sequence[Trial]) -> str:
+    counts = Counter("excused" if t.excused and t.verdict == "pass" else t.verdict.value for t in trials)
+    return " ".join(f"{counts[each]:>5}" for each in ("pass", "excused", "inconclusive", "fail", "error"))
+
+
+def _table(title: str, trials: Sequence[Trial], key) -> None:
+    groups = defaultdict(list)
+    for each in trials:
+        groups[key(each)].append(each)
+    print(f"\n{title:<40} pass excus incon  fail error")
+    for name in sorted(groups):
+        print(f"{name!s:<39} {_counted(groups[name])}")
+
+
+def report(trials: Sequence[Trial]) -> None:
+    sound, faulty = [t for t in trials if not t.defect], [t for t in trials if t.defect]
+    _table("sound, by bench", sound, lambda t: t.bench)
+    _table("faulty, by bench", faulty, lambda t: t.bench)
+    _table("faulty, by count of elements", faulty, lambda t: t.elements)
+    _table("faulty, by defect", faulty, lambda t: t.defect)
+    full = [t for t in sound if t.bench in FULL]
+    print(
+        f"\nsound and inconclusive on a full bench: {sum(t.verdict == 'inconclusive' for t in full)} of {len(full)}"
+    )
+    for what in ("pickups", "times"):
+        shares = []
+        for bench in BENCHES:
+            if found := [c for t in sound if t.bench == bench for c in getattr(t, f"{what}_covered")]:
+                shares.append((sum(found) / len(found), sum(found), len(found), bench))
+        worst = min(shares)
+        print(
+            f"{what} within their uncertainty: {sum(s[1] for s in shares)} of {sum(s[2] for s in shares)}; "
+            f"worst bench {worst[3]}, {worst[1]} of {worst[2]}"
+        )
+    print(f"wrong verdicts: {sum(t.wrong for t in trials)} of {len(trials)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.verdicts")
+    parser.add_argument("--first", type=int, default=0, help="seed")
+    parser.add_argument("--count", type=int, default=1000)
+    args = parser.parse_args()
+    trials = []
+    for each in parallel_map(trial, range(args.first, args.first + args.count)):
+        trials.append(each)
+        said = each.reasons[0] if each.reasons and (each.wrong or not each.defect) else ""
+        print(
+            f"{each.seed} {each.bench}, {each.elements} elements, {each.defect or 'sound'} "
+            f"({' '.join(each.habits)}): {each.verdict}{' WRONG' * each.wrong} {said}",
+            flush=True,
+        )
+    report(trials)
+
+
+if __name__ == "__main__":
+    main()

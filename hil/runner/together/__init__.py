@@ -1,0 +1,5 @@
+"""Several relays on one source, each with its own timer input, link and verdict."""
+
+from hil.runner.together.job import PanelFor, PanelRehearsal
+
+__all__ = ["PanelFor", "PanelRehearsal"]
