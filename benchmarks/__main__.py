@@ -8,7 +8,7 @@ import sys
 
 NAMES = (
     "bench_time", "model", "commands", "fleet", "links",
-    "healthy", "faults", "kills", "qualification", "security_map",
+    "verdicts", "faults", "kills", "qualification", "security_map",
 )  # fmt: skip
 
 

@@ -144,8 +144,8 @@ def trial(seed: int, out: str | None = None) -> Trial:
     return Trial(
         seed, bench, len(relay.elements), defect, list(simulated.habits), record.verdict,
         bool(defect and _excused(defect, bench, record)),
-        [f"{each.verdict} {each.element} {each.name}: {each.cause}" for each in run.checks if each.verdict != "pass"]
-        + [record.end.message] * bool(record.end.message),
+        [record.end.message] * bool(record.end.message)
+        + [f"{each.element} {each.name}: {each.cause}" for each in run.checks if each.verdict == run.verdict],
         [abs(each.measured - true_hz[each.element]) <= each.uncertainty for each in pickups if not defect],
         [covered for number, covered in times.covered.items() if number in counted and not defect],
         record.bench_time_s,
@@ -173,9 +173,8 @@ def report(trials: Sequence[Trial]) -> None:
     _table("faulty, by count of elements", faulty, lambda t: t.elements)
     _table("faulty, by defect", faulty, lambda t: t.defect)
     full = [t for t in sound if t.bench in FULL]
-    print(
-        f"\nsound and inconclusive on a full bench: {sum(t.verdict == 'inconclusive' for t in full)} of {len(full)}"
-    )
+    unsettled = sum(t.verdict == Verdict.INCONCLUSIVE for t in full)
+    print(f"\nsound and inconclusive on a full bench: {unsettled} of {len(full)}")
     for what in ("pickups", "times"):
         shares = []
         for bench in BENCHES:
@@ -197,7 +196,7 @@ def main() -> None:
     trials = []
     for each in parallel_map(trial, range(args.first, args.first + args.count)):
         trials.append(each)
-        said = each.reasons[0] if each.reasons and (each.wrong or not each.defect) else ""
+        said = each.reasons[0] if each.reasons and each.verdict != Verdict.PASS else ""
         print(
             f"{each.seed} {each.bench}, {each.elements} elements, {each.defect or 'sound'} "
             f"({' '.join(each.habits)}): {each.verdict}{' WRONG' * each.wrong} {said}",

@@ -32,6 +32,10 @@ def replay_job(
     shot = Shot("replay", stimulus, until="end", watch=names)
 
     def replay(session: Session) -> None:
+        if session.awaits_file(shot):
+            for name in names:
+                session.add(checks.not_run(_CHECK, name, "trips", session.obstacle(shot) or ""))
+            return
         outcome = session.shoot(shot)
         for name in names:
             if reason := session.obstacle(Shot("replay", stimulus, name)):

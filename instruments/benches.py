@@ -1,19 +1,18 @@
 """Benches in the form that the runner takes: a function from a relay to its bench."""
 
 import contextlib
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from hil.bench import Bench
 from hil.relay import Relay
 from hil.runner import BenchFor
+from hil.runner.together import PanelFor
 from instruments.benchfile import load_bench, load_panel
 from instruments.sim.faults import Faults
 from instruments.wirelog import WireLog
 
 __all__ = ["bench_file", "panel_file", "simulated", "simulated_panel"]
-
-PanelFor = Callable[[Sequence[Relay]], contextlib.AbstractContextManager[Mapping[str, Bench]]]
 
 TYPICAL_SPREAD = 0.2  # of the tolerance: a data sheet bounds the worst relay, and most are far inside it
 

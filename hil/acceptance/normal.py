@@ -56,8 +56,9 @@ def _play(
     nominal_hz = first.stage.relay.nominal_hz
     lengths_s: dict[float, float] = {}
     for session, holds in wanted.items():
+        read = session.abilities.reads_settings if session.rehearsing else session.as_found
         for hz, length_s in holds:
-            lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if session.as_found else length_s)
+            lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if read else length_s)
     gently = any(each.type == "81R" for session in wanted for each in session.relay.enabled_elements)
     program, ends_s = panel.lead_in(first, nominal_hz).mark(), {}
     for hz in sorted(lengths_s, key=lambda hz: abs(hz - nominal_hz)):
@@ -93,7 +94,7 @@ def _judge(session: Session, played: Sequence[tuple[list[_Hold], Outcome]]) -> N
     spans = [
         f"{holds[0].hz:g}" + f" to {holds[-1].hz:g}" * (len(holds) > 1) for holds, each in played if each.trip
     ]
-    cause = f"The frequency was {' or '.join(spans)} Hz: a stage is set there, which the approved settings do not have."
+    cause = f"The frequency was {' or '.join(spans)} Hz: a stage that nobody approved is set there."
     session.add(checks.holds(_NAME, [outcome for _, outcome in played], cause=cause))
     if session.as_found:
         return session.untested(

@@ -7,6 +7,7 @@ from typing import Literal
 
 from hil.acceptance.stage import Stage, frequency_stages
 from hil.acceptance.trajectory import Passage, Span, batches, compose
+from hil.bench import FoundStage
 from hil.record.entries import Band, Check, Note
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from hil.runner.company import Company
@@ -32,6 +33,10 @@ class Subject:
     @property
     def name(self) -> str:
         return self.stage.name
+
+    @property
+    def found(self) -> FoundStage | None:
+        return self.session.as_found.stages.get(self.name) if self.session.as_found else None
 
     @property
     def by_pickup_bit(self) -> bool:

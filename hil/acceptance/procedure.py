@@ -70,8 +70,7 @@ def _test(panel: Panel, subjects: list[Subject], repeats: int | None, whole_rela
     """Test the stages side by side. Must-trip shots come late, and so prove the wiring for the rest."""
     for subject in subjects:
         _refuse_beyond_limits(subject)
-        found = session.as_found.stages.get(subject.name) if session.as_found else None
-        for finding in compare_settings(subject.stage, found) if found else ():
+        for finding in compare_settings(subject.stage, subject.found) if subject.found else ():
             subject.add(finding)
     everyone, operate = subjects, _first_trips(panel, subjects, repeats)
     subjects = list(operate)
@@ -83,11 +82,6 @@ def _test(panel: Panel, subjects: list[Subject], repeats: int | None, whole_rela
     _show_on_contact(panel, subjects)
     timing.test_times(panel, subjects, repeats)
     timing.test_timers(panel, subjects)
-
-
-class StageTest:
-    def __init__(self, session: Session, stage: Stage, repeats: int | None) -> None:
-        self.run = lambda: accept_stages(session, [stage], repeats)
 
 
 def _refuse_beyond_limits(subject: Subject) -> None:
@@ -201,8 +195,7 @@ def _show_on_contact(panel: Panel, subjects: Sequence[Subject]) -> None:
     plan: dict[trajectory.Passage, dict[Subject, trajectory.Passage]] = {}
     for subject in subjects:
         session, step = subject.session, trajectory.step(subject.stage)
-        found = session.as_found.stages.get(subject.name) if session.as_found else None
-        shown = session.shown_on_contact(subject.name)
+        found, shown = subject.found, session.shown_on_contact(subject.name)
         if shown or (found and found.reaches_trip and not subject.stage.quick):
             continue
         if panel.adaptive and panel.can_show_alone(subject, step):

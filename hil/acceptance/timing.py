@@ -168,7 +168,7 @@ def _logged_timer(subject: Subject) -> Check:
     )  # fmt: skip
     if check.verdict == Verdict.PASS or reading.value > low_s or not _may_be_total(subject):
         return check
-    found = subject.session.as_found and subject.session.as_found.stages.get(stage.name)
+    found = subject.found
     totals = checks.operate_time("", subject.steps, *stage.timer_limits_s)
     if found and found.delay is not None and totals.verdict == Verdict.PASS:
         cause += " The whole operate time is within the delay's tolerance, so the delay includes measuring."

@@ -15,7 +15,7 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
         "--repeats",
         type=int,
         metavar="N",
-        help="of each timing shot (default 3; 2 for delays of 10 s or more)",
+        help="of each timed step and ramp (default: 12 steps of a quick stage, fewer of a slow one)",
     )
 
 
@@ -32,6 +32,9 @@ def job_from(args: argparse.Namespace) -> Job:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_job_options(parser)
+    parser.add_argument(
+        "--together", action="store_true", help="test all the relays at once, wired to one source"
+    )
     running.add_options(parser)
 
 

@@ -18,6 +18,8 @@ from hil.runner import Operator, Rehearsal
 from hil.verdict import Verdict
 from reports.pages.terminal import print_line
 
+Answer = Literal["go", "skip", "stop"]
+
 
 def _clock_time(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
@@ -33,29 +35,55 @@ def print_not_run(record: Record, console: Console) -> None:
 
 def print_rehearsal(record: Record, console: Console) -> None:
     table = Table("#", "Relay", "Element", "Shot", "Model", "Bench s", box=None, pad_edge=False)
+    played: dict[int, list[ShotEntry]] = {}
     for run in record.relays.values():
         for shot in run.shots:
-            model = "holds" if shot.model.trip_s is None else f"trips {shot.model.trip_s:.3f} s"
-            cells = (
-                str(shot.number),
-                run.name,
-                shot.element or "any",
-                shot.name,
-                model,
-                f"{shot.bench_time_s:.1f}",
-            )
-            table.add_row(*(Text(printable(cell)) for cell in cells))
+            played.setdefault(shot.shared_as or shot.number, []).append(shot)
+    for number, (_, parts) in enumerate(sorted(played.items()), start=1):
+        shot = parts[0]
+        model = "holds" if shot.model.trip_s is None else f"trips {shot.model.trip_s:.3f} s"
+        cells = [str(number), shot.relay, shot.element or "any", shot.name, model]
+        if len(parts) > 1:
+            tripping = sum(each.model.trip_s is not None for each in parts)
+            cells = [str(number), "all", "any", shot.name, f"{tripping} of {len(parts)} trip"]
+        cells.append(f"{sum(each.bench_time_s for each in parts):.1f}")
+        table.add_row(*(Text(printable(cell)) for cell in cells))
     console.print(table)
     print_not_run(record, console)
     print(
-        f"{record.shot_count} shots, about {record.bench_time_s:.0f} s ({_clock_time(record.bench_time_s)}) "
+        f"{len(played)} shots, about {record.bench_time_s:.0f} s ({_clock_time(record.bench_time_s)}) "
         "of bench time for healthy relays. Nothing was energised."
     )
 
 
+def _question(what: str, time_s: float, *, skip: bool) -> Answer:
+    print(
+        f"Connect {what} trip outputs from the breakers. The test takes about {_clock_time(time_s)}.",
+        file=sys.stderr,
+    )
+    asked = (
+        "Energise it? [y]es, [s]kip this relay, [n]o, stop here: " if skip else "Energise them? [y]es, [n]o: "
+    )
+    while True:
+        print(asked, end="", file=sys.stderr, flush=True)
+        line = sys.stdin.readline()
+        if not line:
+            raise InputError(
+                "nobody answered, so nothing more was energised; answer at a terminal or add --yes"
+            )
+        match line.strip().lower():
+            case "y" | "yes":
+                return "go"
+            case "s" | "skip" if skip:
+                return "skip"
+            case "n" | "no":
+                return "stop"
+
+
 class TerminalOperator(Operator):
     def __init__(self, rehearsal: Rehearsal, ask: bool) -> None:
-        self._ask = ask
+        self._ask, self._together = ask, rehearsal.together
+        self._answer: Answer | None = None if ask else "go"  # one for all, if they are tested together
         self._planned_s = {
             name: sum(shot.bench_time_s for shot in run.shots)
             for name, run in rehearsal.record.relays.items()
@@ -80,41 +108,28 @@ class TerminalOperator(Operator):
         if self._progress.live.is_started:
             self._progress.stop()
 
-    def ready(self, relay: Relay) -> Literal["go", "skip", "stop"]:
+    def ready(self, relay: Relay) -> Answer:
+        if self._together:
+            return self._ready_together()
         names = list(self._planned_s)
         self._done_s = sum(self._planned_s[name] for name in names[: names.index(relay.name)])
         self._relay_end_s = self._done_s + self._planned_s[relay.name]
         self._stop_bar()  # it would draw over a question, or a prompt for a password
-        return self._question(relay) if self._ask else "go"
+        if not self._ask:
+            return "go"
+        return _question(
+            f"relay {printable(relay.name)} and isolate its", self._planned_s[relay.name], skip=True
+        )
+
+    def _ready_together(self) -> Answer:
+        self._relay_end_s = self._total_s
+        if self._answer is None:
+            names = printable(", ".join(self._planned_s))
+            self._answer = _question(f"relays {names}, and isolate all their", self._total_s, skip=False)
+        return self._answer
 
     def connected(self) -> None:
         self._progress.start()
-
-    def _question(self, relay: Relay) -> Literal["go", "skip", "stop"]:
-        print(
-            f"Connect relay {printable(relay.name)} and isolate its trip outputs from the breakers. "
-            f"The test takes about {_clock_time(self._planned_s[relay.name])}.",
-            file=sys.stderr,
-        )
-        while True:
-            print(
-                "Energise it? [y]es, [s]kip this relay, [n]o, stop here: ",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
-            line = sys.stdin.readline()
-            if not line:
-                raise InputError(
-                    "nobody answered, so nothing more was energised; answer at a terminal or add --yes"
-                )
-            match line.strip().lower():
-                case "y" | "yes":
-                    return "go"
-                case "s" | "skip":
-                    return "skip"
-                case "n" | "no":
-                    return "stop"
 
     def played(self, shot: ShotEntry) -> None:
         self._done_s = min(self._done_s + shot.bench_time_s, self._relay_end_s)

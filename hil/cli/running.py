@@ -5,15 +5,18 @@ import sys
 from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
+from hil.by_file.left_over import LeftOver
 from hil.cli import settings
 from hil.cli.operator import Terminal
 from hil.errors import InputError
 from hil.record import Record
 from hil.relay import Relay
 from hil.runner import BenchFor, Job, Rehearsal
+from hil.runner.together import PanelFor, PanelRehearsal
 from hil.verdict import EXIT_STATUS
 from instruments import benches
 from instruments.wirelog import WireLog
@@ -76,20 +79,28 @@ def is_simulated(args: argparse.Namespace) -> bool:
 
 
 def bench_for(args: argparse.Namespace, job: Job) -> BenchFor:
-    wire_log = WireLog(args.wire_log)
+    make = benches.simulated if is_simulated(args) else benches.bench_file
+    return make(args.bench, **_bench_options(args, job))
+
+
+def _panel_for(args: argparse.Namespace, job: Job) -> PanelFor:
+    make = benches.simulated_panel if is_simulated(args) else benches.panel_file
+    return make(args.bench, **_bench_options(args, job))
+
+
+def _bench_options(args: argparse.Namespace, job: Job) -> dict[str, Any]:
+    options: dict[str, Any] = {"wire_log": WireLog(args.wire_log)}
     if args.wire_log:
         args.wire_log.parent.mkdir(parents=True, exist_ok=True)
         args.wire_log.touch()
-    if not is_simulated(args):
-        if args.sim_relay or args.defect or args.habit:
-            raise InputError(
-                "--habit, --sim-relay and --defect need --bench sim; a bench file's relay is what it is"
-            )
-        return benches.bench_file(args.bench, wire_log=wire_log)
-    actual = _actual_relays(args, job)
-    return benches.simulated(
-        args.bench, actual=actual, defects=args.defect, habits=args.habit, seed=args.seed, wire_log=wire_log
-    )
+    if is_simulated(args):
+        actual = _actual_relays(args, job)
+        return options | {"actual": actual, "defects": args.defect, "habits": args.habit, "seed": args.seed}
+    if args.sim_relay or args.defect or args.habit:
+        raise InputError(
+            "--habit, --sim-relay and --defect need --bench sim; a bench file's relay is what it is"
+        )
+    return options
 
 
 def _actual_relays(args: argparse.Namespace, job: Job) -> dict[str, Relay]:
@@ -121,14 +132,24 @@ def run_folder(args: argparse.Namespace) -> Path:
 def run_job(args: argparse.Namespace, job: Job) -> int:
     """Rehearse the job; then list it, or play it and report. Returns the exit status."""
     out = run_folder(args)
-    rehearsal = Rehearsal(job, bench_for(args, job), args.seed)
+    benches_for = bench_for(args, job)
+    left_over = LeftOver(out, benches_for, resume=args.resume)
+    if getattr(args, "together", False):
+        rehearsal: Rehearsal = PanelRehearsal(job, _panel_for(args, job), args.seed)
+    else:
+        rehearsal = Rehearsal(job, benches_for, args.seed, left_over.player)
     front_end = getattr(args, "front_end", None) or Terminal(ask=not args.yes)
     if args.dry_run:
         front_end.listed(rehearsal)
         return 0
     with front_end.operator(rehearsal) as operator:
-        record = rehearsal.run(out, operator=operator, resume=args.resume, tester=args.tester)
-    return present(record, out)
+        record = rehearsal.run(
+            out, operator=operator, resume=args.resume, tester=args.tester, again=left_over.answered
+        )
+    status = present(record, out)
+    if next_step := left_over.offer(rehearsal, record):
+        print(next_step)
+    return status
 
 
 def present(record: Record, out: Path) -> int:

@@ -52,7 +52,7 @@ def judge(shots: Sequence[ShotEntry]) -> Check | None:
         due = "hold" if first.model.trip_s is None else f"trip at {first.model.trip_s:.4g} s"
         cause = f'In "{first.name}" it {did}; as set, it should {due}.'
     return Check(
-        name="as set, in the other relays' shots", element=None, quantity="disagreements", measured=len(wrong),
-        uncertainty=0, low=0, high=0, verdict=Verdict.FAIL if wrong else Verdict.PASS, cause=cause,
+        name="as set, in the other relays' shots", element=None, quantity="disagreements", cause=cause,
+        measured=len(wrong), uncertainty=0, low=0, high=0, verdict=Verdict.FAIL if wrong else Verdict.PASS,
         shots=[each.number for each in wrong or shots],
     )  # fmt: skip

@@ -2,7 +2,7 @@
 
 import contextlib
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -114,8 +114,12 @@ class Rehearsal:
         resume: bool = False,
         tester: str = "",
         stop_at_failure: bool = False,
+        again: Collection[str] = (),
     ) -> Record:
-        """Play the job. A bench fault or an interruption ends the record; it does not raise."""
+        """Play the job. A bench fault or an interruption ends the record; it does not raise.
+
+        On resuming, the finished relays in `again` are judged anew, from their recorded shots.
+        """
         start = self.job.start(simulated=self.simulated, seed=self.seed, tester=tester)
         folder = None if out is None else Path(out)
         with stop_on_signals(), exclusive(self.addresses), open_record(folder, start, resume) as writer:
@@ -124,7 +128,7 @@ class Rehearsal:
                     writer.append(note)
                 watcher = _FirstFailure(writer.record) if stop_at_failure else Operator()
                 with stopping_when((operator or watcher).stop_asked):
-                    finished = self._run_relays(writer, operator or watcher)
+                    finished = self._run_relays(writer, operator or watcher, again)
                 _end(writer, "complete" if finished else "paused")
             except _Failed:
                 _end(writer, "paused", "Stopped at the first failure.")
@@ -143,10 +147,11 @@ class Rehearsal:
             self.job.keep(writer.record, folder)
         return writer.record
 
-    def _run_relays(self, writer: RecordWriter, operator: Operator) -> bool:
+    def _run_relays(self, writer: RecordWriter, operator: Operator, again: Collection[str]) -> bool:
         runs = writer.record.relays
         for relay in self.job.relays:
-            answer = "skip" if runs[relay.name].finished else operator.ready(relay)
+            done = runs[relay.name].finished and relay.name not in again
+            answer = "skip" if done else operator.ready(relay)
             if answer == "stop":
                 break
             if answer == "go":

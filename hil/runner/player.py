@@ -38,6 +38,8 @@ class Abilities:
     step_hz: Callable[[Stimulus], float] = lambda _stimulus: 0.0
     inputs: Mapping[str, str] = field(default_factory=dict)
     not_tested: tuple[str, ...] = ()
+    reads_settings: bool = False  # as far as is known before the link is open; for the dry run
+    excess: Callable[[Stimulus], str | None] = lambda _stimulus: None  # the refusals that protect the relay
 
     @classmethod
     def of(cls, bench: Bench) -> Self:
@@ -55,6 +57,8 @@ class Abilities:
             every_edge=isinstance(timer, EdgeTimer),
             step_hz=source.step_hz if isinstance(source, SteppingSource) else lambda _stimulus: 0.0,
             inputs=bench.inputs,
+            reads_settings=link is not None and getattr(link, "reads_settings", True),
+            excess=bench.limits.excess,
             not_tested=tuple(said for each in partial for said in each.not_tested),
         )  # fmt: skip
 

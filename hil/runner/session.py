@@ -119,6 +119,12 @@ class Session:
             return self._judge_of(shot).obstacle(shot) and refusal
         return refusal or self._attribution.obstacle(shot)
 
+    def awaits_file(self, shot: Shot) -> bool:
+        """Whether only the source is in the way, so that the shot can be offered as a file."""
+        return (
+            self._is_by_file(shot) and not self.abilities.excess(shot.stimulus) and bool(self.obstacle(shot))
+        )
+
     def expected(self, shot: Shot, element: str | None) -> Band:
         return self._expectations.band(shot, element)
 
@@ -234,6 +240,8 @@ class Session:
         return any(getattr(edges, shot.until) for edges in entry.observation.elements.values())
 
     def _proves_wiring(self, shot: Shot, seen: Observation) -> bool:
+        if self._is_by_file(shot):
+            return False
         if not self.abilities.timer:
             return seen.tripped
         return any(

@@ -58,6 +58,10 @@ class ForetoldClock:
         self.foretell(self.clock.now_s() + duration_s)
         self.clock.sleep(duration_s)
 
+    @property
+    def wind_back(self) -> Callable[[float], None] | None:
+        return getattr(self.clock, "wind_back", None)
+
 
 @dataclass(frozen=True)
 class Member:

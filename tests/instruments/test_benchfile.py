@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hil.clock import RealClock, VirtualClock
 from hil.errors import BenchError, InputError
-from hil.runner.job import open_devices
+from hil.runner.connection import open_devices
 from instruments.benchfile import load_bench, make_bench, to_toml
 from instruments.driver import Context
 from instruments.sim.bench import SimulatedBench, parse_bench_text

@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from hil.errors import BenchError
-from hil.runner.job import open_devices
+from hil.runner.connection import open_devices
 from hil.runner.safety import exclusive
 from instruments.benchfile import drivers, load_bench
 from instruments.sim.bench import SimulatedBench, parse_bench_text

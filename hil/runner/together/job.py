@@ -1,11 +1,13 @@
 """Takes a job through all its relays at once."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 
 from hil.bench import Bench
 from hil.errors import BenchError, InputError
+from hil.record import Record
 from hil.record.entries import Band, Connection
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
@@ -61,7 +63,7 @@ class PanelRehearsal(Rehearsal):
                 )
             self._perform(conductor)
 
-    def _run_relays(self, writer: RecordWriter, operator: Operator) -> bool:
+    def _run_relays(self, writer: RecordWriter, operator: Operator, again: Collection[str]) -> bool:
         runs, relays = writer.record.relays, []
         for relay in self.job.relays:
             answer = "skip" if runs[relay.name].finished else operator.ready(relay)
@@ -108,7 +110,8 @@ class PanelRehearsal(Rehearsal):
             seat = Seat(conductor, relay.name, player.abilities)
             session = Session(
                 relay, seat, writer, expectations, as_found=connection.as_found, paced=seat.paced,
-                on_shot=lambda _shot, entry: operator.played(entry), reconnect=partial(reconnect, bench, connection),
+                on_shot=lambda _shot, entry: operator.played(entry),
+                reconnect=partial(reconnect, bench, connection),
             )  # fmt: skip
             conductor.sessions.append(session)
         operator.connected()
@@ -137,6 +140,13 @@ class PanelRehearsal(Rehearsal):
             with contextlib.suppress(BenchError):  # the disk may be what failed
                 for session in conductor.sessions:
                     session.abandon()
+
+
+def run_together(
+    job: Job, panel_for: PanelFor, out: str | Path | None = None, *, seed: int = 0, resume: bool = False
+) -> Record:
+    """As `hil.runner.run`, with all the relays at once. It energises without asking."""
+    return PanelRehearsal(job, panel_for, seed).run(out, resume=resume)
 
 
 def _play_on_models(players: Mapping[str, ModelPlayer], shots: Mapping[str, Shot]) -> dict[str, Result]:
