@@ -40,8 +40,12 @@ class BlockTest:
         self._masked: set[Subject] = set()  # an undervoltage element closes the contact
 
     def run(self) -> None:
-        unsettled = self._collapse()
-        self._blocked([each for each in self._subjects if each in unsettled])
+        if self._panel.adaptive:
+            unsettled = self._collapse()
+            self._blocked([each for each in self._subjects if each in unsettled])
+        else:  # a fixed plan has one control shot, and the collapse needs its answer too
+            self._blocked(self._subjects)
+            self._collapse()
         plan = {each: self._step(each, Sag(_around_v(each, +1))) for each in self._subjects}
         self._judge(_UNBLOCKED, plan, must_trip=True, cause="the undervoltage block is set too high")
         for phase in VOLTAGES:

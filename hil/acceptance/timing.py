@@ -32,12 +32,12 @@ def first_step(stage: Stage) -> trajectory.Passage:
     return trajectory.after_dip(stage, min(2.0 * math.ceil((high_s - low_s) / 1.6), round(low_s / 2, 1)))
 
 
-def _counts(stage: Stage, repeats: int | None, adaptive: bool) -> tuple[int, int]:
+def _counts(stage: Stage, repeats: int | None) -> tuple[int, int]:
     """How many steps and ramps are timed."""
     if repeats:
         return repeats, repeats
     if stage.quick:
-        return (12, 2) if adaptive else (5, 2)
+        return (12, 2)
     return (3, 1) if stage.delay_s <= _LONGEST_DIPS_S else (1, 1)
 
 
@@ -66,7 +66,7 @@ def play_steps(panel: Panel, counts: dict[Subject, int]) -> dict[Subject, str]:
 
 
 def test_times(panel: Panel, subjects: Sequence[Subject], repeats: int | None) -> None:
-    counts = {each: _counts(each.stage, repeats, panel.adaptive) for each in subjects}
+    counts = {each: _counts(each.stage, repeats) for each in subjects}
     no_ramp: dict[Subject, str] = {}
     for number in range(max((ramps for _, ramps in counts.values()), default=0)):
         plan = {each: trajectory.ramp(each.stage) for each in subjects if number < counts[each][1]}

@@ -44,7 +44,7 @@ class ModelPlayer:
             played_s = shot.stimulus.duration_s + (
                 TIMER_MARGIN_S if self.abilities.timer and not contact else 0
             )
-        around_s = self._around_s(shot.stimulus) + shot.pace.lead_s
+        around_s = self._around_s(shot.stimulus) + shot.pace.lead_s + shot.pace.rest_s
         if shot.gate:
             opening = Reading(shot.stimulus.duration_s, _UNCERTAINTY_S)
             return Observation(method="model", gated=opening), (contact or opening).value + 1 + around_s

@@ -14,6 +14,7 @@ from hil.runner import bystander, checks, contact_checks, proof
 from hil.runner.attribution import Attribution
 from hil.runner.connection import MOST_ATTEMPTS
 from hil.runner.expectation import Expectations
+from hil.runner.memories import Memories
 from hil.runner.outline import outline
 from hil.runner.pacing import Pacer, Stuck
 from hil.runner.player import Abilities, Player, Result, Spoiled, unwrapped
@@ -64,6 +65,7 @@ class Session:
         self._attribution = Attribution(relay, player.abilities, expectations)
         self._by_file = by_file  # for shots that the source cannot play
         self.pacer = Pacer(relay, player.abilities, expectations, self._enter, self._void)
+        self._memories = Memories(relay, expectations)
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
         for entry in writer.record.relays[relay.name].proved_shots:
             self._recorded[entry.key].append(entry)
@@ -253,7 +255,7 @@ class Session:
         band = self._expectations.band(asked, asked.element)
         player = self._by_file if self._by_file and self._is_by_file(asked) else self._player
         while True:
-            shot = self._paced(asked)
+            shot = self._paced(self._memories.rested(asked))
             try:
                 played = player.play(shot, band)
                 break

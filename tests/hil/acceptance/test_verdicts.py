@@ -2,7 +2,6 @@
 
 import pytest
 
-from benchmarks import healthy
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.demo import example_program
