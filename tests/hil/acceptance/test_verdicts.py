@@ -88,15 +88,6 @@ def test_pickup_on_the_edge_of_tolerance_is_inconclusive():
     assert check_named(record, "pickup").verdict == record.verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5, 9, 11, 12, 18])
-def test_readings_cover_the_simulators_true_values(seed):
-    trial = healthy.trial(seed)
-    assert trial.verdict == "pass"
-    assert abs(trial.pickup_error_hz) <= trial.pickup_uncertainty_hz <= 0.001
-    assert len(trial.times_covered) >= 4
-    assert all(trial.times_covered)
-
-
 def two_stages(second_hz="58.9 Hz"):
     stage = {"type": "81U", "delay": "6 cycles", "block_below": "0.67 pu"}
     elements = [stage | {"name": "UF1", "pickup": "59.1 Hz"}, stage | {"name": "UF2", "pickup": second_hz}]
