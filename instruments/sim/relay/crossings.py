@@ -4,7 +4,7 @@ import numpy as np
 
 from hil.model.measurement import Measurement
 from instruments.sim.relay.halves import present
-from instruments.sim.relay.terminals import filtered, low_pass
+from instruments.sim.relay.low_pass import filtered, low_pass
 from profiles.waveform import Samples
 
 _LEAST_SLOPE = 0.01  # of a sine's at the least level; of DC, the pre-filter leaves only noise

@@ -4,11 +4,12 @@ import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
 from hil.relay import Relay
+from instruments.sim.relay.low_pass import filtered, low_pass
 from profiles.waveform import Samples, Waveform
 
 # Rms, per unit of nominal. For voltage it is half a step of a 16-bit converter that spans 2.5 pu;
@@ -16,7 +17,6 @@ from profiles.waveform import Samples, Waveform
 NOISE_PU = {"v": 5e-5, "i": 5e-4}
 _NOISE_SAMPLES = 65521  # a prime, so that the noise does not repeat in step with the wave
 _NO_GAP_S = 1e-5
-_RINGING = 14  # time constants of the anti-alias filter's slowest pole
 
 _MIXES: dict[str, dict[str, float]] = {
     "v-clarke": {"va": 2 / 3, "vb": -1 / 3, "vc": -1 / 3},
@@ -41,24 +41,6 @@ class Play:
     wander: float  # from -1 to 1: how the relay's readings lean during it
 
 
-@lru_cache(maxsize=64)
-def low_pass(order: int, cutoff_hz: float, nominal_hz: float, rate_hz: float) -> Samples:
-    """Sections of a Butterworth filter that has unit gain, and the analogue filter's delay, at nominal."""
-    from scipy.signal import bilinear_zpk, buttap, lp2lp_zpk, zpk2sos
-
-    zeros, poles, gain = lp2lp_zpk(*buttap(order), 2 * math.pi * cutoff_hz)
-    gain *= math.sqrt(1 + (nominal_hz / cutoff_hz) ** (2 * order))
-    matched_hz = math.pi * nominal_hz / math.tan(math.pi * min(nominal_hz / rate_hz, 0.45))
-    return np.asarray(zpk2sos(*bilinear_zpk(zeros, poles, gain, matched_hz)))
-
-
-def filtered(samples: Samples, sections: Samples) -> Samples:
-    from scipy.signal import sosfilt
-
-    # The offset keeps a filter that rings down in silence away from slow subnormal numbers.
-    return np.asarray(sosfilt(sections, np.add(samples, 1e-12, dtype=np.float64)), np.float32)
-
-
 def between(samples: Samples, places: Samples, step_rad: float) -> Samples:
     """Rows at fractional places, by Everett's formula with weights that make it exact for the fundamental."""
     index = places.astype(np.intp)
@@ -78,6 +60,12 @@ def between(samples: Samples, places: Samples, step_rad: float) -> Samples:
 @cache
 def _noise() -> Samples:
     return np.random.default_rng(0).standard_normal(_NOISE_SAMPLES, np.float32)
+
+
+def _noise_from(first: int, count: int) -> Samples:
+    if first + count <= _NOISE_SAMPLES:
+        return _noise()[first : first + count]
+    return _noise().take(np.arange(first, first + count), mode="wrap")
 
 
 class Terminals:
@@ -122,7 +110,7 @@ class Terminals:
         for row, name in zip(samples, names, strict=True):
             first = (first_number + zlib.crc32(f"{self._seed} {name}".encode())) % _NOISE_SAMPLES
             rms = NOISE_PU[kind] * self._noisiness * nominal * math.hypot(*_mix(name).values())
-            row += rms * _noise().take(np.arange(first, first + len(row)), mode="wrap")
+            row += rms * _noise_from(first, len(row))
         if span:
             peak = math.sqrt(2) * span.secondary(nominal)
             step = peak / 2 ** ((chain.adc_bits or 24) - 1)
@@ -132,7 +120,6 @@ class Terminals:
     def _sampled(self, names: Sequence[str], instants_s: Samples, *, anti_alias: bool) -> Samples:
         chain, nominal_hz = self._chain, self._relay.nominal_hz
         cutoff_hz = chain.anti_alias_cutoff_hz or nominal_hz * chain.samples_per_cycle / 2
-        ringing_s = _RINGING / (2 * math.pi * cutoff_hz * math.sin(math.pi / 2 / chain.anti_alias_order))
         samples = np.zeros((len(names), len(instants_s)), np.float32)
         for play in self.during(instants_s[0], instants_s[-1]):
             low, high = instants_s.searchsorted((play.from_s, play.end_s))
@@ -140,10 +127,11 @@ class Terminals:
                 continue
             rate_hz = play.waveform.rate_hz
             places = (instants_s[low:high] - play.start_s) * rate_hz
-            first = math.floor(places[0]) - 1 - anti_alias * (8 + math.ceil(ringing_s * rate_hz))
+            taps = low_pass(chain.anti_alias_order, cutoff_hz, nominal_hz, rate_hz) if anti_alias else None
+            first = math.floor(places[0]) - 1 - (0 if taps is None else len(taps))
             own = self._on_its_grid(play, names, first, int(places[-1]) + 4)
-            if anti_alias:
-                own = filtered(own, low_pass(chain.anti_alias_order, cutoff_hz, nominal_hz, rate_hz))
+            if taps is not None:
+                own = np.array([filtered(row, taps) for row in own])
             samples[:, low:high] = between(own, places - first, 2 * math.pi * nominal_hz / rate_hz)
         return samples
 
