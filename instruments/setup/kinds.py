@@ -16,6 +16,7 @@ SOURCES = {
     "ametek": Kind(),
     "megger": Kind(own_timer=True, inputs=1),
     "omicron": Kind(own_timer=True, inputs=10),
+    "digital": Kind(own_timer=True, link=None),
 }
 LINKS = ("sel-351", "sel-751", "modbus-tcp", "modbus-rtu")
 

@@ -16,6 +16,13 @@ FAULTS: dict[DeviceRole, tuple[str, ...]] = {
         "modbus-exception", "bad-crc",
     ),
 }  # fmt: skip
+DIGITAL_FAULTS: dict[DeviceRole, tuple[str, ...]] = {  # all that can strike on sim:digital
+    "source": (*_ANY_LINK, "stall", "rival-stream"),
+    "timer": (
+        *_ANY_LINK, "stop-unplugged", "contact-closed", "stopped-heartbeat", "outage", "lost-frame",
+        "duplicate-frames", "restart", "invalid-quality",
+    ),
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Fault:
     after_messages: int = 0
 
     def __post_init__(self) -> None:
-        if self.name not in FAULTS[self.device]:
+        if self.name not in FAULTS[self.device] + DIGITAL_FAULTS.get(self.device, ()):
             raise ValueError(f"the {self.device} has no fault {self.name!r}; use {FAULTS[self.device]}")
 
 

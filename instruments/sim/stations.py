@@ -7,6 +7,7 @@ from typing import Any
 from hil.errors import InputError
 from instruments.setup.kinds import SOURCES
 from instruments.sim.ametek import RESOLUTION_HZ, SimulatedAmetek
+from instruments.sim.digital import digital_station
 from instruments.sim.keysight_33500 import SimulatedGenerator
 from instruments.sim.keysight_53200 import SimulatedCounter
 from instruments.sim.links import serve_link
@@ -103,6 +104,7 @@ STATIONS: dict[str, Callable[[Site], Station]] = {
     "ametek": _ametek,
     "megger": _megger,
     "omicron": _omicron,
+    "digital": digital_station,
 }
 
 

@@ -19,6 +19,7 @@ SIMULATED = (
     "sim:megger,sel-751",
     "sim:keysight,modbus-rtu",
     "sim:omicron",
+    "sim:digital",
 )
 HARMLESS = Program.steady(0.5, 60, 10)
 

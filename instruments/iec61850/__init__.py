@@ -1,0 +1,1 @@
+"""A network port as the whole bench: Sampled Values out, GOOSE in."""

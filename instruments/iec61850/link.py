@@ -1,0 +1,101 @@
+"""The relay's bits from its GOOSE. It only listens."""
+
+from collections.abc import Mapping, Sequence
+
+from hil.bench import TRIP_OUTPUT, Event, Identity, Metering, Signal
+from hil.errors import BenchError, InputError
+from instruments.driver import Context
+from instruments.iec61850.config import GooseConfig
+from instruments.iec61850.network import Network, lead_over_s
+from instruments.iec61850.subscription import Subscription
+from instruments.links.config import ElementBits, assign_bits, check_readable
+from instruments.scpi import SIMULATED
+from profiles.substation.frames import mac_text
+
+
+class GooseLink:
+    Config = GooseConfig
+
+    latched: frozenset[Signal] = frozenset()
+    shot_time_s = 0.5  # half of the usual time between heartbeats
+
+    def __init__(self, config: GooseConfig, context: Context) -> None:
+        self._config, self._context = config, context
+        self._network = Network(config, context.clock) if config.interface or config.simulator else None
+        chosen = {name: ElementBits(**pair.model_dump()) for name, pair in config.bits.items()}
+        self._bits = assign_bits(context.relay, {}, chosen, self._trip_bit())
+        self._subscription: Subscription | None = None
+        self.signals, self.lag_s = frozenset(self._bits), config.lag_s
+        self.logged: frozenset[Signal] = frozenset()
+        self._check_table()
+
+    def _trip_bit(self) -> str | None:
+        return self._config.trip_bit or self._config.trip
+
+    def _check_table(self) -> None:
+        if self._network is None:
+            raise InputError("the bench file's [relay]: name the network port with the key 'interface'")
+        if not self._bits:
+            raise InputError("the bench file's [relay]: say which member is the trip, as in trip = 1")
+
+    @property
+    def _members(self) -> set[str]:
+        return set(self._bits.values())
+
+    @property
+    def _heard(self) -> Subscription:
+        if self._subscription is None:
+            raise BenchError("the GOOSE subscription is not open")
+        return self._subscription
+
+    def open(self) -> Sequence[Identity]:
+        self.close()
+        assert self._network
+        self._subscription = Subscription(self._config, self._members, self._network, self._context)
+        try:
+            first = self._subscription.await_first()
+        except BaseException:
+            self.close()
+            raise
+        self.logged = self.signals
+        model = f"{first.gocb_ref}, confRev {first.conf_rev}"
+        simulated = self._network.simulated or first.go_id == SIMULATED
+        return [Identity("relay", "GOOSE", model, mac_text(first.header.source), simulated=simulated)]
+
+    def close(self) -> None:
+        subscription, self._subscription = self._subscription, None
+        if subscription:
+            subscription.close()
+
+    def poll(self, signals: Sequence[Signal]) -> Mapping[Signal, bool]:
+        check_readable(signals, self._bits)
+        self._heard.update()
+        return {signal: self._heard.changes[-1].states[self._bits[signal]] for signal in signals}
+
+    def events(self) -> Sequence[Event]:
+        end_s, lateness_s = self._latest_shot()
+        self._heard.vouch_for(end_s)
+        lead_s, early_s = lead_over_s(self._context.clock), self._config.network_delay_s + lateness_s
+        events = [
+            Event(signal, after.states[member], at_s - early_s, at_s, after.stamp_s)
+            for before, after in self._heard.fresh
+            for signal, member in sorted(self._bits.items(), key=lambda item: item[0] == TRIP_OUTPUT)
+            if after.states[member] != before.states[member]
+            for at_s in [after.stamp_s - lead_s]
+        ]
+        self._heard.fresh.clear()
+        return events
+
+    def _latest_shot(self) -> tuple[float, float]:
+        """When it ended, as far as is known; and how late the source ran."""
+        assert self._network
+        return self._network.now_s(), 0.0
+
+    def reset_targets(self) -> bool:
+        return False
+
+    def meter(self) -> Metering:
+        return Metering()
+
+    def settings(self) -> None:
+        return None

@@ -1,0 +1,295 @@
+"""This computer as a merging unit. It cannot promise its timing, so it measures it."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hil.bench import Delivery, Identity, SourceAccuracy
+from hil.errors import BenchError
+from instruments.driver import Context
+from instruments.iec61850.config import NEUTRALS, StreamConfig
+from instruments.iec61850.messages import BLOCKS_A_SECOND, LOST_US, Fields
+from instruments.iec61850.network import Network, Peer, lead_over_s
+from instruments.iec61850.rivals import Rivals
+from instruments.iec61850.samples import Channels, Tone, on_grid, opening_turns, peaks
+from profiles.program import Program, Stimulus
+from profiles.states import legs_of
+from profiles.substation.sampled_values import COUNTS_PER_UNIT, Frames
+from profiles.waveform import Samples
+
+MOST_SHOT_BYTES = 400_000_000  # eleven minutes of 9-2LE at 60 Hz
+
+_LEAD_S = 0.02  # between deciding on frames and sending the first
+_PREPARING_SHARE = 0.01  # of a shot's length, to make its frames and hand them over
+_LEADS = 8  # each twice as long as the last
+_PATIENCE = 10  # times `recovery`, that a shot waits for an unbroken stream
+_DEAD_BUS = Program.steady(4.0, 60, 0)
+
+_Part = tuple[Frames, int]  # frames, and how many to send from them, going round and round
+
+
+@dataclass
+class Shot:
+    """In the network's time. It ends early if it is cut short."""
+
+    zero_s: float
+    end_s: float
+    first_sample: int
+    va: Samples | None
+    lateness_s: float = 0.0
+
+
+class SampledValues:
+    Config = StreamConfig
+
+    not_tested = (
+        "The relay's analogue inputs, and any merging unit: the samples were published on the network.",
+    )
+
+    def __init__(self, config: StreamConfig, context: Context) -> None:
+        self.config, self._context, self._clock = config, context, context.clock
+        self.network, self._stream = Network(config, context.clock), config.stream()
+        self.addresses = (config.simulator or f"APPID {config.app_id:#06x} on {config.interface}",)
+        # The first sample of a frame waits for the last.
+        start_s = config.network_delay_s + (config.asdus - 1) / config.rate_hz
+        self.accuracy = SourceAccuracy(config.frequency_accuracy_hz, config.amplitude_accuracy_pct, start_s)
+        self.latest: Shot | None = None
+        self._rivals = Rivals(self.network, self._stream)
+        self._sender: Peer | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        self._end_shot()
+        self._idle = _DEAD_BUS
+        self._tone = Tone(legs_of(_DEAD_BUS)[0].first, self._stream.rate_hz)
+        self._loaded: Stimulus | None = None
+        self._sent_until = 0  # the number of the frame after the last that the sender has
+        self._unbroken_from_s = math.inf
+
+    def _end_shot(self) -> None:
+        self._playing = False
+        if self.latest:
+            self.latest.end_s = min(self.latest.end_s, self.network.now_s())
+
+    def open(self) -> list[Identity]:
+        self.close()
+        config, stream = self.config, self._stream
+        try:
+            self._rivals.listen_first(self._clock, config.listen_s)
+            self._sender = self.network.sender(
+                rate_hz=stream.rate_hz,
+                asdus=stream.asdus,
+                width=len(stream.layout.frame),
+                max_delay_s=config.max_delay_s,
+            )
+        except BaseException:
+            self.close()
+            raise
+        through = " through Npcap (experimental)" * (sys.platform == "win32" and not self.network.simulated)
+        model = (
+            f"Sampled Values {config.sv_id!r} on {self.network.name}{through}, APPID {config.app_id:#06x}, "
+            f"{stream.rate_hz} samples a second, PT {config.pt_ratio:g}, CT {config.ct_ratio:g}, "
+            f"simulation bit {'on' if config.simulation else 'OFF'}, smpSynch {config.synchronised}, "
+            f"at most {1000 * config.max_delay_s:g} ms late"
+        )
+        return [Identity("source", "relay-hil", model, simulated=self.network.simulated)]
+
+    def close(self) -> None:
+        self._forget()
+        if self._sender:
+            self._sender.close()
+        self._rivals.close()
+
+    def refusal(self, stimulus: Stimulus) -> str | None:
+        stream = self._stream
+        most_s = MOST_SHOT_BYTES / len(stream.layout.frame) * stream.asdus / stream.rate_hz
+        if stimulus.duration_s > most_s:
+            return f"it lasts {stimulus.duration_s:.0f} s, and a shot on this stream {most_s:.0f} s at most"
+        for name, peak in peaks(stimulus).items():
+            if name not in stream.channels:
+                return f"the stream has no channel {name}; add it to channels in the bench file"
+            if 3 * peak * self._counts_per_unit(name) >= 2**31:  # a neutral is the sum of three
+                unit, key = ("V", "pt_ratio") if name[0] == "v" else ("A", "ct_ratio")
+                primary = peak * self.config.ratio(name)
+                return f"{primary:.4g} {unit} primary is too much for a sample of 32 bits; check {key}"
+        for leg in legs_of(stimulus):
+            order = max((order for _, order in (*leg.first.parts, *leg.last.parts)), default=1)
+            if 2 * (hz := order * max(leg.first.hz, leg.last.hz)) >= stream.rate_hz:
+                return f"{stream.rate_hz} samples a second cannot carry {hz:g} Hz"
+        return None
+
+    def load_time_s(self, stimulus: Stimulus) -> float:
+        return 0.0  # the frames depend on the instant of the start, so they are made then
+
+    def load(self, stimulus: Stimulus) -> None:
+        self._loaded = None
+        self._insist_on(stimulus)
+        self._loaded = stimulus
+
+    def _insist_on(self, stimulus: Stimulus) -> None:
+        if reason := self.refusal(stimulus):
+            raise BenchError(f"the stream cannot carry this: {reason}")
+
+    def hold(self, idle: Program) -> None:
+        self._insist_on(idle)
+        state, now = legs_of(idle)[0].first, self._frame_at(self.network.now_s()) * self._stream.asdus
+        self._idle, self._loaded = idle, None
+        self._tone = Tone(state, self._stream.rate_hz, now, self._tone.turns_at(now))
+        self._renew()
+
+    def _renew(self) -> None:
+        def parts(first: int) -> list[_Part]:
+            sample, shot = first * self._stream.asdus, self.latest
+            if self._playing and shot and shot.va is not None and sample < shot.first_sample + len(shot.va):
+                self._tone = self._tone.following(shot.va[: max(0, sample - shot.first_sample)], sample)
+            return [self._held(self._tone, first)]
+
+        self._publish(parts, _LEAD_S)
+        self._end_shot()
+
+    def start(self) -> tuple[float, float]:
+        """A relay distrusts a stream for a while after any break, so the shot waits for that to pass."""
+        stimulus, self._loaded = self._loaded, None
+        if stimulus is None:
+            raise BenchError("the stream has nothing loaded to start")
+        self._await_recovery()
+        stream, before = self._stream, self._tone
+        turns = opening_turns(stimulus, before.state.hz)
+
+        def parts(earliest: int) -> list[_Part]:
+            from_sample = earliest * stream.asdus
+            first_sample, late = before.next_at(turns, from_sample)
+            played = on_grid(stimulus, stream.rate_hz, late)
+            end = first_sample + len(next(iter(played.values())))
+            self._tone = before.following(played.get("va"), end)
+            pieces = (
+                before.samples(from_sample, first_sample - from_sample),
+                played,
+                self._tone.samples(end, -end % stream.asdus),
+            )
+            frames = self._frames(pieces, earliest)
+            zero_s = (first_sample - late) / stream.rate_hz
+            self.latest = Shot(zero_s, zero_s + stimulus.duration_s, first_sample, played.get("va"))
+            return [(frames, len(frames)), self._held(self._tone, earliest + len(frames))]
+
+        self._publish(parts, _LEAD_S + _PREPARING_SHARE * stimulus.duration_s)
+        assert self.latest
+        self._playing = True
+        zero_s = self.latest.zero_s - lead_over_s(self._clock)
+        self._clock.sleep(zero_s - self._clock.now_s())
+        return zero_s, zero_s
+
+    def _await_recovery(self) -> None:
+        recovery_s = self.config.recovery_s
+        give_up_s = self._clock.now_s() + _PATIENCE * recovery_s
+        while True:
+            left_s = self._sent_until * self._stream.asdus / self._stream.rate_hz - self.network.now_s()
+            if self._playing or left_s < 0.7 * self._idle.duration_s:
+                self._renew()
+            now_s = self.network.now_s()
+            stalls_s = [at_s for at_s, late_s in self.lateness(now_s - recovery_s) if self._too_late(late_s)]
+            whole_from_s = max(self._unbroken_from_s, max(stalls_s, default=0.0) + 1 / BLOCKS_A_SECOND)
+            wait_s = whole_from_s + recovery_s - now_s
+            if wait_s < 1e-3 or self._clock.now_s() > give_up_s:
+                return
+            self._clock.sleep(min(wait_s, self._idle.duration_s / 4))
+
+    def delivery(self) -> Delivery:
+        shot, config = self.latest, self.config
+        if shot is None or not self._playing:
+            raise BenchError("the stream is playing no shot")
+        self._rivals.check()
+        blocks = [each for each in self.lateness(shot.zero_s - config.recovery_s) if each[0] < shot.end_s]
+        during = (late_s for at_s, late_s in blocks if at_s + 1 / BLOCKS_A_SECOND > shot.zero_s)
+        shot.lateness_s = max(during, default=0.0)
+        at_s, late_s = max(blocks, key=lambda each: each[1], default=(0.0, 0.0))
+        when = f"{abs(at_s - shot.zero_s):.1f} s {'into' if at_s >= shot.zero_s else 'before'} the shot"
+        flaw = ""
+        if late_s >= LOST_US / 1e6:
+            flaw = f"the stream broke {when}: {self._ask('report', from_block=2**62)['error']}"
+        elif self._too_late(late_s):
+            flaw = (
+                f"this computer stalled for {1000 * late_s:.1f} ms {when}, and the relay allows "
+                f"{1000 * config.max_delay_s:g} ms; `hil bench check` says what would help"
+            )
+        elif self._unbroken_from_s > shot.zero_s - config.recovery_s:
+            flaw = "the stream broke off just before the shot"
+        return Delivery(shot.lateness_s, flaw)
+
+    def _too_late(self, late_s: float) -> bool:
+        return late_s > self.config.max_delay_s
+
+    def lateness(self, from_s: float) -> list[tuple[float, float]]:
+        """For each tenth of a second until now: its start, and how late its latest frame left."""
+        first = math.floor(from_s * BLOCKS_A_SECOND)
+        worst_us = self._ask("report", from_block=first)["worst_us"]
+        return [(block / BLOCKS_A_SECOND, late_us / 1e6) for block, late_us in enumerate(worst_us, first)]
+
+    def habits(self) -> Fields:
+        """Since `open`: `median_us` of lateness, the sender's `cpu_s`, and whether it is `urgent`."""
+        return self._ask("habits")
+
+    def off(self) -> None:
+        """Ends the stream. The relay takes that for a lost merging unit, not for zero volts."""
+        self._forget()
+        if self._sender is None:
+            return
+        with contextlib.suppress(BenchError):  # a failure ends the sender
+            self._sender.ask("stop")
+            return
+        if not self._sender.ended:
+            raise BenchError("the stream may still be running; unplug the network cable")
+
+    def _ask(self, action: str, frames: Sequence[memoryview] = (), **fields: Any) -> Fields:
+        if self._sender is None:
+            raise BenchError("the stream is not open")
+        return self._sender.ask(action, frames, **fields)
+
+    def _frame_at(self, time_s: float) -> int:
+        return math.ceil(time_s * self._stream.rate_hz / self._stream.asdus)
+
+    def _publish(self, parts_from: Callable[[int], list[_Part]], lead_s: float) -> None:
+        """Replace all that would be sent from a frame a little ahead."""
+        self._rivals.check()
+        for attempt in range(_LEADS):
+            first = self._frame_at(self.network.now_s() + lead_s * 2**attempt)
+            parts = parts_from(first)
+            sizes = [(len(frames), count) for frames, count in parts]
+            if not self._ask("play", [frames.data for frames, _ in parts], first=first, parts=sizes):
+                break
+        else:
+            raise BenchError("this computer is too busy to keep a stream going; close other programs")
+        if first > self._sent_until:
+            self._unbroken_from_s = first * self._stream.asdus / self._stream.rate_hz
+        self._sent_until = first + sum(count for _, count in parts)
+        self._context.wire_log.add("sampled-values", "sent", parts[0][0][0].tobytes())
+
+    def _held(self, tone: Tone, first: int) -> _Part:
+        """At a whole number of hertz, each second's frames are the same."""
+        stream = self._stream
+        a_second = stream.rate_hz // stream.asdus
+        count = math.ceil(self._idle.duration_s * a_second)
+        rows = count if tone.state.hz % 1 else min(count, a_second)
+        return self._frames([tone.samples(first * stream.asdus, rows * stream.asdus)], first), count
+
+    def _frames(self, pieces: Sequence[Channels], first: int) -> Frames:
+        stream = self._stream
+        ends = np.cumsum([0, *(len(next(iter(piece.values()))) for piece in pieces)])
+        values = np.zeros((len(stream.channels), ends[-1]), np.int32)
+        for piece, start, end in zip(pieces, ends, ends[1:], strict=False):
+            counts = {name: np.rint(each * self._counts_per_unit(name)) for name, each in piece.items()}
+            for row, name in zip(values, stream.channels, strict=True):
+                for phase in counts.keys() & NEUTRALS.get(name, (name,)):
+                    row[start:end] += counts[phase].astype(np.int32)
+        frames = np.empty((ends[-1] // stream.asdus, len(stream.layout.frame)), np.uint8)
+        stream.fill(frames, values.T)
+        stream.number(frames, first % stream.rate_hz)
+        return frames
+
+    def _counts_per_unit(self, channel: str) -> np.float64:
+        return np.float64(COUNTS_PER_UNIT[channel[0]] * self.config.ratio(channel))

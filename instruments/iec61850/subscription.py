@@ -1,0 +1,182 @@
+"""Follows one GOOSE control block, and says when what it has heard cannot be relied on."""
+
+import math
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from hil.errors import BenchError, Refused
+from instruments.driver import Context
+from instruments.iec61850.config import GooseConfig
+from instruments.iec61850.network import Listener, Network
+from instruments.iec61850.port import MOST_AT_ONCE
+from profiles.substation.frames import GOOSE, FrameError, mac_text
+from profiles.substation.goose import Goose, Other, Value, decode_goose
+
+POLL_S = 0.05  # the system keeps the times, so the pace only decides how soon a change is known
+_GRACE_S = 0.02  # just after a change, a frame's time to live is a few milliseconds
+_LAST_ST_NUM = 2**32 - 1
+_KEPT_STATES = 100_000
+
+
+class Change(NamedTuple):
+    stamp_s: float
+    states: Mapping[str, bool]  # by member
+
+
+class Subscription:
+    """Any doubt is a `BenchError`: a lost message must never read as "did not trip"."""
+
+    def __init__(
+        self, config: GooseConfig, members: Collection[str], network: Network, context: Context
+    ) -> None:
+        self._config, self._members, self._network, self._context = config, members, network, context
+        self._listener: Listener = network.listen(GOOSE)
+        self._recent: deque[tuple[int, int, float]] = deque(maxlen=64)
+        self._others: set[str] = set()
+        self._heard_s = -math.inf
+        self.last: Goose | None = None
+        self.changes: list[Change] = []  # the first is how things stood
+        self.fresh: deque[tuple[Change, Change]] = deque(maxlen=_KEPT_STATES)  # before and after
+
+    def close(self) -> None:
+        self._listener.close()
+
+    def await_first(self) -> Goose:
+        clock, config = self._context.clock, self._config
+        until_s = clock.now_s() + config.heartbeat_s
+        while self.last is None:
+            if clock.now_s() > until_s:
+                others = ", ".join(map(repr, sorted(self._others)[:8]))
+                raise Refused(
+                    f"no GOOSE from {config.gocb_ref!r} came on {self._network.name} in "
+                    f"{config.heartbeat_s:g} s; "
+                    + (f"set gocb_ref to the relay's own, of {others}" if others else "none came at all: ")
+                    + "check the cable, the switch's VLAN, and that the relay's GOOSE is on" * (not others)
+                )
+            clock.sleep(POLL_S)
+            self.update()
+        return self.last
+
+    def update(self) -> None:
+        now_s, more = self._network.now_s(), True
+        doubts = []
+        while more:
+            frames = self._listener.receive()
+            more = len(frames) == MOST_AT_ONCE and frames[-1][0] < now_s
+            doubts += [self._take(*each) for each in frames]
+        if doubt := next(filter(None, doubts), "") or self._silence(now_s):
+            raise BenchError(doubt)
+
+    def vouch_for(self, time_s: float) -> None:
+        """Wait for a frame from after this time: only that shows that no change went unheard until then."""
+        clock = self._context.clock
+        until_s = clock.now_s() + self._config.heartbeat_s + 1
+        self.update()
+        while self._heard_s < time_s:
+            if clock.now_s() > until_s:
+                raise BenchError("the computer's clock was set back during the shot")
+            clock.sleep(POLL_S)
+            self.update()
+
+    def since(self, time_s: float) -> list[Change]:
+        """How things stood at that time, then each change. Earlier ones are forgotten."""
+        del self.changes[: max(0, bisect_right(self.changes, time_s, key=lambda each: each.stamp_s) - 1)]
+        return self.changes
+
+    def _silence(self, now_s: float) -> str:
+        if self.last is None:
+            return ""
+        allowed_s = min(self.last.time_to_live_ms / 1000, self._config.heartbeat_s)
+        if now_s - self._heard_s <= allowed_s + _GRACE_S:
+            return ""
+        return (
+            f"the relay's GOOSE heartbeat stopped: nothing came for {now_s - self._heard_s:.2f} s, and "
+            f"{allowed_s:g} s is allowed; check the cable, and whether the relay restarted"
+        )
+
+    def _take(self, stamp_s: float, frame: bytes) -> str:
+        """Gives any doubt that the frame raises."""
+        try:
+            message = decode_goose(frame)
+        except FrameError:
+            return ""  # if it was the relay's, its counts will show the gap
+        if message.gocb_ref != self._config.gocb_ref:
+            self._others.update([message.gocb_ref][: len(self._others) < 100])
+            return ""
+        self._context.wire_log.add("goose", "received", frame)
+        self._check_sender(message)
+        if (key := (message.st_num, message.sq_num, message.changed_s)) in self._recent:
+            return ""  # a redundant network brings each frame twice
+        self._recent.append(key)
+        change = Change(stamp_s, {member: self._state(message, member) for member in self._members})
+        doubt = self._silence(stamp_s) or self._gap(message, change) or self._bad_quality(message)
+        if not self.changes or change.states != self.changes[-1].states:
+            self.fresh.extend((before, change) for before in self.changes[-1:])
+            self.changes.append(change)
+            del self.changes[:-_KEPT_STATES]
+        self.last, self._heard_s = message, stamp_s
+        return doubt
+
+    def _check_sender(self, message: Goose) -> None:
+        config, header, name = self._config, message.header, repr(message.gocb_ref)
+        again = "export the relay's SCL file again, and make the bench file from that"
+        if self.last and header.source != self.last.header.source:
+            raise Refused(
+                f"both {mac_text(self.last.header.source)} and {mac_text(header.source)} publish {name}; "
+                "disconnect the one that is not the relay under test"
+            )
+        if message.conf_rev != config.conf_rev:
+            raise Refused(
+                f"{name} has confRev {message.conf_rev}, not {config.conf_rev}, so its members may have "
+                f"moved; {again}"
+            )
+        if config.app_id not in (None, header.app_id):
+            raise Refused(f"{name} has APPID {header.app_id:#06x}, not {config.app_id:#06x}; {again}")
+        if message.needs_commissioning:
+            raise Refused(f"{name} says that it needs commissioning (ndsCom); complete its configuration")
+
+    def _gap(self, message: Goose, change: Change) -> str:
+        if self.last is None:
+            return ""
+        before, moved = self.last.st_num, change.states != self.changes[-1].states
+        if message.st_num == before:
+            return "the relay's GOOSE changed without a new stNum, so it cannot be timed" * moved
+        if message.st_num < before < _LAST_ST_NUM:
+            return f"the relay's stNum went back from {before} to {message.st_num}: it has restarted"
+        if message.st_num > before % _LAST_ST_NUM + 1:
+            return f"GOOSE frames were lost: stNum went from {before} to {message.st_num}"
+        if moved and message.sq_num > self._config.first_sq_num:
+            advice = "; if this relay always begins there, set first_sq_num = 1" * (message.sq_num == 1)
+            return f"the first GOOSE frame of a change was lost: it began at sqNum {message.sq_num}{advice}"
+        return ""
+
+    def _state(self, message: Goose, member: str) -> bool:
+        siblings, place = self._find(message, member)
+        value = siblings[place]
+        if not isinstance(value, bool):
+            advice = f'name a part, such as "{member}.1"' if isinstance(value, list) else "choose another"
+            raise Refused(f"member {member} of {message.gocb_ref!r} is not true or false; {advice}")
+        return value
+
+    def _find(self, message: Goose, member: str) -> tuple[list[Value], int]:
+        inside: Value = message.values
+        for place in (int(step) - 1 for step in member.split(".")):
+            if not isinstance(inside, list) or place >= len(inside):
+                raise Refused(
+                    f"{message.gocb_ref!r} has no member {member} among its {len(message.values)}; "
+                    "`hil inspect` lists them from the SCL file"
+                )
+            siblings, inside = inside, inside[place]
+        return siblings, place
+
+    def _bad_quality(self, message: Goose) -> str:
+        """In a structure, its one quality. Otherwise the next member, or the last if qualities lead."""
+        for member in self._members:
+            siblings, place = self._find(message, member)
+            good = [each.good_quality if isinstance(each, Other) else None for each in siblings]
+            beside = place + 1 if good[0] is None else place - 1
+            if False in (good if "." in member else good[beside : beside + 1]):
+                return f"the relay marks member {member} of its GOOSE as not valid; look at its alarms"
+        return ""

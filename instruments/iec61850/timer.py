@@ -1,0 +1,105 @@
+"""Times members of the relay's GOOSE from the first sample of a shot, on the one clock of both."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+from hil.bench import ContactTrace
+from hil.errors import BenchError, InputError
+from instruments.driver import Context
+from instruments.iec61850.config import GooseConfig, is_member
+from instruments.iec61850.link import GooseLink
+from instruments.iec61850.source import SampledValues, Shot
+from instruments.iec61850.subscription import POLL_S
+
+_ENDING_S = 0.01
+
+
+class GooseTimer(GooseLink):
+    """Its inputs are members. With `bits` it is the relay link as well."""
+
+    not_tested = ("The relay's output contacts: its GOOSE was timed, and a contact closes a little later.",)
+
+    def __init__(self, config: GooseConfig, context: Context) -> None:
+        self._inputs = tuple(context.inputs or filter(None, [config.trip]))
+        super().__init__(config, context)
+        self.uncertainty_s = config.network_delay_s
+        self._source: SampledValues | None = None
+        self._timeout_s: float | None = None
+
+    def _trip_bit(self) -> str | None:
+        """A member that is timed says nothing about how far it lags itself."""
+        return None if self._config.trip_bit in self._inputs else self._config.trip_bit
+
+    def _check_table(self) -> None:
+        if not self._inputs:
+            raise InputError("the bench file's [timer]: say which member is the trip, as in trip = 1")
+        if wrong := [name for name in self._inputs if not is_member(name)]:
+            raise InputError(f'the bench file\'s [inputs]: {wrong[0]!r} is no member; write 3, or "3.1"')
+        if self._config.trip not in (None, self._inputs[0]):
+            raise InputError("the bench file's [inputs] must begin with the member that [timer] calls trip")
+
+    @property
+    def _members(self) -> set[str]:
+        return super()._members | set(self._inputs)
+
+    def follow(self, source: object) -> None:
+        """The source gives time zero, and the port unless this timer has its own."""
+        if not isinstance(source, SampledValues):
+            raise InputError(
+                'the bench file\'s [timer]: GOOSE is timed only from the source "sampled-values"; '
+                "with another source, name this table [relay]"
+            )
+        self._source, self._network = source, self._network or source.network
+
+    def arm(self, timeout_s: float) -> None:
+        """The timeout runs from time zero."""
+        self._heard.update()
+        self._timeout_s = timeout_s
+
+    def read(self) -> float | None:
+        """The first rise of the first input; 0 if that was set from start to end."""
+        shot, timeout_s = self._shot, self._timeout_s
+        if timeout_s is None:
+            raise BenchError("the GOOSE timer was not armed")
+        while True:
+            left_s = shot.zero_s + timeout_s - self._now_s
+            trace = self.edges()[self._inputs[0]]
+            for rise_s in trace.edges_s[trace.closed_at_start :][:1]:
+                return rise_s if rise_s <= timeout_s else None
+            if left_s < 1e-6:
+                self._heard.vouch_for(min(shot.end_s, shot.zero_s + timeout_s))
+                return 0.0 if trace.closed_at_start and not trace.edges_s else None
+            self._context.clock.sleep(min(left_s, max(POLL_S, (timeout_s - left_s) / 50)))
+
+    def edges(self) -> Mapping[str, ContactTrace]:
+        """Once the shot is over, it waits for one more frame, to show that no change was lost."""
+        shot = self._shot
+        if self._now_s > shot.end_s - _ENDING_S:
+            self._heard.vouch_for(shot.end_s)
+        else:
+            self._heard.update()
+        changes = self._heard.since(shot.zero_s)
+        return {
+            name: ContactTrace(
+                changes[0].states[name],
+                tuple(
+                    b.stamp_s - shot.zero_s for a, b in pairwise(changes) if a.states[name] != b.states[name]
+                ),
+            )
+            for name in self._inputs
+        }
+
+    @property
+    def _now_s(self) -> float:
+        assert self._network
+        return self._network.now_s()
+
+    @property
+    def _shot(self) -> Shot:
+        if self._source is None or self._source.latest is None:
+            raise BenchError("the stream has played nothing to time")
+        return self._source.latest
+
+    def _latest_shot(self) -> tuple[float, float]:
+        shot = self._source and self._source.latest
+        return (min(shot.end_s, self._now_s), shot.lateness_s) if shot else (self._now_s, 0.0)

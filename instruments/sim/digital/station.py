@@ -1,0 +1,48 @@
+"""`sim:digital`, and the part of a bench file that reaches it."""
+
+from typing import Any
+
+from instruments.sim.digital.loopback import ProcessBus, StationBus
+from instruments.sim.digital.publisher import Publisher
+from instruments.sim.digital.stalls import Stalls
+from instruments.sim.digital.subscriber import Subscribed, Subscriber
+from instruments.sim.levels import CT_RATIO, PT_RATIO
+from instruments.sim.station import Site, Station
+from profiles.substation.frames import mac_text
+from profiles.substation.sampled_values import LE_CHANNELS
+
+_SAMPLES_A_CYCLE = 80
+
+
+def digital_station(site: Site) -> Station:
+    """Options: `stalls`, a `Stalls`; and `source`, keys that replace those of the bench file's [source]."""
+    stream, source = _stream(site)
+    publishers = [Publisher(site, place) for place in range(len(site.members))]
+    bus = site.keep(ProcessBus(site.rig, Subscriber(stream), site.options.get("stalls") or Stalls()))
+    for place, (member, publisher) in enumerate(zip(site.members, publishers, strict=True)):
+        address = site.keep(StationBus(site.rig, place, member, publisher)).address
+        publisher.seat["timer"] |= {"simulator": address} | site.timeout("timer")
+    source |= {"simulator": bus.address} | site.timeout("source")
+    return Station({"source": source}, [bus], seats=[publisher.seat for publisher in publishers])
+
+
+def _stream(site: Site) -> tuple[Subscribed, dict[str, Any]]:
+    """9-2LE; or IEC 61869-9's protection stream, for a relay that needs more channels."""
+    more = [name for name in site.channels if name not in LE_CHANNELS]
+    channels = tuple(sorted((*LE_CHANNELS, *more), key=lambda name: name[0]))
+    rate_hz = 4800 if more else _SAMPLES_A_CYCLE * site.members[0].approved.nominal_hz
+    mac = bytes.fromhex("010CCD0401F0")
+    stream = Subscribed(mac, 0x7FF0, "SIMULATEDMU01", 1, rate_hz, channels, PT_RATIO, CT_RATIO)
+    source = {
+        "driver": "sampled-values",
+        "sv_id": stream.sv_id,
+        "app_id": stream.app_id,
+        "mac": mac_text(mac),
+        "vlan_id": 0,
+        "sample_rate": f"{rate_hz} Hz",
+        "asdus": 2 if more else 1,
+        "channels": list(channels),
+        "pt_ratio": PT_RATIO,
+        "ct_ratio": CT_RATIO,
+    }
+    return stream, source | site.options.get("source", {})
