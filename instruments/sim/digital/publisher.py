@@ -1,9 +1,11 @@
 """The simulated relay's GOOSE: a frame at each change, then repeats that slow to a heartbeat."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Signal
@@ -18,6 +20,7 @@ Edges = Callable[[float], Sequence[float]]  # each setting and clearing of a bit
 
 HEARTBEAT_S = 1.0
 _FIRST_REPEAT_S = 0.004
+_SAME_SCAN_S = 1e-6
 _CONF_REV = 100
 
 
@@ -70,15 +73,17 @@ class Publisher:
         """Those since the last call, each with the time at which it is due."""
         from_s, self._until_s = self._until_s, max(self._until_s, until_s)
         edges_s = [each(self._until_s) for each in (*self._outputs, *self._bits)]
-        times_s = {at_s for each in edges_s for at_s in each[bisect_right(each, from_s) :]}
+        coming_s = sorted(at_s for each in edges_s for at_s in each[bisect_right(each, from_s) :])
+        times_s = [a for a, b in pairwise([*coming_s, math.inf]) if b - a > _SAME_SCAN_S]
         frames: list[Stamped] = []
-        for at_s in (from_s, *sorted(times_s)):
+        for at_s in (from_s, *times_s):
             values = self._values([bisect_right(each, at_s) % 2 == 1 for each in edges_s])
             if values != self.message.values:
-                frames += self._repeats(at_s - 1e-9)
+                frames += self._repeats(at_s) if self.message.values else []
                 st_num = self.message.st_num + 1
                 self.message = replace(self.message, values=values, st_num=st_num, sq_num=0, changed_s=at_s)
                 self._repeat_s, self._gap_s = at_s, _FIRST_REPEAT_S
+                frames += self._repeats(at_s)
         return frames + self._repeats(self._until_s)
 
     def _values(self, states: list[bool]) -> list[Value]:
