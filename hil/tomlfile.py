@@ -62,6 +62,12 @@ def _describe(problems: list[ErrorDetails], model: type[BaseModel]) -> str:
         key = place.pop()
         close = difflib.get_close_matches(key.lower(), _known_keys(model), n=1)
         cause = f"unknown key {key!r}; " + (f"did you mean {close[0]!r}?" if close else "remove it")
+        if close == [key]:
+            outermost = key in model.model_json_schema().get("properties", {})
+            mend = (
+                "move it above the first heading" if outermost else "move it to its own table, or remove it"
+            )
+            cause = f"unknown key {key!r} here; {mend}"
     elif problem["type"] == "missing":
         cause = f"the key {place.pop()!r} is missing; add it"
     elif problem["type"] == "value_error":
