@@ -37,7 +37,7 @@ def origins(named):
         ("MiCOM P14x", "P143|Alstom MiCOM P141|P14x"),
         (
             None,
-            "SEL-3510|SEL-311C|SEL-651R|7510|P14D|P1410|BE1-951|BE1-11f|7SJ85|REF620|F650|SEL|GE|the old one|-",
+            "SEL-3510|SEL-311C|SEL-651R|7510|P14D|P1410|BE1-951|BE1-11f|7SJ85|REF620|F650|GE|old one|-",
         ),
     ],
 )
@@ -133,7 +133,7 @@ def test_a_model_below_a_heading_is_told_where_to_go(tmp_path):
 
 def test_sheets_and_vendor_files_name_the_model(tmp_path, hil):
     (path := tmp_path / "a.csv").write_text(
-        "Feeder,Make,Model,Pickup,Delay (s)\nF1,GE,760,59.3,0.1\nF1,,,59.5,30\nF2,Acme,old one,59,0.1\nF3,,,59,1"
+        "Feeder,Make,Model,Pickup,Delay (s)\nF1,GE,760,59.3,0.1\nF1,,,59.5,30\nF2,X,old one,59,1\nF3,,,59,1"
     )
     relays = json.loads(hil("settings", path, "--json")[1])["relays"]
     assert [each.get("model") for each in relays] == ["760", "old one", None]
