@@ -17,13 +17,13 @@ from hil.relay import Relay
 from hil.runner import Operator, Rehearsal
 from hil.tomlfile import validate
 from hil.verdict import Verdict
-from instruments.setup.kinds import SOURCES, parse_kind
+from instruments.setup.kinds import parse_kind
 from instruments.sim.relay.defects import DEFECTS
 
 # A full bench times the contact, and reads the relay's bits and its trip equation.
 FULL = ("keysight", "sel-751", "ametek", "omicron")
 PARTIAL = ("modbus-tcp", "no-link", "no-counter", "modbus-rtu,no-counter", "omicron,no-link", "megger")
-BENCHES = (*FULL, *PARTIAL, *["digital"] * ("digital" in SOURCES))
+BENCHES = (*FULL, *PARTIAL, "digital")
 _DELAYS = (
     "6 cycles",
     "6 cycles",
@@ -63,6 +63,8 @@ def drawn_relay(rng: random.Random) -> Relay:
     settings["design"] = rng.choice(("validated", "validated", "averaging", "solid-state"))
     if block and rng.random() < 0.3:
         settings["measurement"] = {"block_voltage": rng.choice(("lowest", "input"))}
+    if rng.random() < 0.1:
+        settings["tolerance"] = {"frequency_start_in_delay": True}
     return validate(Relay, {"name": "F1"} | settings, "drawn relay")
 
 
@@ -91,17 +93,28 @@ class TrueTimes(Operator):
     """Holds each timed closing against the simulated contact's own."""
 
     def __init__(self, benches: Benches, relay: Relay) -> None:
-        self._benches, self._started_s = benches, 0.0
+        self._benches, self._started_s, self._lead_s = benches, 0.0, 0.0
         self._output = min((each.output or "" for each in relay.enabled_elements), key=bool)
+        self._source = benches.options.get("source")
         self.covered: dict[int, bool] = {}
 
     def playing(self, relay, shot, stimulus, expected) -> None:
         self._started_s = self._benches.made[-1].clock.now_s()
+        self._lead_s = stimulus.event_s - shot.stimulus.event_s
+
+    def _zero_s(self, shot: ShotEntry) -> float:
+        sim = self._benches.made[-1]
+        if self._source == "digital":  # its frames begin up to a cycle before time zero
+            return sim.bench.source.latest.zero_s + self._lead_s
+        starts_s = [each for each in sim.relay.starts_s if each >= self._started_s]
+        if self._source == "megger":  # each of its states starts on its own, and the last is the event
+            return starts_s[-1] - shot.event_s
+        return starts_s[0] + self._lead_s
 
     def played(self, shot: ShotEntry) -> None:
         relay, contact = self._benches.made[-1].relay, shot.observation.contact
         if contact and contact.value > shot.event_s and shot.name.startswith(("step", "ramp")):
-            zero_s = min(each for each in relay.starts_s if each >= self._started_s) + shot.added_lead_in_s
+            zero_s = self._zero_s(shot)
             true_s = [each - zero_s for each in relay.operations_s(self._output)]
             self.covered[shot.number] = any(contact.low <= each <= contact.high for each in true_s)
 
@@ -111,6 +124,10 @@ def _excused(defect: str, bench: str, record: Record) -> bool:
     return any(
         (
             kind.contact_only and "no-counter" in bench and "The trip contact itself" in said,
+            kind.contact_only and "The output contacts of" in said,
+            kind.logic == "slow-contact" and "The contact's own lag" in said,
+            defect == "slow-block" and "The speed of the undervoltage block" in said,
+            defect == "short-delay" and "or its timer is that much short" in said,
             kind.after_closing and "no-counter" in bench and "The trip contact itself" in said,
             kind.after_closing and "only its closing was timed" in said,
             kind.unbalanced_only and "The undervoltage block by phase" in said,

@@ -7,13 +7,16 @@ from hil.acceptance import trajectory
 from hil.acceptance.panel import Panel, Played, Subject
 from hil.acceptance.trajectory import Move, Passage, Sag
 from hil.record.entries import Check, Note
-from hil.runner import Outcome, checks
+from hil.runner import Outcome, Session, checks
 from hil.verdict import Verdict
 from profiles.waveform import VOLTAGES
 
 _COLLAPSE = "blocked as voltage and frequency fall together"
 _BLOCKED = "blocked below the undervoltage setting"
 _UNBLOCKED = "trips above the undervoltage setting"
+_IN_TIME = "blocked when the voltage falls late in the delay"
+_BLOCK_CYCLES = 6  # the least delay that load shedding uses, so a block must act within it
+_LONGEST_TIMED_S = 5.0
 _BY_BIT_S = 0.6
 _DEEP_PU = 0.15
 
@@ -46,6 +49,8 @@ class BlockTest:
         else:  # a fixed plan has one control shot, and the collapse needs its answer too
             self._blocked(self._subjects)
             self._collapse()
+        if self._panel.adaptive:
+            self._late_collapse()
         plan = {each: self._step(each, Sag(_around_v(each, +1))) for each in self._subjects}
         self._judge(_UNBLOCKED, plan, must_trip=True, cause="the undervoltage block is set too high")
         for phase in VOLTAGES:
@@ -65,7 +70,9 @@ class BlockTest:
             first, last = (pick(alike, key=lambda each: sign * each.centre_hz) for pick in (min, max))
             wait_s = _BY_BIT_S if subject in self._by_bit else subject.stage.patience_s + 0.2
             moves = (Move(trajectory.SETTLE_S, last.hz(last.depth_hz)),)
-            plan[subject] = Passage(first.hz(-first.depth_hz), moves, 0.0, Sag(volts, sudden=sudden), wait_s)
+            plan[subject] = Passage(
+                first.hz(-first.depth_hz), moves, 0.0, Sag(volts, sudden=sudden), wait_s=wait_s
+            )
         return plan
 
     def _collapse(self) -> set[Subject]:
@@ -91,6 +98,31 @@ class BlockTest:
                 subject.add(checks.holds(_BLOCKED, [outcome]))
                 unsettled.remove(subject)
         return unsettled
+
+    def _late_collapse(self) -> None:
+        """A long delay would hide a slow block, so the voltage falls only when little of it is left."""
+        quickest: dict[Session, Subject] = {}
+        for subject in sorted(self._subjects, key=lambda each: each.stage.delay_s):
+            quickest.setdefault(subject.session, subject)
+        plan = {}
+        for subject in quickest.values():
+            stage = subject.stage
+            if (lag_s := round(stage.timer_limits_s[0] - _BLOCK_CYCLES * stage.cycle_s, 3)) < stage.cycle_s:
+                continue
+            past_hz, sag = stage.hz(stage.depth_hz), Sag(_around_v(subject, -1), sudden=True, late=True)
+            moves = (Move(lag_s, past_hz), Move(trajectory.SETTLE_S, past_hz))
+            passage = Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=stage.patience_s)
+            timed = stage.delay_s <= _LONGEST_TIMED_S and subject not in self._masked
+            if timed and self._panel.expected(subject, passage).earliest_s is None:
+                plan[subject] = passage
+            else:
+                subject.session.untested(
+                    "The speed of the undervoltage block: it was shown only to act in time."
+                )
+        for subject, outcome in self._play("late collapse", plan).outcomes.items():
+            cause = f"The voltage fell with {_BLOCK_CYCLES} cycles of the delay to go: the block is too slow, or off."
+            if subject not in self._masked:
+                subject.add(checks.holds(_IN_TIME, [outcome], cause=cause))
 
     def _blocked(self, subjects: Sequence[Subject]) -> None:
         cause = "the undervoltage block is off or set too low"
@@ -154,6 +186,11 @@ class BlockTest:
             why = f"At {sag.volts:g} V: {cause}."
             if subject in self._masked:
                 subject.add(self._cannot_tell(name, subject, outcome))
+            elif subject in self._by_bit and outcome.pickup and (outcome.pickup.low < 0 or not must_trip):
+                # A passing pickup as the voltage falls is no fault, so only the trip can tell.
+                self._by_bit.remove(subject)
+                again = {subject: self._step(subject, sag)}
+                self._judge(name, again, must_trip=must_trip, cause=cause, optional=optional)
             elif subject in self._by_bit:
                 subject.add(_by_pickup(name, outcome, must_trip, why))
             else:

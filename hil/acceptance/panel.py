@@ -89,9 +89,7 @@ class Panel:
                 played.refusals[batch[0]] = reasons[batch[0]] or ""
             else:
                 shot = Shot(name, stimulus, None, until, must_pick_up=must_pick_up)
-                self._shoot(
-                    shot, dict(zip(batch, spans, strict=True)), played, sagged=bool(plan[batch[0]].sag)
-                )
+                self._shoot(shot, dict(zip(batch, spans, strict=True)), played, plan[batch[0]])
         return played
 
     def expected(self, subject: Subject, passage: Passage, number: int = 0) -> Band:
@@ -124,10 +122,12 @@ class Panel:
         backed_hz = first.stage.hz(-first.stage.depth_hz)
         if not clear and near and all(each.direction * (each.pickup_hz - backed_hz) > 0 for each in others):
             start_hz, clear = backed_hz, True
+        if (sag := plan[first].sag) and not sag.sudden:
+            clear = False
         lead_in = self.lead_in(first, start_hz if clear else first.stage.relay.nominal_hz, number)
         return compose(lead_in, [plan[each] for each in batch])
 
-    def _shoot(self, shot: Shot, spans: Mapping[Subject, Span], played: Played, sagged: bool) -> None:
+    def _shoot(self, shot: Shot, spans: Mapping[Subject, Span], played: Played, first: Passage) -> None:
         by_relay: dict[Session, list[Subject]] = {}
         for subject in spans:
             by_relay.setdefault(subject.session, []).append(subject)
@@ -139,9 +139,11 @@ class Panel:
                 played.refusals |= dict.fromkeys(by_relay[session], whole.reason)
                 continue
             parts = {each: session.watched(shots[session], whole, each.name) for each in by_relay[session]}
+            if first.brief:
+                parts = {each: _with_missed_bit(each, part, spans[each]) for each, part in parts.items()}
             for subject, part in parts.items():
                 played.outcomes[subject] = part.between(spans[subject].event_s, spans[subject].end_s)
-            if not sagged:
+            if not first.sag:
                 _judge_stray_closing(session, shots[session], whole, list(parts.values()))
 
 
@@ -149,6 +151,16 @@ def _watching(shot: Shot, names: tuple[str, ...]) -> Shot:
     if len(names) > 1:
         return replace(shot, until="end", watch=names)
     return replace(shot, element=names[0], watch=names if shot.until == "end" else ())
+
+
+def _with_missed_bit(subject: Subject, part: Outcome, span: Span) -> Outcome:
+    """The output is held longer than a stage's bit, so polls may see only the output."""
+    contact, abilities = part.observation.contact, subject.session.abilities
+    if part.trip or contact is None or not abilities.may_miss(subject.name):
+        return part
+    own = abilities.contact_of(subject.stage.relay, subject.name) == ""
+    within = contact.high >= span.event_s and contact.value <= span.end_s
+    return replace(part, trip=contact.shifted(-part.event_s)) if own and within else part
 
 
 def _judge_stray_closing(session: Session, shot: Shot, whole: Outcome, parts: Sequence[Outcome]) -> None:

@@ -47,7 +47,17 @@ def _disagree(subject: Subject) -> bool:
     trips = [each.trip for each in subject.steps + subject.ramps * (not stage.quick) if each.trip]
     low_s, high_s = stage.timer_limits_s
     usual_s = max(2 * stage.cycle_s, (high_s - low_s) / 4) + (0.0 if stage.quick else stage.measuring_s)
-    return bool(trips) and max(each.low for each in trips) - min(each.high for each in trips) > usual_s
+    return _spread_s(trips) > usual_s
+
+
+def _spread_s(trips: Sequence[Reading]) -> float:
+    return max(each.low for each in trips) - min(each.high for each in trips) if trips else 0.0
+
+
+def _steady_s(stage: Stage) -> float:
+    """The most that a sound relay's times on one step can differ: by its readings, timer and contact."""
+    low_s, high_s = stage.timer_limits_s
+    return max(2 * stage.cycle_s + high_s - low_s, stage.measuring_s * 0.6)
 
 
 def play_steps(panel: Panel, counts: dict[Subject, int]) -> dict[Subject, str]:
@@ -79,6 +89,7 @@ def test_times(panel: Panel, subjects: Sequence[Subject], repeats: int | None) -
         unsteady = [each for each in subjects if _disagree(each) and step_time(each).verdict != Verdict.FAIL]
         play_steps(panel, {each: len(each.steps) + (8 if each.stage.quick else 3) for each in unsteady})
     for subject in subjects:
+        _recognise_total(subject)
         for name, refusals, judged in ((STEP, no_step, step_time), (RAMP, no_ramp, _ramp_time)):
             if subject.steps if name == STEP else subject.ramps:
                 subject.add(judged(subject))
@@ -98,6 +109,16 @@ def step_time(subject: Subject) -> Check:
     near = len(trips) == len(subject.steps) and all(each.value > least_s for each in trips)
     if check.verdict == Verdict.FAIL and near and _may_be_total(subject):
         return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": _IF_TOTAL})
+    if (
+        check.verdict == Verdict.PASS
+        and subject.stage.quick
+        and (spread_s := _spread_s(trips)) > _steady_s(subject.stage)
+    ):
+        cause = (
+            f"Each time is within its limits, yet like steps differ by {spread_s * 1000:.0f} ms: "
+            "the contact or the timer is late now and then."
+        )
+        return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": cause})
     return check
 
 
@@ -138,12 +159,33 @@ def _may_be_total(subject: Subject) -> bool:
     """Whether the delay could include the measuring time, though the relay file does not say."""
     stage, tolerance = subject.stage, subject.stage.relay.tolerance
     trips = [each.trip for each in subject.steps if each.trip]
-    if not trips or tolerance.frequency_start_in_delay is not None or tolerance.delay_is_total:
+    if (
+        not trips
+        or tolerance.frequency_start_in_delay is not None
+        or tolerance.delay_is_total
+        or stage.seems_total
+    ):
         return False
     low_s, high_s = stage.timer_limits_s
     blur_s = statistics.median(each.uncertainty for each in trips) + stage.cycle_s / 2
     usual_s = statistics.median(each.value for each in trips)
     return low_s - blur_s <= usual_s <= max(high_s, stage.measuring_s) + blur_s
+
+
+def _recognise_total(subject: Subject) -> None:
+    """The relay holds the approved delay and closes its contact just then: the delay includes measuring."""
+    stage, found = subject.stage, subject.found
+    if not (found and found.delay and _may_be_total(subject)):
+        return
+    if abs(found.delay.seconds(stage.relay.nominal_hz) - stage.delay_s) > stage.cycle_s / 2:
+        return
+    subject.stage = replace(stage, seems_total=True)
+    if stage.delay_s - stage.timer_limits_s[0] < stage.measuring_s:
+        subject.session.untested(
+            f"Whether the delay of {stage.name} includes the measuring time by design, or its timer is that "
+            "much short: either way it operates at the approved delay. frequency_start_in_delay under "
+            "[tolerance] says which."
+        )
 
 
 def _logged(subject: Subject) -> list[tuple[Reading, Outcome]]:
@@ -168,13 +210,6 @@ def _logged_timer(subject: Subject) -> Check:
     )  # fmt: skip
     if check.verdict == Verdict.PASS or reading.value > low_s or not _may_be_total(subject):
         return check
-    found = subject.found
-    totals = checks.operate_time("", subject.steps, *stage.timer_limits_s)
-    if found and found.delay is not None and totals.verdict == Verdict.PASS:
-        cause += " The whole operate time is within the delay's tolerance, so the delay includes measuring."
-        return check.model_copy(
-            update={"verdict": Verdict.PASS, "low": low_s - stage.measuring_s, "cause": cause}
-        )
     return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": f"{cause} {_IF_TOTAL}"})
 
 
@@ -204,10 +239,23 @@ def _plan_dips(panel: Panel, subject: Subject) -> _Dips:
         if panel.expected(subject, trajectory.dips(stage, dip_s, count)).earliest_s is None:
             plan = _Dips(dip_s, None, count)
             break
-    if not logged and not stage.relay.tolerance.delay_is_total:
+    if (
+        not logged
+        and not stage.relay.tolerance.delay_is_total
+        and not stage.seems_total
+        and _shows_brief_trips(panel, subject)
+    ):
         lengths_s = (round(high_s + blur_s + n * stage.cycle_s / 2, 3) for n in range(12))
         plan.long_s = next((each for each in lengths_s if _always_trips(panel, subject, each)), None)
     return plan
+
+
+def _shows_brief_trips(panel: Panel, subject: Subject) -> bool:
+    abilities = subject.session.abilities
+    if not abilities.may_miss(subject.name):
+        return True
+    watched = abilities.contact_of(subject.stage.relay, subject.name) == ""
+    return watched and panel.can_show_alone(subject, trajectory.step(subject.stage))
 
 
 def _always_trips(panel: Panel, subject: Subject, dip_s: float) -> bool:
@@ -264,7 +312,7 @@ def _say_what_could_hide(subject: Subject, plan: _Dips) -> None:
         return
     low_s, high_s = stage.operate_limits_s
     shorter_s, longer_s = min(each.low for each in trips) - low_s, high_s - max(each.high for each in trips)
-    if _logged(subject) and not stage.relay.tolerance.delay_is_total:
+    if _logged(subject) and not (stage.relay.tolerance.delay_is_total or stage.seems_total):
         shorter_s, longer_s = (abs(limit_s - stage.delay_s) for limit_s in stage.timer_limits_s)
     else:
         shorter_s = min(shorter_s, stage.delay_s - (plan.short_s or -math.inf) + stage.cycle_s)

@@ -30,6 +30,7 @@ class Sag(NamedTuple):
     volts: float
     phases: tuple[str, ...] = VOLTAGES
     sudden: bool = False  # it comes with the first move, not before
+    late: bool = False  # or with the second
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Passage:
     moves: tuple[Move, ...]
     event_s: float = 0.0
     sag: Sag | None = None
+    brief: bool = False  # a trip in it may last only a cycle or two
     wait_s: float = field(default=0.0, compare=False)  # from the event; it may outlast the moves
 
     @property
@@ -59,13 +61,14 @@ class Span(NamedTuple):
 
 def stay(stage: Stage, wait_s: float) -> float:
     """How long a passage must keep its last frequency. A timer in cycles would follow a later one."""
-    return round(wait_s if stage.quick or stage.element.delay.unit == "cycles" else SETTLE_S, 3)
+    in_cycles = stage.element.counted_delay(stage.relay).unit == "cycles"
+    return round(wait_s if stage.quick or in_cycles else SETTLE_S, 3)
 
 
 def step(stage: Stage, *, wait_s: float | None = None, sag: Sag | None = None) -> Passage:
     held_s = round(wait_s, 3) if wait_s else stay(stage, stage.patience_s)
     moves = (Move(held_s, stage.hz(stage.depth_hz)),)
-    return Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s or stage.patience_s)
+    return Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=wait_s or stage.patience_s)
 
 
 def ramp(stage: Stage) -> Passage:
@@ -84,7 +87,7 @@ def dips(stage: Stage, dip_s: float, count: int) -> Passage:
         gap_s = (round(SETTLE_S / stage.cycle_s) + 1 / count - cycles % 1) * stage.cycle_s
         gap_s = gap_s if number < count else SETTLE_S + stage.measuring_s
         moves += [Move(round(dip_s, 3), stage.hz(stage.depth_hz)), Move(round(gap_s, 3), healthy_hz)]
-    passage = Passage(healthy_hz, tuple(moves))
+    passage = Passage(healthy_hz, tuple(moves), brief=True)
     return replace(passage, wait_s=passage.length_s)
 
 
@@ -128,11 +131,11 @@ def compose(lead_in: Program, passages: Sequence[Passage]) -> tuple[Stimulus, li
     sagged_from = len(program.segments)
     for passage in dict.fromkeys(passages):
         if sag and not sag.sudden and not begins_s:
-            program = program.step(_AFTER_SAG_S, hz=passage.start_hz)
-        elif begins_s or program.segments[-1].end_hz != passage.start_hz:
+            program = program.hold(_AFTER_SAG_S)  # far from any pickup, since a sag upsets the measuring
+        if begins_s or program.segments[-1].end_hz != passage.start_hz:
             program = program.step(SETTLE_S, hz=passage.start_hz)
         if sag and sag.sudden:
-            sagged_from = len(program.segments)
+            sagged_from = len(program.segments) + sag.late
         begins_s[passage] = program.duration_s
         for move in passage.moves:
             program = (program.ramp if move.ramp else program.step)(move.duration_s, hz=move.to_hz)

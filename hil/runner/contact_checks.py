@@ -97,3 +97,24 @@ def reach(
                 "trip equation."
             )
         yield Check(name="reaches its contact", element=name, quantity="trips", verdict=verdict, cause=cause)
+
+
+def unseen(
+    relay: Relay,
+    abilities: Abilities,
+    attribution: Attribution,
+    shots: Sequence[ShotEntry],
+    release_seen: str | None,
+) -> Iterator[str]:
+    """What this bench could not show of the contacts."""
+    yield from abilities.not_tested
+    if not abilities.timer:
+        yield "The trip contact itself: with no timer, every time is the relay's own word."
+        return
+    if release_seen != "contact":
+        said = "; the relay's log of its trip bit stood in" if release_seen else ""
+        yield f"The contact's pulse, chatter and release: only its closing was timed{said}."
+    if not any(each.observation.contact_lag for each in shots):
+        yield "The contact's own lag: with no trip bit beside it, only the whole operate time was judged."
+    if names := ", ".join(sorted(attribution.seen_by_bit & abilities.unwatched(relay))):
+        yield f"The output contacts of {names}: no timer watches them, so the times are the relay's own word."

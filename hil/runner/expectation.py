@@ -1,6 +1,8 @@
 """The model's view of a shot."""
 
+import copy
 from collections.abc import Container, Mapping
+from typing import Self
 
 from hil.model import Expectation, expect
 from hil.record.entries import Band
@@ -14,6 +16,13 @@ class Expectations:
     def __init__(self, relay: Relay) -> None:
         self._relay = relay
         self._known: dict[str, Mapping[str, Expectation]] = {}
+        self._unseen: Container[str] = ()
+
+    def without(self, unseen: Container[str]) -> Self:
+        """For a bench that does not watch these elements' outputs. The two share what they compute."""
+        view = copy.copy(self)
+        view._unseen = unseen
+        return view
 
     def of(self, shot: Shot) -> Mapping[str, Expectation]:
         if shot.stimulus_key not in self._known:
@@ -22,7 +31,11 @@ class Expectations:
 
     def band(self, shot: Shot, element: str | None) -> Band:
         """For one element, or for the trip output, which the first of them drives."""
-        chosen = [each for name, each in self.of(shot).items() if element in (name, None)]
+        chosen = [
+            each
+            for name, each in self.of(shot).items()
+            if name == element or not (element or name in self._unseen)
+        ]
 
         def first(times_s: list[float | None]) -> float | None:
             found = [time_s for time_s in times_s if time_s is not None]

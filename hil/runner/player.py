@@ -37,6 +37,7 @@ class Abilities:
     every_edge: bool = False
     step_hz: Callable[[Stimulus], float] = lambda _stimulus: 0.0
     inputs: Mapping[str, str] = field(default_factory=dict)
+    logged: frozenset[Signal] = frozenset()
     not_tested: tuple[str, ...] = ()
     reads_settings: bool = False  # as far as is known before the link is open; for the dry run
     excess: Callable[[Stimulus], str | None] = lambda _stimulus: None  # the refusals that protect the relay
@@ -57,6 +58,7 @@ class Abilities:
             every_edge=isinstance(timer, EdgeTimer),
             step_hz=source.step_hz if isinstance(source, SteppingSource) else lambda _stimulus: 0.0,
             inputs=bench.inputs,
+            logged=link.logged if link else frozenset(),
             reads_settings=link is not None and getattr(link, "reads_settings", True),
             excess=bench.limits.excess,
             not_tested=tuple(said for each in partial for said in each.not_tested),
@@ -76,6 +78,16 @@ class Abilities:
         if own == first or (not own and first not in named) or (not first and named == {own}):
             return ""
         return (own or "trip") if own in declared and self.every_edge else None
+
+    def unwatched(self, relay: Relay) -> set[str]:
+        """The elements whose outputs are not among those that this bench watches."""
+        names = {each.name for each in relay.enabled_elements if self.sees_output}
+        return {name for name in names if self.contact_of(relay, name) is None}
+
+    def may_miss(self, element: str) -> bool:
+        """Whether a brief trip bit can fall between two polls."""
+        bit = Signal(element, "trip")
+        return bit in self.signals - self.latched - self.logged
 
     @property
     def sees_output(self) -> bool:

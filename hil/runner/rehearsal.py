@@ -13,6 +13,7 @@ from hil.verdict import Reading
 from profiles.program import Stimulus
 
 _UNCERTAINTY_S = 0.001
+_HELD_S = 0.8
 
 
 class ModelPlayer:
@@ -46,8 +47,8 @@ class ModelPlayer:
             )
         around_s = self._around_s(shot.stimulus) + shot.pace.lead_s + shot.pace.rest_s
         if shot.gate:
-            opening = Reading(shot.stimulus.duration_s, _UNCERTAINTY_S)
-            return Observation(method="model", gated=opening), (contact or opening).value + 1 + around_s
+            opening = Reading(shot.gate.after_s + _HELD_S, _UNCERTAINTY_S)
+            return Observation(method="model", gated=opening), opening.value + around_s
         return Observation(method="model", contact=contact, elements=elements), played_s + around_s
 
 

@@ -1,5 +1,7 @@
 """Shots that watch the contact after it has closed."""
 
+import bisect
+import itertools
 import math
 from collections.abc import Generator
 from dataclasses import replace
@@ -14,6 +16,7 @@ from hil.verdict import Reading, Verdict
 from profiles.program import Program
 
 _STAY_S = 0.4
+_KEPT_S = 0.2
 _AFTER_S = 1.0
 _QUICK_S = 5.0  # a slower trip is not waited for again
 _BOUNCE_S = 3 * DEBOUNCE_S
@@ -25,31 +28,58 @@ def check_release(session: Session) -> None:
 
 def release_script(session: Session) -> Script:
     """Judge pulse length and chatter on the quickest trip so far, where the bench can show them."""
-    quickest, abilities = session.quickest_trip, session.abilities
+    abilities, found = session.abilities, _quickest_trip(session)
     session.tests_contact = True
-    if quickest is None or not isinstance(quickest[0].stimulus, Program):
+    if found is None:
         return
-    shot, closings = quickest
-    held_s = shot.stimulus.event_s + max(each.high for each in closings) + _STAY_S
-    if max(each.value for each in closings) > _QUICK_S and not abilities.every_edge:
+    element, program, closings = found
+    if max(each.value for each in closings) - program.event_s > _QUICK_S and not abilities.every_edge:
         return
-    assert isinstance(shot.stimulus, Program)
-    program, first = shot.stimulus, shot.stimulus.segments[0]
-    if held_s > program.duration_s + 0.01:
-        program = program.hold(
-            math.ceil(5 * (held_s - program.duration_s)) / 5
-        )  # so that like relays share it
-    held_s = program.duration_s
+    if (short_s := max(each.high for each in closings) + _STAY_S - program.duration_s) > 0.01:
+        program = program.hold(math.ceil(5 * short_s) / 5)  # rounded, so that like relays share the shot
+    held, first = program, program.segments[0]
     program = program.step(_AFTER_S, hz=first.start_hz, volts=first.start_v, amps=first.current_a)
-    shot = Shot("contact release", program, shot.element, until="end")
+    shot = Shot("contact release", program, element, until="end")
     if session.obstacle(shot) or session.picked_up_early(shot):
         return
-    if abilities.every_edge or (session.logs_output and not abilities.timer):
-        _by_every_edge(session, (yield shot), held_s)
-    elif abilities.gates:
-        yield from _by_gates(session, shot, [each.shifted(program.event_s) for each in closings], held_s)
-    elif session.logs_output:
-        _by_every_edge(session, (yield shot), held_s)
+    if abilities.gates and not abilities.every_edge:
+        # A contact that lets shots follow each other at this pace has opened by the second trip.
+        program = program.hold(round(1 + session.pace.rest_s + session.pace.lead_s, 3))
+        twice = replace(program, segments=program.segments + held.segments)
+        yield from _by_gates(session, replace(shot, stimulus=twice), closings, held.duration_s)
+    elif abilities.every_edge or session.logs_output:
+        _by_every_edge(session, (yield shot), held.duration_s)
+
+
+def _quickest_trip(session: Session) -> tuple[str | None, Program, list[Reading]] | None:
+    """The shot that closed the contact soonest, cut short there, and the closings of it and its repeats."""
+    found = []
+    for shot, entry in session.played:
+        contact, program = entry.observation.contact, shot.stimulus
+        if (
+            contact
+            and contact.value > entry.event_s
+            and isinstance(program, Program)
+            and _stays(session, shot)
+        ):
+            ends_s = list(itertools.accumulate(each.duration_s for each in program.segments))
+            kept = program.segments[: bisect.bisect_left(ends_s, contact.value) + 1]
+            found.append((shot.element, replace(program, segments=kept), contact))
+    if not found:
+        return None
+    element, best, _ = min(found, key=lambda each: round(each[1].duration_s - each[1].event_s, 2))
+    alike = [each for each in found if each[1].segments[1:] == best.segments[1:]]
+    return element, best, [contact.shifted(best.event_s - each.event_s) for _, each, contact in alike]
+
+
+def _stays(session: Session, shot: Shot) -> bool:
+    """Whether the first element to trip is kept picked up, as it is not by a dip."""
+    band = session.expected(shot, None)
+    if band.trip_s is None or band.latest_s is None:
+        return False
+    trip_s = shot.stimulus.event_s + band.trip_s
+    spans = (span for each in session.model_of(shot).values() for span in each.nominal.picked_up)
+    return any(start_s <= trip_s + 1e-3 and end_s > trip_s + _KEPT_S for start_s, end_s in spans)
 
 
 def _by_every_edge(session: Session, outcome: Outcome, held_s: float) -> None:
@@ -72,9 +102,6 @@ def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: flo
     closed = Reading.between(min(each.low for each in closings), max(each.high for each in closings))
     if len(closings) < 3:
         closed = closed.shifted(0.0, 0.5 / session.relay.nominal_hz)
-    assert isinstance(shot.stimulus, Program)
-    # A contact that lets shots follow each other at this pace has opened by then.
-    shot = replace(shot, stimulus=shot.stimulus.hold(round(2 + session.pace.rest_s + session.pace.lead_s, 3)))
     shots = []
 
     def edge(after_s: float, closing: bool) -> Generator[Shot, Outcome, Reading | None]:
@@ -83,17 +110,19 @@ def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: flo
         shots.append(outcome.number)
         return outcome.observation.gated
 
-    opened = yield from edge(closed.high + _BOUNCE_S, closing=False)
-    if opened is None:
-        # It is held for longer than the shot, or it had opened already.
-        opened = yield from edge(shot.settled_s, closing=False)
-        if opened and opened.value < closed.high + _BOUNCE_S and session.contact_is_held:
-            opened = None  # bounce
-        opened = opened or Reading(shot.stimulus.duration_s, 0.0)
-    reclosed = (
-        (yield from edge(opened.high + _BOUNCE_S, closing=True)) if opened.value < held_s - 0.1 else None
-    )
-    length = opened.shifted(-closed.value, closed.uncertainty)
+    opened, reclosed = (yield from edge(settled_s := closed.high + _BOUNCE_S, closing=False)), None
+    if opened and opened.value < held_s - 0.1:
+        reclosed = yield from edge(opened.high + _BOUNCE_S, closing=True)
+    if opened and opened.value > shot.stimulus.duration_s - held_s:
+        # That was after the second trip began. If the contact closed for it, it had opened before the gate.
+        opened = None
+    if opened:
+        length = opened.shifted(-closed.value, closed.uncertainty)
+    elif (yield from edge(settled_s, closing=True)):
+        early = yield from edge(shot.settled_s, closing=False)
+        length = Reading.between(0.0, (early.high if early else settled_s) - closed.low)
+    else:
+        length = Reading(shot.stimulus.duration_s - held_s - closed.high, 0.0)
     session.add(contact_checks.pulse(session.relay, replace(length, value=max(length.value, 0.0)), shots))
     session.add(contact_checks.chatter(bool(reclosed and reclosed.value < held_s), shots))
     session.release_seen = "contact"

@@ -1,12 +1,13 @@
 """What a procedure works with: one relay on one bench."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
 
-from hil.bench import TRIP_OUTPUT, FoundSettings
+from hil.bench import FoundSettings
 from hil.errors import BenchError, InputError
+from hil.model import Expectation
 from hil.record.entries import Band, Check, Figure, Finished, Note, Observation, ShotEntry, Void
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
@@ -19,7 +20,7 @@ from hil.runner.outline import outline
 from hil.runner.pacing import Pacer, Stuck
 from hil.runner.player import Abilities, Player, Result, Spoiled, unwrapped
 from hil.runner.shot import Outcome, Pace, Shot
-from hil.verdict import Reading, Verdict
+from hil.verdict import Verdict
 
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _UNPROVED = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
@@ -56,6 +57,7 @@ class Session:
         paced: Callable[[Shot], Shot] = lambda shot: shot,
     ) -> None:
         self.relay, self.as_found, self.rehearsing = relay, as_found, rehearsing
+        expectations = expectations.without(player.abilities.unwatched(relay))
         self.seed = writer.record.start.seed
         self.tests_contact = False
         self.release_seen: Literal["contact", "log"] | None = None
@@ -87,30 +89,11 @@ class Session:
         return any(entry.observation.output_moves_s for _, entry in self._played.values())
 
     @property
-    def contact_is_held(self) -> bool:
-        """Whether the contact has been known to stay closed after a shot."""
-        return self.pace.rest_s > 0 or self._player.abilities.signals >= {TRIP_OUTPUT}
+    def played(self) -> list[tuple[Shot, ShotEntry]]:
+        return list(self._played.values())
 
-    @property
-    def quickest_trip(self) -> tuple[Shot, list[Reading]] | None:
-        """The shot that closed the contact soonest, and the closings of it and its repeats."""
-        closed = [
-            (shot, contact.shifted(-entry.event_s))
-            for shot, entry in self._played.values()
-            if (contact := entry.observation.contact)
-            and contact.value > entry.event_s
-            and entry.model.latest_s
-        ]
-        if not closed:
-            return None
-        best = min(closed, key=lambda pair: pair[0].stimulus.duration_s)[0]
-        like = self._expectations.band(best, None).trip_s or 0.0
-        return best, [
-            closing
-            for shot, closing in closed
-            if abs(shot.stimulus.duration_s - best.stimulus.duration_s) < 0.03
-            and abs((self._expectations.band(shot, None).trip_s or 0.0) - like) < 0.03
-        ]
+    def model_of(self, shot: Shot) -> Mapping[str, Expectation]:
+        return self._expectations.of(shot)
 
     def obstacle(self, shot: Shot) -> str | None:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""
@@ -352,13 +335,8 @@ class Session:
             # A user's plan lists its own checks alone, unless something else is wrong.
             if self.tests_contact or not (isinstance(finding, Check) and finding.verdict == Verdict.PASS):
                 self.add(finding)
-        for sentence in abilities.not_tested:
+        for sentence in contact_checks.unseen(relay, abilities, self._attribution, shots, self.release_seen):
             self.untested(sentence)
-        if not abilities.timer:
-            self.untested("The trip contact itself: with no timer, every time is the relay's own word.")
-        elif self.release_seen != "contact":
-            said = "; the relay's log of its trip bit stood in" if self.release_seen else ""
-            self.untested(f"The contact's pulse, chatter and release: only its closing was timed{said}.")
         if self.pace.lead_s or self.pace.rest_s > 1:
             rest = f", and {self.pace.rest_s:.3g} s of rest after a trip" if self.pace.rest_s > 1 else ""
             self.add(Note(text=f"The relay needed {self.pace.lead_s:.3g} s more lead-in{rest}."))

@@ -97,5 +97,5 @@ def _seen(player: BenchPlayer, shot: Shot, seen: Observation) -> _Seen | None:
     lag = seen.contact_lag
     bit = Reading(contact.value - lag.value, lag.uncertainty) if contact and lag else seen.output
     lag_s = player.relay.tolerance.contact.seconds(player.relay.nominal_hz)
-    model = player.expectations.band(shot, None)
+    model = player.expectations.without(player.abilities.unwatched(player.relay)).band(shot, None)
     return _Seen(contact and contact.shifted(-event_s), bit and bit.shifted(-event_s), model, lag_s)
