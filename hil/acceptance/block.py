@@ -120,7 +120,7 @@ class BlockTest:
                     "The speed of the undervoltage block: it was shown only to act in time."
                 )
         for subject, outcome in self._play("late collapse", plan).outcomes.items():
-            cause = f"The voltage fell with {_BLOCK_CYCLES} cycles of the delay to go: the block is too slow, or off."
+            cause = f"The voltage fell with {_BLOCK_CYCLES} cycles to go: the block is too slow, or off."
             if subject not in self._masked:
                 subject.add(checks.holds(_IN_TIME, [outcome], cause=cause))
 

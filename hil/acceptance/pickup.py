@@ -29,7 +29,7 @@ _RANGE_FACTORS = {1: 0.0, 2: 6.4, 3: 1.3, 4: 1.32, 5: 0.84, 6: 0.63, 7: 0.51, 8:
 _FEWEST_RAMPS, _MOST_RAMPS = 3, 8
 
 
-def scattered(readings: Sequence[Reading]) -> Reading:
+def scattered(readings: Sequence[Reading], noise_hz: float = NOISE_HZ) -> Reading:
     """The mean of repeats, with their measured scatter in its uncertainty."""
     values = [each.value for each in readings]
     # Noise also makes every ramp pick up early, by about as much as it scatters them.
@@ -37,7 +37,7 @@ def scattered(readings: Sequence[Reading]) -> Reading:
         max(values) - min(values)
     )
     return Reading(
-        statistics.fmean(values), max(each.uncertainty for each in readings) + max(NOISE_HZ, scatter)
+        statistics.fmean(values), max(each.uncertainty for each in readings) + max(noise_hz, scatter)
     )
 
 
@@ -68,6 +68,11 @@ class _Search:
         return self.subject.session.abilities.accuracy.frequency_hz
 
     @property
+    def noise_hz(self) -> float:
+        """A relay that is specified to a millihertz scatters by less."""
+        return min(NOISE_HZ, self.stage.tolerance_hz / 10)
+
+    @property
     def span_hz(self) -> float:
         """How far each way a ramp looks. With no wider one to come, it looks further."""
         return round(
@@ -77,7 +82,7 @@ class _Search:
     @property
     def goal_hz(self) -> float:
         """A coarse source cannot reach ±1 mHz, however slow the ramp."""
-        return max(GOAL_HZ, 1.5 * (self.source_hz + NOISE_HZ))
+        return max(min(GOAL_HZ, self.stage.tolerance_hz / 5), 1.5 * (self.source_hz + self.noise_hz))
 
     @property
     def lag(self) -> Reading:
@@ -92,7 +97,7 @@ class _Search:
         # A fixed plan cannot know the timing's uncertainty, so it allows for a poor timer.
         planned_s = self.stage.measuring_s / 2 + _TIMER_SCATTER * self.stage.patience_s + 0.02
         doubt_s = self.lag.uncertainty + self.operate.uncertainty if self.panel.adaptive else planned_s
-        room_hz = self.goal_hz - self.source_hz - NOISE_HZ
+        room_hz = self.goal_hz - self.source_hz - self.noise_hz
         return next((each for each in _SLOPES_HZ_PER_S if each * doubt_s <= room_hz), _SLOPES_HZ_PER_S[-1])
 
     @property
@@ -103,9 +108,9 @@ class _Search:
             return len(self.outcomes) < _FEWEST_RAMPS
         if len(self.readings) < _FEWEST_RAMPS:
             return True
-        found, tolerance_hz = scattered(self.readings), self.stage.tolerance_hz
+        found, tolerance_hz = scattered(self.readings, self.noise_hz), self.stage.tolerance_hz
         cheap = self.stage.quick or self.subject.by_pickup_bit
-        noisy = found.uncertainty > self.readings[0].uncertainty + 2 * NOISE_HZ
+        noisy = found.uncertainty > self.readings[0].uncertainty + 2 * self.noise_hz
         unsettled = judge(found, -tolerance_hz, tolerance_hz) == Verdict.INCONCLUSIVE
         return len(self.readings) < _MOST_RAMPS and noisy and (cheap or unsettled)
 
@@ -187,7 +192,7 @@ def test_pickups(panel: Panel, operate: dict[Subject, Reading]) -> None:
     searches = []
     for subject, reading in operate.items():
         search = _Search(panel, subject, reading)
-        if (blur_hz := search.source_hz + NOISE_HZ) >= subject.stage.tolerance_hz:
+        if (blur_hz := search.source_hz + search.noise_hz) >= subject.stage.tolerance_hz:
             reason = f"the bench resolves ±{blur_hz * 1000:.2g} mHz, too coarse for this tolerance"
             subject.add(checks.not_run("pickup", subject.name, "pickup_hz", reason))
         elif subject.session.abilities.refusal(
@@ -202,7 +207,8 @@ def test_pickups(panel: Panel, operate: dict[Subject, Reading]) -> None:
         for until in sorted({each.until for each in wanting}):
             _play_ramps(panel, [each for each in wanting if each.until == until], number)
     for search in searches:
-        _judge_pickup(search, None if search.lost or not search.readings else scattered(search.readings))
+        found = None if search.lost or not search.readings else scattered(search.readings, search.noise_hz)
+        _judge_pickup(search, found)
 
 
 def _play_ramps(panel: Panel, searches: Sequence[_Search], number: int) -> None:

@@ -53,10 +53,7 @@ class Stage:
 
     @property
     def timer_limits_s(self) -> tuple[float, float]:
-        """A delay in cycles may count nominal cycles or those of the injected frequency."""
-        delays_s = [self.element.delay.seconds(hz) for hz in (self.relay.nominal_hz, self.hz(self.depth_hz))]
-        allowed_s = self.relay.tolerance.timer.seconds(self.delay_s, self.relay.nominal_hz)
-        return max(0.0, min(delays_s) - allowed_s), max(delays_s) + allowed_s
+        return self.element.timer_limits_s(self.relay, self.hz(0.0), self.hz(self.depth_hz))
 
     @property
     def quick(self) -> bool:

@@ -42,6 +42,7 @@ class Connection(Part):
     instruments: list[Identity]
     limits: dict[str, Any] = {}
     as_found: FoundSettings | None = None
+    settings: dict[str, Any] | None = None  # in place of the start's, where the link named the model
 
 
 class Edges(Part):

@@ -95,6 +95,7 @@ class Record:
             case Connection():
                 self.simulated |= any(identity.simulated for identity in entry.instruments)
                 run.connection, run.finished = entry, False
+                run.settings = entry.settings or run.settings
                 run.checks, run.figures, run.notes, run.unproved_shots = [], [], [], []
             case ShotEntry():
                 run.shots.append(entry)

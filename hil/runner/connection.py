@@ -10,6 +10,7 @@ from hil.errors import BenchError, InputError, Refused
 from hil.record.entries import Connection
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
+from hil.runner.named import as_identified
 
 MOST_ATTEMPTS = 3  # at one shot, or at connecting
 _BETWEEN_ATTEMPTS_S = 1.0
@@ -43,7 +44,8 @@ class Connector:
         for device, _ in reversed(self._open.values()):
             device.close()
 
-    def connect(self, relay: Relay, bench: Bench) -> Connection:
+    def connect(self, relay: Relay, bench: Bench) -> tuple[Relay, Connection]:
+        """The relay comes back with the model that it says it is."""
         connection = self._connect(relay.name, bench)
         before = self._writer.record.relays[relay.name].connection
         if before and (_relay_of(before), before.as_found) != (_relay_of(connection), connection.as_found):
@@ -51,8 +53,11 @@ class Connector:
                 f"cannot resume {relay.name}: the relay on the bench, or its settings, changed since the "
                 "run began. Connect the same relay, or start a new run with another --out"
             )
+        named = as_identified(relay, connection.instruments)
+        if named is not relay:
+            connection = connection.model_copy(update={"settings": named.model_dump(mode="json")})
         self._writer.append(connection)
-        return connection
+        return named, connection
 
     def reconnect(self, bench: Bench, before: Connection) -> None:
         for device in reversed(_devices(bench)):

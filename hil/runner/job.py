@@ -161,7 +161,7 @@ class Rehearsal:
 
     def _run_relay(self, relay: Relay, bench: Bench, writer: RecordWriter, operator: Operator) -> None:
         with Connector(writer) as connector:
-            connection = connector.connect(relay, bench)
+            relay, connection = connector.connect(relay, bench)
             operator.connected()
             expectations = self.expectations(relay)
             player = BenchPlayer(bench, relay, expectations, operator)

@@ -97,15 +97,16 @@ class PanelRehearsal(Rehearsal):
             connector.reconnect(bench, before)
 
         conductor = Conductor(play_all, writer.record)
-        for relay in relays:
-            bench, expectations = benches[relay.name], self.expectations(relay)
+        for approved in relays:
+            bench = benches[approved.name]
             try:
-                connection = connector.connect(relay, bench)
+                relay, connection = connector.connect(approved, bench)
             except BenchError as error:
                 connector.identify(bench.source)  # raises if it is the source that fails
-                conductor.lost[relay.name] = error
-                writer.append(checks.bench_error(error).model_copy(update={"relay": relay.name}))
+                conductor.lost[approved.name] = error
+                writer.append(checks.bench_error(error).model_copy(update={"relay": approved.name}))
                 continue
+            expectations = self.expectations(relay)
             players[relay.name] = player = BenchPlayer(bench, relay, expectations, operator, supply)
             seat = Seat(conductor, relay.name, player.abilities)
             session = Session(
