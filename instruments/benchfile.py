@@ -163,6 +163,7 @@ def _benches(
             (*common, *addresses),
             seat.inputs,
         )
+    _check_inputs(inputs, shared, where)  # also those of relays that are not being tested
     if twice := [address for address, count in Counter(taken).items() if count > 1]:
         raise InputError(f"{where}: two instruments have the address {twice[0]}; give each its own")
     return benches

@@ -1,5 +1,8 @@
 """The bench file's [panel]."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 from hil.errors import InputError
@@ -99,6 +102,12 @@ def test_a_file_with_no_panel_serves_one_relay_and_no_more(tmp_path):
         (CMC, "0.1:2", "0.1:1", "two instruments have the address socket://127.0.0.1:1"),
         (CMC, '"0.8 VA"', '"0.81 VA"', "draw 1.01 VA on each phase, over the source_rating of 1 VA"),
         (CMC, "[panel.relays.F3]", "[panel.relays.Spare]\n[panel.relays.F3]", "draw 1.1 VA"),
+        (
+            CMC,
+            "[panel.relays.F3]",
+            '[panel.relays.Spare]\nburden = "0 VA"\ninputs = { x = "" }\n[panel.relays.F3]',
+            "no input 'x'",
+        ),
         (CMC, '"0.8 VA"', "0.8", "burden: 0.8 has no unit"),
         (CMC, '"0.8 VA"', '"-1 VA"', "burden: should be greater"),
         (CMC, 'burden = "0.1 VA"', "", "state the burden of 'Feeder 1'"),
@@ -123,3 +132,9 @@ def test_a_mistake_is_named(tmp_path, text, old, new, message):
     assert old in text
     with pytest.raises(InputError, match=message):
         load(tmp_path, text.replace(old, new))
+
+
+def test_the_manuals_panel(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "bench.md").read_text(encoding="utf-8")
+    [text] = (block for block in re.findall(r"(?ms)^```toml\n(.*?)^```", page) if "[panel]" in block)
+    assert load(tmp_path, text, [one_stage(name="Feeder 2")])["Feeder 2"].inputs == {"3": ""}
