@@ -19,8 +19,7 @@ from hil.relay import Relay
 from hil.tomlfile import Table, read_toml, validate
 from instruments.driver import Context
 from instruments.setup.panel import Panel, Seat
-from instruments.setup.templates import PLACEHOLDER
-from instruments.setup.toml_text import to_toml, toml_key
+from instruments.setup.toml_text import PLACEHOLDER, to_toml, toml_key
 from instruments.wirelog import WireLog
 
 __all__ = [

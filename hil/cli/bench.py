@@ -18,8 +18,10 @@ from hil.relay import Relay
 from hil.verdict import EXIT_STATUS, Verdict
 from instruments.benchfile import load_panel
 from instruments.setup.check import Finding, check_panel
+from instruments.setup.digital import tables_from_scl
 from instruments.setup.kinds import LINKS, SOURCES, parse_kind
-from instruments.setup.templates import PLACEHOLDER, panel_template, template
+from instruments.setup.templates import panel_template, template
+from instruments.setup.toml_text import PLACEHOLDER
 from instruments.sim.rig import MISWIRINGS
 from instruments.wirelog import WireLog
 
@@ -33,6 +35,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--kind", default="", metavar="WORDS",
         help=f"any of {', '.join([*SOURCES, *LINKS])}, no-link, no-counter (default: keysight,sel-351)",
     )  # fmt: skip
+    digital = init.add_argument_group("for --kind digital")
+    digital.add_argument("--scl", type=Path, metavar="FILE", help="the relay's CID, or an SCD file")
+    digital.add_argument("--goose", metavar="NAME", help="the relay's GOOSE block, or its IED")
+    digital.add_argument("--trip", metavar="MEMBER", help="that block's trip, by number or by name")
+    digital.add_argument("--stream", metavar="SVID", help="the stream that the relay subscribes to")
     summary = "write a bench file to fill in, for all of a sheet's relays on one source"
     panel = actions.add_parser("panel", help=summary, description=summary, allow_abbrev=False)
     panel.add_argument(
@@ -73,11 +80,22 @@ def run(args: argparse.Namespace) -> int:
     if args.action == "panel":
         text = panel_template(settings.load(args).relays, **parse_kind(args.kind))
         return _write(args.out, text, "SETTINGS --together")
-    return _init(args.file, args.kind)
+    return _init(args)
 
 
-def _init(path: Path, kind: str) -> int:
-    return _write(path, template(**parse_kind(kind)), "RELAY")
+def _init(args: argparse.Namespace) -> int:
+    kind = parse_kind(args.kind or "digital" * bool(args.scl))
+    if not args.scl:
+        if args.goose or args.trip or args.stream:
+            raise InputError("--goose, --trip and --stream choose from an SCL file; give it with --scl")
+        return _write(args.file, template(**kind), "RELAY")
+    if kind.get("source") != "digital":
+        raise InputError("--scl needs --kind digital")
+    filled, choices = tables_from_scl(args.scl, goose=args.goose, trip=args.trip, stream=args.stream)
+    status = _write(args.file, template(**kind, filled=filled), "RELAY")
+    for line in choices:
+        print(line)
+    return status
 
 
 def _write(path: Path, text: str, checked: str) -> int:

@@ -1,14 +1,20 @@
-"""`hil inspect`: how a recording was read."""
+"""`hil inspect`: how a recording, a capture or an SCL file was read."""
 
 import argparse
 import json
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from hil.cli import recording_options
 from profiles.recordings import read_recording
+from profiles.recordings.capture import Capture, is_capture
 from profiles.recordings.summary import summarise
+from profiles.substation.scl import Scl, is_scl
 
 MOST_CHANGES = 6
+
+_Table = tuple[str, tuple[str, ...], list[list[str]]]  # a line above it, its headings and its rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,10 +22,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON")
 
 
+def _facts(args: argparse.Namespace) -> dict[str, Any]:
+    path, mapping = Path(args.input), recording_options.pairs(args.map, "--map", "va=NAME")
+    if is_capture(path):
+        return Capture(path).facts(mapping, args.stream)
+    if is_scl(path):
+        return Scl(path).facts()
+    hints = {"frequency_unit": args.frequency_unit, "nominal_hz": args.nominal_hz, "stream": args.stream}
+    return summarise(read_recording(path, mapping=mapping, encoding=args.encoding, **hints), mapping)
+
+
 def run(args: argparse.Namespace) -> int:
-    mapping = recording_options.pairs(args.map, "--map", "va=NAME")
-    units = {"frequency_unit": args.frequency_unit, "nominal_hz": args.nominal_hz}
-    facts = summarise(read_recording(args.input, mapping=mapping, encoding=args.encoding, **units), mapping)
+    facts = _facts(args)
     if args.json:
         print(json.dumps(facts, indent=2))
     else:
@@ -46,7 +60,7 @@ def _print(facts: dict[str, Any]) -> None:
     ):
         if facts.get(key):
             print_line(console, line.format_map(facts))
-    if facts["analog"]:
+    if facts.get("analog"):
         console.print()
         rows = [_analog_row(number, channel) for number, channel in enumerate(facts["analog"], 1)]
         print_table(console, ("No.", "Channel", "RMS", "Unit", "Values", "Played as"), rows)
@@ -56,8 +70,30 @@ def _print(facts: dict[str, Any]) -> None:
         print_line(console, f"{len(changing)} of {len(digital)} digital channels change.")
         if changing:
             print_table(console, ("Digital channel", "Starts", "Changes at (s)"), map(_digital_row, changing))
+    for line, headings, rows in _scl_tables(facts) if "ieds" in facts else _capture_tables(facts):
+        console.print()
+        print_line(console, line)
+        if rows:
+            print_table(console, headings, rows)
     for warning in facts["warnings"]:
         print_line(console, f"Warning: {warning}")
+
+
+def _capture_tables(facts: dict[str, Any]) -> Iterator[_Table]:
+    if rows := [
+        [each["gocb_ref"], f"{each['app_id']:#06x}", str(each["members"]), _times(each["changes_s"])]
+        for each in facts.get("goose", ())
+    ]:
+        yield "GOOSE, timed from the first frame:", ("gocbRef", "APPID", "Members", "New stNum at (s)"), rows
+
+
+def _scl_tables(facts: dict[str, Any]) -> Iterator[_Table]:
+    counts = f"{len(facts['goose'])} GOOSE block(s) and {len(facts['streams'])} stream(s) have an address"
+    yield f"IEDs: {', '.join(facts['ieds']) or 'none'}. {counts}.", (), []
+    for each in (*facts["goose"], *facts["streams"]):
+        name = f"GOOSE {each['gocb_ref']}" if "gocb_ref" in each else f"Sampled Values {each['sv_id']}"
+        line = "{0} of {ied}: APPID {app_id:#06x}, to {mac}, confRev {conf_rev}".format(name, **each)
+        yield line, ("Member", "Name", "Type"), [list(part.values()) for part in each["parts"]]
 
 
 def _analog_row(number: int, channel: dict[str, Any]) -> list[str]:
@@ -69,6 +105,10 @@ def _analog_row(number: int, channel: dict[str, Any]) -> list[str]:
 
 
 def _digital_row(channel: dict[str, Any]) -> list[str]:
-    times = [f"{at_s:.4f}" for at_s in channel["changes_s"][:MOST_CHANGES]]
-    more = len(channel["changes_s"]) - len(times)
-    return [channel["name"], str(channel["initial"]), ", ".join(times) + f" and {more} more" * bool(more)]
+    return [channel["name"], str(channel["initial"]), _times(channel["changes_s"])]
+
+
+def _times(times_s: list[float | None]) -> str:
+    times = ["?" if at_s is None else f"{at_s:.4f}" for at_s in times_s[:MOST_CHANGES]]
+    more = len(times_s) - len(times)
+    return ", ".join(times) + f" and {more} more" * bool(more)

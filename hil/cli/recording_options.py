@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 def add_options(parser: argparse.ArgumentParser, *, playing: bool = True) -> None:
     """Add the INPUT positional, as `args.input`, and the flags that say how to read it."""
     parser.add_argument(
-        "input", metavar="INPUT", help="COMTRADE, an SEL event file, or a table of samples or of frequency"
+        "input",
+        metavar="INPUT",
+        help="COMTRADE, an SEL event file, a table of samples or of frequency, or a network capture"
+        + ", or SCL" * (not playing),
     )
     if playing:
         parser.add_argument(
@@ -45,6 +48,7 @@ def add_options(parser: argparse.ArgumentParser, *, playing: bool = True) -> Non
         choices=(50, 60),
         help="the base of a frequency in per unit, or of a deviation",
     )
+    group.add_argument("--stream", metavar="SVID", help="of a capture's Sampled Values (default: the first)")
     group.add_argument("--encoding", help="the file's code page, if its names come out garbled")
     if not playing:
         return
@@ -81,6 +85,7 @@ def load(args: argparse.Namespace, relay: "Relay", *, only_needed: bool = False)
         only_needed=only_needed and bool(needed),
         window_s=_window_s(args.window),
         encoding=args.encoding,
+        stream=args.stream,
     )
 
 

@@ -12,11 +12,14 @@ from hil.cli.running import seed
 from hil.clock import RealClock
 from hil.errors import InputError
 from hil.runner.safety import stop_on_signals
-from hil.tomlfile import read_toml
+from hil.tomlfile import MOST_BYTES, read_toml
 from instruments.benchfile import to_toml
 from instruments.sim.bench import SimulatedBench, parse_bench_text
 from instruments.sim.panel import SimulatedPanel
 from instruments.sim.rig import MISWIRINGS
+from profiles.files.text import read_text
+
+_HEADING = "# Good while this `hil sim serve` runs."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,12 +45,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     serve.add_argument("--seed", type=seed, default=0, metavar="N", help="for whatever is random (default 0)")
     add_relay_options(serve)
+    wire = serve.add_argument_group("sim:digital on a real network, with nothing else on it")
+    wire.add_argument("--interface", metavar="NAME", help="the port that the simulated relay is on")
+    wire.add_argument("--bench-interface", metavar="NAME", help="the port at the cable's other end")
+    wire.add_argument("--max-delay", metavar="TIME", help='that the relay allows a sample (default "3 ms")')
 
 
 def run(args: argparse.Namespace) -> int:
     _refuse_to_replace_other_file(args.bench_out)
     with contextlib.suppress(KeyboardInterrupt), stop_on_signals(), _simulate(args) as sim:
-        _write_whole(args.bench_out, f"# Good while this `hil sim serve` runs.\n{to_toml(sim.tables)}")
+        _write_whole(args.bench_out, f"{_HEADING}\n{to_toml(sim.tables)}")
         print(f"Serving a simulated bench; use --bench {args.bench_out}. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(0.2)  # a signal that lands on a server's thread does not end a sleep
@@ -64,6 +71,11 @@ def _simulate(args: argparse.Namespace) -> SimulatedBench | SimulatedPanel:
         "clock": RealClock(),
         "miswiring": MISWIRINGS.get(args.miswire),
     }
+    if args.interface or args.bench_interface or args.max_delay:
+        if keywords.get("source") != "digital" or not (args.interface and args.bench_interface):
+            raise InputError("a real network needs --bench sim:digital, --interface and --bench-interface")
+        source = {"interface": args.bench_interface, "max_delay": args.max_delay or "3 ms"}
+        keywords["options"] = {"interface": args.interface, "source": source}
     if args.together:
         return SimulatedPanel(approved, actual={relay.name: relay for relay in actual}, **keywords)
     relay = one_relay(approved, args.name, args.settings)
@@ -76,7 +88,7 @@ def _refuse_to_replace_other_file(path: Path) -> None:
     if not path.exists() or (path.is_file() and not path.stat().st_size):
         return
     with contextlib.suppress(InputError):
-        if read_toml(path).get("simulated") is True:
+        if read_toml(path).get("simulated") is True or read_text(path, MOST_BYTES).startswith(_HEADING):
             return
     raise InputError(f"{path} is not a simulated bench's file, so it is kept; choose another --bench-out")
 

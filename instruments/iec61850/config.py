@@ -31,17 +31,19 @@ def _member(written: object) -> str:
 
 def _ratio(written: object) -> object:
     if isinstance(written, str):
-        numbers = re.fullmatch(r"\s*(\d+\.?\d*)\s*[:/]\s*(\d+\.?\d*)\s*", written)
-        if not (numbers and float(numbers[2])):
+        numbers = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:[:/]\s*(\d+\.?\d*)\s*)?", written)
+        if not (numbers and float(numbers[2] or 1)):
             raise ValueError(f'{written!r} is not a ratio; write it like 240 or "1200:5"')
-        return float(numbers[1]) / float(numbers[2])
+        return float(numbers[1]) / float(numbers[2] or 1)
     return written
 
 
 def _app_id(written: object) -> object:
-    if isinstance(written, str):  # "4000" is hexadecimal in SCL, and nobody could tell here
-        raise ValueError("write it without quotes, and with 0x if it is hexadecimal, as in 0x4000")
-    return written
+    if not isinstance(written, str):
+        return written
+    if not re.fullmatch(r"0[xX][0-9A-Fa-f]{1,4}", written):  # "4000" is hexadecimal in SCL
+        raise ValueError("write it with 0x if it is hexadecimal, as in 0x4000, or else without quotes")
+    return int(written, 16)
 
 
 Member = Annotated[str, BeforeValidator(_member)]

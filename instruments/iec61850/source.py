@@ -28,6 +28,9 @@ _LEAD_S = 0.02  # between deciding on frames and sending the first
 _PREPARING_SHARE = 0.01  # of a shot's length, to make its frames and hand them over
 _LEADS = 8  # each twice as long as the last
 _PATIENCE = 10  # times `recovery`, that a shot waits for an unbroken stream
+_AFTERWARDS = (
+    "After testing, switch the relay's simulation mode off: it does not return to its merging unit by itself."
+)
 _DEAD_BUS = Program.steady(4.0, 60, 0)
 
 _Part = tuple[Frames, int]  # frames, and how many to send from them, going round and round
@@ -58,6 +61,7 @@ class SampledValues:
         # The first sample of a frame waits for the last.
         start_s = config.network_delay_s + (config.asdus - 1) / config.rate_hz
         self.accuracy = SourceAccuracy(config.frequency_accuracy_hz, config.amplitude_accuracy_pct, start_s)
+        self.afterwards = _AFTERWARDS * config.simulation  # what the operator must do once the run is over
         self.latest: Shot | None = None
         self._rivals = Rivals(self.network, self._stream)
         self._sender: Peer | None = None

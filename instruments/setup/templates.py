@@ -1,15 +1,13 @@
 """Commented bench files to start from. They name no address until someone fills one in."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from hil.errors import InputError
 from hil.relay import Relay
+from instruments.setup.digital import digital_source, digital_timer
 from instruments.setup.kinds import SOURCES
 from instruments.setup.panel import deal_inputs, outputs_to_watch
-from instruments.setup.toml_text import toml_inline, toml_key
-
-PLACEHOLDER = "FILL-IN"
+from instruments.setup.toml_text import PLACEHOLDER, toml_inline, toml_key
 
 _HEAD = f"""\
 # A relay-hil bench. Replace each {PLACEHOLDER}, then run: hil bench check RELAY --bench THIS_FILE
@@ -27,8 +25,8 @@ _CALIBRATION = """\
 # calibration_due = 2026-03-01
 """
 
-# A function makes the tables from the options that its kind of bench takes.
-_SOURCES: dict[str, str | Callable[..., str]] = {
+_SOURCES = {
+    "digital": digital_source(),
     "keysight": f"""\
 [source]
 driver = "keysight-33500"
@@ -149,21 +147,19 @@ _LINKS = {
 
 
 def template(
-    source: str = "keysight", link: str | None = "sel-351", counter: bool = True, **options: Any
+    source: str = "keysight", link: str | None = "sel-351", counter: bool = True, filled: str = ""
 ) -> str:
-    parts = [_HEAD, _source(source, options), *[_CMC_INPUTS] * (source == "omicron")]
-    return "\n".join(parts + _watchers(source, link, counter, "timer", "relay"))
+    """`filled` is a digital bench's source and timer, if an SCL file gave them."""
+    parts = [_HEAD, _SOURCES[source], *[_CMC_INPUTS] * (source == "omicron")]
+    watchers = _watchers(source, link, counter, "timer", "relay")
+    return "\n".join([_HEAD, filled, *watchers[1:]] if filled else parts + watchers)
 
 
 def panel_template(
     relays: Sequence[Relay], source: str = "keysight", link: str | None = "sel-351", counter: bool = True
 ) -> str:
     """The source's own inputs are dealt out while they last; the other relays have only their links."""
-    if SOURCES[source].own_timer and not SOURCES[source].inputs:
-        raise InputError(
-            f"there is no panel template for {source}; write one for a single relay, and add to it"
-        )
-    parts = [_HEAD, _source(source, {}), _PANEL]
+    parts = [_HEAD, _SOURCES[source], _PANEL]
     dealt = deal_inputs([outputs_to_watch(relay) for relay in relays], SOURCES[source].inputs)
     for relay, inputs in zip(relays, dealt, strict=True):
         table = f"panel.relays.{toml_key(relay.name)}"
@@ -177,13 +173,8 @@ def panel_template(
     return "\n".join(parts)
 
 
-def _source(source: str, options: dict[str, Any]) -> str:
-    tables = _SOURCES[source]
-    return tables if isinstance(tables, str) else tables(**options)
-
-
 def _watchers(source: str, link: str | None, counter: bool, timer_table: str, link_table: str) -> list[str]:
-    parts = []
+    parts = [digital_timer(timer_table)] if source == "digital" else []
     if counter and not SOURCES[source].own_timer:
         edge = "falling" if source == "ametek" else "rising"
         parts.append(_TIMER.format(table=timer_table, placeholder=PLACEHOLDER, edge=edge) + _CALIBRATION)

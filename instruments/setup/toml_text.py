@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
+PLACEHOLDER = "FILL-IN"  # in a template, for what only the user knows
+
 
 def to_toml(tables: Mapping[str, Any]) -> str:
     """Bench-file tables as text. Whatever lies below a top table's own tables is written inline."""

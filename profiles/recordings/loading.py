@@ -11,6 +11,7 @@ import numpy as np
 from profiles.errors import InputError
 from profiles.program import Stimulus
 from profiles.recordings import cev, comtrade
+from profiles.recordings.capture import Capture, is_capture
 from profiles.recordings.channels import CURRENT, VOLTAGE, Match, kind_of, match_channels
 from profiles.recordings.lead_in import first_state
 from profiles.recordings.phasors import as_series_if_phasors
@@ -18,6 +19,7 @@ from profiles.recordings.recording import METER, TIME, Floats, FrequencySeries, 
 from profiles.recordings.resampling import on_even_grid
 from profiles.recordings.series import series_program
 from profiles.recordings.tabular import read_tabular
+from profiles.substation.scl import is_scl
 from profiles.waveform import CURRENTS, VOLTAGES, Waveform
 
 _LARGEST_SAMPLE = 1e9
@@ -54,9 +56,19 @@ def read_recording(
     encoding: str | None = None,
     frequency_unit: str | None = None,
     nominal_hz: float | None = None,
+    stream: str | None = None,
 ) -> Recording | FrequencySeries:
-    """Read COMTRADE, an SEL event, or a table of samples or of frequency, in the file's own units."""
+    """Read COMTRADE, an SEL event, a capture, or a table of samples or of frequency, in its own units.
+
+    `stream` is the svID to take from a capture, if not its first.
+    """
     path, hints = Path(path), Hints(mapping or {}, frequency_unit, nominal_hz)
+    if is_capture(path):
+        return Capture(path).recording(stream)
+    if stream is not None:
+        raise InputError(f"{path}: is not a capture of Sampled Values, so it has no stream; drop --stream")
+    if is_scl(path):
+        raise InputError(f"{path}: is an SCL file, which holds no waveform; `hil inspect` shows what it has")
     if path.suffix.lower() in comtrade.SUFFIXES and not _is_lone_table(path, hints):
         return as_series_if_phasors(comtrade.read_comtrade(path, encoding=encoding), hints)
     if path.suffix.lower() == ".cev" or cev.starts_as_cev(path):
@@ -85,6 +97,7 @@ def load_stimulus(
     rotation: Literal["ABC", "ACB"] = "ABC",
     frequency_unit: str | None = None,
     base_hz: float | None = None,
+    stream: str | None = None,
 ) -> Loaded:
     """Read a recording for a relay with these nominal values and this rotation.
 
@@ -103,7 +116,12 @@ def load_stimulus(
     else:
         base_hz = base_hz or nominal_hz
         source = read_recording(
-            path, mapping=mapping, encoding=encoding, frequency_unit=frequency_unit, nominal_hz=base_hz
+            path,
+            mapping=mapping,
+            encoding=encoding,
+            frequency_unit=frequency_unit,
+            nominal_hz=base_hz,
+            stream=stream,
         )
     part = _part(source, window_s)
     warnings = list(source.warnings)

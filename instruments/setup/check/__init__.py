@@ -11,6 +11,7 @@ from hil.relay import Relay
 from hil.runner.safety import exclusive, stop_on_signals
 from instruments.setup.check.finding import Finding
 from instruments.setup.check.levels import check_levels
+from instruments.setup.check.pacing import check_pacing
 from instruments.setup.check.trip_circuit import check_trip_circuit
 
 __all__ = ["Finding", "check_bench", "check_panel"]
@@ -56,7 +57,11 @@ def check_panel(
         if passes(lambda bench, _: _identify({"timer": bench.timer, "relay": bench.link}, opened, cleanup)):
             if not may_energise():
                 add([Finding("wiring", "skipped", "Nothing was energised, so the wiring is unproved.")])
-            elif passes(lambda bench, relay: _guarded("levels", check_levels(bench, relay))):
+                return findings
+            add(_guarded("this computer", check_pacing(benches[relays[0].name], relays[0])))
+            if all(finding.status != "problem" for finding in findings) and passes(
+                lambda bench, relay: _guarded("levels", check_levels(bench, relay))
+            ):
                 passes(lambda bench, relay: _guarded("trip circuit", check_trip_circuit(bench, relay)))
     return findings
 

@@ -25,8 +25,8 @@ _MARKS = (1.0, 0.8, 0.6)  # a different level on each phase shows where each one
 
 def _meter(bench: Bench, link: RelayLink, stimulus: Stimulus) -> Metering:
     with loaded(bench, stimulus):
-        ends_s = bench.clock.now_s() + stimulus.duration_s
-        bench.source.start()
+        called_s = bench.clock.now_s()
+        ends_s = min(bench.source.start() or [called_s]) + stimulus.duration_s
         bench.clock.sleep(_SETTLING_S)
         metering = link.meter()
         if bench.clock.now_s() > ends_s:

@@ -8,9 +8,11 @@ from hil.record.entries import Observation
 from hil.relay import Relay
 from hil.runner.bench_player import BenchPlayer
 from hil.runner.expectation import Expectations
+from hil.runner.player import Spoiled
 from hil.runner.proof import proof_shot
 from hil.runner.shot import Pace, Shot
 from hil.runner.supply import START_UP_S
+from instruments.iec61850.timer import GooseTimer
 from instruments.setup.check.finding import Finding
 from profiles.program import Program
 
@@ -80,16 +82,22 @@ class _Circuit:
         times = [(time_s, name) for name in names if (time_s := expected[name].latest_s) is not None]
         return min(times)[1] if times and min(times)[0] < shot.stimulus.duration_s else None
 
-    def _play(self, shot: Shot) -> Observation:
+    def _play(self, shot: Shot, repeats: int = 4) -> Observation:
         try:
             return self.player.play(
                 replace(shot, pace=_PATIENT), self._expectations.band(shot, shot.element)
             )[0]
+        except Spoiled as fault:
+            if fault.reconnect or not repeats:
+                raise
+            return self._play(shot, repeats - 1)  # the source itself found a flaw in it
         finally:
             self.player.make_safe()  # a source that holds its voltage would leave it on
 
     def _why_not(self, program: Program, step: str, seen: Observation, relay_tripped: bool) -> str:
         bench = self._bench
+        if isinstance(bench.timer, GooseTimer):
+            return _why_no_goose(step, seen, relay_tripped)
         if seen.closed_before:
             advice = "check its polarity (it must be normally open), and reset the relay if it latches"
             return f"The contact was closed already before {step}: {advice}."
@@ -117,3 +125,16 @@ class _Circuit:
             return False
         closing = self._play(Shot("recovery", longer, until="end")).contact
         return closing is not None and closing.value > program.duration_s
+
+
+def _why_no_goose(step: str, seen: Observation, relay_tripped: bool) -> str:
+    if relay_tripped or seen.closed_before:
+        found = (
+            f"was true already before {step}" if seen.closed_before else "stayed false as the relay tripped"
+        )
+        return f"The GOOSE member that is timed {found}: check that it is the trip, and does not latch."
+    return (
+        f"No trip came by GOOSE on {step}. If the relay shows a trip, the wrong member is timed. If it meters "
+        "nothing, check sv_id, app_id, mac, conf_rev, the VLAN and its simulation mode. If it meters but is "
+        "blocked, check its test mode, the ratios and the key 'synchronised'."
+    )

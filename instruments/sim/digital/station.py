@@ -2,10 +2,14 @@
 
 from typing import Any
 
+from hil.errors import InputError
+from hil.tomlfile import validate
+from instruments.iec61850.config import StreamConfig
 from instruments.sim.digital.loopback import ProcessBus, StationBus
 from instruments.sim.digital.publisher import Publisher
 from instruments.sim.digital.stalls import Stalls
 from instruments.sim.digital.subscriber import Subscribed, Subscriber
+from instruments.sim.digital.wire import LEAST_TIME_TO_LIVE_S, OnTheWire
 from instruments.sim.levels import CT_RATIO, PT_RATIO
 from instruments.sim.station import Site, Station
 from profiles.substation.frames import mac_text
@@ -15,8 +19,13 @@ _SAMPLES_A_CYCLE = 80
 
 
 def digital_station(site: Site) -> Station:
-    """Options: `stalls`, a `Stalls`; and `source`, keys that replace those of the bench file's [source]."""
+    """Over loopback, unless the option `interface` names the relays' port.
+
+    The option `stalls` is a `Stalls`; `source` has keys that replace those of the bench file's [source].
+    """
     stream, source = _stream(site)
+    if "interface" in site.options:
+        return _on_the_wire(site, stream, source)
     publishers = [Publisher(site, place) for place in range(len(site.members))]
     bus = site.keep(ProcessBus(site.rig, Subscriber(stream), site.options.get("stalls") or Stalls()))
     for place, (member, publisher) in enumerate(zip(site.members, publishers, strict=True)):
@@ -24,6 +33,21 @@ def digital_station(site: Site) -> Station:
         publisher.seat["timer"] |= {"simulator": address} | site.timeout("timer")
     source |= {"simulator": bus.address} | site.timeout("source")
     return Station({"source": source}, [bus], seats=[publisher.seat for publisher in publishers])
+
+
+def _on_the_wire(site: Site, stream: Subscribed, source: dict[str, Any]) -> Station:
+    wrong, interface = site.rig.miswiring, site.options["interface"]
+    if wrong.gain != 1 or wrong.reversed or wrong.open_lead or wrong.relay_silent:
+        raise InputError("that miswiring is simulated only over loopback; leave out --interface")
+    keys = {key: value for key, value in source.items() if key != "driver"}
+    config = validate(StreamConfig, keys, "the simulated bench")
+    if config.interface == interface:
+        raise InputError("a port does not hear its own frames; name the two ends of a cable or a veth pair")
+    publishers = [Publisher(site, place, LEAST_TIME_TO_LIVE_S) for place in range(len(site.members))]
+    wire = site.keep(OnTheWire(site, interface, Subscriber(stream), publishers, config.max_delay_s))
+    # Frames on a real port are never sent without asking. The relay's GOOSE says that it is simulated.
+    tables = {"simulated": False, "source": source}
+    return Station(tables, [wire], seats=[publisher.seat for publisher in publishers])
 
 
 def _stream(site: Site) -> tuple[Subscribed, dict[str, Any]]:

@@ -1,0 +1,203 @@
+"""The tables of a digital bench, filled in from the relay's SCL file as far as that goes."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from hil.errors import InputError
+from hil.phrases import printable
+from instruments.setup.toml_text import PLACEHOLDER, toml_inline
+from profiles.substation.scl import ControlBlock, Part, Scl
+
+_UNKNOWN = f'"{PLACEHOLDER}"'
+_MOST_LISTED = 200
+_PHASES = {"L1": "a", "L2": "b", "L3": "c", "A": "a", "B": "b", "C": "c", "N": "n"}
+
+_SOURCE = f"""\
+[source]  # Frames on a live bus can trip real breakers. Connect the relay to this computer alone.
+driver = "sampled-values"
+interface = {_UNKNOWN}  # the network port, such as "eth1"; on Windows, the adapter's description
+{{stream}}\
+pt_ratio = {_UNKNOWN}  # as set in the relay, such as 600 or "69000:115"; samples are primary
+ct_ratio = {_UNKNOWN}
+# simulation = true  # the simulation bit; false only for a relay that has no simulation mode
+# synchronised = "none"  # or "local" or "global", for a relay that blocks without it
+# max_delay = "3 ms"  # a shot with a later frame is played again
+# recovery = "5.5 s"  # of unbroken stream before a shot
+# listen = "1 s"  # for another sender of this stream, before sending
+# network_delay = "0.2 ms"  # the most that cards and switches add
+"""
+_ANY_STREAM = f"""\
+sv_id = {_UNKNOWN}  # the relay drops a stream unless these four are the ones that it subscribes to
+app_id = {_UNKNOWN}  # such as 0x4000
+mac = {_UNKNOWN}  # such as "01-0C-CD-04-00-00"
+conf_rev = 1
+# vlan_id = 0  # left out, frames have no VLAN tag
+sample_rate = {_UNKNOWN}  # 9-2LE: "4000 Hz" at 50 Hz, "4800 Hz" at 60 Hz
+# asdus = 1  # samples in a frame; 2 for IEC 61869-9 at "4800 Hz"
+# channels = ["ia", "ib", "ic", "in", "va", "vb", "vc", "vn"]
+"""
+_TIMER = """\
+[{table}]  # the relay's GOOSE; members count from 1
+driver = "goose"
+{block}\
+# interface = "eth2"  # if the GOOSE is on another port than the samples
+# heartbeat = "12 s"  # the longest wait for a frame
+# bits.UF1 = {{ pickup = 3, trip = 5 }}  # each element's own members, to tell the elements apart
+"""
+_ANY_BLOCK = f"""\
+gocb_ref = {_UNKNOWN}  # such as "IEDLD0/LLN0$GO$Trips"; `hil inspect` shows it from a capture
+conf_rev = {_UNKNOWN}
+trip = {_UNKNOWN}  # the member that trips the breaker, such as 1
+"""
+
+
+def digital_source() -> str:
+    return _SOURCE.format(stream=_ANY_STREAM)
+
+
+def digital_timer(table: str) -> str:
+    return _TIMER.format(table=table, block=_ANY_BLOCK)
+
+
+def tables_from_scl(
+    path: Path, *, goose: str | None = None, trip: str | None = None, stream: str | None = None
+) -> tuple[str, list[str]]:
+    """[source] and [timer], and lines that say what is left for the user to choose."""
+    scl, choices = Scl(path), list[str]()
+    blocks = _named(scl, scl.goose, goose, "--goose")
+    signals = [(block, part) for block in blocks for part in scl.parts(block) if part.kind in ("BOOLEAN", "")]
+    if trip is not None:
+        block, part = _the_trip(scl, signals, trip)
+        blocks, member = [block], f"{_member(part)}  # {_comment(part.name)}"
+    else:
+        member = f"{_UNKNOWN}  # one of the members below"
+    if len(blocks) == 1:
+        listed = _listed(
+            f"  {_member(part):>7}  {part.name}" for block, part in signals if block is blocks[0]
+        )
+        listed = listed or ["  (none of its members is true or false)"]
+        timer = f"{_block_keys(blocks[0])}trip = {member}\n{_comments(listed)}"
+        choices += ["Say which member is the trip, with --trip or in the file:", *listed] * (trip is None)
+    else:
+        listed = _listed(_goose_lines(blocks, signals))
+        timer = _ANY_BLOCK + _comments(listed)
+        choices += [
+            "Choose the relay's GOOSE block with --goose, and the member that is the trip with --trip:"
+            if blocks
+            else f"{path} has no GOOSE block with an address; make the relay publish its trip.",
+            *listed,
+        ]
+    streams = _streams(scl, blocks, stream)
+    if len(streams) == 1:
+        source = _stream_keys(scl, streams[0])
+    else:
+        listed = _listed(f"  {each.reference} of {each.ied}" for each in streams)
+        source = _ANY_STREAM + _comments(listed)
+        choices += [
+            "Choose the stream that the relay subscribes to with --stream:"
+            if streams
+            else f"{path} has no stream with an address; the substation's SCD file has the merging unit's.",
+            *listed,
+        ]
+    text = _SOURCE.format(stream=source) + "\n" + _TIMER.format(table="timer", block=timer)
+    return text, list(map(printable, choices))
+
+
+def _named(scl: Scl, blocks: list[ControlBlock], name: str | None, flag: str) -> list[ControlBlock]:
+    """By the whole reference, the block's own name, which needs no `$` in a shell, or the IED."""
+    if name is None:
+        return blocks
+    found = [each for each in blocks if name in (each.reference, each.reference.split("$")[-1], each.ied)]
+    if not found:
+        known = ", ".join(repr(each.reference) for each in blocks[:12]) or "none with an address"
+        raise InputError(f"{flag} {name!r}: {scl.path} has no such control block; it has {known}")
+    return found
+
+
+def _the_trip(scl: Scl, signals: Sequence[tuple[ControlBlock, Part]], trip: str) -> tuple[ControlBlock, Part]:
+    found = [(block, part) for block, part in signals if trip in (part.place, part.name)]
+    if len(found) > 1:
+        known = ", ".join(dict.fromkeys(repr(block.reference) for block, _ in found[:12]))
+        raise InputError(f"--trip {trip!r} is in several places of {known}; give its number, and --goose")
+    if not found:
+        known = ", ".join(f"{part.place} ({part.name!r})" for _, part in signals[:12]) or "none"
+        raise InputError(f"--trip {trip!r}: the members in {scl.path} that are true or false are {known}")
+    return found[0]
+
+
+def _streams(scl: Scl, blocks: Sequence[ControlBlock], name: str | None) -> list[ControlBlock]:
+    streams = _named(scl, scl.streams, name, "--stream")
+    publishers = scl.subscriptions.get(blocks[0].ied, set()) if len(blocks) == 1 else set()
+    return [each for each in streams if each.ied in publishers] or streams
+
+
+def _goose_lines(
+    blocks: Sequence[ControlBlock], signals: Sequence[tuple[ControlBlock, Part]]
+) -> Iterable[str]:
+    for block in blocks:
+        yield f"  {block.reference}: APPID {block.address.app_id:#06x}, confRev {block.conf_rev}"
+        yield from (f"  {_member(part):>7}  {part.name}" for owner, part in signals if owner is block)
+
+
+def _block_keys(block: ControlBlock) -> str:
+    return (
+        f"gocb_ref = {toml_inline(block.reference)}\n"
+        f"app_id = {block.address.app_id:#06x}  # sent to {block.address.mac}\n"
+        f"conf_rev = {block.conf_rev}\n"
+    )
+
+
+def _stream_keys(scl: Scl, stream: ControlBlock) -> str:
+    address, rate = stream.address, stream.rate
+    lines = [
+        f"sv_id = {toml_inline(stream.reference)}",
+        f"app_id = {address.app_id:#06x}",
+        f'mac = "{address.mac}"',
+        f"conf_rev = {stream.conf_rev}",
+        "# vlan_id = 0" if address.vlan_id is None else f"vlan_id = {address.vlan_id}",
+        f"vlan_priority = {4 if address.vlan_priority is None else address.vlan_priority}",
+        f'sample_rate = "{rate} Hz"'
+        if stream.per_second
+        else f'sample_rate = {_UNKNOWN}  # "{50 * rate} Hz" at 50 Hz, "{60 * rate} Hz" at 60 Hz',
+        f"asdus = {stream.asdus}",
+    ]
+    values = [part.name for part in scl.parts(stream) if part.kind != "Quality" and part.name[-2:] != ".q"]
+    if values:
+        names = _channels(values)
+        lines += ['channels = [  # guessed from these names, so check them; "none" sends zero']
+        lines += [f'  "{name}",  # {_comment(value)}' for name, value in zip(names, values, strict=True)]
+        lines += ["]"]
+    return "\n".join(lines) + "\n"
+
+
+def _channels(values: Sequence[str]) -> list[str]:
+    """By the phase in a node's prefix, as in L2TCTR1 or I01BTCTR2; or else in the order a, b, c, n."""
+    names: list[str] = []
+    for value in values:
+        found = re.search(r"(L[123]|[ABCN])?T([CV])TR\d*\.", value)
+        if not found:
+            names.append(PLACEHOLDER)
+            continue
+        kind = "i" if found[2] == "C" else "v"
+        wanted = [kind + phase for phase in _PHASES.get(found[1], "abcn")]
+        names.append(next((name for name in wanted if name not in names), "none"))
+    return names
+
+
+def _member(part: Part) -> str:
+    return part.place if part.place.isdecimal() else f'"{part.place}"'
+
+
+def _listed(lines: Iterable[str]) -> list[str]:
+    found = list(lines)
+    more = len(found) - _MOST_LISTED
+    return found[:_MOST_LISTED] + [f"  and {more} more, which `hil inspect` shows"] * (more > 0)
+
+
+def _comment(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def _comments(lines: Iterable[str]) -> str:
+    return "".join(f"#{_comment(line)}\n" for line in lines)
