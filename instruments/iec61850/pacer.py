@@ -24,6 +24,7 @@ from instruments.iec61850.system import hurry, open_port
 _PRIORITY = 40  # below the kernel's interrupt threads
 _BIN_US, _BINS = 2, 1000
 _LONGEST_SLEEP_S = 0.01
+_STALE_S = 0.4  # any later, and its smpCnt could be taken for the next second's
 
 
 class _Passage(NamedTuple):
@@ -82,8 +83,8 @@ class Pacer:
                 time.sleep(min(left_s, _LONGEST_SLEEP_S))
 
     def _send(self, frame: bytes, at_s: float, now_s: float) -> int:
-        """Gives the lateness. A frame that is too late to be of use is left out."""
-        if now_s - at_s <= self._max_delay_s:
+        """Gives the lateness. A stale frame is left out."""
+        if now_s - at_s <= _STALE_S:
             try:
                 self._port.send(frame)
             except OSError as error:

@@ -92,7 +92,7 @@ class _Circuit:
                 raise
             return self._play(shot, repeats - 1)  # the source itself found a flaw in it
         finally:
-            self.player.make_safe()  # a source that holds its voltage would leave it on
+            self.player.supply.off()  # a source that holds its voltage would leave it on
 
     def _why_not(self, program: Program, step: str, seen: Observation, relay_tripped: bool) -> str:
         bench = self._bench

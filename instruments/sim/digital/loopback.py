@@ -96,7 +96,6 @@ class ProcessBus(_Server):
     def on_open(self, rate_hz: int, asdus: int, width: int, max_delay_s: float) -> Fields:
         self._sender = threading.get_ident()
         self._rate_hz, self._asdus, self._width = rate_hz, asdus, width
-        self._max_delay_s = min(max_delay_s, MAX_DELAY_S)
         return {}
 
     def on_play(self, first: int, parts: list[tuple[int, int]], frames: Frames) -> Fields:
@@ -105,6 +104,8 @@ class ProcessBus(_Server):
         rows, sample = frames.reshape(-1, self._width), first * self._asdus
         self._until_s = (first + sum(count for _, count in parts)) * self._asdus / self._rate_hz
         start_s = sample / self._rate_hz
+        if len(parts) > 1:  # a shot, and what is held after it
+            self._stalls.aim_at(start_s, parts[0][1] * self._asdus / self._rate_hz)
         if self.strikes("stall"):
             self._stalls.add(start_s + self.chance().uniform(0, 2), self.chance().uniform(0.004, 0.1))
         if self._rate_hz != self._subscriber.settings.rate_hz or not self._subscriber.wants(
@@ -116,9 +117,7 @@ class ProcessBus(_Server):
         counts, values = self._decoded(rows, parts)
         heard = counts == np.resize(np.roll(np.arange(self._rate_hz), -sample), len(counts))
         for from_s, until_s in self._stalls.between(start_s, self._until_s):
-            lost = (
-                math.ceil((at_s - start_s) * self._rate_hz) for at_s in (from_s, until_s - self._max_delay_s)
-            )
+            lost = (math.ceil((at_s - start_s) * self._rate_hz) for at_s in (from_s, until_s - MAX_DELAY_S))
             heard[slice(*(max(0, each) for each in lost))] = False
         self._subscriber.blank(sample, heard, values)
         channels = {name: row for name, row in zip(self._subscriber.names, values, strict=True) if row.any()}

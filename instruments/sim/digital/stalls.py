@@ -8,16 +8,24 @@ _SHORTEST_S, _LONGEST_S = 0.0005, 0.2
 
 
 class Stalls:
-    """They come at random, `per_s` a second, with lengths spread evenly on a logarithmic scale."""
+    """They come at random: `per_s` a second, and one more in the share `per_shot` of the shots.
 
-    def __init__(self, per_s: float = 0.0, seed: int = 0) -> None:
+    Their lengths are spread evenly on a logarithmic scale.
+    """
+
+    def __init__(self, per_s: float = 0.0, seed: int = 0, per_shot: float = 0.0) -> None:
         self._per_s, self._rng = per_s, random.Random(f"stalls {seed}")
+        self._per_shot = per_shot
         self._next_s: float | None = None
         self.spans_s: list[tuple[float, float]] = []
 
     def add(self, start_s: float, length_s: float | None = None) -> None:
         length_s = length_s or _SHORTEST_S * (_LONGEST_S / _SHORTEST_S) ** self._rng.random()
         insort(self.spans_s, (start_s, start_s + length_s))
+
+    def aim_at(self, start_s: float, duration_s: float) -> None:
+        if self._per_shot and self._rng.random() < self._per_shot:
+            self.add(start_s + self._rng.random() * duration_s)
 
     def between(self, from_s: float, until_s: float) -> list[tuple[float, float]]:
         if self._next_s is None:
