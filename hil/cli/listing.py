@@ -16,6 +16,7 @@ TASKS = {
             "sheet.xlsx --bench bench.toml --out runs/as-found",
         ),
         "qualify": ("run the qualification suites for every element of a relay", "relay.toml --bench sim"),
+        "identify": ("fit the model to the relay on the bench", "relay.toml --bench sim --out runs/fitted"),
         "replay": (
             "play a recording and compare the relay with the model",
             "event.cfg --relay relay.toml --bench sim",

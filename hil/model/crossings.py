@@ -48,11 +48,15 @@ def _pre_filtered(samples: Samples, nominal_hz: float, chain: Measurement) -> Sa
 
 
 def raw_frequency(
-    samples: Samples, nominal_hz: float, nominal_rms: float, chain: Measurement
+    samples: Samples, nominal_hz: float, nominal_rms: float, chain: Measurement, passes: int = 1
 ) -> tuple[Samples, Samples]:
-    """Sample numbers and raw frequencies, for samples at the nominal rate. NaN where the signal fades."""
-    per_cycle = chain.samples_per_cycle
-    filtered = _pre_filtered(samples, nominal_hz, chain)
+    """Sample numbers and raw frequencies, for samples at the nominal rate. NaN where the signal fades.
+
+    `passes` is how often the samples go through the pre-filter.
+    """
+    per_cycle, filtered = chain.samples_per_cycle, samples
+    for _ in range(passes):
+        filtered = _pre_filtered(filtered, nominal_hz, chain)
     ends, lengths = periods(filtered, per_cycle, both_ways=chain.crossings == "both")
     least = nominal_rms * chain.min_signal_pct / 100
     # Of a strong input with no fundamental, such as DC, the pre-filter leaves only rounding noise.
@@ -64,7 +68,7 @@ def raw_frequency(
     quiet = runs(abs(samples) < least)
     faded = quiet[quiet[:, 1] - quiet[:, 0] > quarter]
     lost = np.append(0, faded[:, 0] + quarter)  # the filters also start empty
-    refilled = np.append(0, faded[:, 1]) + 1.25 * per_cycle
+    refilled = np.append(0, faded[:, 1]) + (passes + 0.25) * per_cycle
     sound = ends - lengths >= refilled[np.searchsorted(lost, ends, "right") - 1]
     places = np.concatenate((ends[sound], lost))
     order = np.argsort(places, kind="stable")

@@ -1,6 +1,5 @@
 """The [fitted] table of a relay file: the ways of measuring that explain what one relay did on the bench."""
 
-from functools import cached_property
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,8 +9,11 @@ from hil.tomlfile import Table
 from hil.units import Hertz, HertzPerSecond, Percent, Seconds
 
 MOST_CANDIDATES = 32
-SAMPLES_PER_CYCLE = 32
 MOST_SECURITY_COUNTS = 8
+# What all candidates share. The counts make the settled past long enough for any of them.
+INPUTS = Measurement.model_construct(
+    samples_per_cycle=32, tracking=False, security_counts=MOST_SECURITY_COUNTS + 1
+)
 
 
 class Candidate(Table):
@@ -47,17 +49,13 @@ class Candidate(Table):
         self.chain.check(60)
         return self
 
-    @cached_property
+    @property
     def chain(self) -> Measurement:
         """The part that a [measurement] table can say."""
         shared = {key: value for key, value in self if key in Measurement.model_fields}
         if self.pre_filter == "double-cosine":
             shared["pre_filter"] = "cosine"
-        if self.block_voltage == "va":
-            shared["block_voltage"] = "input"
-        return Measurement().model_copy(
-            update=shared | {"samples_per_cycle": SAMPLES_PER_CYCLE, "tracking": False}
-        )
+        return INPUTS.model_copy(update=shared)
 
 
 class Fitted(Table):

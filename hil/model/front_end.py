@@ -11,6 +11,8 @@ from hil.errors import InputError
 from hil.model.crossings import periods
 from hil.model.estimators.cosine import cosine_taps
 from hil.model.filters import butterworth, interpolated, low_passed
+from hil.model.fitted import INPUTS
+from hil.model.measurement import Measurement
 from hil.model.ratings import Ratings
 from hil.model.signals import COMBINATIONS, channels_of, combined
 from profiles.waveform import Samples, Waveform
@@ -42,8 +44,10 @@ def _first_period(channels: Mapping[str, Samples], relay: Ratings, per_cycle: fl
 class FrontEnd:
     """Samples a waveform at any instants from `-lead_s` on. Channels are filtered once, when first read."""
 
-    def __init__(self, relay: Ratings, waveform: Waveform) -> None:
-        self.relay, self.chain = relay, relay.chain
+    def __init__(self, relay: Ratings, waveform: Waveform, chain: Measurement | None = None) -> None:
+        self.relay, self.chain = relay, chain or relay.chain
+        # The stages of a fitted model have inputs of their own, the same for every candidate.
+        self.of_stages = FrontEnd(relay, waveform, INPUTS) if relay.fitted and not chain else None
         self.duration_s, self.event_s = waveform.duration_s, waveform.event_s
         self._inputs, self._names = dict(waveform.channels), frozenset(waveform.channels)
         self._rate_hz = waveform.rate_hz

@@ -45,7 +45,7 @@ class Measurement(Table):
     rocof_filter: Literal["median", "mean"] = "median"
     rocof_points: int = Field(5, ge=1, le=32)
 
-    block_voltage: Literal["input", "lowest", "positive-sequence"] = "input"
+    block_voltage: Literal["input", "va", "lowest", "positive-sequence"] = "input"
     block_response_s: Seconds = Field(0.0, alias="block_response", ge=0, le=10)
 
     tracking: bool = True
@@ -121,7 +121,9 @@ class Measurement(Table):
 
     @property
     def block_input(self) -> str:
-        """The voltage that an undervoltage block on "input" watches."""
+        """The voltage that an undervoltage block on one input watches."""
+        if self.block_voltage == "va":
+            return "va"
         return self.frequency_input if self.frequency_input.startswith("v") else "v-clarke"
 
     @property

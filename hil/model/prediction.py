@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.model.chain import ModelSignals
-from hil.model.elements import AnyElement
+from hil.model.elements import AnyElement, FrequencyStage
 from hil.model.elements.base import Element, ElementResult, evaluate
 from hil.model.front_end import FrontEnd
 from hil.model.ratings import Ratings
@@ -34,7 +34,10 @@ class Prediction:
     def trace(self) -> dict[str, Samples]:
         """What the relay measures at each of its samples. A frequency of zero is no reading."""
         time_s = self.signals.time_s
-        hz = self.signals.system_frequency(time_s)
+        stages = self.signals.of_stages
+        hz = (
+            self.signals.system_frequency(time_s) if stages is self.signals else stages.frequency().at(time_s)
+        )
         hz[np.isnan(hz)] = 0.0
         levels = {f"{name}_rms": self.signals.magnitude(name) for name in VOLTAGES + CURRENTS}
         return {
@@ -61,7 +64,10 @@ def predict(relay: Settings, stimulus: Stimulus, *, sampling_phase: float = 0.0)
 
 
 def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
-    """The band of each enabled element's first trip, over sampling phase and the relay's tolerance."""
+    """The band of each enabled element's first trip, over sampling phase and the relay's tolerance.
+
+    The band of a fitted 81U or 81O stage is over the fit's candidates too.
+    """
     front_end = FrontEnd(relay, sampled(stimulus))
     elements = relay.enabled_elements
     keen, slow = ([element.shifted(relay, side) for element in elements] for side in (-1, 1))
@@ -74,6 +80,9 @@ def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
         signals = ModelSignals(front_end, phase)
         if not phase:
             nominal = evaluate(elements, signals)
+            for other in signals.by_candidate()[1:]:
+                early.append(evaluate(keen, other, blockers=slow))
+                late.append(evaluate(slow, other, blockers=keen))
         early.append(evaluate(keen, signals, blockers=slow))
         late.append(evaluate(slow, signals, blockers=keen))
     return {
@@ -87,13 +96,27 @@ def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
 def _band(
     element: Element, front_end: FrontEnd, nominal: ElementResult, variants: list[ElementResult]
 ) -> Expectation:
-    """A real relay may measure in no time, or take all the start time that its tolerance allows."""
     trips_s = [result.trip_s for result in (nominal, *variants) if result.trip_s is not None]
     if not trips_s:
         return Expectation(nominal, None, None)
-    own_s, allowed_s = element.start_times_s(front_end.relay)
+    sooner_s, later_s = _margins_s(element, front_end.relay)
     first_s = min(trips_s)
-    earliest_s = max(first_s - own_s, front_end.event_s if first_s >= front_end.event_s else 0.0)
-    latest_s = max(trips_s) + max(allowed_s - own_s, _LEAST_CONTACT_CYCLES / front_end.relay.nominal_hz)
+    earliest_s = max(first_s - sooner_s, front_end.event_s if first_s >= front_end.event_s else 0.0)
+    latest_s = max(trips_s) + later_s
     certain = len(trips_s) > len(variants) and latest_s < front_end.duration_s
     return Expectation(nominal, earliest_s, latest_s if certain else None)
+
+
+def _margins_s(element: Element, relay: Ratings) -> tuple[float, float]:
+    """How much sooner and later than the model a real relay may be, as it measures in its own way."""
+    hz, (own_s, allowed_s) = relay.nominal_hz, element.start_times_s(relay)
+    sooner_s = own_s
+    if isinstance(element, FrequencyStage):
+        if relay.fitted:
+            return relay.fitted.scatter_s, relay.fitted.scatter_s
+        if element.includes_start(relay):  # the cycle is for where the readings fall
+            delay_s = element.delay.seconds(hz)
+            return 1 / hz + max(own_s - delay_s, 0.0), 1 / hz + max(allowed_s - max(delay_s, own_s), 0.0)
+        if least := relay.tolerance.frequency_start_min:  # a deep step may be measured in half of it
+            sooner_s = max(own_s - least.seconds(hz) / 2, 0.0)
+    return sooner_s, max(allowed_s - own_s, _LEAST_CONTACT_CYCLES / hz)

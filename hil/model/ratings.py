@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from hil.model.fitted import Fitted
 from hil.model.measurement import Measurement
 from hil.tolerance import Tolerance
 
@@ -24,5 +25,8 @@ class Ratings(Protocol):
 
     @property
     def tolerance(self) -> Tolerance: ...
+
+    @property
+    def fitted(self) -> Fitted | None: ...
 
     def nominal(self, signal: str) -> float: ...

@@ -45,15 +45,29 @@ def _change(values: Samples, steps: int) -> Samples:
     return change
 
 
-def plausible(raw_hz: Samples, chain: Measurement) -> Flags:
-    """Eq. 3 to 5: a steady slope, or a small jitter."""
-    per_cycle = chain.readings_per_cycle
+def unsteadiness(raw_hz: Samples, per_cycle: int) -> tuple[Samples, Samples, Samples]:
+    """What eq. 3 to 5 limit: the slope and its change in a cycle, in Hz/s, and the jitter in Hz."""
     change_hz = _change(raw_hz, per_cycle)
-    slow = abs(change_hz) * raw_hz <= chain.max_rate_hz_per_s
-    linear = abs(_change(change_hz, per_cycle)) * raw_hz <= chain.max_rate_change_hz_per_s
     recent = _windows(raw_hz, (_JITTER_CYCLES - 1) * per_cycle + 1)
-    calm = recent.max(axis=0) - recent.min(axis=0) <= chain.max_jitter_hz
-    return np.asarray((slow & linear) | calm)
+    jitter_hz = recent.max(axis=0) - recent.min(axis=0)
+    return abs(change_hz) * raw_hz, abs(_change(change_hz, per_cycle)) * raw_hz, jitter_hz
+
+
+def plausible(raw_hz: Samples, chain: Measurement) -> Flags:
+    """A steady slope, or a small jitter."""
+    rate, rate_change, jitter_hz = unsteadiness(raw_hz, chain.readings_per_cycle)
+    steady = (rate <= chain.max_rate_hz_per_s) & (rate_change <= chain.max_rate_change_hz_per_s)
+    return np.asarray(steady | (jitter_hz <= chain.max_jitter_hz))
+
+
+def latest(flags: Flags) -> NDArray[np.intp]:
+    """For each place, the last one up to it whose flag is set; the first place if there is none."""
+    return np.maximum.accumulate(np.arange(len(flags)) * flags)
+
+
+def overdue_s(time_s: Samples, chain: Measurement) -> Samples:
+    """When each raw value stops being fresh."""
+    return np.minimum(np.append(time_s[1:], np.inf), time_s + 1 / chain.min_frequency_hz)
 
 
 def post_filtered(hz: Samples, restarts: Flags, chain: Measurement) -> Samples:
@@ -62,7 +76,7 @@ def post_filtered(hz: Samples, restarts: Flags, chain: Measurement) -> Samples:
         return hz
     points = chain.post_filter_points
     index = np.arange(len(hz))
-    oldest = np.maximum.accumulate(index * restarts)
+    oldest = latest(restarts)
     if chain.post_filter == "iir":
         from scipy.signal import lfilter
 
@@ -92,23 +106,31 @@ def readings(time_s: Samples, raw_hz: Samples, chain: Measurement) -> Readings:
 
     A raw NaN marks an instant at which the signal was found too weak to measure.
     """
-    sound = (raw_hz >= chain.min_frequency_hz) & (raw_hz <= chain.max_frequency_hz)  # eq. 2
-    raw_hz = np.where(sound, raw_hz, np.nan)
-    accepted = sound
+    in_range = (raw_hz >= chain.min_frequency_hz) & (raw_hz <= chain.max_frequency_hz)  # eq. 2
+    raw_hz = np.where(in_range, raw_hz, np.nan)
+    sound = accepted = in_range
     if chain.validation:
         sound = sound & plausible(raw_hz, chain)
         accepted = np.asarray(_windows(sound, chain.security_counts * chain.readings_per_cycle).all(axis=0))
     if not accepted.any():
         return Readings(np.zeros(1), np.full(1, np.nan), np.full(1, np.nan))
-    overdue_s = np.minimum(np.append(time_s[1:], np.inf), time_s + 1 / chain.min_frequency_hz)[accepted]
-    fresh_s = time_s[accepted]
+    stale_s, slopes = overdue_s(time_s, chain), np.where(accepted, rate_of_change(raw_hz, chain), np.nan)
+    if chain.after_hold == "slide":
+        begun = np.logical_or.accumulate(accepted)
+        taken = accepted | (in_range & begun & (time_s >= stale_s[latest(accepted)] + chain.hold_s))
+        restarts = np.diff(latest(~in_range)[taken], prepend=-1) > 0
+        fresh = in_range & begun  # a rejected value keeps the held reading alive
+        hz = post_filtered(raw_hz[taken], restarts, chain)[np.cumsum(taken)[fresh] - 1]
+    else:
+        fresh = accepted
+        hz = post_filtered(raw_hz[sound], np.append(True, ~sound[:-1])[sound], chain)[accepted[sound]]
+    fresh_s, stale_s = time_s[fresh], stale_s[fresh]
     next_s = np.append(fresh_s[1:], np.inf)
-    held, timed_out = overdue_s < next_s, overdue_s + chain.hold_s < next_s
-    hz = post_filtered(raw_hz[sound], np.append(True, ~sound[:-1])[sound], chain)[accepted[sound]]
+    held, timed_out = stale_s < next_s, stale_s + chain.hold_s < next_s
     # Each reading is followed, if the next is late, by a hold with no slope and then by a time-out.
     none = np.full(len(hz), np.nan)
     happens = np.column_stack((np.ones_like(held), held & (chain.hold_s > 0), timed_out))
-    instants = np.column_stack((fresh_s, overdue_s, overdue_s + chain.hold_s))[happens]
+    instants = np.column_stack((fresh_s, stale_s, stale_s + chain.hold_s))[happens]
     values = np.column_stack((hz, hz, none))[happens]
-    slopes = np.column_stack((rate_of_change(raw_hz, chain)[accepted], none, none))[happens]
+    slopes = np.column_stack((slopes[fresh], none, none))[happens]
     return Readings(np.append(-np.inf, instants), np.append(np.nan, values), np.append(np.nan, slopes))

@@ -47,6 +47,8 @@ class Signals(ABC):
     A name is a channel, or one of `COMBINATIONS`.
     """
 
+    output_delay_s = 0.0  # from a frequency stage's timer to its trip
+
     def __init__(self, relay: Ratings, start_s: float, end_s: float) -> None:
         self.relay, self.chain = relay, relay.chain
         self.start_s, self.end_s = start_s, end_s
@@ -64,6 +66,11 @@ class Signals(ABC):
 
     @abstractmethod
     def measure_frequency(self, name: str) -> Readings: ...
+
+    @property
+    def of_stages(self) -> Signals:
+        """What the 81U and 81O stages see. In a fitted model they have a chain of their own."""
+        return self
 
     @cached_property
     def instants_s(self) -> Samples:

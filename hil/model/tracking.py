@@ -14,15 +14,11 @@ def tracked_frequency(measured_hz: Samples, nominal_hz: float, chain: Measuremen
     target_hz = np.where(np.isnan(measured_hz), nominal_hz, measured_hz)
     target_hz = np.clip(target_hz, chain.tracking_min_hz, chain.tracking_max_hz)
     alpha, dead_band_hz = chain.tracking_gain(nominal_hz), chain.tracking_dead_band_hz
-    if dead_band_hz:
 
-        def update(now_hz: float, wanted_hz: float) -> float:
-            return now_hz + alpha * (wanted_hz - now_hz) if abs(wanted_hz - now_hz) > dead_band_hz else now_hz
+    def update(now_hz: float, wanted_hz: float) -> float:
+        return now_hz + alpha * (wanted_hz - now_hz) if abs(wanted_hz - now_hz) > dead_band_hz else now_hz
 
-        return np.fromiter(accumulate(target_hz.tolist(), update), float)
-    from scipy.signal import lfilter
-
-    return np.asarray(target_hz[0] + lfilter([alpha], [1, alpha - 1], target_hz - target_hz[0]))
+    return np.fromiter(accumulate(target_hz.tolist(), update), float)
 
 
 def sampling_instants(

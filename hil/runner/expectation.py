@@ -29,6 +29,9 @@ class Expectations:
             self._known[shot.stimulus_key] = expect(self._relay, shot.stimulus)
         return self._known[shot.stimulus_key]
 
+    def keep(self, shot: Shot, expected: Mapping[str, Expectation]) -> None:
+        self._known[shot.stimulus_key] = expected
+
     def band(self, shot: Shot, element: str | None) -> Band:
         """For one element, or for the trip output, which the first of them drives."""
         chosen = [

@@ -101,7 +101,7 @@ class FrequencyStage(_FrequencyElement):
         )
         return self._with_voltage(past, signals, source)
 
-    def _supervision_blocks(self, signals: Signals) -> Spans:
+    def supervision_blocks(self, signals: Signals) -> Spans:
         blocked = NEVER
         if self.block_below_current:
             least_a = self.block_below_current.secondary(signals.relay.nominal_a)
@@ -117,15 +117,28 @@ class FrequencyStage(_FrequencyElement):
         return blocked
 
     def picks_up(self, signals: Signals) -> Spans:
-        picked_up = self._past_pickup(signals)
+        picked_up = self._past_pickup(signals.of_stages)
         if self.voting:
             vote = spans.both if self.voting == "both" else spans.either
-            picked_up = vote(picked_up, self._past_pickup(signals, AUXILIARY_VOLTAGE))
-        return spans.unless(picked_up, self._supervision_blocks(signals)) if len(picked_up) else picked_up
+            picked_up = vote(picked_up, self._past_pickup(signals.of_stages, AUXILIARY_VOLTAGE))
+        return spans.unless(picked_up, self.supervision_blocks(signals)) if len(picked_up) else picked_up
+
+    def includes_start(self, relay: Ratings) -> bool:
+        """Whether the model takes its measuring time out of the delay. A fit finds that out for itself."""
+        return bool(relay.tolerance.frequency_start_in_delay) and not relay.fitted
+
+    def _timed(self, signals: Signals, picked_up: Spans) -> Spans:
+        relay = signals.relay
+        delay = self.counted_delay(relay)
+        if self.includes_start(relay):
+            own = self.start_times_s(relay)[0] * (relay.nominal_hz if delay.unit == "cycles" else 1)
+            delay = Duration(max(delay.value - own, 0.0), delay.unit)
+        return spans.starting_at(picked_up, signals.after(picked_up[:, 0], delay)) + signals.output_delay_s
 
     def operates(self, signals: Signals, picked_up: Spans) -> Spans:
         """With a restoration timer, the output holds until the frequency has recovered for long enough."""
-        operated = super().operates(signals, picked_up)
+        signals = signals.of_stages
+        operated = self._timed(signals, picked_up)
         if self.restore_hz is None:
             return operated
         measured = signals.frequency()

@@ -1,0 +1,171 @@
+"""The identification itself: plain shots, then those that tell most, then some that are predicted first."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from hil.identify import findings
+from hil.identify.batch import Batch, Seen
+from hil.identify.family import Family
+from hil.identify.findings import Played
+from hil.identify.fitted_file import keep_fitted
+from hil.identify.probes import KINDS, Probe, Probes
+from hil.identify.search import Search
+from hil.identify.target import Target, quick_stages
+from hil.model.fitted import Fitted
+from hil.record.entries import Band
+from hil.relay import Relay
+from hil.runner import Job, Session, Unplayable, checks
+from hil.runner.expectation import Expectations
+
+MOST_SHOTS = 40
+PREDICTED_SHOTS = 6
+
+_SPARE_SHOTS = 1  # for the runner's own: a proof of the wiring, or a shot played again
+# Candidates that agree may all be wrong, so every kind is played; most of all what the fit is for.
+_LEAST_PLAYED = dict.fromkeys(KINDS, 2) | {"ring-down": 9}
+_POOL = 180
+_COMPARED = 36  # probes, for each choice; the best of them stay for the next
+_KEPT = 10
+_MOST_DRAWS = 120  # in search of shots to predict
+_LEAST_DOUBT = 0.25  # the share of the whole family that trips, for a hold to be worth predicting
+
+
+def identification_job(relay: Relay, *, files: Sequence[Path] = ()) -> Job:
+    """A run of this job leaves relay.toml in its folder. An earlier fit of the relay has no say in it."""
+    quick_stages(relay)
+    relay = relay.model_copy(update={"fitted": None})
+    return Job("identify", [relay], _identify, files, keep=partial(keep_fitted, relay))
+
+
+def _identify(session: Session) -> None:
+    identification = _Identification(session)
+    if session.rehearsing:
+        identification.rehearse()
+    else:
+        identification.run()
+
+
+class _Identification:
+    def __init__(self, session: Session) -> None:
+        self._session, self._relay, self._target = session, session.relay, Target(session)
+        drawing, searching, self._rng = np.random.default_rng(session.seed).spawn(3)
+        self._probes = Probes(self._relay, self._target.stage, drawing)
+        self._family = Family(self._relay, self._target.stage)
+        self._batch = Batch(self._relay, self._target.stages, self._family)
+        self._search = Search(self._family, self._batch, searching)
+        self._pool: dict[int, tuple[Probe, Seen]] = {}
+        self._played: list[Played] = []
+        self._plain = self._probes.plain()
+        for probe in self._plain:
+            if reason := self._target.obstacle(probe):
+                raise Unplayable(self._target.shot(probe), reason)
+
+    def rehearse(self) -> None:
+        """The shots depend on the answers, so typical ones stand in for them."""
+        for probe in self._plain:
+            self._session.shoot(self._target.shot(probe))
+        for probe in islice(self._usable(_POOL), MOST_SHOTS - _SPARE_SHOTS - len(self._plain)):
+            self._session.shoot(self._target.shot(probe, "such as: "))
+
+    def run(self) -> None:
+        session = self._session
+        for probe in self._plain:
+            self._learn(probe, Seen(self._relay, probe.stimulus))
+        if not all(each.outcome.tripped for each in self._played):
+            return session.add(findings.no_answer(self._played))
+        self._explore()
+        survivors = self._search.survivors(list(self._pool)[:96] or [0])
+        fitted = self._with(Fitted.model_construct(candidates=survivors.candidates[:1]))
+        played = [each.predicted_by(Expectations(fitted)) for each in self._played]
+        session.add(findings.fit_figure(played))
+        session.add(fit := findings.fit(played, self._relay.nominal_hz))
+        for sentence in findings.untested(self._relay, self._target, self._played):
+            session.untested(sentence)
+        if fit.verdict != "pass":
+            return session.add(findings.unexplained(played, self._relay.nominal_hz))
+        fit_table = Fitted.model_construct(
+            scatter_s=findings.scatter_s(played), candidates=survivors.candidates
+        )
+        session.add(findings.model(fit_table))
+        session.add(findings.undecided(self._relay, self._target.stages, self._family, survivors))
+        return self._predict(Expectations(self._with(fit_table)))
+
+    def _with(self, fitted: Fitted) -> Relay:
+        return self._relay.model_copy(update={"fitted": fitted})
+
+    def _usable(self, draws: int) -> Iterator[Probe]:
+        return (probe for probe in islice(self._probes.drawn(), draws) if not self._target.obstacle(probe))
+
+    def _learn(self, probe: Probe, seen: Seen) -> None:
+        shot = self._target.shot(probe)
+        self._played.append(played := Played(probe.kind, shot, self._session.shoot(shot)))
+        self._search.learn(seen, played.outcome.trip)
+
+    def _explore(self) -> None:
+        """The runner's own shots count too, so a relay that needs many of them gets fewer of these."""
+        fresh, compared = self._usable(_POOL), list[int]()
+        while (left := MOST_SHOTS - _SPARE_SHOTS - PREDICTED_SHOTS - self._played[-1].outcome.number) > 0:
+            for probe in islice(fresh, _COMPARED // 3):
+                compared.append(self._batch.add(seen := Seen(self._relay, probe.stimulus)))
+                self._pool[compared[-1]] = probe, seen
+            others = [number for number in self._pool if number not in compared]
+            compared += self._rng.permutation(others)[: _COMPARED - len(compared)].tolist()
+            if (owed := self._owed(left)) and left % 2:
+                compared = self._rng.permutation(owed)[:_COMPARED].tolist()
+            if not compared:
+                return
+            best, *compared = (compared[n] for n in np.argsort(-self._search.disagreement(compared))[:_KEPT])
+            self._learn(*self._pool.pop(best))
+
+    def _owed(self, left: int) -> list[int]:
+        """Probes of the kinds that are short of their share, once every second shot is needed for them."""
+        played = Counter(each.kind for each in self._played)
+        short = {kind: count - played[kind] for kind, count in _LEAST_PLAYED.items() if count > played[kind]}
+        if left > 2 * sum(short.values()) + 1:
+            return []
+        return [number for number, (probe, _) in self._pool.items() if probe.kind in short]
+
+    def _predict(self, fitted: Expectations) -> None:
+        """The predictions are in the record before the first of their shots is played."""
+        session, unfitted = self._session, self._session.expected
+        chosen = self._worth_predicting(fitted)
+        shots = [self._target.shot(probe, "predicted: ") for probe, _ in chosen]
+        session.add(findings.predictions(shots, [band for _, band in chosen]))
+        played: list[Played] = []
+        for shot, (probe, band) in zip(shots, chosen, strict=True):
+            if played and played[-1].outcome.number >= MOST_SHOTS:
+                break
+            played.append(Played(probe.kind, shot, replace(session.shoot(shot), model=band)))
+        if not played:
+            return session.add(
+                checks.not_run(findings.PREDICTED, None, "shots", "no shot has a sure outcome")
+            )
+        session.add(findings.outcomes(played, [unfitted(each.shot, each.shot.element) for each in played]))
+        return session.add(findings.predicted(played))
+
+    def _worth_predicting(self, fitted: Expectations) -> list[tuple[Probe, Band]]:
+        """Each has a sure outcome, so it can prove the fit wrong. Trips go last, to prove the wiring."""
+        anybody = self._family.draw(24, self._rng)
+        holds: dict[str, tuple[Probe, Band]] = {}
+        trips: dict[str, tuple[Probe, Band]] = {}
+        spare: list[tuple[Probe, Band]] = []
+        for probe in self._usable(_MOST_DRAWS):
+            band = fitted.band(self._target.shot(probe), self._target.element)
+            if band.latest_s is not None:
+                if len(trips) < PREDICTED_SHOTS // 2 and probe.kind not in trips:
+                    trips[probe.kind] = probe, band
+                else:
+                    spare.append((probe, band))
+            elif band.earliest_s is None and len(holds) < PREDICTED_SHOTS // 2:
+                number = self._batch.add(Seen(self._relay, probe.stimulus))
+                if np.mean(self._batch.answers(anybody, [number]).margin_s > 0) >= _LEAST_DOUBT:
+                    holds[probe.name] = probe, band
+            if len(holds) + len(trips) == PREDICTED_SHOTS:
+                break
+        return [*holds.values(), *trips.values(), *spare][:PREDICTED_SHOTS]
