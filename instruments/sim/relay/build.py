@@ -6,7 +6,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from hil.relay import Relay
-from instruments.sim.relay.calibration import level_errors, time_errors, timer_tolerance_s
+from instruments.sim.relay.calibration import (
+    least_timer_tolerance_s,
+    level_errors,
+    time_errors,
+    timer_tolerance_s,
+)
 from instruments.sim.relay.defects import named_defects, new_element, outputs_of, slow_measuring_s
 from instruments.sim.relay.frequency import PRINCIPLES, FrequencyMeter, Principle
 from instruments.sim.relay.habits import sized_habits
@@ -90,7 +95,7 @@ class Build:
         """Enough that rounding to a scan takes no more than a quarter of the timer's tolerance."""
         settings, tolerance = self.settings, self.settings.tolerance
         timed = [each for each in settings.enabled_elements if not each.type.startswith("51")]
-        finest_s = min((timer_tolerance_s(each, settings) for each in timed), default=math.inf)
+        finest_s = min((least_timer_tolerance_s(each, settings) for each in timed), default=math.inf)
         exact = self._is_total or tolerance.frequency_start_min or tolerance.magnitude_start_min
         if exact or self._edge or settings.design == "solid-state" or finest_s * settings.nominal_hz < 0.249:
             return 16
@@ -155,13 +160,13 @@ class Build:
         """How much less than its delay an element's timer runs."""
         if element.type not in _STAGES:
             return 0.0
-        taken_s = timer_tolerance_s(element, self.settings) - self.timer_room_s(element)
+        taken_s = least_timer_tolerance_s(element, self.settings) - self.timer_room_s(element)
         return self._stage_shortening_s + taken_s * self._time_shares.get(element.name, 0.0)
 
     def timer_room_s(self, element: Any) -> float:
         """The tolerance that is left to the timer. Where the delay is the total, jitter takes a part."""
         taken_s = self._jitter_s / 2 if self._is_total and element.type in _STAGES else 0.0
-        return max(timer_tolerance_s(element, self.settings) - taken_s, 0.0)
+        return max(least_timer_tolerance_s(element, self.settings) - taken_s, 0.0)
 
     def stall_s(self, element: Any) -> float:
         allowed_s = self.settings.tolerance.magnitude_start.seconds(self.settings.nominal_hz)

@@ -47,7 +47,12 @@ def level_errors(element: Any, relay: Relay, share: float) -> dict[str, Any]:
 
 
 def timer_tolerance_s(element: Any, relay: Relay) -> float:
-    return relay.tolerance.timer.seconds(element.delay.seconds(relay.nominal_hz), relay.nominal_hz)
+    """The wider side, where the two differ."""
+    return float(max(element.timer_error_s(relay, 1), -element.timer_error_s(relay, -1)))
+
+
+def least_timer_tolerance_s(element: Any, relay: Relay) -> float:
+    return float(min(element.timer_error_s(relay, 1), -element.timer_error_s(relay, -1)))
 
 
 def delayed(element: Any, relay: Relay, more_s: float) -> dict[str, Any]:
@@ -58,7 +63,7 @@ def delayed(element: Any, relay: Relay, more_s: float) -> dict[str, Any]:
 
 def time_errors(element: Any, relay: Relay, share: float) -> dict[str, Any]:
     if not element.type.startswith("51"):
-        return delayed(element, relay, share * timer_tolerance_s(element, relay))
+        return delayed(element, relay, element.timer_error_s(relay, share))
     curve = relay.tolerance.curve
     return {
         "time_dial": element.time_dial * max(1 + share * curve.fraction, 1e-3),

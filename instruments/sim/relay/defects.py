@@ -183,7 +183,7 @@ def _slow_stage(relay: Relay) -> tuple[Any, Any]:
 
 
 def _says_its_phases(element: Any, relay: Relay) -> object:
-    return "block_voltage" in relay.measurement.overrides and _has_block(element, relay)
+    return "block_voltage" in relay.chain.model_fields_set and _has_block(element, relay)
 
 
 def _wrong_phases(relay: Relay) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def _always_has_voltage(relay: Relay) -> bool:
 
 def _counts_cycles(relay: Relay) -> bool:
     delays = (getattr(element, "delay", None) for element in relay.enabled_elements)
-    return any(delay and delay.unit == "cycles" for delay in delays)
+    return not relay.tolerance.timer_counts and any(delay and delay.unit == "cycles" for delay in delays)
 
 
 def _leaves_the_phases_open(relay: Relay) -> bool:

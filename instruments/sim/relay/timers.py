@@ -46,7 +46,9 @@ class Timers:
             return []
         element, build, scans = self.element, self.build, self.seen.scans
         nominal_hz = build.truth.nominal_hz
-        in_cycles = element.delay.unit == "cycles" and "nominal-cycles" not in build.habits
+        in_cycles = (
+            element.counted_delay(build.truth).unit == "cycles" and "nominal-cycles" not in build.habits
+        )
         delay_s = element.delay.seconds(nominal_hz)
         tolerance_s = build.timer_room_s(element) if delay_s else 0.0
         inner_s = delay_s - early_s - build.shortening_s(element)
