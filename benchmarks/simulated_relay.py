@@ -65,9 +65,7 @@ def main() -> None:
         cells += [_error_mhz(settings, harmonics, principle=principle) for harmonics in ({}, _HARMONICS)]
         print(f"| {design}, {principle} | {' | '.join(cells)} |")
     for settings in (_stage("validated"), load_relay("examples/relays/feeder.toml")):
-        print(
-            f"{len(settings.elements)} elements: {_times_real_time(settings):.0f} times real time, by CPU time"
-        )
+        print(f"{len(settings.elements)} elements: {_times_real_time(settings):.0f} times real time")
 
 
 if __name__ == "__main__":
