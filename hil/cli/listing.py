@@ -8,6 +8,7 @@ EXIT_STATUSES = "Exit status: 0 pass, 1 fail, 2 bad input, 3 bench error or abor
 # Task: command: (what it does, the rest of an example).
 TASKS = {
     "Start here": {
+        "console": ("prepare, run and review tests in a browser", ""),
         "demo": ("accept the example UFLS program on the simulated bench", "--out runs/demo"),
     },
     "Test a relay on a bench": {

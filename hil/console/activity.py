@@ -1,0 +1,147 @@
+"""A command at work in a thread of its own, which no page needs to stay open for."""
+
+import argparse
+import contextlib
+import os
+import secrets
+import threading
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from hil.bench import Bench
+from hil.cli import bench as bench_command
+from hil.cli.main import BAD_INPUT, explain
+from hil.clock import stopping_when
+from hil.console import benches
+from hil.console.command_line import parsed
+from hil.errors import InputError
+from hil.record import Record
+from hil.runner import Rehearsal
+from instruments.setup.check import Finding
+
+
+@dataclass
+class Question:
+    """Whether to energise. An answer names its question, so a second click cannot answer the next one."""
+
+    relay: str
+    name: str = field(default_factory=lambda: secrets.token_hex(4))
+    answer: str = ""
+
+
+class Activity:
+    kind = ""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self.words = list(words)
+        self.error = ""
+        self.live = False  # from before the outputs can come on until the source confirms that they are off
+        self.simulated = False
+        self.password_variable = ""
+        self.question: Question | None = None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._attempt, daemon=True)
+        self._put_back = contextlib.ExitStack()
+
+    def work(self, args: argparse.Namespace) -> None:
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def stop_asked(self) -> bool:
+        return self._stop.is_set()
+
+    def join(self) -> None:
+        while self.running:
+            self._thread.join(0.1)
+
+    def _attempt(self) -> None:
+        try:
+            with contextlib.suppress(KeyboardInterrupt), self._put_back, stopping_when(self.stop_asked):
+                self.work(parsed(self.words))
+        except Exception as error:
+            status, self.error = explain(error)
+            if status != BAD_INPUT and os.environ.get("HIL_DEBUG"):
+                traceback.print_exc()
+
+    def on_bench(self, bench: str) -> None:
+        self.simulated = benches.is_simulated(bench)
+        self.password_variable = benches.password_variable(bench)
+
+    def ask(self, relay: str) -> str:
+        """Wait for "go", "all", "skip" or "stop"."""
+        self.question = question = Question(relay)
+        while not (self._stop.wait(0.05) or question.answer):
+            pass
+        self.question = None
+        return "stop" if self.stop_asked() else question.answer
+
+    def reply(self, name: str, answer: str, password: str = "") -> None:
+        question = self.question
+        if question is None or question.name != name or question.answer:
+            raise InputError("that question has been answered already")
+        if answer not in ("go", "skip", *["all"] * self.simulated):
+            raise InputError(f"{answer!r} is not an answer to that question")
+        if password and self.password_variable:
+            self._lend(self.password_variable, password)
+        question.answer = answer
+
+    def _lend(self, variable: str, password: str) -> None:
+        """The driver reads its password from this process's environment. It stays for this run alone."""
+        if not (password.isascii() and password.isprintable()):
+            raise InputError("the relay's password can hold only printable ASCII characters; it was not sent")
+        if variable in os.environ:
+            self._put_back.callback(os.environ.__setitem__, variable, os.environ[variable])
+        else:
+            self._put_back.callback(os.environ.pop, variable, None)
+        os.environ[variable] = password
+
+
+class Planning(Activity):
+    """A dry run."""
+
+    kind = "plan"
+    record: Record | None = None
+
+    def work(self, args: argparse.Namespace) -> None:
+        args.front_end = self
+        args.run_command(args)
+
+    def listed(self, rehearsal: Rehearsal) -> None:
+        self.record = rehearsal.record
+
+
+class BenchCheck(Activity):
+    kind = "check"
+
+    def __init__(self, words: Sequence[str], relay: str) -> None:
+        super().__init__(words)
+        self.on_bench(parsed(words).bench)
+        self.relay = relay
+        self.findings: list[Finding] = []
+        self.status: int | None = None
+        self.summary = ""
+
+    def work(self, args: argparse.Namespace) -> None:
+        """The question comes first, since opening the relay's link may take the password."""
+        if self.ask(self.relay) not in ("go", "all"):
+            self.summary = "The check was stopped. Nothing was energised."
+            return
+        try:
+            _, self.status, self.summary = bench_command.check(args, self._energising, self.findings.append)
+        except KeyboardInterrupt:
+            self.summary = "The check was stopped."
+        self.live = any("MAY STILL BE ON" in finding.text for finding in self.findings)
+
+    def _energising(self, _bench: Bench) -> bool:
+        self.live = True
+        return True

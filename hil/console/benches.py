@@ -1,0 +1,78 @@
+"""The benches on offer: the simulated one, and the bench files in the working folder."""
+
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError
+from hil.relay import Relay
+from hil.tomlfile import read_toml
+from instruments.links.sel.link import SelConfig
+from instruments.setup.wiring import Wiring, wiring
+from instruments.sim.bench import SimulatedBench, parse_bench_text
+
+
+@functools.lru_cache(maxsize=256)
+def _read(path: Path, _changed_ns: int) -> Mapping[str, Any]:
+    try:
+        return read_toml(path)
+    except InputError:
+        # One with a slip in it is offered all the same: choosing it shows the message.
+        return {"source": {}} if path.stat().st_size < 1e6 and b"[source]" in path.read_bytes() else {}
+
+
+def tables(bench: str) -> Mapping[str, Any]:
+    """Nothing for the simulated bench, or for a file that cannot be read."""
+    try:
+        return {} if _is_built_in(bench) else _read(Path(bench), Path(bench).stat().st_mtime_ns)
+    except OSError:
+        return {}
+
+
+def _is_built_in(bench: str) -> bool:
+    return bench.partition(":")[0] == "sim"
+
+
+def _table(bench: str, role: str) -> Mapping[str, Any]:
+    table = tables(bench).get(role)
+    return table if isinstance(table, Mapping) else {}
+
+
+def files() -> dict[str, str]:
+    """Each bench file's name, and its drivers."""
+    names = sorted(path.name for path in Path().glob("*.toml") if "source" in tables(path.name))
+    roles = ("source", "timer", "relay")
+    return {
+        name: ", ".join(str(driver) for role in roles if (driver := _table(name, role).get("driver")))
+        for name in names
+    }
+
+
+def is_simulated(bench: str) -> bool:
+    return _is_built_in(bench) or tables(bench).get("simulated") is True
+
+
+def password_variable(bench: str) -> str:
+    """Where the bench's relay link looks for a password; nothing if it needs none."""
+    link = _table(bench, "relay")
+    if link.get("driver") != "sel-ascii" or link.get("factory_password"):
+        return ""
+    return str(link.get("password_variable", SelConfig.model_fields["password_variable"].default))
+
+
+_SIMULATED_TABLES: dict[tuple[object, ...], Mapping[str, Any]] = {}
+
+
+def wiring_of(bench: str, relay: Relay) -> Wiring | None:
+    """None if the bench is not described well enough; planning says what is wrong with it."""
+    try:
+        if not _is_built_in(bench):
+            return wiring(tables(bench))
+        key = (bench, relay.channels, frozenset(element.output for element in relay.enabled_elements))
+        if key not in _SIMULATED_TABLES:
+            with SimulatedBench(relay, **parse_bench_text(bench)) as simulated:
+                _SIMULATED_TABLES[key] = simulated.tables
+        return wiring(_SIMULATED_TABLES[key])
+    except (InputError, LookupError, TypeError, AttributeError):
+        return None

@@ -1,0 +1,111 @@
+"""All that the console knows. It is one for every tab, so a reload or a second tab shows the same."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from flask import g
+
+from hil.console import benches
+from hil.console.activity import Activity, Planning
+from hil.console.draft import Draft
+from hil.console.past_runs import PastRuns
+from hil.errors import InputError
+
+MOST_PLANNED_UNASKED = 24  # relays
+
+
+class Banner(NamedTuple):
+    outputs: str  # off, live, stopping, unconfirmed
+    simulated: bool
+
+
+class Desk:
+    def __init__(self, runs: Path) -> None:
+        self.runs = PastRuns(runs)
+        self.draft = Draft()
+        self.planning: Planning | None = None
+        self.activity: Activity | None = None  # the latest that used the bench
+        self._lock = threading.RLock()
+        self._closed = False
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.activity and self.activity.running)
+
+    @property
+    def banner(self) -> Banner:
+        activity, busy = self.activity, self.busy
+        if activity and activity.live:
+            live = "stopping" if activity.stop_asked() else "live"
+            return Banner(live if busy else "unconfirmed", activity.simulated)
+        simulated = activity.simulated if activity and busy else benches.is_simulated(self.draft.bench)
+        return Banner("off", simulated)
+
+    @contextlib.contextmanager
+    def idle(self) -> Iterator[Draft]:
+        """Reading and planning wait for the bench: they would slow its polling, and widen its readings."""
+        with self._lock:
+            if self.busy or self._closed:
+                raise InputError("the bench is in use; wait for the run to end, or stop it")
+            yield self.draft
+
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[Draft]:
+        with self.idle() as draft:
+            yield draft
+            draft.read()
+            self.plan(unasked=True)
+
+    def plan(self, *, unasked: bool = False) -> None:
+        words = [] if self.draft.lacking else [*self.draft.job_words(), "--dry-run"]
+        if unasked and self.planning and self.planning.words == words:
+            return
+        if self.planning:
+            self.planning.stop()
+        self.planning = None
+        if words and not (unasked and len(self.draft.chosen) > MOST_PLANNED_UNASKED):
+            planning = Planning(words)
+            planning.start()
+            self.planning = planning
+
+    def begin(self, activity: Activity) -> None:
+        with self.idle():
+            if self.banner.outputs == "unconfirmed":
+                raise InputError(
+                    "the outputs may still be on; switch the source off by hand, and say so above"
+                )
+            if self.planning and self.planning.running:
+                self.planning.stop()
+                self.planning = None
+            activity.start()
+            self.activity = activity
+
+    def stop(self) -> None:
+        """Takes no lock, so that nothing can hold it up."""
+        if activity := self.activity:
+            activity.stop()
+
+    def switched_off_by_hand(self) -> None:
+        with self.idle():
+            if self.activity:
+                self.activity.live = False
+
+    def close(self) -> None:
+        """Outputs off and the record closed, before the process ends."""
+        self._closed = True
+        if self.planning:
+            self.planning.stop()
+        self.stop()
+        if self.activity:
+            self.activity.join()
+        if self.banner.outputs == "unconfirmed":
+            print("hil: THE OUTPUTS MAY STILL BE ON: switch the source off by hand.", file=sys.stderr)
+
+
+def the_desk() -> Desk:
+    desk: Desk = g.desk
+    return desk

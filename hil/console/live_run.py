@@ -1,0 +1,139 @@
+"""A run as the console attends it: the questions, the shot being played, and the record so far."""
+
+import argparse
+import contextlib
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from hil.console import past_runs
+from hil.console.activity import Activity
+from hil.console.command_line import parsed
+from hil.record import Record
+from hil.record.entries import Band, Outline, ShotEntry, Start
+from hil.record.reader import RECORD_NAME, entry_adapter, whole_lines
+from hil.relay import Relay
+from hil.runner import Operator, Rehearsal, Shot
+from hil.runner.outline import outline
+from profiles.program import Stimulus
+
+
+@dataclass
+class Playing:
+    relay: Relay
+    shot: Shot
+    stimulus: Stimulus
+    expected: Band
+    began_s: float
+    _outline: Outline | None = None
+
+    @property
+    def now_s(self) -> float:
+        """From the shot's event."""
+        return min(time.monotonic() - self.began_s, self.stimulus.duration_s) - self.stimulus.event_s
+
+    @property
+    def outline(self) -> Outline:
+        """Worked out when a page asks, and so never between arming and starting."""
+        self._outline = self._outline or outline(self.stimulus, self.relay)
+        return self._outline
+
+
+class LiveRun(Activity, Operator):
+    kind = "run"
+
+    def __init__(self, words: Sequence[str]) -> None:
+        super().__init__(words)
+        args = parsed(words)
+        self.on_bench(args.bench)
+        self.folder: Path = args.out
+        self.together = bool(getattr(args, "together", False))
+        self.virtual_time = args.bench.partition(":")[0] == "sim"
+        self.slowed = False  # virtual time, held back to real time so that it can be watched
+        self.planned_s: dict[str, float] = {}
+        self.relay = ""
+        self.now_playing: Playing | None = None
+        self.last_shot: ShotEntry | None = None
+        self._rehearsal: Rehearsal | None = None
+        self._relays: dict[str, Relay] = {}
+        self._asking = True
+        self._skipped: set[str] = set()
+        self._record: Record | None = None
+        self._bytes_read = 0
+        self._reading = threading.Lock()
+
+    def work(self, args: argparse.Namespace) -> None:
+        args.front_end = self
+        args.run_command(args)
+
+    @contextlib.contextmanager
+    def operator(self, rehearsal: Rehearsal) -> Iterator[Operator]:
+        self._relays = {relay.name: relay for relay in rehearsal.job.relays}
+        self.planned_s = {name: _bench_time_s(run.shots) for name, run in rehearsal.record.relays.items()}
+        self._rehearsal, self.simulated = rehearsal, rehearsal.simulated
+        past_runs.remember_command(self.folder, self.words)
+        try:
+            yield self
+        finally:
+            self.now_playing = None
+
+    def ready(self, relay: Relay) -> Literal["go", "skip", "stop"]:
+        self.relay, self.now_playing = relay.name, None
+        answer = self.ask(relay.name) if self._asking else "stop" if self.stop_asked() else "go"
+        self._asking &= answer != "all"
+        if answer == "skip":
+            self._skipped.add(relay.name)
+            return "skip"
+        return "stop" if answer == "stop" else "go"
+
+    def outputs(self, live: bool) -> None:
+        self.live = live
+
+    def playing(self, relay: str, shot: Shot, stimulus: Stimulus, expected: Band) -> None:
+        self.relay = relay
+        self.now_playing = playing = Playing(self._relays[relay], shot, stimulus, expected, time.monotonic())
+        until_s = stimulus.duration_s - stimulus.event_s
+        if shot.until == "trip" and expected.latest_s is not None:
+            until_s = min(until_s, expected.latest_s)
+        while self.virtual_time and self.slowed and playing.now_s < until_s and not self._stop.wait(0.05):
+            pass
+
+    def played(self, shot: ShotEntry) -> None:
+        self.last_shot, self.now_playing = shot, None
+
+    @contextlib.contextmanager
+    def record(self) -> Iterator[Record | None]:
+        """The record as far as it is on disk. It is a copy, which the run's own thread never touches."""
+        with self._reading:
+            lines = b""
+            if self._rehearsal:
+                with contextlib.suppress(OSError), (self.folder / RECORD_NAME).open("rb") as file:
+                    file.seek(self._bytes_read)
+                    lines = whole_lines(file.read())
+            self._bytes_read += len(lines)
+            for entry in map(entry_adapter().validate_json, filter(bytes.strip, lines.splitlines())):
+                if self._record:
+                    self._record.add(entry)
+                elif isinstance(entry, Start):
+                    self._record = Record(entry)
+            yield self._record
+
+    def progress(self, record: Record) -> tuple[float, float]:
+        """The bench time that is left, and the whole, as the rehearsal found them for healthy relays."""
+        whole_s = self._rehearsal.record.bench_time_s if self._rehearsal else 0.0
+        left_s = sum(
+            max(0.0, planned_s - _bench_time_s(record.relays[name].shots))
+            for name, planned_s in self.planned_s.items()
+            if not (record.relays[name].finished or name in self._skipped)
+        )
+        left_s *= whole_s / (sum(self.planned_s.values()) or 1.0)  # relays tested together share shots
+        if playing := self.now_playing:
+            left_s -= playing.now_s + playing.stimulus.event_s
+        return max(0.0, left_s), whole_s
+
+
+def _bench_time_s(shots: Sequence[ShotEntry]) -> float:
+    return sum(shot.bench_time_s for shot in shots if not shot.void)

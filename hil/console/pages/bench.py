@@ -1,0 +1,44 @@
+"""The wiring of the chosen bench, and the form for a new one."""
+
+import itertools
+
+from flask import Blueprint, render_template, request, url_for
+
+from hil.console import bench_form, benches
+from hil.console.desk import the_desk
+from instruments.setup.kinds import LINKS, SOURCES
+
+routes = Blueprint("bench", __name__, url_prefix="/bench")
+
+
+@routes.get("/wiring")
+def wiring() -> str:
+    own = the_desk().draft
+    found = benches.wiring_of(own.bench_word, own.chosen[0]) if own.relays else None
+    return render_template("wiring.html", draft=own, wiring=found)
+
+
+@routes.get("/new")
+def form() -> str:
+    chosen = {
+        name: request.args.get(name, default)
+        for name, default in (("source", "keysight"), ("link", "sel-351"), ("counter", ""))
+    }
+    kind = ",".join(filter(None, chosen.values()))
+    sections = itertools.groupby(bench_form.fields(kind), lambda field: field.section)
+    return render_template(
+        "bench_form.html",
+        chosen=chosen,
+        kind=kind,
+        sources=SOURCES,
+        links=(*LINKS, "no-link"),
+        sections=[(title, list(fields)) for title, fields in sections],
+    )
+
+
+@routes.post("/new")
+def save() -> str:
+    typed = request.form
+    with the_desk().changing() as own:
+        own.bench = bench_form.save(typed["file"], typed["kind"], typed, next(iter(own.chosen), None))
+    return url_for("prepare.page")

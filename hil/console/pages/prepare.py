@@ -1,0 +1,153 @@
+"""Prepare: the settings, the bench and the test."""
+
+import io
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from flask import Blueprint, abort, render_template, request, url_for
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from hil.console import benches, draft, uploads
+from hil.console.activity import BenchCheck
+from hil.console.command_line import flag
+from hil.console.desk import the_desk
+from hil.console.live_run import LiveRun
+from hil.demo import example_program
+from hil.errors import InputError
+from hil.importers.imported import Cell
+from hil.verdict import Verdict
+from reports.content.setting_words import written
+
+MOST_ROWS = 100
+MOST_SHOTS = 300
+_COLUMNS = ("pickup", "delay", "block_below", "load")
+
+routes = Blueprint("prepare", __name__)
+
+
+class StageRow(NamedTuple):
+    relay: str
+    first: bool  # of its relay
+    element: str
+    type: str
+    settings: Mapping[str, Any]
+    others: str
+    cells: Mapping[str, Cell]
+
+
+def _stage_rows(own: draft.Draft) -> Iterator[StageRow]:
+    wanted = own.values.get("find", "").casefold()
+    cells = own.reading.imported.cells if own.reading.imported else {}
+    for relay in own.relays:
+        for number, element in enumerate(relay.enabled_elements if wanted in relay.name.casefold() else ()):
+            others = element.model_dump(mode="json", exclude_defaults=True, exclude={"name", "type"})
+            values = {key: others.pop(key, "") for key in _COLUMNS}
+            sources = cells.get((relay.name, element.name), {})
+            yield StageRow(
+                relay.name, not number, element.name, element.type, values, written(others), sources
+            )
+
+
+@routes.get("/")
+def page() -> str:
+    desk = the_desk()
+    own, plan = desk.draft, desk.planning.record if desk.planning else None
+    rows = list(itertools.islice(_stage_rows(own), MOST_ROWS + 1))
+    shots = (shot for run in plan.relays.values() for shot in run.shots) if plan else iter(())
+    return render_template(
+        "prepare.html",
+        draft=own,
+        options=draft,
+        rows=rows[:MOST_ROWS],
+        more_rows=len(rows) > MOST_ROWS,
+        columns=_COLUMNS,
+        nominals=sorted({f"{relay.nominal_hz} Hz, {relay.nominal_v:g} V" for relay in own.relays}),
+        bench_files=benches.files(),
+        plan=plan,
+        shots=list(itertools.islice(shots, MOST_SHOTS)),
+        not_run=[check for check in plan.checks if check.verdict == Verdict.NOT_RUN] if plan else [],
+    )
+
+
+@routes.post("/drop/<slot>")
+def drop(slot: str) -> str:
+    if slot not in uploads.MOST_BYTES:
+        abort(404)
+    desk, most_bytes = the_desk(), max(uploads.MOST_BYTES[slot].values())
+    request.max_content_length = most_bytes + 100_000
+    try:
+        files = [(each.filename, each.stream) for each in request.files.getlist("file") if each.filename]
+    except RequestEntityTooLarge:
+        abort(413, str(uploads.too_large("the upload", most_bytes)))
+    with desk.changing() as own:
+        own.take(slot, uploads.keep(desk.runs.folder, slot, files))
+    return ""
+
+
+@routes.post("/example")
+def example() -> str:
+    lines = ["Feeder,Stage,Pickup,Delay,Undervoltage block,Load"]
+    for relay in example_program():
+        stage = relay.elements[0].model_dump(mode="json")
+        lines.append(",".join([relay.name, *(stage[key] for key in ("name", *_COLUMNS))]))
+    sheet, desk = io.BytesIO("\n".join(lines).encode()), the_desk()
+    with desk.changing() as own:
+        own.take("settings", uploads.keep(desk.runs.folder, "settings", [("example.csv", sheet)]))
+    return ""
+
+
+@routes.post("/choose")
+def choose() -> str:
+    with the_desk().changing() as own:
+        for name, value in request.form.items():
+            match name:
+                case "answer":
+                    own.answer(value)
+                case "forget":
+                    _forget(own, value)
+                case "tick" | "untick":
+                    own.only = [each for each in own.only if each != value] + [value] * (name == "tick")
+                    known = {relay.name for relay in own.relays}
+                    own.only = [each for each in own.only if each in known]
+                case "bench" if value == "sim" or value in benches.files():
+                    own.bench = value
+                case _:
+                    own.set(name, value)
+    return ""
+
+
+def _forget(own: draft.Draft, what: str) -> None:
+    if what == "answers":
+        own.answers = []
+    elif what == "only":
+        own.only = []
+    elif what == "sim_relay":
+        own.files.pop(what, None)
+
+
+@routes.post("/plan")
+def plan() -> str:
+    with the_desk().idle():
+        the_desk().plan()
+    return ""
+
+
+@routes.post("/check")
+def check() -> str:
+    desk = the_desk()
+    with desk.idle() as own:
+        if not own.relays:
+            raise InputError("drop the settings first: the check plays a step that must trip them")
+        desk.begin(BenchCheck(own.check_words(), own.chosen[0].name))
+    return url_for("run.page")
+
+
+@routes.post("/start")
+def start() -> str:
+    desk = the_desk()
+    with desk.idle() as own:
+        if own.lacking:
+            raise InputError(own.lacking)
+        desk.begin(LiveRun([*own.run_words(), *flag("out", desk.runs.new_folder(own.job))]))
+    return url_for("run.page")

@@ -1,0 +1,113 @@
+"""Run: the question, the shot being played and the verdicts so far; and Stop, which every screen has."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from flask import Blueprint, render_template, request
+from markupsafe import Markup
+
+from hil.console.desk import the_desk
+from hil.console.draft import JOBS
+from hil.console.live_run import LiveRun
+from hil.errors import InputError
+from hil.record import Record
+from hil.verdict import Verdict
+from reports.content.summary import WORST_FIRST, Stage, Summary, stages_of
+from reports.plots.shot_plots import shot_caption
+from reports.plots.svg import playing_svg, shot_svgs
+
+MOST_STAGES = 60
+_RELAYS_AROUND = 8
+
+routes = Blueprint("run", __name__)
+
+
+@routes.get("/run")
+def page() -> str:
+    activity = the_desk().activity
+    if not isinstance(activity, LiveRun):
+        return render_template("check.html" if activity else "no_run.html", activity=activity)
+    running = activity.running
+    with activity.record() as record:
+        shown = {} if record is None else _so_far(activity, record) if running else _outcome(activity, record)
+        return render_template(
+            "run.html",
+            activity=activity,
+            running=running,
+            record=record,
+            title=JOBS[activity.words[0]],
+            **shown,
+        )
+
+
+def _so_far(run: LiveRun, record: Record) -> dict[str, Any]:
+    left_s, whole_s = run.progress(record)
+    shown: dict[str, Any] = {
+        "left_s": left_s,
+        "whole_s": whole_s,
+        "stages": list(_stages_so_far(run, record)),
+    }
+    if playing := run.now_playing:
+        settings = record.relays[playing.relay.name].settings
+        drawn = playing_svg(settings, playing.outline, playing.shot.element, playing.expected, playing.now_s)
+        shown |= {"playing": playing, "playing_svg": Markup(drawn)}
+    if last := run.last_shot:
+        shown |= {"last": last, "last_svg": Markup(shot_svgs(record, last)[0]), "caption": shot_caption(last)}
+    return shown
+
+
+def _stages_so_far(run: LiveRun, record: Record) -> Iterator[tuple[Stage, str]]:
+    """A failure shows at once. Anything else waits until the relay is finished: a later shot may undo it."""
+    names = list(record.relays)
+    at = names.index(run.relay) if run.relay else 0
+    first = max(0, min(at - 3, len(names) - _RELAYS_AROUND))
+    for name in names[first : first + (MOST_STAGES if run.together else _RELAYS_AROUND)]:
+        own = record.relays[name]
+        testing = (name == run.relay or run.together) and not run.question
+        for stage in stages_of(own)[:MOST_STAGES]:
+            settled = own.finished or stage.verdict == Verdict.FAIL
+            yield stage, stage.verdict if settled else "testing" if testing else "waiting"
+
+
+def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
+    summary, runs = Summary(record), the_desk().runs
+    stages = summary.stages
+    if len(stages) > MOST_STAGES:
+        stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_STAGES]
+    return {
+        "summary": summary,
+        "stages": [(stage, stage.verdict) for stage in stages],
+        "name": run.folder.relative_to(runs.folder).as_posix(),
+    }
+
+
+@routes.get("/banner")
+def banner() -> str:
+    return render_template("banner.html")
+
+
+@routes.post("/stop")
+def stop() -> str:
+    the_desk().stop()
+    return ""
+
+
+@routes.post("/answer")
+def answer() -> str:
+    if (activity := the_desk().activity) is None:
+        raise InputError("nothing has been asked")
+    activity.reply(request.form["question"], request.form["answer"], request.form.get("password", ""))
+    return ""
+
+
+@routes.post("/pace")
+def pace() -> str:
+    if isinstance(activity := the_desk().activity, LiveRun):
+        activity.slowed = bool(request.form["slowed"])
+    return ""
+
+
+@routes.post("/switched-off")
+def switched_off() -> str:
+    the_desk().switched_off_by_hand()
+    return ""

@@ -1,0 +1,138 @@
+"""The runs in the runs folder. Nothing outside it is ever read for a page."""
+
+import contextlib
+import functools
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from hil.console import uploads
+from hil.console.command_line import flag, parsed, path_word
+from hil.console.draft import JOBS
+from hil.errors import InputError
+from hil.record import Record, read_record
+from hil.record.reader import RECORD_NAME
+from hil.verdict import Verdict
+from reports.content.files import save
+from reports.exports.results import Results, results_of
+
+COMMAND_NAME = "command.json"
+_DEEPEST = 3
+
+
+@dataclass(frozen=True)
+class PastRun:
+    name: str  # its folder, within the runs folder
+    started: datetime
+    procedure: str
+    simulated: bool
+    verdict: Verdict
+    status: str
+    relays: Mapping[str, Verdict]
+
+
+def remember_command(folder: Path, words: Sequence[str]) -> None:
+    """So that the run can be resumed after the console has been closed."""
+    with contextlib.suppress(OSError):  # the run says better what is wrong with its folder
+        save(folder, COMMAND_NAME, json.dumps([word for word in words if word != "--resume"]))
+
+
+@functools.lru_cache(maxsize=3)
+def _record(path: Path, _version: tuple[int, int]) -> Record:
+    return read_record(path)
+
+
+def _version(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+class PastRuns:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._known: dict[str, tuple[tuple[int, int], PastRun]] = {}
+
+    def _holds(self, path: Path) -> bool:
+        """A link that leads out of the folder does not count."""
+        return path.is_file() and path.resolve().is_relative_to(self.folder.resolve())
+
+    def _records(self) -> dict[str, Path]:
+        found = (self.folder.glob("*/" * depth + RECORD_NAME) for depth in range(1, _DEEPEST + 1))
+        named = {path.parent.relative_to(self.folder): path for path in itertools.chain(*found)}
+        return {name.as_posix(): path for name, path in named.items() if name.parts[0] != uploads.FOLDER}
+
+    def folder_of(self, name: str) -> Path:
+        """The name is looked up, never joined to a path."""
+        path = self._records().get(name)
+        if path is None or not self._holds(path):
+            raise InputError(f"{self.folder} holds no run named {name!r}")
+        return path.parent
+
+    def record(self, name: str) -> Record:
+        path = self.folder_of(name) / RECORD_NAME
+        return _record(path, _version(path))
+
+    def listed(self) -> tuple[list[PastRun], list[str]]:
+        """The runs, the newest first, and a message for each record that does not open."""
+        runs, errors = [], []
+        for name, path in self._records().items():
+            try:
+                if self._holds(path):
+                    runs.append(self._past_run(name, path))
+            except InputError as error:
+                errors.append(str(error))
+        return sorted(runs, key=lambda run: run.started.timestamp(), reverse=True), errors
+
+    def _past_run(self, name: str, path: Path) -> PastRun:
+        version = _version(path)
+        if name not in self._known or self._known[name][0] != version:
+            found = self._results(path)
+            relays = {relay.name: relay.verdict for relay in found.relays}
+            run = PastRun(
+                name, found.started, found.procedure, found.simulated, found.verdict, found.status, relays
+            )
+            self._known[name] = version, run
+        return self._known[name][1]
+
+    def _results(self, record: Path) -> Results:
+        """results.json is much quicker to read than the record."""
+        if self._is_current(results := record.with_name("results.json")):
+            with contextlib.suppress(ValidationError):
+                return Results.model_validate_json(results.read_bytes())
+        return results_of(read_record(record))
+
+    def _is_current(self, made: Path) -> bool:
+        return self._holds(made) and _version(made)[0] >= _version(made.with_name(RECORD_NAME))[0]
+
+    def report_words(self, name: str) -> list[str]:
+        return ["report", path_word(self.folder_of(name))]
+
+    def pdf(self, name: str) -> bytes:
+        path = self.folder_of(name) / "report.pdf"
+        if not self._is_current(path):
+            args = parsed(self.report_words(name))
+            args.run_command(args)
+        return path.read_bytes()
+
+    def resume_words(self, name: str) -> list[str]:
+        """Nothing for a run that the console did not start."""
+        path = self.folder_of(name) / COMMAND_NAME
+        with contextlib.suppress(ValueError):
+            words = json.loads(path.read_bytes()) if self._holds(path) else None
+            if isinstance(words, list) and words and str(words[0]) in JOBS and words[-2:-1] == ["--out"]:
+                return [
+                    *map(str, words[:-2]),
+                    *flag("out", path.parent),
+                    "--resume",
+                ]  # it may have been moved
+        return []
+
+    def new_folder(self, job: str) -> Path:
+        stem = f"{datetime.now():%Y%m%d-%H%M%S}-{job}"
+        names = (self.folder / (stem + f"-{number}" * (number > 1)) for number in itertools.count(1))
+        return next(name for name in names if not name.exists())

@@ -1,0 +1,52 @@
+"""Serves the console on loopback until the command is stopped."""
+
+import contextlib
+import io
+import logging
+import os
+import secrets
+import socket
+import sys
+import threading
+import time
+import webbrowser
+from pathlib import Path
+
+from hil.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+
+
+def serve(port: int, runs: Path, *, open_browser: bool) -> None:
+    if runs.exists() and not runs.is_dir():
+        raise InputError(f"--runs {runs}: is a file; name a folder")
+    try:
+        listener = socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+        raise InputError(f"--port {port}: {cause}; choose another, or 0 for any free one") from None
+    port, token = listener.getsockname()[1], secrets.token_urlsafe(24)
+    address = f"http://{LOOPBACK}:{port}/?token={token}"
+    print(f"Console: {address}\nWhoever has this address can energise the bench. Ctrl-C ends it.", flush=True)
+    if open_browser:  # it starts while the rest is imported
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    from werkzeug.serving import make_server
+
+    from hil.console.app import make_app
+    from hil.console.desk import Desk
+    from hil.runner.safety import stop_on_signals
+
+    logging.getLogger("werkzeug").setLevel(logging.CRITICAL)  # its lines would hold the token
+    sys.stdin = io.StringIO()  # nobody watches this terminal, so no driver may wait at a prompt there
+    desk = Desk(runs)
+    # A thread for each request: Stop never waits behind a slow one.
+    server = make_server(LOOPBACK, port, make_app(desk, token, port), threaded=True, fd=listener.fileno())
+    with listener, stop_on_signals():
+        try:
+            with contextlib.suppress(KeyboardInterrupt):
+                threading.Thread(target=server.serve_forever, daemon=True).start()
+                while True:
+                    time.sleep(0.1)  # a signal that lands on another thread does not end a sleep
+        finally:
+            desk.close()
