@@ -26,6 +26,7 @@ class Question:
     """Whether to energise. An answer names its question, so a second click cannot answer the next one."""
 
     relay: str
+    password_variable: str
     name: str = field(default_factory=lambda: secrets.token_hex(4))
     answer: str = ""
 
@@ -38,7 +39,7 @@ class Activity:
         self.error = ""
         self.live = False  # from before the outputs can come on until the source confirms that they are off
         self.simulated = False
-        self.password_variable = ""
+        self.bench = ""
         self.question: Question | None = None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._attempt, daemon=True)
@@ -74,12 +75,11 @@ class Activity:
                 traceback.print_exc()
 
     def on_bench(self, bench: str) -> None:
-        self.simulated = benches.is_simulated(bench)
-        self.password_variable = benches.password_variable(bench)
+        self.bench, self.simulated = bench, benches.is_simulated(bench)
 
     def ask(self, relay: str) -> str:
         """Wait for "go", "all", "skip" or "stop"."""
-        self.question = question = Question(relay)
+        self.question = question = Question(relay, benches.password_variable(self.bench, relay))
         while not (self._stop.wait(0.05) or question.answer):
             pass
         self.question = None
@@ -91,8 +91,8 @@ class Activity:
             raise InputError("that question has been answered already")
         if answer not in ("go", "skip", *["all"] * self.simulated):
             raise InputError(f"{answer!r} is not an answer to that question")
-        if password and self.password_variable:
-            self._lend(self.password_variable, password)
+        if password and question.password_variable:
+            self._lend(question.password_variable, password)
         question.answer = answer
 
     def _lend(self, variable: str, password: str) -> None:

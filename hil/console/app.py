@@ -51,6 +51,6 @@ def _refusal(error: Exception | BadUsage) -> Response:
     else:
         exit_status, message = explain(error)
         status = 400 if exit_status == BAD_INPUT else 500
-    if "desk" in g and request.method == "GET" and request.accept_mimetypes.best == "text/html":
+    if "desk" in g and request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
         return Response(render_template("refusal.html", message=message), status)
     return Response(printable(message), status, mimetype="text/plain")

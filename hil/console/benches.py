@@ -34,9 +34,11 @@ def _is_built_in(bench: str) -> bool:
     return bench.partition(":")[0] == "sim"
 
 
-def _table(bench: str, role: str) -> Mapping[str, Any]:
-    table = tables(bench).get(role)
-    return table if isinstance(table, Mapping) else {}
+def _table(bench: str, *keys: str) -> Mapping[str, Any]:
+    table = tables(bench)
+    for key in keys:
+        table = table[key] if isinstance(table.get(key), Mapping) else {}
+    return table
 
 
 def files() -> dict[str, str]:
@@ -53,9 +55,9 @@ def is_simulated(bench: str) -> bool:
     return _is_built_in(bench) or tables(bench).get("simulated") is True
 
 
-def password_variable(bench: str) -> str:
-    """Where the bench's relay link looks for a password; nothing if it needs none."""
-    link = _table(bench, "relay")
+def password_variable(bench: str, relay: str) -> str:
+    """Where the relay's link looks for a password; nothing if it needs none."""
+    link = _table(bench, "relay") or _table(bench, "panel", "relays", relay, "link")
     if link.get("driver") != "sel-ascii" or link.get("factory_password"):
         return ""
     return str(link.get("password_variable", SelConfig.model_fields["password_variable"].default))
@@ -73,6 +75,7 @@ def wiring_of(bench: str, relay: Relay) -> Wiring | None:
         if key not in _SIMULATED_TABLES:
             with SimulatedBench(relay, **parse_bench_text(bench)) as simulated:
                 _SIMULATED_TABLES[key] = simulated.tables
-        return wiring(_SIMULATED_TABLES[key])
+        made = _SIMULATED_TABLES[key]
+        return wiring({**made, "relay": {"address": ""}} if "relay" in made else made)  # that port is gone
     except (InputError, LookupError, TypeError, AttributeError):
         return None

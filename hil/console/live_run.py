@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from hil.console import past_runs
 from hil.console.activity import Activity
 from hil.console.command_line import parsed
@@ -40,6 +42,18 @@ class Playing:
         """Worked out when a page asks, and so never between arming and starting."""
         self._outline = self._outline or outline(self.stimulus, self.relay)
         return self._outline
+
+    @property
+    def levels(self) -> str:
+        """What the source is set to play at this moment."""
+        drawn, now_s = self.outline, self.now_s
+        traces = (
+            (drawn.frequency_hz, "{:.3f} Hz"),
+            (drawn.voltage_v, "{:.1f} V"),
+            (drawn.current_a, "{:.2f} A"),
+        )
+        now = ((np.interp(now_s, drawn.time_s, np.array(own, float)), shape) for own, shape in traces if own)
+        return ", ".join(shape.format(level) for level, shape in now if np.isfinite(level))
 
 
 class LiveRun(Activity, Operator):
@@ -96,8 +110,8 @@ class LiveRun(Activity, Operator):
         self.relay = relay
         self.now_playing = playing = Playing(self._relays[relay], shot, stimulus, expected, time.monotonic())
         until_s = stimulus.duration_s - stimulus.event_s
-        if shot.until == "trip" and expected.latest_s is not None:
-            until_s = min(until_s, expected.latest_s)
+        if shot.until == "trip" and expected.trip_s is not None:
+            until_s = min(until_s, expected.trip_s)
         while self.virtual_time and self.slowed and playing.now_s < until_s and not self._stop.wait(0.05):
             pass
 

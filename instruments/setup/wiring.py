@@ -51,23 +51,36 @@ _SOURCES: dict[str, Callable[[Table, bool], Iterator[Lead]]] = {
 }
 
 
-def wiring(tables: Table) -> Wiring:
-    """Of a driver that is not known here, it says only that."""
-    source, timer, link = tables["source"], tables.get("timer"), tables.get("relay")
-    own = _SOURCES.get(source["driver"])
-    leads = list(own(source, bool(timer))) if own else []
-    cautions = ["Isolate the relay's trip outputs from the breakers first."]
-    if own is None:
-        cautions.append(f"Wire the source as the page of its driver, {source['driver']}, says.")
-    for number, output in (tables.get("inputs") or {"1": ""}).items():
-        contact = f"Relay {output or 'trip'} contact"
-        if timer and timer.get("driver") == "keysight-53200":
-            leads.append(Lead(contact, "Counter input 2", _WETTING))
-            cautions.append("Never connect station battery to a counter.")
-        elif timer or own is _test_set:
-            leads.append(Lead(contact, f"{'Timer' if timer else 'Test set binary'} input {number}"))
-    if source["driver"] == "megger-smrt":
-        cautions.append("Stay within reach of the power switch: if the link dies, the outputs stay on.")
+def _watching(relay: str, inputs: Table, timer: Table | None, link: Table | None) -> Iterator[Lead]:
+    """With no timer, `inputs` are the test set's own."""
+    for number, output in inputs.items():
+        contact = f"{relay} {output or 'trip'} contact"
+        if timer and timer["driver"] == "keysight-53200":
+            yield Lead(contact, "Counter input 2", _WETTING)
+        else:
+            yield Lead(contact, f"{'Timer' if timer else 'Test set binary'} input {number}")
     if link:
-        leads.append(Lead("Relay port", "This computer", str(link.get("address", ""))))
-    return Wiring(leads, cautions)
+        yield Lead(f"{relay} port", "This computer", str(link.get("address", "")))
+
+
+def wiring(tables: Table) -> Wiring:
+    """Of a source that is not known here, it says only that."""
+    source, timer = tables["source"], tables.get("timer")
+    own = _SOURCES.get(source["driver"])
+    seats = tables["panel"]["relays"] if "panel" in tables else {}
+    timers = [each for each in (timer, *(seat.get("timer") for seat in seats.values())) if each]
+    leads = list(own(source, bool(timers))) if own else []
+    for name, seat in seats.items():
+        inputs = seat.get("inputs") or ({"1": ""} if "timer" in seat else {})
+        leads += _watching(name, inputs, seat.get("timer", timer), seat.get("link"))
+    if not seats:
+        inputs = tables.get("inputs") or ({"1": ""} if timer or own is _test_set else {})
+        leads += _watching("Relay", inputs, timer, tables.get("relay"))
+    cautions = {
+        "Isolate the relay's trip outputs from the breakers first.": True,
+        "Wire the voltage inputs of all the panel's relays in parallel.": seats,
+        f"Wire the source as the page of its driver, {source['driver']}, says.": own is None,
+        "Never connect station battery to a counter.": timers,
+        "Stay by the power switch: if the link dies, the outputs stay on.": source["driver"] == "megger-smrt",
+    }
+    return Wiring(leads, [text for text, applies in cautions.items() if applies])

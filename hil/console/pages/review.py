@@ -128,7 +128,7 @@ def comparison() -> str:
     found = compare(*map(runs.record, names))
     # Every reading that has an uncertainty, and whatever else is not as it was; the changes first.
     checks = [change for change in found.checks if change.uncertainty or change.finding != "same"]
-    checks.sort(key=lambda change: change.finding != "changed")
+    checks.sort(key=lambda change: (change.finding != "changed", change.finding.startswith("only")))
     command = ["compare", *(path_word(runs.folder_of(name)) for name in names)]
     return render_template("compare.html", names=names, found=found, checks=checks, command=command)
 

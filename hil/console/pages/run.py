@@ -1,5 +1,6 @@
 """Run: the question, the shot being played and the verdicts so far; and Stop, which every screen has."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -69,13 +70,18 @@ def _stages_so_far(run: LiveRun, record: Record) -> Iterator[tuple[Stage, str]]:
             yield stage, stage.verdict if settled else "testing" if testing else "waiting"
 
 
+@functools.lru_cache(maxsize=1)
 def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
+    """The page asks several times a second, and a fleet takes a while to sum up."""
     summary, runs = Summary(record), the_desk().runs
     stages = summary.stages
     if len(stages) > MOST_STAGES:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_STAGES]
     return {
         "summary": summary,
+        "cautions": summary.cautions(),
+        "problems": summary.problems(),
+        "lists": [("Findings", summary.headlines()), ("Not tested", summary.not_tested())],
         "stages": [(stage, stage.verdict) for stage in stages],
         "name": run.folder.relative_to(runs.folder).as_posix(),
     }

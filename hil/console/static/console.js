@@ -3,6 +3,7 @@
 
 const FOLLOW_MS = 250;
 const LOST_MS = 3000;
+const TYPED = "input:is([type=search], [type=password], :not([type]))";
 const byId = (id) => document.getElementById(id);
 const regions = (root) => [...root.querySelectorAll("[data-region]")];
 const drawn = new Map(regions(document).map((region) => [region.id, region.outerHTML]));
@@ -17,7 +18,7 @@ function replace(old, fresh) {
   const active = old.contains(document.activeElement) ? document.activeElement : null;
   const marked = [old, ...old.querySelectorAll("[id]")];
   const kept = marked.map((each) => [each.id, each.open, each.scrollTop]);
-  const typing = active?.matches("input:is([type=search], [type=password], :not([type]))");
+  const typing = active?.matches(TYPED);
   const caret = typing && [active.selectionStart, active.selectionEnd];
   drawn.set(fresh.id, fresh.outerHTML);
   old.replaceWith(fresh);
@@ -143,8 +144,13 @@ document.addEventListener("change", ({ target: field }) => {
   if (field.type === "file") {
     upload(field.form, [...field.files]);
     field.value = ""; // so that a mended file of the same name can be chosen
-  } else if (field.form?.id === "choosing") choose(field);
+  } else if (field.form?.id === "choosing" && !field.matches(TYPED)) choose(field);
   else if (field.form?.matches("[data-at-once]")) search(field.form);
+});
+
+// Text that was carried over to a swapped region raises no change event.
+document.addEventListener("focusout", ({ target: field }) => {
+  if (field.form?.id === "choosing" && field.matches(TYPED) && field.value !== field.defaultValue) choose(field);
 });
 
 document.addEventListener("input", ({ target: field }) => {

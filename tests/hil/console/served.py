@@ -12,7 +12,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[3]
-PATIENCE_MS = 90_000  # for a loaded machine; nothing waits this long on a quiet one
+PATIENCE_MS = 60_000  # for a loaded machine; nothing waits this long on a quiet one
 LAPTOP = {"width": 1366, "height": 650}  # what a browser leaves of 1366 x 768
 OFFLINE = [
     "--disable-background-networking",
@@ -60,7 +60,8 @@ def console(folder):
     ) as process:  # fmt: skip
         try:
             line = process.stdout.readline()
-            assert (found := re.search(r"http://\S+", line)), line + process.stdout.read()
+            found = re.search(r"http://\S+", line)
+            assert found, line + process.stdout.read()
             yield Served(process, found[0], Path(folder))
         finally:
             process.kill()

@@ -1,0 +1,245 @@
+"""The console as an operator meets it: the real command, in a real browser."""
+
+import json
+import re
+import shlex
+import sys
+
+import pytest
+from playwright.sync_api import expect
+from pypdf import PdfReader
+
+from hil.clock import RealClock
+from hil.importers import load_settings
+from hil.record import read_record
+from instruments.benchfile import to_toml
+from instruments.sim.bench import SimulatedBench
+from tests.hil.console.served import HEADER, ONE_RELAY, TWO_RELAYS, drop, fits
+
+PASSWORD = "OTTER"  # the simulated relay's
+
+
+def only_run(console):
+    (record,) = console.folder.glob("runs/*/record.jsonl")
+    return record.parent
+
+
+def tab_to(page, selector):
+    for _ in range(60):
+        if page.locator(f"{selector}:focus").count():
+            return
+        page.keyboard.press("Tab")
+    raise AssertionError(f"the Tab key does not reach {selector}")
+
+
+def press(page, selector, key="Enter"):
+    expect(page.locator(selector)).to_be_enabled()
+    tab_to(page, selector)
+    page.keyboard.press(key)
+
+
+def test_from_a_dropped_sheet_to_the_pdf_by_keyboard(console, tabs, hil, monkeypatch):
+    page = tabs()
+    expect(page.locator("#banner")).to_have_text(re.compile(r"OUTPUTS OFF\s+SIMULATED BENCH"))
+    drop(page, {"sheet.csv": "Feeder,Pickup (Hz),Frequency (Hz),Delay\nF1,59.3,59.1,6 cycles\n"})
+    expect(page.locator(".question")).to_contain_text("the pickup could be column B, C")
+    expect(page.locator("#start")).to_be_disabled()
+    press(page, "button[value='pickup=C']")
+    expect(page.locator("#stages td").nth(2)).to_have_text("59.1 Hz C2 59.1")
+    expect(page.locator("#shots-fold")).to_have_text(re.compile(r"\d+ shots, about \d+ min"))
+    tab_to(page, "#tester")
+    page.keyboard.type("Shift B")
+    page.keyboard.press("Tab")
+    expect(page.locator("#command")).to_contain_text("Shift B")
+    fits(page)
+    press(page, "#start")
+    expect(page.locator("#asked")).to_have_text("Energise F1?")
+    page.keyboard.press("Enter")  # a key that is held down must not energise
+    assert read_record(only_run(console)).relays["F1"].connection is None
+    press(page, "#go")
+    expect(page.locator("#verdict")).to_have_text("✓ PASS")
+    fits(page)
+    with page.expect_download() as saved:
+        press(page, "#pdf")
+    text = PdfReader(saved.value.path()).pages[0].extract_text()
+    assert all(words in text for words in ("PASS", "SIMULATED", "F1"))
+
+    if sys.platform != "win32":  # the command that it shows gives the same results
+        monkeypatch.chdir(console.folder)
+        assert hil(*shlex.split(page.inner_text("#command"))[1:-1], "again")[0] == 0
+        ours, again = (read_record(folder) for folder in (only_run(console), "again"))
+        assert ours.checks == again.checks
+        assert ours.start.tester == "Shift B"
+
+
+def test_a_wrongly_set_relay_fails_says_why_and_is_compared_as_left(console, tabs):
+    page = tabs()
+    drop(page, {"approved.csv": ONE_RELAY})
+    page.click("#wiring")
+    expect(page.locator("#leads tr", has_text="Relay VC")).to_contain_text("Generator 2, output 1")
+    fits(page)
+    page.click("#check")
+    page.click("#go")
+    expect(page.locator("#ended")).to_contain_text("The bench is ready.")
+    page.click("#back")
+    page.click("#simulation-fold")
+    drop(page, {"found.csv": ONE_RELAY.replace("59.1", "59.0")}, "sim_relay")
+    expect(page.locator("#command")).to_contain_text("--sim-relay")
+    page.click("#start")
+    page.click("#go")
+    expect(page.locator("#verdict")).to_have_text("✕ FAIL")
+    expect(page.locator("#problems")).to_contain_text(re.compile(r"59 Hz.*59\.1 Hz.*approved settings"))
+    expect(page.locator("#problems")).to_be_in_viewport(ratio=0.99)
+    page.click("#report")
+    expect(page.frame_locator("iframe").locator("#verdict")).to_contain_text("FAIL")
+    fits(page)
+    page.get_by_role("link", name="Shots").click()
+    page.select_option("#shot", page.locator("#shot option", has_text="✕").first.get_attribute("value"))
+    expect(page.locator("#picture .verdict").first).to_have_text("✕ FAIL")
+    expect(page.locator("#picture svg").first).to_contain_text("model trips")
+    fits(page)
+
+    page.get_by_role("link", name="Prepare").click()
+    page.click("#simulation-fold")
+    page.click("#as-approved")
+    page.click("#start")
+    page.click("#go")
+    expect(page.locator("#verdict")).to_have_text("✓ PASS")
+    page.get_by_role("link", name="Review").click()
+    expect(page.locator("#runs .verdict")).to_have_text(["✓ PASS", "✕ FAIL"])
+    page.select_option("#verdict", "fail")
+    expect(page.locator("#runs .verdict")).to_have_text(["✕ FAIL"])
+    page.select_option("#verdict", "")
+    expect(page.locator("#runs .verdict")).to_have_count(2)
+    page.locator("[name=found]").last.check()
+    page.locator("[name=left]").first.check()
+    fits(page)
+    page.click("#compare")
+    row = page.locator("#changes tr").filter(has=page.get_by_text("UF1 pickup", exact=True))
+    expect(row).to_have_text(re.compile(r"(59\.00|58\.99).*FAIL.*59\.(10|09).*PASS.*changed", re.DOTALL))
+    fits(page)
+
+
+def test_a_run_outlives_its_tabs_and_resumes_after_a_stop(console, tabs):
+    page = tabs()
+    drop(page, {"sheet.csv": TWO_RELAYS})
+    expect(page.locator("#read")).to_contain_text("2 relays")
+    page.click("#start")
+    page.click("#go")
+    expect(page.locator("#asked")).to_have_text("Energise F2?")
+    expect(page.locator("#stages .verdict")).to_have_text(["✓ PASS", "– WAITING"])
+    page.click("#slow")
+    page.click("#go")
+    expect(page.locator("#now svg")).to_contain_text("setting")
+    page.reload()
+    second = tabs("/run")
+    page.close()
+    expect(second.locator("#outputs")).to_contain_text("OUTPUTS LIVE")
+    expect(second.locator("#stages .verdict")).to_have_text(["✓ PASS", "► TESTING"])
+    expect(second.locator("#progress")).to_have_text(re.compile(r"About \d.* left"))
+    expect(second.locator("#levels")).to_have_text(re.compile(r"\d\d\.\d{3} Hz, \d+\.\d V"))
+    fits(second)
+    second.get_by_role("link", name="Prepare").click()
+    expect(second.locator("#tester")).to_be_disabled()
+    second.get_by_role("link", name="Review").click()
+    second.locator("#runs a").click()
+    second.frame_locator("iframe").locator("h1").click()  # the key must work from inside the report, too
+    second.keyboard.press("Escape")
+    expect(second.locator("#outputs")).to_contain_text("OUTPUTS OFF")
+    second.get_by_role("link", name="Run", exact=True).click()
+    expect(second.locator("#verdict")).to_have_text("■ STOPPED")
+    stopped = read_record(only_run(console))
+    second.click("#resume")
+    expect(second.locator("#asked")).to_have_text("Energise F2?")
+    second.click("#go")
+    expect(second.locator("#verdict")).to_have_text("✓ PASS")
+    assert stopped.end.status == "aborted"
+    assert read_record(only_run(console)).relays["F1"].shots == stopped.relays["F1"].shots
+
+
+@pytest.fixture
+def real_time(console):
+    """Simulators on the real clock, behind a bench file that passes for a real one and needs a password."""
+    (sheet := console.folder / "sheet.csv").write_text(ONE_RELAY)
+    with SimulatedBench(load_settings(sheet).relays[0], clock=RealClock()) as bench:
+        tables = bench.tables | {
+            "simulated": False,
+            "relay": bench.tables["relay"] | {"factory_password": False},
+        }
+        (console.folder / "panel.toml").write_text(to_toml(tables))
+        yield bench
+
+
+def until_energised(page, bench):
+    expect(page.locator("#outputs")).to_contain_text("OUTPUTS LIVE")
+    while not bench.outputs_on:
+        page.wait_for_timeout(20)
+
+
+def test_stop_and_the_end_of_the_command_switch_a_real_time_source_off(console, tabs, real_time):
+    page = tabs()
+    page.set_input_files("#file-settings", console.folder / "sheet.csv")
+    page.get_by_label("panel.toml").check()
+    expect(page.locator("#bench-kind")).to_have_text("REAL BENCH")
+    page.click("#start")
+    expect(page.locator(".question")).to_contain_text("Isolate the relay's trip outputs")
+    page.fill("#password", PASSWORD)
+    page.keyboard.press("Enter")
+    expect(page.locator("#go")).to_be_focused()
+    assert not real_time.outputs_on
+    page.keyboard.press("Enter")
+    until_energised(page, real_time)
+    expect(page.locator("#now svg")).to_be_visible()
+    page.click("#stop")
+    expect(page.locator("#verdict")).to_have_text("■ STOPPED")
+    expect(page.locator("#outputs")).to_have_text("○ OUTPUTS OFF")
+    assert not real_time.outputs_on
+    assert json.loads((only_run(console) / "results.json").read_bytes())["status"] == "aborted"
+
+    page.click("#resume")  # the password is gone with its run
+    page.click("#go")
+    expect(page.locator("#outcome")).to_contain_text("asks for its level 1 password")
+    page.click("#resume")
+    page.fill("#password", PASSWORD)
+    page.click("#go")
+    until_energised(page, real_time)
+    printed = console.end()
+    if sys.platform != "win32":  # where ending a process is no signal
+        assert not real_time.outputs_on
+        assert read_record(only_run(console)).end.status == "aborted"
+    expect(page.locator("#lost")).to_contain_text("Treat the outputs as live")
+    expect(page.locator("#lost")).to_be_visible()
+    expect(page.locator("#outputs")).to_be_hidden()
+    kept = b"".join(path.read_bytes() for path in console.folder.rglob("*") if path.is_file())
+    assert PASSWORD not in printed + page.content() + kept.decode("latin-1")
+
+
+def test_a_sheet_of_5000_relays_lays_out_little_and_a_bench_is_added(console, tabs):
+    page = tabs()
+    drop(page, {"fleet.csv": HEADER + "".join(f"F{n},1,59.1,6 cycles,67,0.01\n" for n in range(5000))})
+    expect(page.locator("#read")).to_contain_text("5,000 relays")
+    assert page.evaluate("document.querySelectorAll('*').length") < 3000
+    fits(page)
+    page.click("#start")  # Stop also ends the working out, which would take minutes
+    expect(page.locator("#asking")).to_contain_text("Working out the shots")
+    page.keyboard.press("Escape")
+    page.click("#back")
+    page.locator("#find").press_sequentially("f4999")
+    expect(page.locator("#stages td:first-child")).to_have_text(["F4999"])
+    expect(page.locator("#find")).to_be_focused()
+    page.get_by_label("F4999").check()
+    expect(page.locator("#command")).to_contain_text("--only F4999")
+    expect(page.locator("#shots-fold")).to_contain_text("shots")
+
+    page.click("#new-bench")
+    page.select_option("#link", "no-link")
+    page.select_option("#source", "megger")
+    page.fill("#source-address", "127.0.0.1")  # saving and planning contact nothing
+    page.fill("#limits-voltage", "150")
+    page.click("#save")
+    expect(page.locator("#bench-form [role=alert]")).to_contain_text("no unit")
+    fits(page)
+    page.fill("#limits-voltage", "150 V")
+    page.click("#save")
+    expect(page.get_by_label("bench.toml")).to_be_checked()
+    assert '"TCPIP0::127.0.0.1::8000::SOCKET"' in (console.folder / "bench.toml").read_text()

@@ -1,0 +1,179 @@
+"""What the console does with choices and answers, without a browser."""
+
+import html
+import re
+import shutil
+import socket
+import tomllib
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hil.console import bench_form, draft
+from hil.console.command_line import parsed
+from hil.console.uploads import plain_name
+from hil.errors import BenchError
+from hil.record import read_record
+from instruments.setup.kinds import LINKS, SOURCES
+from instruments.sources.keysight_33500 import Keysight33500
+from tests.hil.console.served import ONE_RELAY, ROOT, TWO_RELAYS
+
+EXAMPLES = ROOT / "examples"
+RELAY = {"relay.toml": (EXAMPLES / "relays" / "ufls-stage.toml").read_bytes()}
+EVENT = {path.name: path.read_bytes() for path in (EXAMPLES / "recordings").glob("frequency-step.*")}
+
+
+def text(page):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def replay(client):
+    client.drop(RELAY)
+    client.post("/choose", job="replay")
+    assert client.post("/start").text == "Drop the recording to play."
+    client.drop(EVENT, "recording")
+    client.post("/start")
+
+
+def test_a_comtrade_pair_is_replayed(client):
+    replay(client)
+    assert "✓ PASS" in text(client.answer("go"))
+
+
+def test_a_qualification_runs(client):
+    client.drop(RELAY)
+    client.post("/choose", job="qualify", suite="frequency")
+    client.post("/start")
+    assert "✓ PASS" in text(client.answer("go"))
+    assert read_record(client.desk.activity.folder).start.procedure == "qualify"
+
+
+@pytest.mark.parametrize("job", draft.JOBS)
+def test_every_field_is_a_flag_of_its_command(client, job):
+    client.drop({"sheet.csv": TWO_RELAYS})
+    own = client.desk.draft
+    own.job, own.files["recording"] = job, Path("event.cfg")
+    options = (*draft.READING, *draft.SIMULATION, *draft.OF_JOB[job])
+    own.values = {each.flag: each.choices[0] if each.choices else "1" for each in options}
+    args = parsed(own.run_words())
+    assert all(
+        getattr(args, each.flag.replace("-", "_")) for each in (*draft.OF_JOB[job], draft.SIMULATION[2])
+    )
+
+
+def test_a_bad_option_shows_the_commands_message(client, hil):
+    client.drop({"sheet.csv": ONE_RELAY})
+    client.post("/choose", seed="-1")
+    assert "argument --seed: '-1' is not a whole number of zero or more" in text(client.planned())
+    assert client.post("/start").status_code == 400
+    client.post("/choose", seed="", repeats="0")
+    said = hil(*client.desk.draft.run_words())[2].splitlines()[-1].removeprefix("hil: ")
+    assert "repeats" in said
+    assert said in text(client.planned())
+
+
+@pytest.mark.parametrize(
+    "form", [{"out": "elsewhere"}, {"bench": "../bench.toml"}, {"job": "sim"}, {"answer": "x"}]
+)
+def test_only_what_the_page_offers_can_be_chosen(client, form):
+    assert client.post("/choose", **form).status_code == 400
+    assert client.desk.draft == draft.Draft()
+
+
+def test_a_column_and_then_its_unit_are_settled(client):
+    client.drop({"sheet.csv": "Feeder,Pickup (Hz),Delay,Time delay\nF1,59.1,6,12\n"})
+    own = client.desk.draft
+    client.post("/choose", answer="delay=D")
+    client.post("/choose", answer=next(c.value for c in own.reading.question.choices if "cyc" in c.value))
+    assert own.relays[0].elements[0].delay.seconds(60) == pytest.approx(0.2)
+    client.drop({"next.csv": ONE_RELAY})
+    assert (own.answers, len(own.relays)) == ([], 1)
+
+
+def test_the_example_is_the_demos_program(client):
+    client.post("/example")
+    assert "8 relays" in text(client.get("/").text)
+
+
+def test_an_answer_counts_once_and_a_skipped_relay_is_resumed_after_a_move(client):
+    client.drop({"sheet.csv": TWO_RELAYS})
+    client.post("/start")
+    first = client.question()
+    assert "in use" in client.post("/start").text
+    assert "in use" in client.drop({"other.csv": ONE_RELAY}).text
+    client.answer("skip")
+    assert client.post("/answer", question=first.name, answer="go").status_code == 400
+    client.post("/stop")
+    assert "■ STOPPED" in text(client.answer())
+    assert read_record(client.desk.activity.folder).shot_count == 0
+    client.desk.activity.folder.rename("runs/moved")
+    client.post("/review/resume", run="moved")
+    assert "2 relays: 2 passed" in text(client.answer("all"))
+    for query, found in [({"relay": "f2"}, 1), ({"relay": "F3"}, 0), ({"last": "2001-01-01"}, 0), ({}, 1)]:
+        assert text(client.get("/review/", **query).text).count("✓ PASS") == found
+
+
+def test_outputs_that_are_not_confirmed_off_hold_the_banner_and_the_bench(client, monkeypatch):
+    replay(client)
+    off = Keysight33500.off
+
+    def deaf_once_live(source):
+        if client.desk.activity.live:
+            raise BenchError("no reply")
+        off(source)
+
+    monkeypatch.setattr(Keysight33500, "off", deaf_once_live)
+    client.answer("go")
+    assert "OUTPUTS MAY STILL BE ON" in client.get("/banner").text
+    assert "may still be on" in client.post("/start").text
+    client.post("/switched-off")
+    assert "OUTPUTS OFF" in client.get("/banner").text
+    client.post("/check")
+    client.answer("go")
+    assert "OUTPUTS MAY STILL BE ON" in client.get("/banner").text
+
+
+def test_released_and_damaged_runs_are_listed(client):
+    records = list((ROOT / "tests" / "stored" / "format-1").rglob("record.jsonl"))
+    for number, record in enumerate(records):
+        shutil.copytree(record.parent, f"runs/{number}")
+    Path("runs/torn").mkdir()
+    Path("runs/torn/record.jsonl").write_text("{\n")
+    page = client.get("/review/").text
+    assert page.count('name="found"') == len(records) > 0
+    assert "line 1 is damaged" in page
+    assert all(client.get("/review/shots", run=number).status_code == 200 for number in range(len(records)))
+    assert "did not start this run" in client.post("/review/resume", run="0").text
+
+
+@pytest.mark.parametrize("kind", [*SOURCES, *LINKS])
+def test_the_form_fills_every_blank_of_every_kind_of_bench(client, kind):
+    """Nothing is contacted: the drivers only check their keys."""
+    known = {"gain": "30 V/V", "ceiling": "8", "serial": "AB123C", "map": "sel-751a"}
+    typed = {}
+    for number, field in enumerate(bench_form.fields(kind), 1):
+        address = f"127.0.0.{number}" if field.before else "COM3"
+        typed[field.name] = field.value or known.get(field.name.rpartition("-")[2], address)
+    reply = client.post("/bench/new", file="lab", kind=kind, **typed)
+    assert reply.status_code == 200, reply.text
+    written = Path("lab.toml").read_text(encoding="utf-8")
+    assert "FILL-IN" not in written
+    assert tomllib.loads(written)["limits"]["voltage"] == "150 V"
+    assert "is kept" in client.post("/bench/new", file="lab.toml", kind=kind, **typed).text
+
+
+@given(st.text())
+def test_any_name_becomes_one_plain_file_name(sent):
+    name = plain_name(sent)
+    assert Path("folder", name).parent == Path("folder")
+    assert not re.search(r'[\x00-\x1f<>:"|?*/\\]|[. ]$', name)
+    assert 0 < len(name.encode()) < 128
+
+
+def test_a_port_in_use_is_refused_clearly(hil):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, _, errors = hil("console", "--port", taken.getsockname()[1], "--no-browser")
+    assert status == 2
+    assert "choose another, or 0" in errors
