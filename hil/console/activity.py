@@ -25,7 +25,7 @@ from instruments.setup.check import Finding
 class Question:
     """Whether to energise. An answer names its question, so a second click cannot answer the next one."""
 
-    relay: str
+    relays: Sequence[str]
     password_variable: str
     name: str = field(default_factory=lambda: secrets.token_hex(4))
     answer: str = ""
@@ -77,9 +77,9 @@ class Activity:
     def on_bench(self, bench: str) -> None:
         self.bench, self.simulated = bench, benches.is_simulated(bench)
 
-    def ask(self, relay: str) -> str:
+    def ask(self, *relays: str) -> str:
         """Wait for "go", "all", "skip" or "stop"."""
-        self.question = question = Question(relay, benches.password_variable(self.bench, relay))
+        self.question = question = Question(relays, benches.password_variable(self.bench, relays))
         while not (self._stop.wait(0.05) or question.answer):
             pass
         self.question = None
@@ -89,7 +89,7 @@ class Activity:
         question = self.question
         if question is None or question.name != name or question.answer:
             raise InputError("that question has been answered already")
-        if answer not in ("go", "skip", *["all"] * self.simulated):
+        if answer not in ("go", *["skip"] * (len(question.relays) == 1), *["all"] * self.simulated):
             raise InputError(f"{answer!r} is not an answer to that question")
         if password and question.password_variable:
             self._lend(question.password_variable, password)

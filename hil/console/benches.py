@@ -1,7 +1,7 @@
 """The benches on offer: the simulated one, and the bench files in the working folder."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,12 +55,15 @@ def is_simulated(bench: str) -> bool:
     return _is_built_in(bench) or tables(bench).get("simulated") is True
 
 
-def password_variable(bench: str, relay: str) -> str:
-    """Where the relay's link looks for a password; nothing if it needs none."""
-    link = _table(bench, "relay") or _table(bench, "panel", "relays", relay, "link")
-    if link.get("driver") != "sel-ascii" or link.get("factory_password"):
-        return ""
-    return str(link.get("password_variable", SelConfig.model_fields["password_variable"].default))
+def password_variable(bench: str, relays: Sequence[str]) -> str:
+    """Where the relays' links look for a password; nothing if they need none."""
+    for link in (
+        _table(bench, "relay"),
+        *(_table(bench, "panel", "relays", name, "link") for name in relays),
+    ):
+        if link.get("driver") == "sel-ascii" and not link.get("factory_password"):
+            return str(link.get("password_variable", SelConfig.model_fields["password_variable"].default))
+    return ""
 
 
 _SIMULATED_TABLES: dict[tuple[object, ...], Mapping[str, Any]] = {}

@@ -68,7 +68,7 @@ class LiveRun(Activity, Operator):
         self.virtual_time = args.bench.partition(":")[0] == "sim"
         self.slowed = False  # virtual time, held back to real time so that it can be watched
         self.planned_s: dict[str, float] = {}
-        self.relay = ""
+        self.relay = self.next_step = ""
         self.now_playing: Playing | None = None
         self.last_shot: ShotEntry | None = None
         self._rehearsal: Rehearsal | None = None
@@ -96,8 +96,9 @@ class LiveRun(Activity, Operator):
 
     def ready(self, relay: Relay) -> Literal["go", "skip", "stop"]:
         self.relay, self.now_playing = relay.name, None
-        answer = self.ask(relay.name) if self._asking else "stop" if self.stop_asked() else "go"
-        self._asking &= answer != "all"
+        asked = self._relays if self.together else [relay.name]
+        answer = self.ask(*asked) if self._asking else "stop" if self.stop_asked() else "go"
+        self._asking &= answer != "all" and not self.together
         if answer == "skip":
             self._skipped.add(relay.name)
             return "skip"
@@ -116,7 +117,12 @@ class LiveRun(Activity, Operator):
             pass
 
     def played(self, shot: ShotEntry) -> None:
-        self.last_shot, self.now_playing = shot, None
+        self.now_playing = None
+        if not shot.bystander:
+            self.last_shot = shot
+
+    def advised(self, next_step: str) -> None:
+        self.next_step = next_step
 
     @contextlib.contextmanager
     def record(self) -> Iterator[Record | None]:
@@ -137,16 +143,14 @@ class LiveRun(Activity, Operator):
 
     def progress(self, record: Record) -> tuple[float, float]:
         """The bench time that is left, and the whole, as the rehearsal found them for healthy relays."""
-        whole_s = self._rehearsal.record.bench_time_s if self._rehearsal else 0.0
         left_s = sum(
             max(0.0, planned_s - _bench_time_s(record.relays[name].shots))
             for name, planned_s in self.planned_s.items()
             if not (record.relays[name].finished or name in self._skipped)
         )
-        left_s *= whole_s / (sum(self.planned_s.values()) or 1.0)  # relays tested together share shots
         if playing := self.now_playing:
             left_s -= playing.now_s + playing.stimulus.event_s
-        return max(0.0, left_s), whole_s
+        return max(0.0, left_s), sum(self.planned_s.values())
 
 
 def _bench_time_s(shots: Sequence[ShotEntry]) -> float:

@@ -1,5 +1,6 @@
 """Prepare: the settings, the bench and the test."""
 
+import functools
 import io
 import itertools
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,8 @@ from hil.console.live_run import LiveRun
 from hil.demo import example_program
 from hil.errors import InputError
 from hil.importers.imported import Cell
+from hil.record import Record
+from hil.record.entries import ShotEntry
 from hil.verdict import Verdict
 from reports.content.setting_words import written
 
@@ -49,12 +52,22 @@ def _stage_rows(own: draft.Draft) -> Iterator[StageRow]:
             )
 
 
+@functools.lru_cache(maxsize=1)
+def _played(plan: Record) -> list[list[ShotEntry]]:
+    """Each shot's entries: there are several where relays are tested together."""
+    played: dict[int, list[ShotEntry]] = {}
+    for run in plan.relays.values():
+        for shot in run.shots:
+            played.setdefault(shot.shared_as or shot.number, []).append(shot)
+    return [entries for _, entries in sorted(played.items())]
+
+
 @routes.get("/")
 def page() -> str:
     desk = the_desk()
     own, plan = desk.draft, desk.planning.record if desk.planning else None
     rows = list(itertools.islice(_stage_rows(own), MOST_ROWS + 1))
-    shots = (shot for run in plan.relays.values() for shot in run.shots) if plan else iter(())
+    shots = _played(plan) if plan else []
     return render_template(
         "prepare.html",
         draft=own,
@@ -65,7 +78,8 @@ def page() -> str:
         nominals=sorted({f"{relay.nominal_hz} Hz, {relay.nominal_v:g} V" for relay in own.relays}),
         bench_files=benches.files(),
         plan=plan,
-        shots=list(itertools.islice(shots, MOST_SHOTS)),
+        shots=shots[:MOST_SHOTS],
+        shot_count=len(shots),
         not_run=[check for check in plan.checks if check.verdict == Verdict.NOT_RUN] if plan else [],
     )
 

@@ -46,7 +46,7 @@ def test_from_a_dropped_sheet_to_the_pdf_by_keyboard(console, tabs, hil, monkeyp
     expect(page.locator("#start")).to_be_disabled()
     press(page, "button[value='pickup=C']")
     expect(page.locator("#stages td").nth(2)).to_have_text("59.1 Hz C2 59.1")
-    expect(page.locator("#shots-fold")).to_have_text(re.compile(r"\d+ shots, about \d+ min"))
+    expect(page.locator("#shots-fold")).to_have_text(re.compile(r"\d+ shots, about \d"))
     tab_to(page, "#tester")
     page.keyboard.type("Shift B")
     page.keyboard.press("Tab")

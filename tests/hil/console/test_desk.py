@@ -63,6 +63,16 @@ def test_every_field_is_a_flag_of_its_command(client, job):
     )
 
 
+def test_relays_tested_together_are_asked_for_once(client, hil):
+    client.drop({"sheet.csv": TWO_RELAYS})
+    client.post("/choose", together="yes")
+    shots = re.search(r"\d+ shots, about", hil(*client.desk.draft.run_words(), "--dry-run")[1])[0]
+    assert shots in client.planned()
+    client.post("/start")
+    assert client.question().relays == ("F1", "F2")
+    assert "2 relays: 2 passed" in text(client.answer("go"))
+
+
 def test_a_bad_option_shows_the_commands_message(client, hil):
     client.drop({"sheet.csv": ONE_RELAY})
     client.post("/choose", seed="-1")
