@@ -18,9 +18,10 @@ from instruments.setup.templates import PLACEHOLDER, template
 _HEADING = re.compile(r"\[+([\w.]+)\]+")
 _VALUE = re.compile(r'(\w+) = (?:"([^"]*)"|(\d+)(?= *(?:#|$)))')
 _FIXED = ("format", "driver")
+_NUMBERS = ("app_id", "conf_rev", "trip", "pt_ratio", "ct_ratio")
 _TITLES = {
     "limits": "What the relay can bear", "source": "Source", "source.box": "Generators",
-    "source.channels": "Amplifiers", "timer": "Counter", "relay": "Relay link", "inputs": "Timer inputs",
+    "source.channels": "Amplifiers", "timer": "Timer", "relay": "Relay link", "inputs": "Timer inputs",
 }  # fmt: skip
 _HINTS = {
     "address": "its IP address or host name",
@@ -32,6 +33,7 @@ _HINTS = {
 class Field(NamedTuple):
     """The operator types what stands at `span` in the file, between `before` and `after`."""
 
+    key: str
     name: str
     section: str
     label: str
@@ -65,7 +67,7 @@ def _fields(text: str) -> Iterator[Field]:
             start = line.start() + found.start(part) + len(before)
             label = " ".join(filter(None, (owner, key.replace("_", " "))))
             yield Field(
-                re.sub(r"\W", "-", f"{table} {label}".lower()), _TITLES.get(table, table),
+                key, re.sub(r"\W", "-", f"{table} {label}".lower()), _TITLES.get(table, table),
                 label[0].upper() + label[1:], comment or _HINTS.get(key, ""), value, before, after,
                 (start, start + len(blank or value)), part == 3,
             )  # fmt: skip
@@ -81,8 +83,14 @@ def save(name: str, kind: str, typed: Mapping[str, str], relay: Relay | None) ->
             wanted = "a whole number" if field.numeric else "this bench's own value"
             raise InputError(f"{field.section}, {field.label}: give {wanted}")
         value = value.removesuffix(field.after.strip()).strip() or value  # the unit may be typed too
-        escaped = value.replace("\\", "\\\\").replace('"', '\\"')
-        text = text[: field.span[0]] + escaped + text[field.span[1] :]
+        start, end = field.span
+        if (
+            field.key in _NUMBERS
+            and not field.numeric
+            and re.fullmatch("[1-9][0-9]*|0|0x[0-9a-fA-F]+", value)
+        ):
+            start, end = start - 1, end + 1  # a blank is in quotes, but a number is not
+        text = text[:start] + value.replace("\\", "\\\\").replace('"', '\\"') + text[end:]
     text = re.sub(r"\A#.*", "# A relay-hil bench, written by the console.", text)
     make_bench(tomllib.loads(text), Context(RealClock(), relay), name)
     try:

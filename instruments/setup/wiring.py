@@ -43,11 +43,18 @@ def _test_set(source: Table, _counter: bool) -> Iterator[Lead]:
         yield Lead("Test set currents 1, 2, 3, N", "Relay IA, IB, IC, N", "if it measures current")
 
 
+def _stream(source: Table, _timer: bool) -> Iterator[Lead]:
+    yield Lead(
+        f"This computer, {source.get('interface', 'Ethernet')}", "Relay process bus port", "Sampled Values"
+    )
+
+
 _SOURCES: dict[str, Callable[[Table, bool], Iterator[Lead]]] = {
     "keysight-33500": _generators,
     "ametek-list": _ametek,
     "megger-smrt": _test_set,
     "omicron-cmc": _test_set,
+    "sampled-values": _stream,
 }
 
 
@@ -57,6 +64,8 @@ def _watching(relay: str, inputs: Table, timer: Table | None, link: Table | None
         contact = f"{relay} {output or 'trip'} contact"
         if timer and timer["driver"] == "keysight-53200":
             yield Lead(contact, "Counter input 2", _WETTING)
+        elif timer and timer["driver"] == "goose":
+            yield Lead(f"{relay} {output or 'trip'} message", "This computer", "GOOSE")
         else:
             yield Lead(contact, f"{'Timer' if timer else 'Test set binary'} input {number}")
     if link:
@@ -80,7 +89,9 @@ def wiring(tables: Table) -> Wiring:
         "Isolate the relay's trip outputs from the breakers first.": True,
         "Wire the voltage inputs of all the panel's relays in parallel.": seats,
         f"Wire the source as the page of its driver, {source['driver']}, says.": own is None,
-        "Never connect station battery to a counter.": timers,
+        "Never connect station battery to a counter.": any(t["driver"] != "goose" for t in timers),
+        "Frames on a live bus can trip real breakers: connect the relay to this computer alone.": own
+        is _stream,
         "Stay by the power switch: if the link dies, the outputs stay on.": source["driver"] == "megger-smrt",
     }
     return Wiring(leads, [text for text, applies in cautions.items() if applies])

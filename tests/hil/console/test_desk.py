@@ -162,6 +162,15 @@ def test_released_and_damaged_runs_are_listed(client):
 def test_the_form_fills_every_blank_of_every_kind_of_bench(client, kind):
     """Nothing is contacted: the drivers only check their keys."""
     known = {"gain": "30 V/V", "ceiling": "8", "serial": "AB123C", "map": "sel-751a"}
+    known |= {
+        "id": "4000",
+        "mac": "01-0C-CD-04-00-00",
+        "rate": "4800 Hz",
+        "ratio": "600",
+        "rev": "1",
+        "trip": "1",
+    }
+    known |= {"ref": "IEDLD0/LLN0$GO$Trips", "interface": "unplugged"}
     typed = {}
     for number, field in enumerate(bench_form.fields(kind), 1):
         address = f"127.0.0.{number}" if field.before else "COM3"
