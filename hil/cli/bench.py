@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from hil.bench import Bench
 from hil.cli import settings
@@ -119,7 +120,7 @@ def _benches(args: argparse.Namespace, relays: Sequence[Relay]) -> Iterator[Mapp
         from instruments.sim.bench import SimulatedBench, parse_bench_text
         from instruments.sim.panel import SimulatedPanel
 
-        keywords = parse_bench_text(args.bench) | {
+        keywords: dict[str, Any] = parse_bench_text(args.bench) | {
             "wire_log": wire_log,
             "miswiring": MISWIRINGS.get(args.miswire),
         }

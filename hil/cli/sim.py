@@ -5,6 +5,7 @@ import contextlib
 import os
 import time
 from pathlib import Path
+from typing import Any
 
 from hil.cli import settings
 from hil.cli.bench import add_relay_options, one_relay
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
 def _simulate(args: argparse.Namespace) -> SimulatedBench | SimulatedPanel:
     approved = settings.load(args).relays
     actual = settings.load_sim_relay(args).relays if args.sim_relay else ()
-    keywords = parse_bench_text(args.bench) | {
+    keywords: dict[str, Any] = parse_bench_text(args.bench) | {
         "seed": args.seed,
         "defects": args.defect,
         "habits": args.habit,
