@@ -1,8 +1,11 @@
 """Each element against its closed form, and its state from one shot to the next."""
 
+import math
+
 import pytest
 
 from hil.bench import Signal
+from hil.model.estimators import ESTIMATORS
 from profiles.program import Program
 from tests.instruments.links.kit import UF1, UF2, relay_of
 from tests.instruments.sim.relay.kit import CYCLE_S, HEALTHY, IOC, ROCOF, TOC, TURN, phases, played, sines
@@ -119,3 +122,10 @@ def test_each_output_follows_its_own_elements():
     assert [relay.drives(name) for name in ("UF1", "UF2", "E")] == [("OUT101",), ("OUT102",), ("",)]
     for output, name in (("OUT101", "UF1"), ("OUT102", "UF2"), ("", "E")):
         assert relay.operations_s(output) == pytest.approx([first_s(relay, "trip", name) + 0.004], abs=0.001)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_every_estimator_that_a_file_may_name_reads_a_sine(estimator):
+    relay = played(relay_of(IOC, measurement={"estimator": estimator}), sines(ia=7))
+    missed_peak = 1 - math.cos(math.pi / 16) if "peak" in estimator else 0
+    assert relay.meter().rms["ia"] == pytest.approx(7, rel=0.002 + missed_peak)
