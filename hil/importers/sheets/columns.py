@@ -9,7 +9,7 @@ from pathlib import Path
 from hil.data_sheets import find_data_sheet
 from hil.errors import InputError
 from hil.importers.imported import Choice, ChoiceNeeded, Notes, some_of
-from hil.importers.sheets.tables import OFF, Table, columns_named, is_figure
+from hil.importers.sheets.tables import OFF, Table, columns_named, is_figure, is_quantity
 from hil.importers.sheets.words import (
     FEEDER,
     RELAY,
@@ -29,7 +29,7 @@ _MODEL = re.compile(
     r"(?i)(?:(?:sel|schweitzer|ge|multilin|abb|siemens|siprotec|micom|sepam|basler|beckwith|cooper|areva|alstom"
     r"|schneider|reyrolle|westinghouse)[ -]*)+(?:[a-z]{0,5}[ -]?\d{2,4}[a-z]{0,3}(?:-\d)?|[a-z]{2,4})"
     r"|7(?:s[a-z]|rw|um)\d{2,4}|re[a-z] ?6\d\d|be1-\w+"
-    r"|sfc|sff\w*|spaf ?\d+\w*|m-\d{4}\w?|p[19]\d\d|81[uo]?|uf|ufls"
+    r"|[37]51[a-z]|sfc|sff\w*|spaf ?\d+\w*|m-\d{4}\w?|p[19]\d\d|81[uo]?|uf|ufls"
 )
 _OUTPUT = re.compile(
     r"(?i)(?!.*(@|\d{3}[- ]\d{4}|\d ?[mk]w))(\W*|n/?a|none|\w*trip.*|\D{0,12}\d{1,4}(\D.{0,30})?)"
@@ -136,6 +136,10 @@ class _Chooser:
             is_model(cell) and not re.match("(?i)81|uf", cell) for cell in values
         ):
             return Guess("model", 1)
+        if guess.role == "load" and not any(re.match(r"[-\d.,]", cell) for cell in values):
+            return Guess("", 0)
+        if guess.role == "nominal_v" and not any(is_quantity(cell) or "V" in cell for cell in values):
+            return Guess("", 0)
         if guess.role == "output" and not all(map(_OUTPUT.fullmatch, values)):
             return Guess("", 0)
         return guess
@@ -218,7 +222,12 @@ class _Chooser:
                 self.found[role] = [replace(each, marks=each.marks - idle) for each in columns]
         names, pickups = self.found["relay"], self.found["pickup"]
         side_by_side = len(names) == len(pickups) > 1 and len({each.header for each in names}) == 1
-        if side_by_side:
+        gaps = [n for n, each in enumerate(self.table.headers) if not each.parts and n > self._first_used()]
+        listed = [name for each in names for name in set(self._values(each.index)) - {""}]
+        # Tables with an empty column between them, unless they may be two versions of one relay's settings.
+        if len(names) == len(pickups) == len(gaps) + 1 > 1 and len(set(listed)) == len(listed):
+            starts = [(index, frozenset({f"@{index}"})) for index in (0, *gaps)]
+        elif side_by_side:
             starts = [
                 (each.index - (names[0].index - self._first_used()), frozenset({f"@{each.index}"}))
                 for each in names

@@ -25,6 +25,7 @@ from profiles.files.numbers import is_number
 from profiles.files.tables import is_comment
 
 _MOST_HEADER_ROWS = 4
+_NO_UNIT = ("-", "–", "—", "[-]", "(-)")
 _PARTICULARS = re.compile(r"(?i):$|\bby$|\d[-/.]\d+[-/.]\d")  # of the document: "Date:", "Checked by"
 
 
@@ -90,11 +91,15 @@ class _Finder:
         """Whether the row holds more of a header, such as units, rather than a stage or a heading."""
         row = self.rows[index] if index < len(self.rows) else []
         fresh = [cell for cell, upper in zip_longest(row, self.rows[index - 1]) if cell and cell != upper]
+        fresh = [cell for cell in fresh if cell not in _NO_UNIT]
         if not fresh or any(is_figure(cell) or cell.lower() in OFF for cell in row) or is_comment(fresh[0]):
             return False
         if all(cell.isdecimal() for cell in fresh):  # numbers the stages or the columns
             return fresh[0] == "1" and len(fresh) > 1 and max(map(len, fresh)) < 3
         units = sum(map(is_unit, fresh))
+        below = self.rows[index + 1] if index + 1 < len(self.rows) else []
+        if len(fresh) > 1 and sum(map(is_unit, below)) == sum(map(bool, below)) > 1:  # the units come last
+            return True
         if len(fresh) == 1 and not units:
             could_head = row[0] or len(spelled(fresh[0])) > 3 or self.across.get(index)
             return could_be_setting(fresh[0]) and not could_head
@@ -145,6 +150,8 @@ class _Finder:
             label, until = "", 0
             for column in range(width):
                 cell = " ".join(row[column].split()) if column < len(row) else ""
+                if cell in _NO_UNIT:
+                    continue
                 under = any(column < len(lower) and lower[column] for lower in block[offset + 1 :])
                 if cell:
                     label = cell.lstrip("# ") if column == 0 and cell != "#" else cell

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from hil.importers.imported import (
 )
 from hil.importers.sheets.columns import Layout, find_layouts
 from hil.importers.sheets.finding import find_tables
-from hil.importers.sheets.relays import as_relays, by_relay, stated_above
+from hil.importers.sheets.relays import as_relays, between_lines, by_relay, stated_above
 from hil.importers.sheets.row import Sheet, SheetRow, unmarked
 from hil.importers.sheets.stages import check_all_named, check_names, name_by_titles, stage_rows
 from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure
@@ -51,6 +52,7 @@ def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
     if not tables:
         raise InputError(f"{path}: a sheet with a setting to a row is limited to {HEADER_WITHIN_ROWS} rows")
     notes = Notes()
+    phased = cache(partial(between_lines, cells))
     answered: set[str] = set()
     titles: list[str] = []
     rows: list[SheetRow] = []
@@ -64,7 +66,7 @@ def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
         readings += _readings(whole, layouts, notes)
         decimal = _decimal(whole, layouts)
         for each in table:
-            rows += stage_rows(Sheet(path, each, decimal, notes), layouts, titles)
+            rows += stage_rows(Sheet(path, each, decimal, notes, phased), layouts, titles)
     _check_flags(path, chosen, tables, answered)
     if not rows:
         raise InputError(f"{path}: has no stage under its header in row {tables[0].top + 1}; add one")

@@ -19,8 +19,14 @@ from hil.importers.sheets.words import spelled
 from hil.relay import LONGEST_MODEL, MOST_ELEMENTS, Relay
 from hil.tomlfile import validate
 from profiles.files.grid import Row
+from profiles.files.tables import cell_name
 
 _DEFAULT_V = Relay.model_fields["nominal_v"].default
+_LINE_TO_LINE = re.compile(
+    r"(?i)(?<![^\W_])(?:[vu]?_?(?:l|line|ph|phase|[øφϕ])[ _]*(?:[-–/]|-?to-?)[ _]*(?:l|line|ph|phase|[øφϕ])"
+    r"|[vu][ _]?ll|line volt(?:age)?s?|verkettet|open.delta|delta[ -](?:[vp]ts?|connected))"
+    r"(?![^\W_])|^(?:delta|ll)$"
+)
 
 
 def stated_above(rows: list[Row], notes: Notes) -> dict[str, Any]:
@@ -38,12 +44,21 @@ def stated_above(rows: list[Row], notes: Notes) -> dict[str, Any]:
         ):
             nominal_v = float(volts[0].replace(",", ".")) / (math.sqrt(3) if "lineline" in said else 1)
             if _secondary(nominal_v):
-                stated = {"nominal_v": nominal_v, "between_lines": "lineline" in said}
+                stated = {"nominal_v": nominal_v}
                 notes.add(f"row {index + 1} gives the nominal voltage, {nominal_v:.4g} V to neutral")
                 continue
         if re.search(r"(?i)\d ?(v|%|pu|cyc\w*|m?s|sec\w*)(?!\w)|(?<![\d.,])[45]\d[.,]\d", text):
             notes.add("rows above the header are not read, but hold figures", f"{index + 1} ({text!r:.60})")
     return stated
+
+
+def between_lines(rows: list[Row]) -> str:
+    """The first cell that speaks of volts between lines, be it a note, a title or another column."""
+    for index, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            if _LINE_TO_LINE.search(cell[:500]):
+                return f"{cell!r:.50} in cell {cell_name(index, column)}"
+    return ""
 
 
 def by_relay(rows: list[SheetRow], notes: Notes) -> dict[str, list[SheetRow]]:
@@ -73,7 +88,6 @@ def by_relay(rows: list[SheetRow], notes: Notes) -> dict[str, list[SheetRow]]:
 def as_relays(
     groups: dict[str, list[SheetRow]], above: dict[str, Any], given: Given, notes: Notes
 ) -> tuple[Relay, ...]:
-    between_lines = above.pop("between_lines", False)
     tables = {name: above | _relay_table(rows) | given.table() for name, rows in groups.items()}
     if unstated := [row for name, rows in groups.items() if "nominal_hz" not in tables[name] for row in rows]:
         inferred_hz = _inferred_hz(unstated)
@@ -83,7 +97,7 @@ def as_relays(
         notes.add(f"the nominal voltage is taken as {_DEFAULT_V:g} V to neutral; --nominal-v sets it")
     relays = []
     for name, rows in groups.items():
-        table = tables[name] | {"name": name, "element": _elements(rows, tables[name], between_lines)}
+        table = tables[name] | {"name": name, "element": _elements(rows, tables[name])}
         relays.append(validate(Relay, table, f"{rows[0].sheet.path}: relay {name!r} (row {rows[0].number})"))
         for row, element in zip(rows, table["element"], strict=True):
             if element["type"] == "81O":
@@ -142,7 +156,7 @@ def _inferred_hz(rows: list[SheetRow]) -> int:
     )
 
 
-def _elements(rows: list[SheetRow], relay: Mapping[str, Any], between_lines: bool) -> list[dict[str, Any]]:
+def _elements(rows: list[SheetRow], relay: Mapping[str, Any]) -> list[dict[str, Any]]:
     elements: dict[str, dict[str, Any]] = {}
     parts: dict[str, int] = {}
     nominal_hz = int(relay["nominal_hz"])
@@ -166,7 +180,7 @@ def _elements(rows: list[SheetRow], relay: Mapping[str, Any], between_lines: boo
             "type": kind,
             "pickup": f"{row.pickup_hz():.12g} Hz",
             "delay": str(row.delay(nominal_hz)),
-            "block_below": row.block_below(relay.get("nominal_v", _DEFAULT_V), between_lines),
+            "block_below": row.block_below(relay.get("nominal_v", _DEFAULT_V)),
             "load": row.load(),
             "hysteresis": f"{row.hertz('hysteresis'):.12g} Hz" if row.is_set("hysteresis") else None,
             "enabled": row.enabled(),

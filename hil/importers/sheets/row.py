@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -11,9 +11,17 @@ from hil.errors import InputError
 from hil.importers.imported import Cell, Choice, ChoiceNeeded, Notes
 from hil.importers.sheets.columns import LEFT_OUT, Column, Layout, column_choices
 from hil.importers.sheets.tables import OFF, Line, Table
-from hil.importers.sheets.words import LINE_VOLTS, PHASE_VOLTS, UNITS, UNITS_OF, spelled, with_phases
+from hil.importers.sheets.words import (
+    LINE_VOLTS,
+    MARKS,
+    PHASE_VOLTS,
+    PHASINGS,
+    UNITS,
+    UNITS_OF,
+    spelled,
+    with_phases,
+)
 from hil.units import Duration
-from profiles.files.grid import SUPERSCRIPTS
 from profiles.files.numbers import read_number
 from profiles.files.tables import header_words
 
@@ -33,8 +41,14 @@ LONGEST_DELAY_S = 3600
 _PHASES = {PHASE_VOLTS: "volts to neutral", LINE_VOLTS: "volts between lines"}
 _TICKS = {"✓", "✔"}
 _NO_UNIT = "has no unit, and could be"
-_MARK = re.compile(rf"(?i)[{SUPERSCRIPTS}*†‡]+|\s*[(\[](?:(?:see )?note ?\w{{1,2}}|\d|(?-i:a)|[b-r])[)\]]$")
-_AT_ONCE = re.compile(r"(?i)inst(\.|ant|antaneous|antané|antaneo)?|no (intentional |time )?delay|unverzögert")
+_MARK = re.compile(
+    rf"(?i)[{MARKS}]+|(?<=\d)#$|(?<=\w) \d\)$| (?:see )?note ?\w{{1,2}}$"
+    r"|\s*[(\[](?:(?:see )?note ?\w{0,2}|\d|(?-i:a)|[b-r])[)\]]$"
+)
+_AT_ONCE = re.compile(
+    r"(?i)(0 ?\(?)?inst(ant|antaneous|antané|antaneo)?\.?\)?|no (intentional |time )?delay|none|immediate"
+    r"|unverzögert|sofort"
+)
 
 
 def unmarked(cell: str) -> str:
@@ -50,6 +64,7 @@ class Sheet:
     table: Table
     decimal: str  # the marks that are surely decimal in this table
     notes: Notes
+    between_lines: Callable[[], str]  # where the sheet speaks of volts between lines, if it does
     _values: dict[int, set[str]] = field(default_factory=dict)
 
     def values(self, column: int) -> set[str]:
@@ -91,9 +106,7 @@ class SheetRow:
         if role not in self.columns:
             return ""
         if role in ("relay", "substation"):  # "Main St (2)" is a name
-            return " ".join(
-                re.sub(f"[{SUPERSCRIPTS}*†‡]+$", "", self.line.at(self._column(role).index)).split()
-            )
+            return " ".join(re.sub(f"[{MARKS}]+$", "", self.line.at(self._column(role).index)).split())
         return self._at(self._column(role))
 
     def struck(self, role: str) -> str:
@@ -209,10 +222,16 @@ class SheetRow:
         self.sheet.notes.add("volts between lines are divided by √3", self.cell(role).place)
         return volts / math.sqrt(3)
 
-    def nominal_v(self) -> float:
-        return self._to_neutral("nominal_v", *self.quantity("nominal_v"))
+    def _check_phases(self, role: str, unit: str | None) -> None:
+        if unit == "V" and (where := self.sheet.between_lines()):
+            raise self._ask_unit(role, f"may be between lines, given {where}", _PHASES)
 
-    def block_below(self, nominal_v: float, between_lines: bool) -> str | None:
+    def nominal_v(self) -> float:
+        volts, unit = self.quantity("nominal_v")
+        self._check_phases("nominal_v", unit or "V")
+        return self._to_neutral("nominal_v", volts, unit)
+
+    def block_below(self, nominal_v: float) -> str | None:
         if not self.is_set("block_below"):
             return None
         value, unit = self.quantity("block_below")
@@ -220,10 +239,7 @@ class SheetRow:
             return None
         if unit is None and value > 1:
             raise self._ask_unit("block_below", f"{_NO_UNIT} volts or percent", {"%": "percent"} | _PHASES)
-        if self.is_set("nominal_v"):
-            between_lines = self.quantity("nominal_v")[1] == LINE_VOLTS
-        if unit == "V" and between_lines:
-            raise self._ask_unit("block_below", "may be between lines, as the nominal voltage is", _PHASES)
+        self._check_phases("block_below", unit)
         if unit in _PHASES:
             value, unit = self._to_neutral("block_below", value, unit), "V"
         per_unit = value / {"V": nominal_v, "%": 100}.get(unit or "pu", 1)
@@ -237,7 +253,9 @@ class SheetRow:
 
     def enabled(self) -> bool | None:
         """In a column of ticks a blank means no, and so does an x beside a tick."""
-        if self.choice("disabled", SWITCH | {"disabled": True, "out of service": True}, "yes or no"):
+        if self.choice(
+            "disabled", SWITCH | {"disabled": True, "blocked": True, "out of service": True}, "yes or no"
+        ):
             return False
         if "enabled" not in self.columns:
             return None
@@ -270,7 +288,7 @@ def _written_unit(written: str, of_header: str | None) -> str | None:
     unit = UNITS.get(written.lower().replace(".", "").replace(" ", ""))
     if unit is None:
         said = spelled(written)
-        rest = [word for word in said if word not in ("lineline", "lineneutral")]
+        rest = [word for word in said if word not in PHASINGS]
         if len(rest) == len(said) or len(rest) > 1:
             return "?"
         return with_phases(UNITS.get(rest[0], "?") if rest else "V", said)

@@ -141,6 +141,10 @@ def _name(row: SheetRow, above: SheetRow | None, *, needed: bool) -> None:
         raise row.error(
             "relay", "the name is struck out, but not its settings; strike them too, or give a name"
         )
+    if needed and row.name and not (is_ditto(row.name) or any(map(str.isalnum, row.name))):
+        raise row.error(
+            "relay", f"{row.name!r:.20} is no name; write the relay's name, or leave the cell empty"
+        )
     if "relay" not in row.columns or (row.name and not is_ditto(row.name)):
         return
     if above and above.name and above.line.index == row.line.index - 1 and above.station == row.station:
@@ -210,12 +214,14 @@ def check_names(rows: list[SheetRow], path: Path) -> None:
     choices = []
     for column, header in enumerate(table.headers):
         guess, said = role_of(*header.parts), set(spelled(header.text))
-        if guess or column in used:
-            could_name = column not in used and bool(guess and guess.role == "relay")
+        if column in used or (guess and guess.role == "relay"):
+            could_name = column not in used
+        elif guess:
+            could_name = models and not any(row.line.at(column)[:1].isdigit() for row in rows)
         elif said & _APPARATUS and said <= _APPARATUS | words("id no number name"):
             could_name = models or nameless
         else:
-            leading = column < columns["pickup"][0].index and not could_be_setting(header.text)
+            leading = (models or column < columns["pickup"][0].index) and not could_be_setting(header.text)
             could_name = (models or nameless) and leading and _could_be_names(rows, column)
         if could_name and any(len({row.line.label(column) for row in group} - {""}) > 1 for group in shared):
             choices.append(Choice(f"relay={table.reference(column)}", repr(header.text)))

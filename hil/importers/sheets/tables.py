@@ -5,18 +5,22 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hil.importers.sheets.words import UNITS, spelled
-from profiles.files.grid import SUPERSCRIPTS, Area, Row
+from hil.importers.sheets.words import MARKS, PHASINGS, UNITS, spelled
+from profiles.files.grid import Area, Row
 from profiles.files.numbers import is_number
 from profiles.files.tables import cell_name, column_letters, is_comment, same_name
 
 HEADER_WITHIN_ROWS = 100
 OFF = {"off", "disabled", "not used", "unused", "spare", "not in use", "not set", "out of service"}
-_FIGURE = re.compile(rf"(?i)[<>≤≥]?=? ?[4-6]\d(\d{{3}}|[.,]\d+)? ?(m?hz)? ?([{SUPERSCRIPTS}*†‡(\[±].*)?")
-_DITTO = re.compile(
-    r"(?i)[-–— ]*([\"“”„〃″»]|''|’’|,,|//|[↑^])[-–— ]*|ditto|do\.?|-do-|idem|dito|dto\.|same|(same )?as above"
+_FIGURE = re.compile(
+    rf"(?i)[<>≤≥]?=? ?([4-6]\d(\d{{3}}|[.,]\d+)?|[4-6][.,]\d+e\+?0*1) ?(m?hz)? ?"
+    rf"([{MARKS}(\[±].*|\d\)|note.*)?"
 )
-_FOOTNOTE = re.compile(rf"(?i)notes?\b|n\.?b\b|[{SUPERSCRIPTS}*†‡]|\(\w\)")
+_DITTO = re.compile(
+    r"(?i)[-–— ]*([\"“”„〃″»«]( ?[\"“”«»])?|' ?'|’’|,,|//|[↑↓^…]|\.\.\.)[-–— ]*"
+    r"|\(?(ditto|-?do-?|id(?=\.)|idem|dito|dto|s\. ?o|same|(same )?as above|cont(inued|'?d|(?=\.)))\.?\)?"
+)
+_FOOTNOTE = re.compile(rf"(?i)notes?\b|n\.?b\b|[{MARKS}]|\(\w\)")
 
 
 class Header(NamedTuple):
@@ -134,7 +138,9 @@ def is_ditto(cell: str) -> bool:
 
 
 def is_unit(cell: str) -> bool:
-    return not is_number(cell) and " ".join(spelled(cell)) in UNITS
+    said = spelled(cell)
+    rest = [word for word in said if word not in PHASINGS]
+    return not is_number(cell) and (" ".join(rest) in UNITS or bool(said and not rest))
 
 
 def is_quantity(cell: str) -> bool:

@@ -23,14 +23,16 @@ from profiles.files.tables import same_name
 ANY = "*"
 _STAGED = STAGE | words(
     "stages steps levels blocks block fast slow stall instantaneous delayed underfrequency over under "
-    "overshoot backup continued cont"
+    "overfrequency overshoot backup continued cont"
 )
 _SWITCHED_OFF = re.compile(
-    r"(?i)\b(disabled|inactive|out of service|not in (service|use)|not used|do not use|oos)\b"
+    r"(?i)\b(disabled|inactive|out of service|not in (service|use)|not (used|armed|enabled)|do not use|oos)\b"
 )
 _RETIRED = re.compile(r"(?i)\b(retired|decommissioned|removed|superseded|deleted|obsolete|withdrawn)\b")
 _NEUTRAL = words("as setting settings set load value values ufls uf test automatic auto table 1 2 3 4 a b")
-_NEUTRAL |= words("stage stages relays feeders out of service not in use used disabled inactive")
+_NEUTRAL |= words(
+    "stage stages relays feeders out of service not in use used armed enabled disabled inactive"
+)
 
 
 def in_chosen_tables(
@@ -93,8 +95,10 @@ class _Tables:
 
     def _is_of_stages(self, number: int) -> bool:
         """Whether the table's own heading says no more than which stages it holds."""
-        said = set(spelled(self.titles[number][-1])) if self.titles[number] else set()
-        return bool(said & _STAGED) or said <= _NEUTRAL | words("shed shedding approved")
+        lines = [set(spelled(line)) - {"underfrequency"} for line in self.titles[number]] or [set()]
+        return any(said & _STAGED for said in lines) or lines[-1] <= _NEUTRAL | words(
+            "shed shedding approved"
+        )
 
     def check_overlap(self, rows: list[SheetRow], among: list[int]) -> None:
         said = {n: {word for line in lines for word in spelled(line)} for n, lines in self.titles.items()}

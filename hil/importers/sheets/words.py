@@ -32,6 +32,8 @@ UNITS = {
     for word in spellings.split()
 }
 LINE_VOLTS, PHASE_VOLTS = "V L-L", "V L-N"
+PHASINGS = ("lineline", "lineneutral")  # as `spelled` gives them
+MARKS = f"{SUPERSCRIPTS}*†‡§¶⁽⁾⁺ᵃᵇᶜᵈᵉ"  # of footnotes
 UNITS_OF = {
     "pickup": ("Hz", "mHz"),
     "delay": ("cycles", "s", "ms", "min"),
@@ -48,10 +50,12 @@ ROLES = (
 
 _FREQUENCY = words("frequency freq f hz mhz frequence frequenz frecuencia frequencia частота гц")
 _PICKUP = words("pickup pick setpoint threshold seuil umbral arranque ansprechwert")
-_DELAY = words("delay td temporisation verzogerung retardo temporizacion temporizacao задержка выдержка")
+_DELAY = words(
+    "delay delayed td temporisation verzogerung retardo temporizacion temporizacao задержка выдержка"
+)
 _TIME = words("time timer temps zeit tiempo tempo время")
 _VOLTAGE = words("voltage volt volts v vmin uv undervoltage 27 27b81 27b81p tension spannung напряжение")
-_BLOCK = words("block blocking blk inhibit supervision cutoff blocage bloqueo блокировка")
+_BLOCK = words("block blocked blocking blk inhibit supervision cutoff blocage bloqueo блокировка")
 _LOAD = words("load shed demand charge last carga нагрузка")
 _NOMINAL = words("nominal nom rated system")
 RELAY = words("relay relays relais rele device ied реле")
@@ -60,7 +64,7 @@ STATION = words("substation station site sub location poste subestacion")
 STAGE = words("stage step level tier element echelon stufe etapa escalon estagio ступень")
 _NAMING = words("id name no nr number num tag ufls uf ref designation identifier")
 _OUTPUT = words("output outputs contact contacts")
-_SWITCHED = words("stage element relay ufls uf y n yes no")
+_SWITCHED = words("stage element relay trip ufls uf y n yes no")
 _MODEL = words("model type make")
 # What a title or a cell says of figures that are not the settings in force.
 NOT_IN_FORCE = words(
@@ -93,14 +97,14 @@ _SETTING = (_FREQUENCY | _PICKUP | _DELAY | _TIME | _VOLTAGE | _BLOCK | _ADDED) 
     "cycles ms rocof df dfdt setting settings trip enabled disabled status service pu supervised direction"
 )
 _RUN_TOGETHER = re.compile(
-    r"(blocking|block|inhibit|(?:under)?voltage|delay|pickup|(?:under)?frequency|^relays?)"
+    r"(blocking|blocked|block|inhibit|(?:under)?voltage|delay(?:ed)?|pickup|(?:under)?frequency|^relays?)"
 )
 _PHASE = r"(?:l|line|ph?|phase|[øφϕ∅])"
 _JOINT = r"[ _]*(?:[-–/]|-?to-?)?[ _]*"
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), plain)
     for pattern, plain in (
-        (rf"[{SUPERSCRIPTS}*†‡]+|[(\[](?:see )?(?:note ?\w{{1,2}}|\d)[)\]]", " "),
+        (rf"[{MARKS}]+|[(\[](?:see )?(?:note ?\w{{1,2}}|\d)[)\]]", " "),
         (r"\b(?:excl\w*\.?|without|not incl\w*\.?|w/o) [\w ]*", " "),
         (
             rf"(?<![^\W_])([vu]?)_?(?:{_PHASE}{_JOINT}{_PHASE}|l1-l2|ab(?<=[vu]ab)|delta)(?![^\W_])",
@@ -112,6 +116,9 @@ _REWRITES = [
         (r"\bset[ -]point\b", "setpoint"),
         (r"\bhz ?(?:/|per) ?s(?:ec\w*)?\b", "rocof"),
         (r"\b[vu] ?<", "undervoltage "),
+        (r"\bunder(?:- ?| )(?=volt|freq)", "under"),
+        *((rf"^([ft]) ?{'<' * n}(?![<\d]| \d)", rf"\1 {n} ") for n in (1, 2, 3, 4)),  # IEC's f<, f<<
+        (r"^[uv]_?n\b|^[vp]t sec(?:ondary)?\b", "vnom"),
         (r"\bu/f\b", "uf"),
         (r"\bu/v\b", "uv"),
         (r"\b81d(\d)t?p\b", r"pickup \1"),
@@ -145,7 +152,7 @@ def split_stage(text: str) -> tuple[Words, tuple[str, ...]]:
     marks = {"over"} if re.search(r"\bOF(?![A-Z ])|^OF ", text) else set()
     rest = list(spelled(text))
     for before, word in zip(("", *outside), outside, strict=False):
-        lettered = before in STAGE and word in (*_ROMAN, *"abcd")
+        lettered = word in ((*_ROMAN, *"abcd") if before in STAGE else tuple("abcd") * (before == "block"))
         if word in rest and (
             lettered or (re.fullmatch(r"1?\d", word) and (not before or before in _NUMBERED))
         ):
@@ -170,8 +177,8 @@ def _naming_role(said: Words) -> Guess | None:
         ("stage", 1, words("block"), words("id no nr number ufls")),
         ("substation", 0, STATION, _NAMING),
         ("type", 0, words("type function ansi direction"), words("element stage code")),
-        ("enabled", 0, words("enabled enable active armed service status"), _SWITCHED | {"in"}),
-        ("disabled", 0, words("disabled disable inactive oos"), _SWITCHED),
+        ("enabled", 0, words("enabled enable active armed service status use"), _SWITCHED | {"in"}),
+        ("disabled", 0, words("disabled disable inactive oos blocked"), _SWITCHED),
         ("design", 0, words("design"), RELAY),
         ("delay_unit", 0, words("unit units"), _DELAY | _TIME),
         ("output", 0, _OUTPUT, _NAMING | RELAY | STAGE | words("trip tripping")),

@@ -98,7 +98,10 @@ def test_the_sample_files(name, expected, block_pu, note):
         (f"Tested by,JS,Sheet,1 of 2|{HEAD}|F1,59.3,6", ONE),
         (f"Relay type,SEL,Frequency relay,yes|System frequency,60||{HEAD}|F1,59.3,6", ONE),
         (f",Underfrequency relay test settings for the year,|{HEAD}|F1,59.3,6", ONE),
+        ("Feeder,Pick,Time|No.,up,Delay|,Hz,Sec.|F1,59.3,.1", ONE),
+        (f"{HEAD},Rating|-,Hz,-,-|F1,59.3,6,1200", ONE),
         # Columns that only look like settings
+        (f"{HEAD},Load served|F1,59.3,6,Mill", ONE),
         ("Relay,Frequency (Hz),Setting (Hz),Time (s)|F1,60,59.3,0.1", ONE),
         ("Relay,Alarm setpoint (Hz),Frequency (Hz),Time (s),Pulse time (s)|F1,59.7,59.3,0.1,2", ONE),
         ("Relay,Pickup (A),Frequency (Hz),Time,Time (cycles)|F1,5,59.3,14:30,6", ONE),
@@ -110,6 +113,15 @@ def test_the_sample_files(name, expected, block_pu, note):
         (f"{HEAD}¹|F1*,59.3²,6 (1)|F2,59.1 [a],12†".replace(" [a]", " (Note 3)"), TWO),
         (f"{HEAD}|F1,<59.3,6 cycles (0.1 s)|F2,≤ 59.1 Hz,12~", TWO),
         (f"{HEAD}|F1,59.3(a),6 cyc / 100 ms", ONE),
+        (f"{HEAD}|F1,59.3ᵃ,6 2)|F2,59.1⁽¹⁾,12 (see note)", TWO),
+        (f"{HEAD}|F1,59.3§,6[2]|F2,59.1#,12 note 2", TWO),
+        (f"{HEAD}|F1,59.3,0 (inst)|F2,59.1,None", {"F1": [(59.3, 0)], "F2": [(59.1, 0)]}),
+        *((f"{HEAD}|F1,59.3,6|{mark},59.5,1800", BOTH) for mark in ("“ ”", "(cont.)", "…", "id.", "-//-")),
+        *(
+            (f"{HEAD},{header}|F1,59.3,6,Y|F2,59.1,12,N", ONE)
+            for header in ("Trip enabled", "In use", "Armed?")
+        ),
+        (f"{HEAD},Blocked|F1,59.3,6,N|F2,59.1,12,Y", ONE),
         (f"{HEAD}|F1,59.3,Instantaneous|F2,59.1,INST.", {"F1": [(59.3, 0)], "F2": [(59.1, 0)]}),
         *(
             (f"{HEAD}|F1,59.3,6|{mark},59.5,1800", BOTH)
@@ -130,7 +142,11 @@ def test_the_sample_files(name, expected, block_pu, note):
             {"North substation F1": [(59.3, 0.1)], "South substation F1": [(59.1, 0.2)]},
         ),
         ("Relay: F1|Stage,Pickup,Delay (s)|1,59.3,0.1||Relay: F2|Stage,Pickup,Delay (s)|1,59.1,0.2", TWO),
+        ("Feeder,Relay,Pickup,Delay (s)|F1,351S,5.93E+01,0.1|F2,351S,5.91E+01,0.2", TWO),
         # Several stages to a row
+        ("Feeder;f< (Hz);t< (s);f<< (Hz);t<< (s)|F1;59,3;0,1;59,5;30", BOTH),
+        ("Feeder,Block A Hz,Block A sec,Block B Hz,Block B sec|F1,59.3,0.1,59.5,30", BOTH),
+        (f"{HEAD},,Feeder,Delay (s),Hz|F1,59.3,6,,F2,0.2,59.1", TWO),
         ("Relay,81D1P,81D1D (cyc),81D2P,81D2D (cyc),81D3P,81D3D (cyc)|F1,59.3,6,59.5,1800,OFF,2", BOTH),
         ("Relay,UF1 (Hz),UF2 (Hz),T1 (s),T2 (s)|F1,59.3,59.5,0.1,30", BOTH),
         ("Relay,f1 [Hz],t1 [ms],f2 [Hz],t2 [s]|F1,59.3,100,59.5,30", BOTH),
@@ -161,6 +177,8 @@ def test_the_sample_files(name, expected, block_pu, note):
             BOTH,
         ),
         # Several tables
+        (f"Instantaneous|{HEAD}|F1,59.3,6||Time-delayed|Feeder,Delay (s),Hz|F1,30,59.5", BOTH),
+        (f"{HEAD}|F1,59.3,6|Not armed|F2,59.1,12", ONE),
         (f"{HEAD}|F1,59.3,6|Delay (s),Feeder,Setpoint|0.2,F2,59.1", TWO),
         (
             "Relay,Stage,Pickup,Delay (s)|F1,1,59.3,0.1||Anti-stall|Relay,Stage,Pickup,Delay (s)|"
@@ -220,6 +238,28 @@ def test_what_a_careful_person_reads_without_doubt(text, expected, read):
             "relay=A",
             TWO,
         ),
+        (
+            "Customer,Pickup,Delay (s)|121,59.3,0.1|125,59.1,0.2",
+            "--column",
+            "relay=A",
+            {"121": [(59.3, 0.1)], "125": [(59.1, 0.2)]},
+        ),
+        *(
+            (
+                f"Relay,Pickup,Delay (s),{header}|SEL-351S,59.3,0.1,F1|SEL-351S,59.1,0.2,F2",
+                "--column",
+                "relay=D",
+                TWO,
+            )
+            for header in ("Description", "Load served")
+        ),
+        (
+            "Relay,Step 1 Hz,Step 2 Hz,Study Hz,T1 (s),T2 (s)|F1,59.3,59.5,59,0.1,30",
+            "--column",
+            "pickup=step",
+            BOTH,
+        ),
+        (f"Study|{HEAD}|F1,59,6||Fast|{HEAD}|F1,59.3,6||Slow|{HEAD}|F1,59.5,1800", "--table", "2,3", BOTH),
         (f"Summer|{HEAD}|F1,59.3,6||Winter|{HEAD}|F1,59,6", "--table", "1", ONE),
         (f"Existing stages|{HEAD}|F1,59,6||Proposed stages|{HEAD}|F1,59.3,6", "--table", "2", ONE),
         (f"{HEAD}|F1,59.3,6||{HEAD}|F1,59.3,9", "--table", "1", ONE),
@@ -252,6 +292,8 @@ def test_what_they_would_ask_about_and_the_answer(text, flag, value, expected, r
     [
         (f'{HEAD}|",59.3,6', "cell A2 .*name is missing"),
         (f"{HEAD}|F1,59.3,6|F2,TBD,see delay study|F3,58.7,6", "cell B3"),
+        (f"{HEAD}|F1,59.3,6|?,59,6", "cell A3 .*is no name"),
+        (f"Existing,,,,Proposed|{HEAD},,{HEAD}|F1,59.3,6,,F1,59,6", "could be column"),
         (f"{HEAD}|F1,TBD,Inst|F3,58.7,6", "cell B2"),
         (f"{HEAD}|F1,59.3 / 59.0,6", "cell B2"),
         (f"{HEAD}|F1,59.3,6½", "cell C2"),
@@ -279,6 +321,7 @@ def test_what_cannot_be_read_is_refused(text, cause, read):
         ("UV block (% of L-L)", "50", 0.5),
         ("Nominal voltage (V L-L),UV block (V L-L)", "110,55", 0.5),
         ("Nominal voltage (V L-L),UV block (V L-N)", "110,31.75", 0.5),
+        ("UV block (V LL sec),VT secondary (V LL)", "55,110", 0.5),
         ("Min current (pu),Overvoltage block (pu)", "0.2,1.2", None),
     ],
 )
@@ -291,6 +334,22 @@ def test_the_nominal_voltage_over_the_table(read):
     with pytest.raises(ChoiceNeeded, match="may be between lines") as raised:
         read(text)
     assert blocks_pu(read(text, **raised.value.answered(raised.value.choices[1], {}))) == [0.5]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{HEAD},UV block (V)|F1,59.3,6,104||Note: voltages are phase-to-phase",
+        f"All voltages line-to-line|{HEAD},UV block (V)|F1,59.3,6,104",
+        f"{HEAD},UV block (V),Voltage basis|F1,59.3,6,104,L-L",
+        f"{HEAD},UV block (V),VT connection|F1,59.3,6,104,Delta",
+    ],
+)
+def test_volts_between_lines_said_elsewhere_are_asked_about(text, read):
+    with pytest.raises(ChoiceNeeded, match=r"may be between lines, given .* in cell") as raised:
+        read(text)
+    answers = [read(text, **raised.value.answered(each, {})) for each in raised.value.choices]
+    assert list(map(blocks_pu, answers)) == [[0.867], [0.5]]
 
 
 def test_fonts_merges_and_hidden_rows(tmp_path):
