@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hil.cli.recording_options import pairs
+from hil.data_sheets import AppliedSheet
 from hil.errors import InputError
 from hil.importers import Imported, load_settings
 from hil.model.elements import AnyElement, FrequencyStage
@@ -101,18 +102,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     imported = load(args)
     if args.json:
-        relays = [_relay_json(relay, imported) for relay in imported.relays]
+        sheets: dict[AppliedSheet, int] = {}
+        relays = [_relay_json(relay, imported, sheets) for relay in imported.relays]
         columns = list(map(asdict, imported.columns))
-        found = {"relays": relays, "columns": columns, "notes": imported.notes}
+        found: dict[str, Any] = {"relays": relays, "columns": columns, "notes": imported.notes}
+        found["data_sheets"] = [each.model_dump(mode="json") for each in sheets]
         print(json.dumps(found | ({"worksheet": imported.worksheet} if imported.worksheet else {}), indent=2))
     else:
         _print(imported)
     return 0
 
 
-def _relay_json(relay: Relay, imported: Imported) -> dict[str, Any]:
+def _relay_json(relay: Relay, imported: Imported, sheets: dict[AppliedSheet, int]) -> dict[str, Any]:
+    """A fleet shares a few data sheets, so each relay holds only an index to its own."""
     facts = {key: getattr(relay, key) for key in ("name", "design", "nominal_hz", "nominal_v", "nominal_a")}
-    facts |= relay.model_dump(mode="json", include={"model", "data_sheet"})
+    if relay.model:
+        facts["model"] = relay.model
+    if relay.data_sheet:
+        facts["data_sheet"] = sheets.setdefault(relay.data_sheet, len(sheets))
     elements = [_element_json(element, relay) for element in relay.enabled_elements]
     for element in elements:
         if cells := imported.cells.get((relay.name, element["name"])):
