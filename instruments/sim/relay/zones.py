@@ -19,15 +19,15 @@ _CLEARING_CYCLES = 1.5
 
 
 def _remembered(positive: Phasors, element: Any, seen: Measuring, memory: Memory) -> Phasors:
-    from scipy.signal import lfilter
-
     if seen.scans.steady:
         memory.pop("voltage", None)
         return positive
     kept = math.exp(-seen.scans.interval_s / element.memory.seconds(seen.relay.nominal_hz))
-    voltage = lfilter([1 - kept], [1, -kept], positive + 1e-12, zi=[kept * memory.get("voltage", 0j)])[0]
-    memory["voltage"] = complex(voltage[-1])
-    return np.asarray(voltage, np.complex64)
+    voltage, found = memory.get("voltage", 0j), []
+    for now in (positive + 1e-12).tolist():  # the offset keeps a fading memory from subnormal numbers
+        found.append(voltage := now + kept * (voltage - now))
+    memory["voltage"] = voltage
+    return np.array(found, np.complex64)
 
 
 def _held(bits: Bits, cycles: float, seen: Measuring, memory: Memory, key: str) -> Bits:
