@@ -29,9 +29,10 @@ from profiles.states import legs_of, render
 from profiles.waveform import Waveform
 
 DEFAULT_ACCURACY = SourceAccuracy(frequency_hz=0.0001, amplitude_pct=0.5, start_s=0.0005)
-DEFAULT_RATE_HZ = 1920.0
+DEFAULT_RATE_HZ = 1200.0
 _INSTRUCTIONS = (
     "# Play each file once, in order, and time the trip contact from the file's first sample.",
+    "# Between files, let the contact open, and reset it if it latches.",
     "# In trip_s write that time in seconds, with every digit that the test set shows, or: no trip",
 )
 
@@ -47,8 +48,8 @@ def export_shots(
 ) -> Record:
     """Export an acceptance job. Returns its rehearsal, which lists the shots and what cannot be tested."""
     folder = Path(folder)
-    if not 1500 <= rate_hz <= 10_000:
-        raise InputError(f"the sample rate must be from 1500 to 10000 a second, not {rate_hz:g}")
+    if not 1200 <= rate_hz <= 10_000:
+        raise InputError(f"the sample rate must be from 1200 to 10000 a second, not {rate_hz:g}")
     if (folder / MANIFEST_NAME).exists() or (folder / SHEET_NAME).exists():
         raise InputError(f"{folder} already holds an export, and perhaps results; choose another --out")
     record, shots = fixed_plan(job, seed, accuracy)

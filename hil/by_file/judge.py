@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 
 from hil.acceptance import acceptance_job
@@ -12,16 +13,19 @@ from hil.by_file.export import fixed_plan
 from hil.by_file.first_judge import first_shots, judge_first
 from hil.by_file.left_over import FOLDER_NAME
 from hil.by_file.manifest import FOREIGN_SHOTS, MANIFEST_NAME, SHEET_NAME, Manifest, file_abilities, file_key
-from hil.by_file.results import SHEET_METHOD, read_sheet, read_traces
+from hil.by_file.results import read_sheet, read_traces
 from hil.errors import InputError
 from hil.record import Record
-from hil.record.entries import Band, Connection, End, Observation
+from hil.record.entries import Band, Connection, End, Observation, ShotEntry
 from hil.record.writer import open_record
 from hil.relay import Relay
-from hil.runner import Job, Session, Shot
+from hil.runner import Job, Procedure, Session, Shot, contact_checks
 from hil.runner.expectation import Expectations
 from hil.runner.job import perform
 from hil.tomlfile import validate
+from hil.verdict import Reading
+
+_WATCHED_S = 0.5  # a contact that is seen closed for less may yet open too soon
 
 
 class ResultsPlayer:
@@ -67,16 +71,12 @@ def judge_results(
         named = [each.model_copy(update={"element": shots[each.number].element}) for each in manifest.shots]
         manifest = manifest.model_copy(update={"shots": named})
     if traces:
-        method, (results, files) = "contact trace", read_traces(traces, manifest, shots, contact, start)
+        seen, files = read_traces(traces, manifest, shots, contact, start)
     else:
         files = [sheet or export / SHEET_NAME]
-        method, results = SHEET_METHOD, read_sheet(files[0], manifest)
-    if not results:
+        seen = read_sheet(files[0], manifest)
+    if not seen:
         raise InputError(f"{traces or files[0]}: holds no results yet; play the shots and fill them in")
-    seen = {
-        number: Observation(method=method, contact=trip and trip.shifted(0.0, manifest.accuracy.start_s))
-        for number, trip in results.items()
-    }
     job = replace(job, files=[export / MANIFEST_NAME, *files])
     first = job.start(simulated=simulated, seed=manifest.start.seed, tester=tester)
     first = first.model_copy(update={"inputs": manifest.start.inputs | first.inputs})
@@ -90,10 +90,37 @@ def judge_results(
                 judge_first(relay, manifest, seen, writer)
             else:
                 player = ResultsPlayer(manifest, relay.name, seen)
-                perform(job, Session(relay, player, writer, Expectations(relay)))
+                played: list[tuple[Shot, ShotEntry]] = []
+                session = Session(relay, player, writer, Expectations(relay), on_shot=partial(_keep, played))
+                perform(replace(job, procedure=partial(_with_contact, job.procedure, played)), session)
         finished = all(run.finished for run in writer.record.relays.values())
         writer.append(End(at=datetime.now(UTC), status="complete" if finished else "paused"))
     return writer.record
+
+
+def _keep(played: list[tuple[Shot, ShotEntry]], shot: Shot, entry: ShotEntry) -> None:
+    played.append((shot, entry))
+
+
+def _with_contact(procedure: Procedure, played: Sequence[tuple[Shot, ShotEntry]], session: Session) -> None:
+    """Traces show the contact after its closing, on the steps that hold one stage past its pickup."""
+    procedure(session)
+    names = [each.name for each in session.relay.enabled_elements]
+    lengths, reclosings = {}, {}
+    for shot, entry in played:
+        contact, moves_s = entry.observation.contact, entry.observation.moves_s
+        if not contact or not moves_s or not shot.name.startswith(("step", "far step")):
+            continue
+        if sum(session.expected(shot, name).earliest_s is not None for name in names) == 1:
+            opened_s = moves_s[1] if moves_s[1:] else entry.duration_s
+            if moves_s[1:] or opened_s - moves_s[0] > _WATCHED_S:
+                lengths[entry.number] = Reading(opened_s - moves_s[0], 2 * contact.uncertainty)
+                reclosings[entry.number] = len(moves_s[2::2])
+    if lengths:
+        shortest = min(lengths.values(), key=lambda length: length.value)
+        session.add(contact_checks.pulse(session.relay, shortest, list(lengths)))
+        session.add(contact_checks.chatter(max(reclosings.values()), list(reclosings)))
+        session.release_seen = "contact"
 
 
 def _job_of(manifest: Manifest, relays: Sequence[Relay]) -> Job:

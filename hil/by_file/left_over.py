@@ -9,7 +9,7 @@ from pathlib import Path
 from hil.bench import Bench, SourceAccuracy
 from hil.by_file.export import DEFAULT_ACCURACY, write_export
 from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, ExportedShot, Manifest, file_abilities
-from hil.by_file.results import SHEET_METHOD, Results, read_sheet
+from hil.by_file.results import SHEET_METHOD, read_sheet
 from hil.errors import InputError
 from hil.phrases import counted
 from hil.record import Record, RelayRun, read_record
@@ -51,7 +51,8 @@ class LeftOver:
             self._unanswered[sheet.parent] = len(manifest.shots) - len(results)
         for relay in dict.fromkeys(each.relay for each in manifest.shots):
             *files, wiring = manifest.shots_of(relay)
-            if any(each.number in results for each in files) and not results.get(wiring.number):
+            proved = wiring.number in results and results[wiring.number].tripped
+            if any(each.number in results for each in files) and not proved:
                 raise InputError(
                     f"{sheet}: shot {wiring.number} proves the wiring, so no result for {relay} counts until "
                     "it has tripped. Check that the playback drives the relay and times its contact, then "
@@ -60,7 +61,7 @@ class LeftOver:
             judged = [s for s in self._earlier[relay].shots if s.observation.method == SHEET_METHOD]
             for key in dict.fromkeys(each.key for each in files):
                 alike = [each for each in files if each.key == key]
-                seen = [_seen(each, results, manifest) for each in alike if each.number in results]
+                seen = [results[each.number] for each in alike if each.number in results]
                 before = [shot.observation for shot in judged if shot.key in alike[0].serves]
                 if any(observation not in seen for observation in before):
                     raise InputError(
@@ -198,12 +199,6 @@ def _with_start_up(shot: Shot, relay: Relay, expectations: Expectations, bench: 
 
 def _played_back(accuracy: SourceAccuracy) -> SourceAccuracy:
     return replace(accuracy, start_s=max(accuracy.start_s, DEFAULT_ACCURACY.start_s))
-
-
-def _seen(file: ExportedShot, results: Results, manifest: Manifest) -> Observation:
-    trip = results[file.number]
-    contact = trip and trip.shifted(-file.lead_s, manifest.accuracy.start_s)
-    return Observation(method=SHEET_METHOD, contact=contact)
 
 
 def _names(folder: Path) -> Iterator[Path]:

@@ -4,18 +4,21 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from hil.bench import ContactTrace
 from hil.by_file import belonging
 from hil.by_file.manifest import ExportedShot, Manifest
 from hil.errors import InputError
+from hil.record.entries import Observation
 from hil.runner import Shot
+from hil.runner.contact import debounced
 from hil.verdict import Reading
 from profiles.files.numbers import read_number
 from profiles.files.tables import cell_name, header_words, read_table, same_name
 from profiles.recordings import DigitalChannel, Recording, read_comtrade
 
-Results = dict[int, Reading | None]  # by shot number; None is no trip, and a missing shot was not played
+Results = dict[int, Observation]  # by shot number; a missing shot was not played
 
-SHEET_METHOD = "results sheet"
+SHEET_METHOD, TRACE_METHOD = "results sheet", "contact trace"
 _NO_TRIP = (["no", "trip"], ["notrip"], ["no"], ["none"], ["nt"], ["hold"], ["held"], ["no", "op"])
 _SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 0.001}
 
@@ -47,7 +50,9 @@ def read_sheet(path: Path, manifest: Manifest) -> Results:
                 if cell and (wrong := belonging.foreign_label(label, cell, shots[number], manifest)):
                     raise ValueError(f"{wrong}: {belonging.MEND}")
             column = trip_column
-            results[number] = _trip_time(row[trip_column], shots[number].duration_s)
+            trip = _trip_time(row[trip_column], shots[number].duration_s)
+            contact = trip and trip.shifted(-shots[number].lead_s, manifest.accuracy.start_s)
+            results[number] = Observation(method=SHEET_METHOD, contact=contact)
         except ValueError as error:
             raise InputError(f"{path}: cell {cell_name(index, column)}: {error}") from None
     return results
@@ -100,28 +105,36 @@ def read_traces(
         if zero is None:
             raise InputError(f"{path}: {start} never rises, so the trace has no time zero; record it again")
         shot = shots[number]
-        trip = results[number] = _trace_time(path, recording, shot.duration_s, contact, zero)
+        seen = _traced(path, recording, played[number], contact, zero.shifted(0.0, manifest.accuracy.start_s))
+        results[number], trip = seen, seen.contact
         span_s = zero.value, zero.value + (trip.value if trip else shot.duration_s)
         if wrong := belonging.foreign_trace(recording, shot, played[number].stimulus, span_s, manifest):
             raise InputError(f"{path}: {wrong}: {belonging.MEND}")
     return results, files
 
 
-def _trace_time(
-    path: Path, recording: Recording, duration_s: float, contact: str | None, zero: Reading
-) -> Reading | None:
-    channel = _channel(path, recording, contact)
-    if channel.states[0]:
+def _traced(path: Path, recording: Recording, shot: Shot, contact: str | None, zero: Reading) -> Observation:
+    """Every edge. A closing that is over once the voltage has come on answers to the dead bus."""
+    channel, time_s = _channel(path, recording, contact), recording.time_s - zero.value
+    duration_s = shot.stimulus.duration_s
+    steps_s = {
+        float(time_s[n] + time_s[n - 1]) / 2: float(time_s[n] - time_s[n - 1]) for n in channel.changes
+    }
+    moves_s = debounced(ContactTrace(bool(channel.states[0]), tuple(steps_s)))
+    while len(moves_s) > 1 and moves_s[0] < shot.settled_s and moves_s[1] < shot.stimulus.event_s:
+        del moves_s[:2]
+    if moves_s and moves_s[0] <= 0:
         raise InputError(
             f"{path}: {channel.name} is closed from the start; reset the relay and play it again"
         )
-    rise = _first_rise(recording, channel)
-    if rise is None and recording.time_s[-1] - zero.value < duration_s - 0.01:
+    moves_s = [each for each in moves_s if each <= duration_s]
+    if not moves_s and time_s[-1] < duration_s - 0.01:
         raise InputError(
             f"{path}: shows no trip, but ends before the shot does at {duration_s:.3f} s; record it all"
         )
-    trip = rise and rise.shifted(-zero.value, zero.uncertainty)
-    return trip if trip and trip.value <= duration_s else None
+    trip = Reading(moves_s[0], steps_s[moves_s[0]] / 2 + zero.uncertainty) if moves_s else None
+    whole = time_s[-1] >= duration_s - 0.01  # a recorder that stops at the trip shows nothing after it
+    return Observation(method=TRACE_METHOD, contact=trip, moves_s=moves_s if whole or moves_s[1:] else [])
 
 
 def _first_rise(recording: Recording, channel: DigitalChannel) -> Reading | None:

@@ -1,15 +1,20 @@
 import argparse
 from collections.abc import Mapping
+from pathlib import Path
 
 from rich.console import Console
 
 from hil.bench import SourceAccuracy
 from hil.by_file import export_shots
 from hil.by_file.export import DEFAULT_ACCURACY, DEFAULT_RATE_HZ
+from hil.by_file.manifest import SHEET_NAME
 from hil.cli import accept, running
 from hil.cli.operator import print_not_run
 from hil.errors import InputError
+from hil.phrases import counted
 from hil.units import parse_scaled
+from reports.content.summary import Summary
+from reports.content.words import elapsed
 from reports.pages.terminal import print_not_tested
 
 
@@ -58,10 +63,12 @@ def run(args: argparse.Namespace) -> int:
         rate_hz=args.rate,
         binary=not args.ascii,
     )
+    playing_s = sum(shot.duration_s for run in record.relays.values() for shot in run.shots)
     print_not_run(record, Console())
-    print_not_tested(record.not_tested, Console())
+    print_not_tested(Summary(record).not_tested(briefly=True), Console())
     print(
-        f"{record.shot_count} shots are in {args.out}. Play them, fill in results.csv, then: "
+        f"{counted(record.shot_count, 'shot')}, {elapsed(playing_s)} in all, are in "
+        f"{Path(args.out, 'shots')}. Play them, fill in {Path(args.out, SHEET_NAME)}, then: "
         f"hil judge {args.out}"
     )
     return 0

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,13 +18,13 @@ from hil.units import split_quantity
 from hil.verdict import Verdict, overall
 from reports.content.findings import Kind, advice, finding, kind_of
 from reports.content.setting_words import device_name
-from reports.content.words import sentence
+from reports.content.words import by_wording, sentence, with_ranges
 
 Status = Literal["complete", "paused", "aborted", "error", "killed"]
 
 ACCEPTANCE = ("accept", "demo", "judge")
 WORST_FIRST = (
-    Verdict.FAIL, Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.EXPOSURE, Verdict.NOT_RUN, Verdict.PASS
+    Verdict.FAIL, Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.NOT_RUN, Verdict.EXPOSURE, Verdict.PASS
 )  # fmt: skip
 PREDATES = (
     "This test was recorded by an earlier relay-hil, and predates the newer checks: the contact's lag, "
@@ -146,12 +147,11 @@ def exposures(checks: Sequence[Check], most: int) -> str:
 
 def tally(checks: Iterable[Check]) -> str:
     counts = Counter(check.verdict for check in checks)
-    order = (*WORST_FIRST[:3], Verdict.NOT_RUN, Verdict.EXPOSURE, Verdict.PASS)
     return ", ".join(
         counted(counts[key], "exposure")
         if key == Verdict.EXPOSURE
         else f"{counts[key]:,} {VERDICT_WORDS[key]}"
-        for key in order
+        for key in WORST_FIRST
         if counts[key]
     )
 
@@ -223,8 +223,11 @@ class Summary:
         proved = "Load proved in simulation" if self.record.simulated else "Load proved"
         return f"{proved}: {self.proved_load_pct:.4g} % of the {self.load_pct:.4g} % that these stages shed."
 
-    def not_tested(self) -> list[str]:
-        """What the run could not show. A sentence that holds for only some of the relays names them."""
+    def not_tested(self, *, briefly: bool = False) -> list[str]:
+        """What the run could not show. A sentence that holds for only some of the relays names them.
+
+        `briefly`, sentences that differ only in their figures become one, with the range of each figure.
+        """
         tested = [run for run in self.runs if is_tested(run)]
         owners: dict[str, dict[str, None]] = {}
         for run in tested:
@@ -232,9 +235,11 @@ class Summary:
             for text in texts:
                 owners.setdefault(text, {})[run.name] = None
         lines = [note.text for note in self.record.notes if note.untested]
-        for text, names in owners.items():
+        for alike in by_wording(owners) if briefly else ([text] for text in owners):
+            text, names = with_ranges(alike), {name: None for each in alike for name in owners[each]}
             lines.append(text if len(names) == len(tested) else f"{some_of(list(names))}: {text}")
-        if uncovered := self.uncovered():
+        said = set(re.findall(r"[^\s,():]+", " ".join(lines)))
+        if uncovered := [name for name in self.uncovered() if name not in said]:
             lines.append(f"Enabled, but with no check of their own in this run: {some_of(uncovered, 12)}.")
         return list(dict.fromkeys(lines))
 

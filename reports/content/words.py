@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
@@ -20,6 +20,7 @@ _UNITS = {
     "_hz_per_s": "Hz/s", "_cycles": "cycles", "_ohms": "Ω", "_ohm": "Ω", "_pct": "%", "_deg": "°",
     "_hz": "Hz", "_pu": "pu", "_s": "s", "_v": "V", "_a": "A",
 }  # fmt: skip
+_FIGURE = re.compile(r"(?<= )\d+(?:\.\d+)?(?= (?:%|(?:m?s|m?Hz|cycles|V|timed)\b))")
 
 
 def verdict_word(verdict: Verdict) -> str:
@@ -36,6 +37,21 @@ def capitalised(text: str) -> str:
 
 def sentences(notes: Iterable[str]) -> list[str]:
     return [sentence(capitalised(note)) if note.startswith("the ") else sentence(note) for note in notes]
+
+
+def by_wording(texts: Iterable[str]) -> list[list[str]]:
+    """Groups of sentences that differ only in their figures."""
+    groups: dict[str, list[str]] = {}
+    for text in texts:
+        groups.setdefault(_FIGURE.sub("#", text), []).append(text)
+    return list(groups.values())
+
+
+def with_ranges(alike: Sequence[str]) -> str:
+    """One sentence for such a group."""
+    columns = zip(*map(_FIGURE.findall, alike), strict=True)
+    ranges = (dict.fromkeys(pick(column, key=float) for pick in (min, max)) for column in columns)
+    return _FIGURE.sub(lambda _: " to ".join(next(ranges)), alike[0])
 
 
 def moment(at: datetime) -> str:

@@ -66,7 +66,7 @@ def print_results(record: Record, console: Console) -> None:
             print_line(console, f"- {summary.name_of(stage)} trips on: {events}.")
     for line in summary.headlines()[:MOST_ROWS]:
         print_line(console, line)
-    print_not_tested(summary.not_tested(), console)
+    print_not_tested(summary.not_tested(briefly=True), console)
     for line in summary.cautions() + [words.SIMULATED + "."] * record.simulated:
         print_line(console, document.Text(line, tone="warn"))
     if summary.load_line():

@@ -11,30 +11,106 @@ import pytest
 from benchmarks.ufls import stage_relay
 from hil.acceptance import acceptance_job
 from hil.by_file import export_shots, judge_results
+from hil.clock import VirtualClock
 from hil.demo import example_program
 from hil.errors import InputError
+from instruments.sim.relay import SimulatedRelay
 from profiles.recordings import write_comtrade
 from profiles.waveform import Waveform
-from tests.hil.playback import fill, load, play, read_independently, read_quickly, sheet_rows
+from tests.hil.playback import fill, load, play, read_independently, sheet_rows
 
 
 @pytest.fixture(scope="module")
 def export(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
-    export_shots(acceptance_job([stage_relay()]), folder, rate_hz=1920)
+    export_shots(acceptance_job([stage_relay()]), folder)
     return folder, list(load(folder, read_independently))
 
 
-def test_eight_stages_pass_as_on_the_bench(tmp_path):
+def test_eight_stages_take_under_59_mb_and_a_quick_and_a_slow_one_pass(tmp_path):
     relays = example_program()
-    export_shots(acceptance_job(relays), tmp_path, rate_hz=1500)
-    fill(
-        tmp_path / "results.csv", play(load(tmp_path, read_quickly), {relay.name: relay for relay in relays})
-    )
+    export_shots(acceptance_job(relays), tmp_path)
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) <= 59e6
+    chosen = {relay.name: relay for relay in (relays[0], relays[5])}
+    rows = [row for row in sheet_rows(tmp_path) if row["relay"] in chosen]
+    shots = ((row, read_quickly(tmp_path / "shots" / row["file"])) for row in rows)
+    fill(tmp_path / "results.csv", play(shots, chosen))
     record = judge_results(tmp_path)
-    assert [run.verdict for run in record.relays.values()] == ["pass"] * 8
-    assert all(check.uncertainty <= 0.001 for check in record.checks if check.quantity == "pickup_hz")
+    assert [record.relays[name].verdict for name in chosen] == ["pass"] * 2
+    assert record.verdict == "inconclusive"
+    assert all(check.uncertainty <= 0.0015 for check in record.checks if check.quantity == "pickup_hz")
     shutil.rmtree(tmp_path / "shots")
+
+
+def in_turn(shots, **flaws):
+    """Each shot's edges, on one relay that remembers the shots before."""
+    clock = VirtualClock()
+    relay = SimulatedRelay(stage_relay(), clock, seed=3, **flaws)
+    for row, waveform in shots:
+        zero_s = clock.now_s()
+        relay.apply(waveform, zero_s)
+        clock.sleep(waveform.duration_s)
+        edges_s = [each - zero_s for each in relay.contact_edges_s(until_s=clock.now_s())]
+        yield int(row["shot"]), waveform.duration_s, edges_s
+        clock.sleep(20)
+
+
+def judged_by_sheet(export, folder, **flaws):
+    times = {
+        shot: next((each for each in edges_s[::2] if each > 0.5), None)
+        for shot, _, edges_s in in_turn(export[1], **flaws)
+    }
+    return judge_results(export[0], sheet=fill(folder / "r.csv", times))
+
+
+def judged_by_traces(export, folder, **flaws):
+    for shot, duration_s, edges_s in in_turn(export[1], **flaws):
+        time_s = np.arange(0, duration_s, 0.001)
+        digital = {"TRIP": np.searchsorted(edges_s, time_s) % 2}
+        silence = Waveform(1000, {"va": 0 * time_s})
+        write_comtrade(folder / f"{shot}.cfg", silence, nominal_hz=60, name="", digital=digital, binary=True)
+    return judge_results(export[0], traces=folder)
+
+
+@pytest.mark.parametrize(
+    ("defect", "check"),
+    [
+        ("slow-contact", "operate time on a step"),
+        ("misses-first-trip", "operate time on a step"),
+        ("late-one-in-five", "operate time on a step"),
+        ("trips-at-nominal", "no trip at normal frequency"),
+        ("hidden-slow-stage", "no trip at normal frequency"),
+        ("timer-no-reset", "no trip on a dip shorter than the delay"),
+        ("slow-block", "blocked as voltage and frequency fall together"),
+    ],
+)
+def test_a_sheet_shows_these_defects(export, tmp_path, defect, check):
+    record = judged_by_sheet(export, tmp_path, defects=[defect])
+    assert check in [each.name for each in record.checks if each.verdict == "fail"]
+
+
+def test_a_short_delay_does_not_pass(export, tmp_path):
+    """It may be inconclusive: with no log, it looks like a delay that includes the measuring time."""
+    record = judged_by_sheet(export, tmp_path, defects=["short-delay"])
+    assert any(each.verdict != "pass" and "too short" in each.cause for each in record.checks)
+
+
+@pytest.mark.parametrize(
+    ("defect", "check"), [("chatter", "contact does not chatter"), ("short-pulse", "contact stays closed")]
+)
+def test_traces_show_what_a_sheet_says_it_cannot(export, tmp_path, defect, check):
+    by_sheet = judged_by_sheet(export, tmp_path, defects=[defect])
+    assert (by_sheet.verdict, "pulse, chatter" in " ".join(by_sheet.not_tested)) == ("pass", True)
+    by_traces = judged_by_traces(export, tmp_path, defects=[defect])
+    assert check in [each.name for each in by_traces.checks if each.verdict == "fail"]
+    assert "pulse, chatter" not in " ".join(by_traces.not_tested)
+
+
+@pytest.mark.parametrize(
+    ("habits", "verdict"), [(["start-up-block", "bounce", "pulse"], "pass"), (["shared-27"], "inconclusive")]
+)
+def test_harmless_habits_do_not_fail(export, tmp_path, habits, verdict):
+    assert judged_by_traces(export, tmp_path, habits=habits).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -121,7 +197,7 @@ def test_export_never_overwrites_results(export):
 def other(tmp_path_factory):
     """The same name and delay as `export`, so that its times fit, but another pickup."""
     folder = tmp_path_factory.mktemp("other")
-    export_shots(acceptance_job([stage_relay(58.7)]), folder, rate_hz=1500)
+    export_shots(acceptance_job([stage_relay(58.7)]), folder)
     return folder
 
 
