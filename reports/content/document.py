@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from hil.record.entries import Figure
 from hil.verdict import Verdict
 from reports.content.shapes import Drawing
 from reports.content.words import verdict_word
@@ -86,11 +87,26 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Chart:
+    figure: Figure
+    colours: Sequence[str] = ()  # one for each series, in place of the usual ones
+    wide: bool = False
+
+
+@dataclass(frozen=True)
 class Picture:
     title: str
     caption: str
-    drawing: Drawing
+    drawing: Drawing | Chart
     name: str = ""  # ours; a picture that a page shows twice is drawn once
+
+    @property
+    def wide(self) -> bool:
+        return isinstance(self.drawing, Chart) and self.drawing.wide
+
+
+def charted(figure: Figure, colours: Sequence[str] = (), *, wide: bool = False) -> Picture:
+    return Picture(figure.title, figure.caption, Chart(figure, colours, wide))
 
 
 @dataclass(frozen=True)

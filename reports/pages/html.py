@@ -5,7 +5,6 @@ from importlib import resources
 
 from reports.content import document as parts
 from reports.content.shapes import Drawing
-from reports.plots.plot import NARROW_PX
 from reports.plots.svg import escaped, to_svg
 
 # A browser lays out no row that is folded away, so a table of thousands opens at once.
@@ -20,7 +19,7 @@ def to_html(document: parts.Document) -> str:
         style += f'@page {{ @top-center {{ content: "{letters}"; }} }}\n'
         mark = escaped(document.banner.partition(":")[0])
         banner = f'<div class="banner">{escaped(document.banner)}</div><div class="watermark">{mark}</div>'
-    body = _Page().blocks(document.blocks)
+    body = blocks_html(document.blocks)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -40,6 +39,10 @@ def to_html(document: parts.Document) -> str:
 </body>
 </html>
 """
+
+
+def blocks_html(blocks: Sequence[parts.Block]) -> str:
+    return _Page().blocks(blocks)
 
 
 class _Page:
@@ -124,7 +127,7 @@ class _Page:
         return f"<tr{_id(fold.anchor)}>{row}</tr>{below}"
 
     def _picture(self, picture: parts.Picture) -> str:
-        wide = ' class="wide"' if picture.drawing.width > NARROW_PX else ""
+        wide = ' class="wide"' if picture.wide else ""
         caption = f"<figcaption><b>{escaped(picture.title)}</b>{escaped(picture.caption)}</figcaption>"
         again = bool(picture.name) and picture.name in self._drawn
         self._drawn.add(picture.name)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hil.phrases import some_of
-from hil.record.entries import Series
+from hil.record.entries import Figure, Series
 from hil.ufls.curves import Curve
 from hil.ufls.island import SCOPE, Case, IslandStudy, Margin
 from hil.verdict import Verdict
@@ -25,11 +25,11 @@ from reports.content.document import (
     Table,
     Text,
     badge,
+    charted,
 )
 from reports.content.files import save
 from reports.content.words import NOTHING, Scale
 from reports.pages.html import to_html
-from reports.plots import plot
 
 _FIRST_PLOTTED_S = 0.1
 _MOST_PLOTTED = 5
@@ -172,32 +172,34 @@ def _trajectories(study: IslandStudy) -> Picture:
             case.trajectory.frequency_hz[shown].tolist(),
         )
         label = f"{case.imbalance_pct:g} %" + (", the worst" if case is study.worst and others else "")
-        curves.append(plot.Curve(Series(label=label, style="line", x=time_s, y=frequency_hz), colour))
+        curves.append((Series(label=label, style="line", x=time_s, y=frequency_hz), colour))
     trajectory = study.worst.trajectory
     if shed_s := sorted({round(s.time_s, 2) for s in trajectory.sheddings if s.time_s >= _FIRST_PLOTTED_S}):
         at_hz = np.interp(shed_s, trajectory.time_s, trajectory.frequency_hz).tolist()
-        curves.append(plot.Curve(Series(label="load shed", style="points", x=shed_s, y=at_hz), shapes.INK))
-    panel = plot.Panel("Frequency, Hz", curves, 360)
-    drawing = plot.draw([panel], "Time from the loss of generation, s", width_px=plot.WIDE_PX, log_x=True)
+        curves.append((Series(label="load shed", style="points", x=shed_s, y=at_hz), shapes.INK))
     caption = f"trajectory.csv holds the {study.worst.imbalance_pct:g} % case, for hil replay."
-    return Picture("Frequency after a loss of generation", caption, drawing)
+    figure = Figure(
+        title="Frequency after a loss of generation", caption=caption, log_x=True,
+        x_label="Time from the loss of generation (s)", y_label="Frequency (Hz)", series=[each for each, _ in curves],
+    )  # fmt: skip
+    return charted(figure, [colour for _, colour in curves], wide=True)
 
 
-def _limit_line(curve: Curve, duration_s: float) -> plot.Curve:
+def _limit_line(curve: Curve, duration_s: float) -> tuple[Series, str]:
     """Each piece is straight on a logarithmic time axis, so its two ends draw it."""
     starts_s = [max(piece.after_s, _FIRST_PLOTTED_S) for piece in curve.pieces]
     ends = zip(starts_s, [*starts_s[1:], duration_s], strict=True)
     time_s = np.array([at_s for start_s, end_s in ends for at_s in (start_s + 1e-9, end_s)])
     series = Series(label=curve.name, style="dashed", x=time_s.tolist(), y=curve.limit_hz(time_s).tolist())
-    return plot.Curve(series, shapes.RED if curve.required else shapes.ORANGE)
+    return (series, shapes.RED if curve.required else shapes.ORANGE)
 
 
 def _sweeps(study: IslandStudy) -> Iterator[Picture]:
     across = [case.imbalance_pct for case in study.cases]
     failed = [case for case in study.cases if case.verdict == Verdict.FAIL]
 
-    def line(label: str, values: Sequence[float], colour: str) -> plot.Curve:
-        return plot.Curve(Series(label=label, style="line", x=across, y=list(values)), colour)
+    def line(label: str, values: Sequence[float], colour: str) -> tuple[Series, str]:
+        return (Series(label=label, style="line", x=across, y=list(values)), colour)
 
     frequencies = [
         line("lowest", [case.lowest_hz for case in study.cases], shapes.BLUE),
@@ -205,10 +207,13 @@ def _sweeps(study: IslandStudy) -> Iterator[Picture]:
     ]
     if failed:
         x, y = [case.imbalance_pct for case in failed], [case.lowest_hz for case in failed]
-        frequencies.append(plot.Curve(Series(label="fails", style="crosses", x=x, y=list(y)), shapes.RED))
+        frequencies.append((Series(label="fails", style="crosses", x=x, y=list(y)), shapes.RED))
     loads = [line("shed", [c.shed_pct for c in study.cases], shapes.BLUE), line("lost", across, shapes.RULE)]
     for title, y_label, curves in (
-        ("Frequency against imbalance", "Frequency, Hz", frequencies),
-        ("Load shed against generation lost", "Share of the load, %", loads),
+        ("Frequency against imbalance", "Frequency (Hz)", frequencies),
+        ("Load shed against generation lost", "Share of the load (%)", loads),
     ):
-        yield Picture(title, "", plot.draw([plot.Panel(y_label, curves)], "Imbalance, %", x_margin=0.03))
+        figure = Figure(
+            title=title, x_label="Imbalance (%)", y_label=y_label, series=[each for each, _ in curves]
+        )
+        yield charted(figure, [colour for _, colour in curves])

@@ -23,7 +23,7 @@ from reports.pages.pdf_parts import (
     paragraph,
     width_of,
 )
-from reports.plots.plot import NARROW_PX
+from reports.plots.chart import chart_png, size_px
 
 _MARGIN = 16 * mm
 _WIDTH = A4[0] - 2 * _MARGIN
@@ -130,7 +130,7 @@ def _block(block: parts.Block) -> Iterator[platypus.Flowable]:
         case parts.Table():
             yield from _table(block)
         case parts.Gallery(pictures):
-            columns = 1 if any(picture.drawing.width > NARROW_PX for picture in pictures) else 2
+            columns = 1 if any(picture.wide for picture in pictures) else 2
             yield _grid([_picture(picture, _WIDTH / columns - 8) for picture in pictures], columns)
 
 
@@ -159,10 +159,18 @@ def _grid(cells: Sequence[Any], columns: int) -> platypus.Table:
 
 
 def _picture(picture: parts.Picture, width: float) -> list[platypus.Flowable]:
+    drawing = picture.drawing
+    if isinstance(drawing, parts.Chart):
+        across, down = size_px(drawing)
+        drawn: platypus.Flowable = platypus.Image(
+            io.BytesIO(chart_png(drawing)), width, width * down / across
+        )
+    else:
+        drawn = Sketch(drawing, width / drawing.width)
     return [
         paragraph(picture.title, _CELL_SIZE, bold=True),
         paragraph(picture.caption, _SMALL_SIZE, "quiet", after=2),
-        Sketch(picture.drawing, width / picture.drawing.width),
+        drawn,
     ]
 
 

@@ -25,13 +25,14 @@ from reports.content.document import (
     Table,
     Text,
     badge,
+    charted,
 )
 from reports.content.findings import Kind, kind_of
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
 from reports.content.summary import WORST_FIRST, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
-from reports.plots.plot import draw_figure, gauge
 from reports.plots.shot_plots import shot_caption, shot_pictures, telling_first
+from reports.plots.strip import gauge
 
 _GAUGE_COLOURS = {Verdict.PASS: shapes.GREEN, Verdict.FAIL: shapes.RED}
 _UNREAD = "not read"
@@ -85,12 +86,11 @@ class RelayPages:
     def _element(self, element: str | None) -> Fold:
         run = self.run
         checks = [check for check in run.checks if check.element == element]
-        blocks: list[Block] = []
+        figures = [charted(figure) for figure in run.figures if figure.element == element]
+        blocks: list[Block] = [Gallery(figures)] if figures else []
         for kind in Kind:
             if own := [check for check in checks if kind_of(check) == kind]:
                 blocks.append(_group(kind.value, [self._table(own)], 4, own))
-        if figures := [figure for figure in run.figures if figure.element == element]:
-            blocks.append(Gallery([Picture(item.title, item.caption, draw_figure(item)) for item in figures]))
         blocks += note_blocks([note for note in run.notes if note.element == element and not note.untested])
         settings = next((item for item in run.settings.get("element", ()) if item["name"] == element), {})
         title = f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"

@@ -1,19 +1,23 @@
 """Plots of single shots: the stimulus, the model's band and the relay's trip."""
 
 import bisect
+import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from hil.record import RelayRun
-from hil.record.entries import Band, Check, Outline, Series, ShotEntry
+from hil.record.entries import Band, Check, Edges, Outline, ShotEntry
 from hil.units import split_quantity
 from hil.verdict import Reading, Verdict, judge
 from reports.content import shapes
 from reports.content.document import Picture
 from reports.content.shapes import Drawing
 from reports.content.summary import enabled_elements
-from reports.content.words import Scale, sentence, times_between
-from reports.plots.plot import Curve, Panel, Window, draw
+from reports.content.words import Scale, capitalised, sentence
+from reports.plots.strip import Event, Lane, Panel, Trace, draw
+
+_Style = Literal["line", "dot", "cross"]
+_MOST_LANES = 8
 
 _PICKUP_ON = {"Hz": ("81U", "81O"), "V": ("27", "59"), "A": ("50P", "51P")}
 _PANELS = {
@@ -52,72 +56,109 @@ def shot_pictures(shot: ShotEntry, run: RelayRun) -> list[Picture]:
     title = f"Shot {shot.number}: {f'{shot.element}, ' if unnamed else ''}{shot.name}"
     pictures = []
     if len(shot.outline.time_s) > 1:
-        drawing = draw_levels(run.settings, shot.outline, shot.element, shot.model, shot.trip)
+        windows = [*model_window(shot.model, shot.outline), *_trip_window(shot.trip, shapes.RED)]
+        drawing = draw_levels(run.settings, shot.outline, shot.element, windows, _lanes(shot))
         pictures.append(Picture(title, shot_caption(shot), drawing, f"shot-{shot.number}"))
     if shot.outline.waves and shot.outline.waves_rate_hz > 0:
-        caption = "The samples that were played, where they stop being sine waves."
+        caption = "The samples that were played, from just before their shape changes."
         pictures.append(
             Picture(f"Shot {shot.number}: waveforms", caption, _waves(shot), f"waves-{shot.number}")
         )
     return pictures
 
 
+def model_window(model: Band, outline: Outline) -> list[Event]:
+    if model.earliest_s is None:
+        return []
+    if model.latest_s is None:
+        return [Event("model may trip", model.earliest_s, outline.time_s[-1], shapes.TEAL)]
+    return [Event("model trips", model.earliest_s, model.latest_s, shapes.TEAL)]
+
+
+def _trip_window(trip: Reading | None, colour: str, scale: float = 1.0) -> list[Event]:
+    return [Event("relay trips", scale * trip.low, scale * trip.high, colour, "line")] if trip else []
+
+
+def _lanes(shot: ShotEntry) -> list[Lane]:
+    """Each element's bits and the contact, where they say more than the one trip time."""
+    seen, lanes = shot.observation, []
+
+    def at(label: str, edge: Reading | None, colour: str, style: _Style) -> list[Event]:
+        time_s = edge.value - shot.event_s if edge else None
+        return [] if time_s is None else [Event(label, time_s, time_s, colour, style)]
+
+    for name, edges in seen.elements.items():
+        events = [
+            *at("picks up", edges.pickup, shapes.ORANGE, "dot"),
+            *at("relay trips", edges.trip, shapes.RED, "line"),
+            *at("drops out", edges.dropout, shapes.GREY, "cross"),
+        ]
+        lanes += [(name, events)] * bool(events)
+    lanes = sorted(lanes, key=lambda lane: lane[0] != shot.element)[:_MOST_LANES]
+    moves_s = [each - shot.event_s for each in seen.moves_s]
+    if len(moves_s) > 1:
+        spans = itertools.zip_longest(moves_s[::2], moves_s[1::2], fillvalue=shot.duration_s - shot.event_s)
+        lanes.append(("contact", [Event("closed", *span, shapes.INK) for span in spans]))
+    elif seen.gated:
+        lanes.append(("contact", at("the edge that was timed", seen.gated, shapes.INK, "dot")))
+    elif lanes and seen.contact:
+        lanes.append(("contact", at("closes", seen.contact, shapes.INK, "dot")))
+    return lanes
+
+
 def draw_levels(
-    settings: Mapping[str, Any], outline: Outline, element: str | None, model: Band,
-    trip: Reading | None = None, now_s: float | None = None,
+    settings: Mapping[str, Any], outline: Outline, element: str | None, windows: Sequence[Event],
+    lanes: Sequence[Lane] = (),
 ) -> Drawing:  # fmt: skip
-    """Frequency, voltage and current through a shot. What lies after `now_s` is still to be played."""
-    start_s, end_s = max(outline.time_s[0], -0.3 * max(outline.time_s[-1], 0.1)), outline.time_s[-1]
-    for edge_s in (model.earliest_s, trip.low if trip else None):
-        if edge_s is not None and edge_s < start_s:  # a trip in the lead-in must show
-            start_s = outline.time_s[0]
-    traces: dict[str, list[Sequence[float | None]]] = {
+    """Frequency, voltage and current through a shot."""
+    events = [*windows, *(event for _, own in lanes for event in own)]
+    start_s = _start_s(outline, min((event.low for event in events), default=0.0))
+    levels: dict[str, list[Sequence[float | None]]] = {
         "Hz": [outline.frequency_hz],
-        "V": [outline.voltage_v, *filter(None, [getattr(outline, "highest_v", [])])],
+        "V": [outline.voltage_v, *filter(None, [outline.highest_v])],
         "A": [outline.current_a],
     }
     usual = {"Hz": settings.get("nominal_hz"), "V": settings.get("nominal_v"), "A": 0.0}
-    shown = [unit for unit, own in traces.items() if any(_says_something(each, usual[unit]) for each in own)]
+    shown = [unit for unit, own in levels.items() if any(_says_something(each, usual[unit]) for each in own)]
     panels = []
     for unit in shown or ["Hz"]:
-        labels = ("lowest phase", "highest phase") if len(traces[unit]) > 1 else ("",)
-        curves = [
-            Curve(_cropped(label, outline.time_s, values, start_s), colour)
-            for label, values, colour in zip(labels, traces[unit], _TRACE_COLOURS[unit], strict=False)
+        labels = ("lowest phase", "highest phase") if len(levels[unit]) > 1 else ("",)
+        traces = [
+            Trace(label, *_cropped(outline.time_s, values, start_s), colour)
+            for label, values, colour in zip(labels, levels[unit], _TRACE_COLOURS[unit], strict=False)
         ]
-        curves += _setting_lines(settings, element, unit, curves)
+        traces += _setting_lines(settings, element, unit, traces)
         label, least_span = _PANELS[unit]
-        panels.append(Panel(label, curves, _PANELS_PX[len(shown) or 1], least_span=least_span))
-    windows = []
-    if model.earliest_s is not None:
-        latest_s = end_s if model.latest_s is None else model.latest_s
-        windows.append(Window("model trips", model.earliest_s, latest_s, shapes.TEAL))
-    if trip:
-        windows.append(Window("relay trips", trip.low, trip.high, shapes.RED, trip.value))
-    if now_s is not None and now_s < end_s:
-        windows.append(Window("still to play", max(now_s, start_s), end_s, shapes.GREY, max(now_s, start_s)))
-    return draw(panels, "Time from the event (s)", windows)
+        panels.append(Panel(label, traces, _PANELS_PX[len(shown) or 1], least_span))
+    return draw(panels, "Time from the event (s)", windows, lanes)
+
+
+def _start_s(outline: Outline, first_event_s: float) -> float:
+    """Most of a lead-in says nothing, and the jump to the start of a fine ramp would flatten the ramp."""
+    start_s = max(outline.time_s[0], -0.3 * max(outline.time_s[-1], 0.1))
+    if first_event_s < start_s:
+        return outline.time_s[0]
+    known = [hz for hz in outline.frequency_hz if hz is not None]
+    after = [hz for s, hz in zip(outline.time_s, outline.frequency_hz, strict=False) if s > 0 and hz]
+    if after and first_event_s >= 0 and 0 < max(after) - min(after) < 0.4 * (max(known) - min(known)) < 0.8:
+        return 0.0
+    return start_s
 
 
 def _waves(shot: ShotEntry) -> Drawing:
     outline = shot.outline
     step_ms, start_ms = 1e3 / outline.waves_rate_hz, 1e3 * outline.waves_start_s
-    curves: dict[str, list[Curve]] = {}
+    traces: dict[str, list[Trace]] = {}
     for name, samples in outline.waves.items():
         time_ms = [start_ms + index * step_ms for index in range(len(samples))]
         second = name.endswith("2")
         label = "phase " + name[1:2].upper() + (", other end" if second else "")
-        series = Series(label=label, style="dashed" if second else "line", x=time_ms, y=list(samples))
-        colour = _PHASE_COLOURS.get(name[1:2], shapes.GREY)
-        curves.setdefault("Voltage (V)" if name.startswith("v") else "Current (A)", []).append(
-            Curve(series, colour, 1.1)
-        )
+        trace = Trace(label, time_ms, samples, _PHASE_COLOURS.get(name[1:2], shapes.GREY), second, 1.1)
+        traces.setdefault("Voltage (V)" if name.startswith("v") else "Current (A)", []).append(trace)
     end_ms = start_ms + step_ms * max(map(len, outline.waves.values()))
-    windows = []
-    if (trip := shot.trip) and start_ms <= 1e3 * trip.value <= end_ms:
-        windows.append(Window("relay trips", 1e3 * trip.low, 1e3 * trip.high, shapes.INK, 1e3 * trip.value))
-    panels = [Panel(label, own, _PANELS_PX[len(curves)]) for label, own in curves.items()]
-    return draw(panels, "Time from the event (ms)", windows)
+    trip = shot.trip if shot.trip and start_ms <= 1e3 * shot.trip.value <= end_ms else None
+    panels = [Panel(label, own, _PANELS_PX[len(traces)]) for label, own in traces.items()]
+    return draw(panels, "Time from the event (ms)", _trip_window(trip, shapes.INK, 1e3))
 
 
 def _says_something(values: Sequence[float | None], usual: float | None) -> bool:
@@ -127,23 +168,25 @@ def _says_something(values: Sequence[float | None], usual: float | None) -> bool
     return any(abs(value - level) > 5e-4 * level for value in known)
 
 
-def _cropped(label: str, time_s: list[float], values: Sequence[float | None], start_s: float) -> Series:
-    """The trace from `start_s` on: most of a lead-in says nothing."""
+def _cropped(
+    time_s: list[float], values: Sequence[float | None], start_s: float
+) -> tuple[list[float], list[float | None]]:
     first = max(0, bisect.bisect_right(time_s, start_s) - 1)
     x, y = time_s[first:], list(values[first:])
     if len(y) > 1 and x[0] < start_s < x[1]:
         if y[0] is not None and y[1] is not None:
             y[0] += (y[1] - y[0]) * (start_s - x[0]) / (x[1] - x[0])
         x[0] = start_s
-    return Series(label=label, style="line", x=x, y=y)
+    return x, y
 
 
 def _setting_lines(
-    settings: Mapping[str, Any], tested: str | None, unit: str, curves: Sequence[Curve]
-) -> list[Curve]:
-    """The tested element's setting on this quantity, and the other settings that the trace crosses."""
-    span_s = [curves[0].series.x[0], curves[0].series.x[-1]]
-    reached = [y for curve in curves for y in curve.series.y if y is not None]
+    settings: Mapping[str, Any], tested: str | None, unit: str, traces: Sequence[Trace]
+) -> list[Trace]:
+    """The tested element's setting on this quantity, and the other settings that the trace comes near."""
+    span_s = [traces[0].x[0], traces[0].x[-1]]
+    reached = [y for trace in traces for y in trace.y if y is not None] or [0.0]
+    near = 0.2 * (max(reached) - min(reached)) if tested is None else 0.0
     own: dict[float, str] = {}
     others: dict[float, str] = {}
     for element in enabled_elements(settings):
@@ -151,13 +194,12 @@ def _setting_lines(
             continue
         if element["name"] == tested:
             own[level] = "setting"
-        elif reached and min(reached) <= level <= max(reached):
+        elif min(reached) - near <= level <= max(reached) + near:
             others[level] = "settings" if tested is None else "other settings"
     return [
-        Curve(Series(label=label, style="dashed", x=span_s, y=[level, level]),
-              shapes.GREY if label == "other settings" else shapes.ORANGE)
+        Trace(label, span_s, [level] * 2, shapes.GREY if label == "other settings" else shapes.ORANGE, True)
         for level, label in (others | own).items()
-    ]  # fmt: skip
+    ]
 
 
 def _setting_on(element: Mapping[str, Any], relay: Mapping[str, Any], unit: str) -> float:
@@ -172,22 +214,45 @@ def _setting_on(element: Mapping[str, Any], relay: Mapping[str, Any], unit: str)
 
 def shot_caption(shot: ShotEntry) -> str:
     if shot.void:
-        return sentence(f"Void: {shot.void}")
-    band, trip = shot.model, shot.trip
-    times_s = [trip.value] if trip else [band.earliest_s, band.latest_s]
-    scale = Scale.fitting("trip_s", list(times_s), trip.uncertainty if trip else 1e-3)
-    seen = "No trip"
-    if trip:
-        who = "Tripped" if shot.element else "The relay as a whole tripped"
-        when = scale.reading(abs(trip.value), trip.uncertainty)
-        side = "before" if trip.value < 0 else "after"
-        seen = f"{who} {when} {side} the event ({shot.observation.method})"
-    return f"{seen}. The model {_expected(band, scale)}."
+        return f"This shot does not count. {sentence(capitalised(shot.void))}"
+    band, seen = shot.model, shot.observation
+    edges = seen.elements.get(shot.element or "", Edges())
+
+    def when(edge: Reading) -> str:
+        size = Scale.fitting("trip_s", [edge.value], edge.uncertainty).reading(
+            abs(edge.value), edge.uncertainty
+        )
+        return f"{size} {'before' if edge.value < 0 else 'after'} the event"
+
+    source = f"by the {seen.method}" if seen.method != "polling" else "by polling"
+    if seen.gated:
+        return f"The contact moved {when(seen.gated.shifted(-shot.event_s))}."
+    if shot.trip:
+        said = f"{'Tripped' if shot.element else 'The relay first tripped'} {when(shot.trip)}, {source}."
+    elif edges.pickup:
+        said = f"Picked up {when(edges.pickup.shifted(-shot.event_s))}, {source}."
+        if band.earliest_s is not None and shot.bench_time_s < shot.event_s + band.earliest_s:
+            said += " The shot did not wait for a trip."
+        else:
+            said += " No trip."
+    else:
+        said = "No trip."
+    if edges.dropout:
+        said += f" Dropped out {when(edges.dropout.shifted(-shot.event_s))}."
+    return f"{said} The model {_expected(band)}."
 
 
-def _expected(band: Band, scale: Scale) -> str:
+def _expected(band: Band) -> str:
     if band.earliest_s is None:
-        return "holds"
+        return "does not trip"
+    scale = Scale.fitting("trip_s", [band.earliest_s, band.latest_s], 0.01)
+    if band.earliest_s < 0:
+        by = (
+            ""
+            if band.latest_s is None or band.latest_s < 0
+            else f", and trips by {scale.value(band.latest_s)}"
+        )
+        return f"may trip from {scale.value(-band.earliest_s)} before the event{by}"
     if band.latest_s is None:
         return f"may hold, or trip from {scale.value(band.earliest_s)} on"
-    return f"trips in {times_between(scale, band.earliest_s, band.latest_s, -1)}"
+    return f"trips at {scale.between(band.earliest_s, band.latest_s)}"

@@ -8,9 +8,13 @@ from typing import Any
 from hil.phrases import printable
 from hil.record import Record
 from hil.record.entries import Band, Figure, Outline, ShotEntry
+from reports.content.document import Chart
 from reports.content.shapes import GREY, LABEL_SIZE, Area, Drawing, Label, Line, Marks, Point, Shape
-from reports.plots.plot import draw_figure
-from reports.plots.shot_plots import draw_levels, shot_pictures
+from reports.plots.chart import chart_svg, size_px
+from reports.plots.shot_plots import draw_levels, model_window, shot_pictures
+from reports.plots.strip import Event
+
+_LINKS = 'xmlns:xlink="http://www.w3.org/1999/xlink" stroke-linejoin="round"'
 
 
 def shot_svgs(record: Record, shot: ShotEntry) -> list[str]:
@@ -22,25 +26,34 @@ def playing_svg(
     settings: Mapping[str, Any], outline: Outline, element: str | None, model: Band, now_s: float
 ) -> str:
     """A shot that has been played up to `now_s` from its event."""
-    return to_svg(draw_levels(settings, outline, element, model, now_s=now_s), "The shot being played")
+    end_s = outline.time_s[-1]
+    left = [Event("still to play", max(now_s, -0.1 * end_s), end_s, GREY)] * (now_s < end_s)
+    return to_svg(
+        draw_levels(settings, outline, element, [*model_window(model, outline), *left]),
+        "The shot being played",
+    )
 
 
 def figure_svg(figure: Figure) -> str:
-    return to_svg(draw_figure(figure), figure.title)
+    return to_svg(Chart(figure), figure.title)
 
 
 def escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
-def to_svg(drawing: Drawing, title: str = "", name: str = "", *, again: bool = False) -> str:
+def to_svg(drawing: Drawing | Chart, title: str = "", name: str = "", *, again: bool = False) -> str:
     """With no title it is decoration. A page that has shown the drawing of that `name` shows it `again`."""
     label = f'role="img" aria-label="{escaped(title)}"' if title else 'aria-hidden="true"'
     pens = f'fill="none" stroke-linejoin="round" font-family="sans-serif" font-size="{LABEL_SIZE:g}"'
-    drawn = f'<use href="#{name}"/>' if again else _shapes(drawing.shapes)
+    if isinstance(drawing, Chart):
+        (width, height), drawn, pens = size_px(drawing), chart_svg(drawing), _LINKS
+    else:
+        width, height = drawing.width, drawing.height
+        drawn = f'<use href="#{name}"/>' if again else _shapes(drawing.shapes)
     if name and not again:
         drawn = f'<g id="{name}">{drawn}</g>'
-    size = f'width="{drawing.width:g}" viewBox="0 0 {drawing.width:g} {drawing.height:g}"'
+    size = f'width="{width:g}" viewBox="0 0 {width:g} {height:g}"'
     return f'<svg xmlns="http://www.w3.org/2000/svg" {size} {pens} {label}>{drawn}</svg>'
 
 
