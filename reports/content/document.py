@@ -84,6 +84,7 @@ class Table:
     unbroken: Sequence[int] = ()  # columns of figures, which must not wrap
     shares: Sequence[int] = ()  # of the width, in percent, for tables whose columns must line up
     behind: Sequence["Fold"] = ()  # for each row, what its first cell opens
+    remarks: Sequence[Text] = ()  # for each row, a line under it across the table
 
 
 @dataclass(frozen=True)

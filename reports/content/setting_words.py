@@ -49,7 +49,8 @@ def found_values(stage: FoundStage) -> dict[str, str]:
 
 def approved_values(element: Mapping[str, Any]) -> dict[str, Any]:
     """An element's settings, the pickup first, without the options that are off."""
-    unused = () if element.get("restore") else ("restore_delay",)
+    unused = [] if element.get("restore") else ["restore_delay"]
+    unused += ["logic_delay"] * (element.get("logic_delay") == "0 s")
     values = {"pickup": None} | without(element, "name", "type", "enabled", *unused)
     return {key: value for key, value in values.items() if value is not False}
 

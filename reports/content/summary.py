@@ -16,9 +16,9 @@ from hil.record import Record, RelayRun
 from hil.record.entries import Check
 from hil.units import split_quantity
 from hil.verdict import Verdict, overall
-from reports.content.findings import Kind, advice, finding, kind_of
+from reports.content.findings import Kind, advice, finding, kind_of, title_of
 from reports.content.setting_words import device_name
-from reports.content.words import by_wording, sentence, with_ranges
+from reports.content.words import by_wording, capitalised, sentence, sentences, uncapitalised, with_ranges
 
 Status = Literal["complete", "paused", "aborted", "error", "killed"]
 
@@ -54,8 +54,11 @@ class Stage:
 
     @property
     def setting(self) -> str:
-        keys = ("pickup", "reach", "curve", "delay")
-        return ", ".join(str(self.settings[key]) for key in keys if self.settings.get(key) is not None)
+        keys = ("pickup", "reach", "curve", "time_dial", "delay")
+        values = ((key, self.settings.get(key)) for key in keys)
+        return ", ".join(
+            f"{'dial ' * (key == 'time_dial')}{value}" for key, value in values if value is not None
+        )
 
     @property
     def load_pct(self) -> float:
@@ -63,13 +66,18 @@ class Stage:
 
     @property
     def pickup(self) -> Check | None:
-        return next(
-            (check for check in self.checks if check.quantity.startswith(("pickup_", "reach_"))), None
-        )
+        return _telling(check for check in self.checks if check.quantity.startswith(("pickup_", "reach_")))
 
     @property
     def time(self) -> Check | None:
-        return next((check for check in self.checks if check.quantity == "operate_s"), None)
+        return _telling(check for check in self.checks if check.quantity == "operate_s")
+
+
+def _telling(checks: Iterable[Check]) -> Check | None:
+    """The first that failed, or else the first with a reading."""
+    return min(
+        checks, key=lambda check: (check.verdict != Verdict.FAIL, check.measured is None), default=None
+    )
 
 
 @dataclass(frozen=True)
@@ -123,9 +131,11 @@ def _judged(checks: list[Check], run: RelayRun) -> tuple[Verdict, str]:
         return verdict, ""
     if worst[0].verdict == Verdict.EXPOSURE:
         return verdict, f"Exposure: it trips on {exposures(worst, 3)}."
-    others = some_of([check.name for check in worst[1:]], 2)
-    cause = finding(worst[0]) + (f" Also {VERDICT_WORDS[worst[0].verdict]}: {others}." if others else "")
-    return verdict, cause if worst[0].verdict != Verdict.NOT_RUN else f"Not run. {cause}"
+    others = some_of([f'"{title_of(check)}"' for check in worst[1:]], 2)
+    also = f" Also {VERDICT_WORDS[worst[0].verdict]}: {others}." if others else ""
+    if worst[0].verdict == Verdict.NOT_RUN:
+        return verdict, sentence(f'"{title_of(worst[0])}" was not run. {worst[0].cause}'.strip()) + also
+    return verdict, finding(worst[0]) + also
 
 
 def worst_checks(checks: Sequence[Check]) -> list[Check]:
@@ -198,10 +208,13 @@ class Summary:
     def problems(self) -> list[Problem]:
         """What keeps the run from passing, the worst first. Stages with the very same finding share one."""
         found: dict[tuple[str, str], Problem] = {}
-        for stage in sorted(self.stages, key=lambda stage: WORST_FIRST.index(stage.verdict)):
+        whole = {stage.relay: stage.checks for stage in self.stages if stage.element is None}
+        # What is wrong with a relay as a whole, such as its contact, explains its stages' failures.
+        for stage in sorted(self.stages, key=lambda s: (WORST_FIRST.index(s.verdict), s.element is not None)):
             worst = worst_checks(stage.checks)[0] if stage.checks else None
             if worst and worst.verdict not in (Verdict.PASS, Verdict.EXPOSURE):
-                step = advice(worst, stage.checks, self.record.start.procedure)
+                others = [*stage.checks, *whole.get(stage.relay, ())]
+                step = advice(worst, others, self.record.start.procedure, stage.settings)
                 found.setdefault((stage.cause, step), Problem([], worst, stage.cause, step)).stages.append(
                     stage
                 )
@@ -209,7 +222,7 @@ class Summary:
 
     def name_of(self, stage: Stage) -> str:
         if stage.element is None:
-            return stage.relay
+            return f"{stage.relay}, whole relay" if len(self.runs) > 1 else "Whole relay"
         return f"{stage.relay} {stage.element}" if len(self.runs) > 1 else stage.element
 
     def exposed(self) -> list[tuple[Stage, str]]:
@@ -238,13 +251,19 @@ class Summary:
         for alike in by_wording(owners) if briefly else ([text] for text in owners):
             text, names = with_ranges(alike), {name: None for each in alike for name in owners[each]}
             lines.append(text if len(names) == len(tested) else f"{some_of(list(names))}: {text}")
+        if briefly:  # what was left out matters more than how fine the rest was
+            lines.sort(key=lambda line: bool(re.search("could go unnoticed|rule out", line)))
         said = set(re.findall(r"[^\s,():]+", " ".join(lines)))
         if uncovered := [name for name in self.uncovered() if name not in said]:
-            lines.append(f"Enabled, but with no check of their own in this run: {some_of(uncovered, 12)}.")
+            lines.insert(
+                0, f"Elements that are enabled, but have no check of their own: {some_of(uncovered, 12)}."
+            )
         return list(dict.fromkeys(lines))
 
     def uncovered(self) -> list[str]:
         """Enabled elements on which a finished run made no check of their own."""
+        if self.record.start.procedure == "identify":
+            return []
         checked = {(stage.relay, stage.element) for stage in self.stages}
         return [
             f"{run.name} {item['name']}" if len(self.runs) > 1 else item["name"]
@@ -266,11 +285,11 @@ class Summary:
             "complete": "",
             "paused": "The run is paused, and some relays are still to be tested",
             "aborted": "The run was stopped before its end",
-            "error": "A bench error ended the run; that is no verdict on the relay",
+            "error": "A bench error ended the run, which says nothing of the relay",
             "killed": "The record has no last line: the run was killed, or is still going",
         }[self.status]
         message = self.record.end.message if self.record.end else ""
-        return sentence(f"{how} ({message})" if how and message else how)
+        return f"{sentence(how)} {sentence(capitalised(message))}".strip() if how else ""
 
     def _calibration(self) -> list[str]:
         late = (
@@ -299,9 +318,11 @@ class Summary:
 
     def _voided(self) -> str:
         count = sum(bool(shot.void) for run in self.runs for shot in run.shots)
-        return (
-            f"Void shots, which count for nothing: {count:,}. The report gives their causes." if count else ""
-        )
+        if not count:
+            return ""
+        causes = Counter(shot.void for run in self.runs for shot in run.shots if shot.void).most_common()
+        why = "The most common cause" if len(causes) > 1 else "The cause"
+        return sentence(f"{counted(count, 'shot')} did not count. {why}: {uncapitalised(causes[0][0])}")
 
     def headlines(self) -> list[str]:
         """The run's headline notes, then the relays'. Those that several relays share are given once."""
@@ -313,7 +334,7 @@ class Summary:
         lines = [note.text for note in self.record.notes if note.headline and not note.untested]
         for text, names in owners.items():
             lines.append(f"{some_of(names)}: {text}" if len(self.runs) > 1 else text)
-        return lines
+        return sentences(lines)
 
 
 def narrowed(record: Record, relay: str) -> Record:

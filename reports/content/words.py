@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
 
-from hil.phrases import counted
+from hil.phrases import counted, some_of
 from hil.record.entries import Check
 from hil.verdict import Verdict
 
 NOTHING = "–"
 SIMULATED = "SIMULATED BENCH: no real relay was tested"
-EXPOSURES = "Exposures (trips that no requirement forbids, but that the settings must allow for)"
+EXPOSURES = "Exposures: these trips fail nothing, but check that they cannot happen in service"
 
 # Longest ending first, so that Hz/s is not taken for seconds.
 _UNITS = {
     "_hz_per_s": "Hz/s", "_cycles": "cycles", "_ohms": "Ω", "_ohm": "Ω", "_pct": "%", "_deg": "°",
     "_hz": "Hz", "_pu": "pu", "_s": "s", "_v": "V", "_a": "A",
 }  # fmt: skip
-_FIGURE = re.compile(r"(?<= )\d+(?:\.\d+)?(?= (?:%|(?:m?s|m?Hz|cycles|V|timed)\b))")
+_FIGURE = re.compile(r"(?<= )\d+(?:\.\d+)?(?= (?:%|(?:m?s|m?Hz|cycles|V|timed)\b))|(?<= of )\S+(?=: )")
 
 
 def verdict_word(verdict: Verdict) -> str:
@@ -35,12 +35,17 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def uncapitalised(text: str) -> str:
+    """A name such as UF1 or SEL keeps its capitals."""
+    return text[0].lower() + text[1:] if re.match(r"[A-Z][a-z]*\b(?![\d-])", text) else text
+
+
 def sentences(notes: Iterable[str]) -> list[str]:
     return [sentence(capitalised(note)) if note.startswith("the ") else sentence(note) for note in notes]
 
 
 def by_wording(texts: Iterable[str]) -> list[list[str]]:
-    """Groups of sentences that differ only in their figures."""
+    """Groups of sentences that differ only in their figures, or in the element that they name."""
     groups: dict[str, list[str]] = {}
     for text in texts:
         groups.setdefault(_FIGURE.sub("#", text), []).append(text)
@@ -50,8 +55,13 @@ def by_wording(texts: Iterable[str]) -> list[list[str]]:
 def with_ranges(alike: Sequence[str]) -> str:
     """One sentence for such a group."""
     columns = zip(*map(_FIGURE.findall, alike), strict=True)
-    ranges = (dict.fromkeys(pick(column, key=float) for pick in (min, max)) for column in columns)
-    return _FIGURE.sub(lambda _: " to ".join(next(ranges)), alike[0])
+    return _FIGURE.sub(lambda _: _span(list(dict.fromkeys(next(columns)))), alike[0])
+
+
+def _span(parts: Sequence[str]) -> str:
+    if all(re.fullmatch(r"\d+(\.\d+)?", part) for part in parts):
+        return " to ".join(dict.fromkeys((min(parts, key=float), max(parts, key=float))))
+    return some_of(parts, 8)
 
 
 def moment(at: datetime) -> str:
@@ -135,6 +145,8 @@ def _in_words(check: Check, value: float | None) -> str:
         return counted(round(value), "trip") if value else "no trip"
     if value is not None and check.quantity == "tripping_pct":
         return f"trips on {value:.3g} % of the map" if value else "no trip"
+    if value is not None and check.quantity == "reclosings":
+        return counted(round(value), "reclosing") if value else "no reclosing"
     if value in (0, 1) and check.quantity in ("setting_enabled", "setting_reaches_trip"):
         return "yes" if value else "no"
     return ""
@@ -143,10 +155,12 @@ def _in_words(check: Check, value: float | None) -> str:
 def limits(check: Check) -> str:
     """Limits keep their own digits: rounding them to a coarse reading's would move them."""
     low, high = check.low, check.high
-    if check.verdict == Verdict.EXPOSURE:
+    if check.verdict == Verdict.EXPOSURE or (check.quantity == "tripping_pct" and high is None):
         return "no requirement"
     if (low or 0) == high and (wanted := _in_words(check, high)):
         return wanted
+    if check.quantity == "shots" and low is not None:
+        return f"at least {low:g} of {high:g}"
     if check.quantity == "trips" and (low, high) == (0, 1):
         return "may trip or hold"
     scale = Scale.of(check)

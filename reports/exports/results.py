@@ -3,7 +3,7 @@
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -24,6 +24,7 @@ class RelayResult(Part):
     name: str
     verdict: Verdict = Field(description="not-run: the relay is untested")
     stages: list[StageResult]
+    data_sheet: dict[str, Any] | None = Field(default=None, description="where its limits come from")
 
 
 class Results(Part):
@@ -68,7 +69,12 @@ def results_of(record: Record) -> Results:
         notes=summary.cautions() + summary.headlines(),
         not_tested=summary.not_tested(),
         relays=[
-            RelayResult(name=name, verdict=verdict, stages=stages[name])
+            RelayResult(
+                name=name,
+                verdict=verdict,
+                stages=stages[name],
+                data_sheet=record.relays[name].settings.get("data_sheet"),
+            )
             for name, verdict in summary.relay_verdicts.items()
         ],
         checks=record.checks,

@@ -19,7 +19,7 @@ def to_html(document: parts.Document) -> str:
         style += f'@page {{ @top-center {{ content: "{letters}"; }} }}\n'
         mark = escaped(document.banner.partition(":")[0])
         banner = f'<div class="banner">{escaped(document.banner)}</div><div class="watermark">{mark}</div>'
-    body = blocks_html(document.blocks)
+    body = _Page().blocks(document.blocks)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -39,10 +39,6 @@ def to_html(document: parts.Document) -> str:
 </body>
 </html>
 """
-
-
-def blocks_html(blocks: Sequence[parts.Block]) -> str:
-    return _Page().blocks(blocks)
 
 
 class _Page:
@@ -124,6 +120,8 @@ class _Page:
             below = f'<tr class="behind"><td colspan="{len(cells)}">{self.blocks(fold.blocks)}</td></tr>'
         tags = ('<td class="figures">' if n in table.unbroken else "<td>" for n in range(len(cells)))
         row = "".join(f"{tag}{cell}</td>" for tag, cell in zip(tags, cells, strict=True))
+        if table.remarks and table.remarks[number].text:
+            below = f'<tr class="remark"><td colspan="{len(cells)}">{_cell(table.remarks[number])}</td></tr>{below}'
         return f"<tr{_id(fold.anchor)}>{row}</tr>{below}"
 
     def _picture(self, picture: parts.Picture) -> str:

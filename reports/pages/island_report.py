@@ -180,7 +180,8 @@ def _trajectories(study: IslandStudy) -> Picture:
     caption = f"trajectory.csv holds the {study.worst.imbalance_pct:g} % case, for hil replay."
     figure = Figure(
         title="Frequency after a loss of generation", caption=caption, log_x=True,
-        x_label="Time from the loss of generation (s)", y_label="Frequency (Hz)", series=[each for each, _ in curves],
+        x_label="Time from the loss of generation (s)", y_label="Frequency (Hz)",
+        series=[each for each, _ in curves],
     )  # fmt: skip
     return charted(figure, [colour for _, colour in curves], wide=True)
 

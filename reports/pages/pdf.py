@@ -180,12 +180,19 @@ def _table(table: parts.Table) -> Iterator[platypus.Flowable]:
         *_FLUSH,
         ("RIGHTPADDING", (0, 0), (-1, -1), _CELL_GAP - 1),
         ("LINEBELOW", (0, 0), (-1, 0), 0.5, COLOURS["quiet"]),
-        ("LINEBELOW", (0, 1), (-1, -1), 0.4, _RULE),
     ]
     for first in range(0, max(1, len(table.rows)), _ROWS_AT_A_TIME):
         header = [paragraph(name, _SMALL_SIZE, "quiet", bold=True) for name in table.header]
-        rows = [[_cell(cell) for cell in row] for row in table.rows[first : first + _ROWS_AT_A_TIME]]
-        yield platypus.Table([header, *rows], widths, style=style, repeatRows=1, spaceAfter=3)
+        rows, own = [header], list(style)
+        for number, row in enumerate(table.rows[first : first + _ROWS_AT_A_TIME], start=first):
+            rows.append([_cell(cell) for cell in row])
+            if table.remarks and (remark := table.remarks[number]).text:
+                at = len(rows)
+                rows.append([paragraph(remark.text, _SMALL_SIZE, remark.tone)])
+                own += [("SPAN", (0, at), (-1, at)), ("NOSPLIT", (0, at - 1), (-1, at))]
+                own += [("TOPPADDING", (0, at), (-1, at), 0), ("BOTTOMPADDING", (0, at - 1), (-1, at - 1), 0)]
+            own.append(("LINEBELOW", (0, len(rows) - 1), (-1, len(rows) - 1), 0.4, _RULE))
+        yield platypus.Table(rows, widths, style=own, repeatRows=1, spaceAfter=3)
     galleries = (
         b for fold in table.behind if fold.on_paper for b in fold.blocks if isinstance(b, parts.Gallery)
     )

@@ -27,7 +27,7 @@ from reports.content.document import (
     badge,
     charted,
 )
-from reports.content.findings import Kind, kind_of
+from reports.content.findings import Kind, kind_of, title_of
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
 from reports.content.summary import WORST_FIRST, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
@@ -36,6 +36,7 @@ from reports.plots.strip import gauge
 
 _GAUGE_COLOURS = {Verdict.PASS: shapes.GREEN, Verdict.FAIL: shapes.RED}
 _UNREAD = "not read"
+_YES_NO = {"true": "yes", "false": "no"}
 
 
 class RelayPages:
@@ -50,6 +51,7 @@ class RelayPages:
         self._elements = list(
             dict.fromkeys(each.element for each in findings if not getattr(each, "untested", False))
         )
+        self._elements.sort(key=lambda element: element is None)
         self._places = {id(check): place for place, check in enumerate(run.checks, start=1)}
 
     def element_anchor(self, element: str | None) -> str:
@@ -72,12 +74,16 @@ class RelayPages:
         if void := [shot for shot in run.shots if shot.void]:
             rows = [[Text(f"Shot {shot.number}: {shot.name}"), shot.void] for shot in void]
             behind = [Fold("", self._shown([shot]), on_paper=False) for shot in void]
-            table = Table(("Shot", "Why it is void"), rows, shares=(35, 65), behind=behind)
-            blocks.append(Fold("Void shots", [table], 3, note=counted(len(void), "shot")))
+            table = Table(("Shot", "Why it did not count"), rows, shares=(35, 65), behind=behind)
+            blocks.append(Fold("Shots that did not count", [table], 3, note=counted(len(void), "shot")))
         if others := [shot for shot in run.shots if shot.number not in cited and not shot.void]:
             note = f"{counted(len(others), 'shot')} that prepared a test or proved the wiring"
+            note += ", or were played for other relays" * any(shot.bystander for shot in others)
             blocks.append(Fold("Other shots", self._shown(others), 3, note=note, on_paper=False))
+        if untested := [note.text for note in run.notes if note.untested and not alone]:
+            blocks.append(Fold("Not tested", [Bullets(untested)], 3, note="on this relay"))
         blocks.append(Fold("Settings", list(_settings(run)), 3, note="approved and as found"))
+        blocks.append(_limits(run))
         if run.connection:
             blocks.append(Fold("Bench", list(_bench(run.connection)), 3, note="instruments and calibration"))
         opened = alone or verdict != Verdict.PASS
@@ -94,7 +100,7 @@ class RelayPages:
         blocks += note_blocks([note for note in run.notes if note.element == element and not note.untested])
         settings = next((item for item in run.settings.get("element", ()) if item["name"] == element), {})
         title = f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"
-        only = len([each for each in self._elements if each is not None]) == 1 and element is not None
+        only = ([each for each in self._elements if each is not None] or [None]) == [element]
         fold = _group(title, blocks, 3, checks)
         return replace(fold, anchor=self.element_anchor(element), open=fold.open or only)
 
@@ -104,14 +110,18 @@ class RelayPages:
         for place, check in enumerate(checks):
             shots = self.shots_of(check)
             first = 1 if shots and shots[0].outline.waves else 2  # one row of plots
-            blocks = self._shown(shots[:first])
+            blocks = [*_own_zero(check, shots), *self._shown(shots[:first])]
             if rest := shots[first:]:
                 blocks.append(Fold(f"{counted(len(rest), 'more shot')}", self._shown(rest), on_paper=False))
             on_paper = check.verdict != Verdict.PASS or (not place and check.quantity == "operate_s")
             opened = not place and check.verdict == Verdict.FAIL
             behind.append(Fold("", blocks, anchor=self.check_anchor(check), open=opened, on_paper=on_paper))
         header = ("Check", "Measured", "Limits", "", "Model", "Verdict")
-        return Table(header, list(map(_check_row, checks)), shares=(30, 18, 16, 9, 15, 12), behind=behind)
+        remarks = [
+            Text(c.cause, tone="quiet" if c.verdict == Verdict.PASS else TONES[c.verdict]) for c in checks
+        ]
+        rows = list(map(_check_row, checks))
+        return Table(header, rows, shares=(28, 20, 16, 8, 16, 12), behind=behind, remarks=remarks)
 
     def _shown(self, shots: Sequence[ShotEntry]) -> list[Block]:
         for shot in shots:
@@ -124,6 +134,18 @@ class RelayPages:
             if not self._pictures.get(shot.number)
         ]
         return [*([Gallery(pictures)] if pictures else []), *([Bullets(lines)] if lines else [])]
+
+
+def _own_zero(check: Check, shots: Sequence[ShotEntry]) -> Iterator[Paragraph]:
+    """A shot may carry several stages, or a dip before its step."""
+    trips_s = [shot.trip.value for shot in shots if shot.trip]
+    if check.quantity == "operate_s" and check.measured is not None and trips_s:
+        readings = check.repeats or [check.measured]
+        if not any(abs(trips_s[0] - each) < 1e-6 for each in readings):
+            said = (
+                "The check times this element from its own step or crossing; the plots count from the first."
+            )
+            yield Paragraph(said, "quiet")
 
 
 def _group(title: str, blocks: Sequence[Block], level: Literal[3, 4], checks: Sequence[Check]) -> Fold:
@@ -155,7 +177,9 @@ def _identity(run: RelayRun) -> list[tuple[str, str]]:
     if connection:
         pairs.append(("Tested", words.moment(connection.at)))
     bench_time = words.elapsed(sum(shot.bench_time_s for shot in run.shots))
-    return [*pairs, ("Bench time", f"{bench_time}, {counted(len(run.shots), 'shot')}")]
+    shared = any(shot.shared_as for shot in run.shots)
+    label = "Its share of the bench time, with other relays on the source" if shared else "Bench time"
+    return [*pairs, (label, f"{bench_time}, {counted(len(run.shots), 'shot')}")]
 
 
 def _check_row(check: Check) -> list[Cell]:
@@ -174,7 +198,9 @@ def _check_row(check: Check) -> list[Cell]:
         colour = _GAUGE_COLOURS.get(check.verdict, shapes.ORANGE)
         place = gauge(check.measured, check.uncertainty or 0.0, check.low, check.high, colour)
     return [
-        Text(check.name, check.cause, "plain" if check.verdict == Verdict.PASS else TONES[check.verdict]),
+        Text(
+            title_of(check), check.cause, "plain" if check.verdict == Verdict.PASS else TONES[check.verdict]
+        ),
         Text(words.measured(check), repeats),
         words.limits(check),
         place,
@@ -215,12 +241,31 @@ def _settings(run: RelayRun) -> Iterator[Block]:
         if name not in approved_names
     ]
     yield Table(("Element", "Type", "Approved", "As found"), rows)
-    general = without(run.settings, "format", "name", "element", "tolerance")
+    general = without(run.settings, "format", "name", "element", "tolerance", "data_sheet", "fitted")
     yield Paragraph(f"Approved: {written(general)}.", "quiet")
     if found and (line := written({"settings_group": found.group, "nominal_hz": found.nominal_hz})):
         yield Paragraph(f"As found: {line}.", "quiet")
+
+
+def _limits(run: RelayRun) -> Fold:
+    """Where each limit comes from."""
+    sheet = run.settings.get("data_sheet") or {}
+    note = f"from the {sheet['name']} data sheet" if sheet.get("name") else "generic, or the relay file's own"
+    blocks: list[Block] = []
+    if sheet and not sheet.get("name"):
+        blocks.append(Paragraph(f"No data sheet is known for {sheet.get('model')}; its limits are generic."))
+    if sheet.get("remark"):
+        blocks.append(Paragraph(sheet["remark"]))
+    if limits := sheet.get("limits"):
+        rows = [
+            [each["meaning"], _YES_NO.get(each["value"], each["value"]),
+             Text(each["source"], tone="warn" if each["origin"] == "generic" else "plain")]
+            for each in limits
+        ]  # fmt: skip
+        blocks.append(Table(("Limit", "Value", "Source"), rows, shares=(34, 20, 46)))
     if tolerance := run.settings.get("tolerance"):
-        yield Paragraph(f"Tolerances: {written(tolerance)}.", "quiet")
+        blocks.append(Paragraph(f"All tolerances: {written(tolerance)}.", "quiet"))
+    return Fold("Limits", blocks, 3, note=note)
 
 
 def _as_found(stage: FoundStage | None, name: str, run: RelayRun) -> Cell:

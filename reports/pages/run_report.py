@@ -1,9 +1,11 @@
 """A run's report: the verdict and the stages first, then the evidence on each relay."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from hil.phrases import counted, some_of
 from hil.record import Record
+from hil.record.entries import Check
 from hil.verdict import Verdict
 from reports.content import words
 from reports.content.document import (
@@ -31,19 +33,21 @@ MOST_STAGES_IN_ORDER = 40
 MOST_LINES = 200
 # What the first screen shows of each list; the rest is folded.
 FIRST_PROBLEMS = 3
-FIRST_LINES = 5
+FIRST_LINES = 6
 
 _TITLES = {
     **dict.fromkeys(ACCEPTANCE, "UFLS acceptance test"),
     "qualify": "Relay qualification",
     "replay": "Replay of a recording",
     "run": "Test plan",
+    "identify": "Identification of a relay",
 }
 _KEY = (
     "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
     "INCONCLUSIVE: the run cannot tell. NOT RUN: the bench could not play or see the test. Neither passes.",
-    "EXPOSURE: a trip that no requirement forbids, but that the settings must allow for.",
+    "EXPOSURE: a trip that no requirement forbids. It fails nothing, but would be a false trip in service.",
     "ERROR: the bench failed or the run was stopped, which says nothing of the relay.",
+    "A shot is one waveform, played once. Its times count from its event, such as the step or the fault.",
     "A repeated reading is the median; every repeat must be within the limits.",
     "The model is what a sound relay of this design should do, over point on wave and tolerance. In a "
     "replay it is the requirement; elsewhere it is only a comparison.",
@@ -100,10 +104,10 @@ def _opening(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Bloc
     yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
     yield from (Paragraph(line, "warn") for line in summary.cautions())
     yield from _problems(summary, pages)
-    yield from _listed("Not tested", summary.not_tested())
+    yield from _listed("Findings", summary.headlines())
+    yield from _listed("Not tested", summary.not_tested(briefly=True))
     exposed = [f"{summary.name_of(stage)} trips on: {events}." for stage, events in summary.exposed()]
     yield from _listed(words.EXPOSURES, exposed)
-    yield from _listed("Findings", summary.headlines())
 
 
 def _listed(title: str, lines: Sequence[str]) -> Iterator[Block]:
@@ -112,7 +116,7 @@ def _listed(title: str, lines: Sequence[str]) -> Iterator[Block]:
         yield Bullets(lines[:FIRST_LINES])
     if rest := lines[FIRST_LINES:]:
         beyond = [f"{len(lines) - MOST_LINES:,} more are in results.json."] * (len(lines) > MOST_LINES)
-        yield Fold(f"{len(rest):,} more", [Bullets([*lines[FIRST_LINES:MOST_LINES], *beyond])])
+        yield Fold(f"and {len(rest):,} more", [Bullets([*lines[FIRST_LINES:MOST_LINES], *beyond])])
 
 
 def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
@@ -133,17 +137,23 @@ def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Blo
         yield Table(header, rows[:FIRST_PROBLEMS], shares=shares)
     if rest := rows[FIRST_PROBLEMS:]:
         beyond = [Paragraph("The table of stages has the rest.", "quiet")] * (len(problems) > len(rows))
-        yield Fold(f"{len(problems) - FIRST_PROBLEMS:,} more", [Table(header, rest, shares=shares), *beyond])
+        yield Fold(
+            f"and {len(problems) - FIRST_PROBLEMS:,} more", [Table(header, rest, shares=shares), *beyond]
+        )
 
 
 def _stages(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
     stages = summary.stages
+    if all(stage.element is None for stage in stages) and len(summary.runs) == 1:
+        return
     long = len(stages) > MOST_STAGES_IN_ORDER
     if long:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))
     yield Heading(("Stages" if summary.acceptance else "Elements") + (", the worst first" if long else ""))
     header = ["Relay", "Element", "Setting", "Pickup", "Operate time", "Verdict"]
-    yield Table(header, [_stage_row(stage, pages.get(stage.relay)) for stage in stages], unbroken=(3, 4))
+    first = int(len(summary.runs) == 1)  # the title names a lone relay
+    rows = [_stage_row(stage, pages.get(stage.relay))[first:] for stage in stages]
+    yield Table(header[first:], rows, unbroken=(3 - first, 4 - first))
 
 
 def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
@@ -152,10 +162,17 @@ def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
         stage.relay,
         Text("whole relay" if stage.element is None else stage.element, link=link),
         ": ".join(filter(None, (stage.settings.get("type"), stage.setting))),
-        words.measured(stage.pickup),
-        words.measured(stage.time),
+        _reading(stage.pickup),
+        _reading(stage.time),
         badge(stage.verdict),
     ]
+
+
+def _reading(check: Check | None) -> Cell:
+    """An element has many such checks, so any but the plain one is named."""
+    if check is None or check.name in ("pickup", "operate time", "operate time on a step"):
+        return words.measured(check)
+    return Text(words.measured(check), re.sub(r"^(operate time|pickup),? ", "", check.name))
 
 
 def _about(record: Record, record_sha256: str) -> Iterator[Block]:
@@ -175,5 +192,5 @@ def _about(record: Record, record_sha256: str) -> Iterator[Block]:
     yield Facts(facts)
     if files := [*start.inputs.items(), *([("the run record", record_sha256)] if record_sha256 else [])]:
         rows = [(name, Text(digest, tone="quiet")) for name, digest in files]
-        yield Fold("Input files", [Table(("File", "SHA-256"), rows)])
-    yield Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY])
+        yield Fold("Input files", [Table(("File", "SHA-256"), rows)], 4)
+    yield Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY], 4)

@@ -61,7 +61,7 @@ def print_results(record: Record, console: Console) -> None:
         )
         print_line(console, f"  To do: {problem.advice}")
     if exposed := summary.exposed()[:MOST_ROWS]:
-        print_line(console, document.Badge(f"{words.EXPOSURES}:", "warn"))
+        print_line(console, document.Badge(f"{words.EXPOSURES}.", "warn"))
         for stage, events in exposed:
             print_line(console, f"- {summary.name_of(stage)} trips on: {events}.")
     for line in summary.headlines()[:MOST_ROWS]:

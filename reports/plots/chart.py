@@ -31,7 +31,8 @@ _PENS: dict[str, dict[str, Any]] = {
 }
 _STYLE: dict[Any, Any] = {
     "font.size": shapes.LABEL_SIZE, "svg.fonttype": "none", "svg.hashsalt": "", "text.parse_math": False,
-    "text.usetex": False, "axes.edgecolor": shapes.RULE, "axes.axisbelow": True, "axes.formatter.useoffset": False,
+    "text.usetex": False, "axes.edgecolor": shapes.RULE, "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), shapes.GREY),
 }  # fmt: skip
 _LEAST = 1e-30  # on a log axis, less is taken as zero and left out

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+from hil.phrases import some_of
 from hil.record import RelayRun
 from hil.record.entries import Band, Check, Edges, Outline, ShotEntry
 from hil.units import split_quantity
@@ -36,7 +37,9 @@ def telling_first(check: Check, shots: Sequence[ShotEntry]) -> list[ShotEntry]:
     def as_required(shot: ShotEntry) -> bool:
         if check.quantity == "operate_s":
             return shot.trip is not None and judge(shot.trip, check.low, check.high) == Verdict.PASS
-        return shot.trip is None if check.high == 0 else _as_modelled(shot)
+        return (
+            shot.trip is None if check.high == 0 or check.verdict == Verdict.EXPOSURE else _as_modelled(shot)
+        )
 
     return list(shots) if check.verdict == Verdict.PASS else sorted(shots, key=as_required)
 
@@ -90,7 +93,7 @@ def _lanes(shot: ShotEntry) -> list[Lane]:
     for name, edges in seen.elements.items():
         events = [
             *at("picks up", edges.pickup, shapes.ORANGE, "dot"),
-            *at("relay trips", edges.trip, shapes.RED, "line"),
+            *at("trip bit", edges.trip, shapes.RED, "line"),
             *at("drops out", edges.dropout, shapes.GREY, "cross"),
         ]
         lanes += [(name, events)] * bool(events)
@@ -108,9 +111,9 @@ def _lanes(shot: ShotEntry) -> list[Lane]:
 
 def draw_levels(
     settings: Mapping[str, Any], outline: Outline, element: str | None, windows: Sequence[Event],
-    lanes: Sequence[Lane] = (),
+    lanes: Sequence[Lane] = (), always: Sequence[str] = (),
 ) -> Drawing:  # fmt: skip
-    """Frequency, voltage and current through a shot."""
+    """Frequency, voltage and current through a shot. A steady one shows only if its unit is in `always`."""
     events = [*windows, *(event for _, own in lanes for event in own)]
     start_s = _start_s(outline, min((event.low for event in events), default=0.0))
     levels: dict[str, list[Sequence[float | None]]] = {
@@ -119,7 +122,11 @@ def draw_levels(
         "A": [outline.current_a],
     }
     usual = {"Hz": settings.get("nominal_hz"), "V": settings.get("nominal_v"), "A": 0.0}
-    shown = [unit for unit, own in levels.items() if any(_says_something(each, usual[unit]) for each in own)]
+    shown = [
+        unit
+        for unit, own in levels.items()
+        if (unit in always and own[0]) or any(_says_something(each, usual[unit]) for each in own)
+    ]
     panels = []
     for unit in shown or ["Hz"]:
         labels = ("lowest phase", "highest phase") if len(levels[unit]) > 1 else ("",)
@@ -187,18 +194,15 @@ def _setting_lines(
     span_s = [traces[0].x[0], traces[0].x[-1]]
     reached = [y for trace in traces for y in trace.y if y is not None] or [0.0]
     near = 0.2 * (max(reached) - min(reached)) if tested is None else 0.0
-    own: dict[float, str] = {}
-    others: dict[float, str] = {}
+    names: dict[tuple[bool, float], list[str]] = {}
     for element in enabled_elements(settings):
-        if not (level := _setting_on(element, settings, unit)):
-            continue
-        if element["name"] == tested:
-            own[level] = "setting"
-        elif min(reached) - near <= level <= max(reached) + near:
-            others[level] = "settings" if tested is None else "other settings"
+        level, own = _setting_on(element, settings, unit), element["name"] == tested
+        if level and (own or min(reached) - near <= level <= max(reached) + near):
+            what = "pickup" if element.get("type") in _PICKUP_ON[unit] else "block"
+            names.setdefault((own or tested is None, level), []).append(f"{element['name']} {what}")
     return [
-        Trace(label, span_s, [level] * 2, shapes.GREY if label == "other settings" else shapes.ORANGE, True)
-        for level, label in (others | own).items()
+        Trace("", span_s, [level] * 2, shapes.ORANGE if own else shapes.GREY, True, tag=some_of(tags, 2))
+        for (own, level), tags in sorted(names.items())
     ]
 
 
@@ -230,15 +234,17 @@ def shot_caption(shot: ShotEntry) -> str:
     if shot.trip:
         said = f"{'Tripped' if shot.element else 'The relay first tripped'} {when(shot.trip)}, {source}."
     elif edges.pickup:
-        said = f"Picked up {when(edges.pickup.shifted(-shot.event_s))}, {source}."
+        said = f"Picked up {when(edges.pickup.shifted(-shot.event_s))}."
         if band.earliest_s is not None and shot.bench_time_s < shot.event_s + band.earliest_s:
-            said += " The shot did not wait for a trip."
+            said += "" if shot.shared_as else " The shot did not wait for a trip."  # a share is no length
         else:
             said += " No trip."
     else:
         said = "No trip."
-    if edges.dropout:
+    if edges.dropout and not (shot.trip and edges.dropout.value < shot.event_s + shot.trip.value):
         said += f" Dropped out {when(edges.dropout.shifted(-shot.event_s))}."
+    if "No trip." in said and band.earliest_s is None:
+        return said.replace("No trip.", "No trip, as in the model.")
     return f"{said} The model {_expected(band)}."
 
 

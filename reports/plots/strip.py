@@ -26,6 +26,7 @@ class Trace:
     colour: str
     dashed: bool = False
     width_px: float = 1.7
+    tag: str = ""  # written on the line, at its end
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ def draw(
         drawn += _frame(across, up, panel.y_label)
         drawn += (shape for window in windows for shape in _event(window, across, top, bottom))
         drawn += (shape for trace in panel.traces for shape in _trace(trace, across, up))
+        drawn += _tags(panel.traces, across, up)
     for name, own in lanes:
         middle, bottom = bottom + _ROW / 2 + 2, bottom + _ROW
         short = name if len(name) <= _LANE_LETTERS else f"…{name[1 - _LANE_LETTERS :]}"
@@ -135,6 +137,17 @@ def _trace(trace: Trace, across: _Axis, up: _Axis) -> Iterator[Shape]:
     for _, run in itertools.groupby(zip(trace.x, trace.y, strict=False), lambda pair: pair[1] is None):
         if points := [(across.pixel(x), up.pixel(y)) for x, y in run if y is not None]:
             yield Line(points, trace.colour, 1.1 if trace.dashed else trace.width_px, trace.dashed)
+
+
+def _tags(traces: Sequence[Trace], across: _Axis, up: _Axis) -> Iterator[Label]:
+    """Of tags that would overlap, the last is kept."""
+    taken: list[float] = []
+    for trace in reversed(traces):
+        if trace.tag and (level := trace.y[-1]) is not None:
+            y = max(up.pixel(level) - 3, up.end_px + 4)
+            if all(abs(y - other) > shapes.LABEL_SIZE for other in taken):
+                taken.append(y)
+                yield Label((across.end_px - 2, y), trace.tag[:40], "end")
 
 
 def _legend(

@@ -29,7 +29,7 @@ def playing_svg(
     end_s = outline.time_s[-1]
     left = [Event("still to play", max(now_s, -0.1 * end_s), end_s, GREY)] * (now_s < end_s)
     return to_svg(
-        draw_levels(settings, outline, element, [*model_window(model, outline), *left]),
+        draw_levels(settings, outline, element, [*model_window(model, outline), *left], always=("Hz", "V")),
         "The shot being played",
     )
 

@@ -115,5 +115,5 @@ def test_every_check_opens_its_shots_and_void_shots_give_their_cause(show):
     again = page.locator("tr:has-text('again') + .behind")
     assert again.locator("figcaption b").all_inner_texts() == ["Shot 1: step", "Shot 2: step"]
     assert again.locator("use").bounding_box()["width"] > 400, "a shot of two checks is drawn once"
-    assert "the link dropped" in page.locator(".level-3", has_text="Void shots").inner_text()
+    assert "the link dropped" in page.locator(".level-3", has_text="did not count").inner_text()
     assert "Shot 4" in page.locator(".level-3", has_text="Other shots").inner_text()
