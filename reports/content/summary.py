@@ -230,7 +230,15 @@ class Summary:
         own = ((s, [check for check in s.checks if check.verdict == Verdict.EXPOSURE]) for s in self.stages)
         return [(stage, exposures(checks, 6)) for stage, checks in own if checks]
 
-    def load_line(self) -> str:
+    def scope_line(self) -> str:
+        """What the verdict is about, where that is not the relay's settings."""
+        if self.record.start.procedure == "identify":
+            return "The verdict is on how well a model fits. It does not say that the relay is sound."
+        if self.record.start.procedure == "replay":
+            return "The verdict is on whether the relay acts as its model does on this recording."
+        return self._load_line()
+
+    def _load_line(self) -> str:
         if not self.load_pct or not self.acceptance:
             return ""
         proved = "Load proved in simulation" if self.record.simulated else "Load proved"
@@ -313,7 +321,7 @@ class Summary:
             return ""
         return (
             f"In {counted(count, 'check')} the relay met the requirement, but not as the model predicts. "
-            "Do not rely on the model's predictions for this relay until its relay file describes it better."
+            "Do not rely on its predictions for this relay; `hil identify` can fit it."
         )
 
     def _voided(self) -> str:

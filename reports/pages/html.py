@@ -121,7 +121,8 @@ class _Page:
         tags = ('<td class="figures">' if n in table.unbroken else "<td>" for n in range(len(cells)))
         row = "".join(f"{tag}{cell}</td>" for tag, cell in zip(tags, cells, strict=True))
         if table.remarks and table.remarks[number].text:
-            below = f'<tr class="remark"><td colspan="{len(cells)}">{_cell(table.remarks[number])}</td></tr>{below}'
+            remark = _cell(table.remarks[number])
+            below = f'<tr class="remark"><td colspan="{len(cells)}">{remark}</td></tr>{below}'
         return f"<tr{_id(fold.anchor)}>{row}</tr>{below}"
 
     def _picture(self, picture: parts.Picture) -> str:

@@ -93,11 +93,13 @@ class RelayPages:
         run = self.run
         checks = [check for check in run.checks if check.element == element]
         figures = [charted(figure) for figure in run.figures if figure.element == element]
-        blocks: list[Block] = [Gallery(figures)] if figures else []
+        notes = [note for note in run.notes if note.element == element and not note.untested]
+        tables = sorted((note for note in notes if note.rows), key=lambda note: not note.headline)
+        blocks: list[Block] = [*note_blocks(tables), *([Gallery(figures)] if figures else [])]
         for kind in Kind:
             if own := [check for check in checks if kind_of(check) == kind]:
                 blocks.append(_group(kind.value, [self._table(own)], 4, own))
-        blocks += note_blocks([note for note in run.notes if note.element == element and not note.untested])
+        blocks += note_blocks([note for note in notes if not note.rows])
         settings = next((item for item in run.settings.get("element", ()) if item["name"] == element), {})
         title = f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"
         only = ([each for each in self._elements if each is not None] or [None]) == [element]
@@ -198,9 +200,7 @@ def _check_row(check: Check) -> list[Cell]:
         colour = _GAUGE_COLOURS.get(check.verdict, shapes.ORANGE)
         place = gauge(check.measured, check.uncertainty or 0.0, check.low, check.high, colour)
     return [
-        Text(
-            title_of(check), check.cause, "plain" if check.verdict == Verdict.PASS else TONES[check.verdict]
-        ),
+        title_of(check),
         Text(words.measured(check), repeats),
         words.limits(check),
         place,
@@ -243,6 +243,9 @@ def _settings(run: RelayRun) -> Iterator[Block]:
     yield Table(("Element", "Type", "Approved", "As found"), rows)
     general = without(run.settings, "format", "name", "element", "tolerance", "data_sheet", "fitted")
     yield Paragraph(f"Approved: {written(general)}.", "quiet")
+    if fitted := run.settings.get("fitted"):
+        which = "a SIMULATED relay" if fitted.get("simulated") else "a relay on the bench"
+        yield Paragraph(f"The model was fitted to {which}: {fitted.get('source')}.")
     if found and (line := written({"settings_group": found.group, "nominal_hz": found.nominal_hz})):
         yield Paragraph(f"As found: {line}.", "quiet")
 

@@ -40,7 +40,7 @@ _TITLES = {
     "qualify": "Relay qualification",
     "replay": "Replay of a recording",
     "run": "Test plan",
-    "identify": "Identification of a relay",
+    "identify": "Identification of the relay's model",
 }
 _KEY = (
     "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
@@ -70,6 +70,10 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
     if cut := " and ".join(filter(None, cuts)):
         mend = "For one relay in full, run: hil report DIR --relay NAME --out FOLDER"
         blocks.append(Paragraph(f"To stay quick, this report {cut}. {mend}", "warn"))
+    if record.start.procedure == "identify":
+        blocks.append(
+            Paragraph("In the plots of shots, the model is the design before it was fitted.", "quiet")
+        )
     blocks += [each.fold(alone=len(pages) == 1) for each in pages.values()]
     subject = summary.runs[0].name if len(summary.runs) == 1 else counted(len(summary.runs), "relay")
     return Document(
@@ -99,7 +103,7 @@ def _opening(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Bloc
     lines = [
         summary.relays_line() if len(summary.runs) > 1 else "",
         summary.checks_line(),
-        summary.load_line(),
+        summary.scope_line(),
     ]
     yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
     yield from (Paragraph(line, "warn") for line in summary.cautions())

@@ -50,7 +50,9 @@ def print_results(record: Record, console: Console) -> None:
          words.measured(stage.time), document.badge(stage.verdict))
         for stage in stages
     ]  # fmt: skip
-    print_table(console, ("Stage", "Setting", "Pickup", "Operate time", "Verdict"), rows)
+    if any(stage.element for stage in stages) or len(summary.runs) > 1:
+        first = "Stage" if summary.acceptance else "Element"
+        print_table(console, (first, "Setting", "Pickup", "Operate time", "Verdict"), rows)
     if len(stages) < len(summary.stages):
         print_line(console, f"The worst {len(stages)} of {len(summary.stages):,} stages; the report has all.")
     console.print()
@@ -69,8 +71,8 @@ def print_results(record: Record, console: Console) -> None:
     print_not_tested(summary.not_tested(briefly=True), console)
     for line in summary.cautions() + [words.SIMULATED + "."] * record.simulated:
         print_line(console, document.Text(line, tone="warn"))
-    if summary.load_line():
-        print_line(console, summary.load_line())
+    if summary.scope_line():
+        print_line(console, summary.scope_line())
     relays = summary.relays_line() if len(summary.runs) > 1 else ""
     print_line(console, document.badge(record.verdict), relays, summary.checks_line())
 

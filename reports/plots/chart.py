@@ -107,7 +107,9 @@ def _rule(axes: "Axes", chart: Chart) -> None:
         if data.log_y:
             axes.set_yscale("log")
             _as_log_paper(axes.yaxis)
-    if data.equal_axes:  # a plane, such as R and X, whose axes cross at zero
+    if data.equal_axes and not (
+        data.log_x or data.log_y
+    ):  # a plane, such as R and X, whose axes cross at zero
         axes.set_aspect("equal", adjustable="datalim")
         axes.axhline(0, color=shapes.GREY, linewidth=0.8, zorder=1)
         axes.axvline(0, color=shapes.GREY, linewidth=0.8, zorder=1)
