@@ -4,7 +4,6 @@ from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
-from functools import partial
 from pathlib import Path
 
 from hil.acceptance import acceptance_job
@@ -15,16 +14,18 @@ from hil.by_file.left_over import FOLDER_NAME
 from hil.by_file.manifest import FOREIGN_SHOTS, MANIFEST_NAME, SHEET_NAME, Manifest, file_abilities, file_key
 from hil.by_file.results import read_sheet, read_traces
 from hil.errors import InputError
+from hil.phrases import some_of
 from hil.record import Record
 from hil.record.entries import Band, Connection, End, Observation, ShotEntry
-from hil.record.writer import open_record
+from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
-from hil.runner import Job, Procedure, Session, Shot, contact_checks
+from hil.runner import Job, Session, Shot, checks, contact_checks
 from hil.runner.expectation import Expectations
 from hil.runner.job import perform
 from hil.tomlfile import validate
-from hil.verdict import Reading
+from hil.verdict import Reading, Verdict
 
+_ALL_SHOTS = "every exported shot is judged"
 _WATCHED_S = 0.5  # a contact that is seen closed for less may yet open too soon
 
 
@@ -33,13 +34,19 @@ class ResultsPlayer:
 
     def __init__(self, manifest: Manifest, relay: str, seen: Mapping[int, Observation]) -> None:
         self.abilities = file_abilities(manifest.accuracy)
-        self._seen: defaultdict[str, deque[Observation | None]] = defaultdict(deque)
+        self.blank = [shot.number for shot in manifest.shots_of(relay) if shot.number not in seen]
+        self._seen = seen
+        self._left: defaultdict[str, deque[int]] = defaultdict(deque)
         for shot in manifest.shots_of(relay):
-            self._seen[shot.key].append(seen.get(shot.number))
+            self._left[shot.key].append(shot.number)
+
+    @property
+    def unused(self) -> list[int]:
+        return sorted(number for numbers in self._left.values() for number in numbers)
 
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
-        left = self._seen[file_key(shot)]
-        observation = left.popleft() if left else None
+        left = self._left[file_key(shot)]
+        observation = self._seen.get(left.popleft()) if left else None
         return observation and (observation, shot.stimulus.duration_s)
 
 
@@ -89,22 +96,35 @@ def judge_results(
             if manifest.plan == 1:
                 judge_first(relay, manifest, seen, writer)
             else:
-                player = ResultsPlayer(manifest, relay.name, seen)
-                played: list[tuple[Shot, ShotEntry]] = []
-                session = Session(relay, player, writer, Expectations(relay), on_shot=partial(_keep, played))
-                perform(replace(job, procedure=partial(_with_contact, job.procedure, played)), session)
+                _judge_relay(job, relay, ResultsPlayer(manifest, relay.name, seen), writer)
         finished = all(run.finished for run in writer.record.relays.values())
         writer.append(End(at=datetime.now(UTC), status="complete" if finished else "paused"))
     return writer.record
 
 
-def _keep(played: list[tuple[Shot, ShotEntry]], shot: Shot, entry: ShotEntry) -> None:
-    played.append((shot, entry))
+def _judge_relay(job: Job, relay: Relay, player: ResultsPlayer, writer: RecordWriter) -> None:
+    played: list[tuple[Shot, ShotEntry]] = []
+
+    def procedure(session: Session) -> None:
+        job.procedure(session)
+        _judge_contact(session, played)
+        if player.blank:
+            reason = f"no result was given for {_shots(player.blank)}"
+            session.add(checks.not_run(_ALL_SHOTS, None, "trips", reason))
+        elif player.unused and writer.record.relays[relay.name].verdict != Verdict.FAIL:
+            reason = f"the other results left no way to judge {_shots(player.unused)}"
+            session.add(checks.not_run(_ALL_SHOTS, None, "trips", reason))
+
+    session = Session(relay, player, writer, Expectations(relay), on_shot=lambda *pair: played.append(pair))
+    perform(replace(job, procedure=procedure), session)
 
 
-def _with_contact(procedure: Procedure, played: Sequence[tuple[Shot, ShotEntry]], session: Session) -> None:
+def _shots(numbers: Sequence[int]) -> str:
+    return f"shot{'s' * (len(numbers) > 1)} {some_of([str(number) for number in numbers], 8)}"
+
+
+def _judge_contact(session: Session, played: Sequence[tuple[Shot, ShotEntry]]) -> None:
     """Traces show the contact after its closing, on the steps that hold one stage past its pickup."""
-    procedure(session)
     names = [each.name for each in session.relay.enabled_elements]
     lengths, reclosings = {}, {}
     for shot, entry in played:

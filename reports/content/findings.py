@@ -15,7 +15,7 @@ _REQUIRED = {
     "contact does not ": "contact must not ", "contact stays ": "contact must stay ",
     "contact opens ": "contact must open ", "reaches ": "must reach ",
 }  # fmt: skip
-_SAY_NOTHING = ("as the model", "acceptance", "no closing without a cause")
+_SAY_NOTHING = ("as the model", "acceptance", "every exported shot is judged", "no closing without a cause")
 
 
 class Kind(StrEnum):
@@ -66,6 +66,8 @@ def title_of(check: Check) -> str:
 def finding(check: Check) -> str:
     """The check's name, cause and figures as a statement that stands alone."""
     name, cause = title_of(check), check.cause
+    if check.verdict == Verdict.NOT_RUN and check.name not in _SAY_NOTHING:
+        name = f'"{name}"'
     if name.startswith("must ") and cause.startswith(("It tripped", "It did not", "It picked")):
         return sentence(f"It {name}, but {'it ' * cause.startswith('It did')}{cause[3:]}")
     if cause and (kind_of(check) == Kind.SETTINGS or check.name in _SAY_NOTHING or check.quantity == "lag_s"):

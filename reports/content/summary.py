@@ -134,7 +134,7 @@ def _judged(checks: list[Check], run: RelayRun) -> tuple[Verdict, str]:
     others = some_of([f'"{title_of(check)}"' for check in worst[1:]], 2)
     also = f" Also {VERDICT_WORDS[worst[0].verdict]}: {others}." if others else ""
     if worst[0].verdict == Verdict.NOT_RUN:
-        return verdict, sentence(f'"{title_of(worst[0])}" was not run. {worst[0].cause}'.strip()) + also
+        return verdict, f"Not run. {finding(worst[0])}{also}"
     return verdict, finding(worst[0]) + also
 
 

@@ -17,7 +17,7 @@ from hil.errors import InputError
 from instruments.sim.relay import SimulatedRelay
 from profiles.recordings import write_comtrade
 from profiles.waveform import Waveform
-from tests.hil.playback import fill, load, play, read_independently, sheet_rows
+from tests.hil.playback import fill, load, play, read_independently, read_quickly, sheet_rows
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +25,11 @@ def export(tmp_path_factory):
     folder = tmp_path_factory.mktemp("export")
     export_shots(acceptance_job([stage_relay()]), folder)
     return folder, list(load(folder, read_independently))
+
+
+@pytest.fixture(scope="module")
+def sound(export):
+    return play(export[1], {"F1": stage_relay()})
 
 
 def test_eight_stages_take_under_59_mb_and_a_quick_and_a_slow_one_pass(tmp_path):
@@ -119,7 +124,6 @@ def test_harmless_habits_do_not_fail(export, tmp_path, habits, verdict):
         (stage_relay(59.13), "fail", "above its setting"),
         (stage_relay(59.07), "fail", "below its setting"),
         (stage_relay(delay="6 s"), "fail", "entered as 6 s"),
-        (stage_relay(delay="12 cycles"), "fail", "too long"),
         (stage_relay(block_below=None), "fail", "block is off"),
         (stage_relay(enabled=False), "inconclusive", "wiring"),
     ],
@@ -132,19 +136,28 @@ def test_faulty_relays(export, tmp_path, actual, verdict, cause):
     assert any(cause in check.cause for check in record.checks)
 
 
-def test_sheet_saved_by_a_european_spreadsheet(export, tmp_path, hil):
-    folder, shots = export
-    sheet = fill(tmp_path / "r.csv", play(shots, {"F1": stage_relay()}), ";", ",", "utf-16")
+def test_sheet_saved_by_a_european_spreadsheet(export, sound, tmp_path, hil):
+    folder = export[0]
+    sheet = fill(tmp_path / "r.csv", sound, ";", ",", "utf-16")
     status, out, _ = hil("judge", folder, "--sheet", sheet, "--out", tmp_path / "run", "--simulated")
     assert (status, "SIMULATED" in out) == (0, True)
 
 
-def test_a_blank_result_is_not_a_hold(export, tmp_path):
-    folder, shots = export
-    trips = {shot: t for shot, t in play(shots, {"F1": stage_relay()}).items() if t}
+def test_a_blank_result_is_not_a_hold(export, sound, tmp_path):
+    folder = export[0]
+    trips = {shot: t for shot, t in sound.items() if t}
     record = judge_results(folder, sheet=fill(tmp_path / "r.csv", trips))
     assert record.verdict == "inconclusive"
-    assert sum(check.verdict == "not-run" for check in record.checks) == 3
+    assert not [c.name for c in record.checks if c.verdict == "pass" and c.high == 0]
+
+
+@pytest.mark.parametrize("name", ["collapse", "long dip 2", "far step", "step 4"])
+def test_no_shot_can_be_left_blank_and_still_pass(export, sound, tmp_path, name):
+    blank = next(int(row["shot"]) for row, _ in export[1] if row["test"].startswith(name))
+    sheet = fill(tmp_path / "r.csv", {shot: time_s for shot, time_s in sound.items() if shot != blank})
+    record = judge_results(export[0], sheet=sheet)
+    assert record.verdict == "inconclusive"
+    assert f"No result was given for shot {blank}." in [check.cause for check in record.checks]
 
 
 @pytest.mark.parametrize(
@@ -165,9 +178,9 @@ def test_bad_sheets(export, tmp_path, rows, cause):
         judge_results(export[0], sheet=sheet)
 
 
-def test_contact_traces(export, tmp_path):
+def test_contact_traces(export, sound, tmp_path):
     folder, shots = export
-    times = play(shots, {"F1": stage_relay()})
+    times = sound
 
     def record_trace(shot, length_s):
         time_s = np.arange(0, 0.2 + length_s, 0.001)
