@@ -1,4 +1,4 @@
-"""`hil screen`: rank a sheet's relays by their risk of a false trip."""
+"""`hil screen`: rank a sheet's relays by their risk of a false trip, and propose settings that hold."""
 
 import argparse
 from pathlib import Path
@@ -6,8 +6,14 @@ from pathlib import Path
 from rich.console import Console
 
 from hil.cli import settings
+from hil.cli.study_options import parsed_by
 from hil.errors import InputError
-from hil.ufls import screen
+from hil.identify.fitted_file import FILE_NAME
+from hil.relay import Relay, load_relay
+from hil.ufls import Duty, propose, screen, with_fits
+from hil.ufls.fits import type_of
+from hil.ufls.proof_plan import write_plans
+from hil.units import Duration, Level
 from reports.content.document import Text
 from reports.content.words import sentences
 from reports.pages import screen_report
@@ -18,6 +24,18 @@ _ROWS_SHOWN = 15
 
 def configure(parser: argparse.ArgumentParser) -> None:
     settings.add_options(parser)
+    parser.add_argument(
+        "--fitted", action="append", default=[], metavar="[TYPE=]FILE",
+        help="what hil identify wrote, or its folder: the model for all relays of that type (repeatable)",
+    )  # fmt: skip
+    parser.add_argument(
+        "--shed-within", type=parsed_by(Duration.parse), default=Duty.within, metavar="TIME",
+        help=f"from the crossing to the contact, for a proposed setting (default {Duty.within})",
+    )  # fmt: skip
+    parser.add_argument(
+        "--shed-down-to", type=parsed_by(lambda text: Level.parse(text, "V")), default=Duty.down_to,
+        metavar="VOLTAGE", help=f"the lowest at which a proposed setting must shed (default {Duty.down_to})",
+    )  # fmt: skip
     parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one for each core)")
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument(
@@ -25,20 +43,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _fit(given: str) -> tuple[str, Relay]:
+    """A type and its fit. A path that exists is a path, even with an equals sign in it."""
+    name, _, text = ("", "", given) if Path(given).exists() or "=" not in given else given.partition("=")
+    path = Path(text.strip())
+    relay = load_relay(path / FILE_NAME if path.is_dir() else path)
+    return name.strip() or type_of(relay), relay
+
+
 def run(args: argparse.Namespace) -> int:
     if args.workers is not None and args.workers < 1:
         raise InputError(f"--workers must be 1 or more, not {args.workers}")
-    imported = settings.load(args)
+    imported, duty = settings.load(args), Duty(args.shed_within, args.shed_down_to)
+    duty.check(imported.relays)
+    relays, notes = with_fits(imported.relays, [_fit(given) for given in args.fitted])
     args.out.mkdir(parents=True, exist_ok=True)  # find a bad folder before the work, not after
-    screening = screen(imported.relays, workers=args.workers)
-    written = screen_report.write_screening(screening, Path(args.settings).name, args.out)
+    screening = screen(relays, workers=args.workers)
+    proposals = propose(relays, screening, duty)
+    write_plans(proposals, args.out)
+    written = screen_report.write_screening(screening, Path(args.settings).name, args.out, proposals, notes)
     if args.json:
-        print(screen_report.screening_json(screening))
+        print(screen_report.screening_json(screening, proposals, notes))
         return 0
     console, table = Console(), screen_report.ranking(screening.relays[:_ROWS_SHOWN])
     print_table(console, table.header, table.rows)
     console.print()
-    for line in (*sentences(imported.notes), *screen_report.conclusions(screening)):
+    for line in (*sentences(imported.notes), *notes, *screen_report.conclusions(screening)):
+        print_line(console, line)
+    for line in screen_report.advice(proposals, args.out)[:_ROWS_SHOWN]:
         print_line(console, line)
     print_line(console, Text(f"{screen_report.SCOPE}.", tone="warn"))
     print_line(console, f"Report: {written[0]}")

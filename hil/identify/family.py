@@ -99,7 +99,7 @@ class Family:
         return {key: self.grids[key][place] for key, place in zip(keys, places, strict=True)}
 
     def draw(self, count: int, rng: np.random.Generator) -> Members:
-        return np.column_stack([rng.choice(len(each), count, p=each) for each in self._chances])
+        return self._plain(np.column_stack([rng.choice(len(each), count, p=each) for each in self._chances]))
 
     def surprise(self, members: Members) -> NDArray[np.float64]:
         """The negative log of each member's weight."""
@@ -117,13 +117,19 @@ class Family:
             (members + steps < 0) | (members + steps >= self._sizes), members - steps, members + steps
         )
         ways = (near.clip(0, self._sizes - 1), self.draw(count, rng), members[rng.permutation(count)])
-        return np.where(changed, np.choose(rng.choice(3, (count, keys), p=[0.5, 0.35, 0.15]), ways), members)
+        way = rng.choice(3, (count, keys), p=[0.5, 0.35, 0.15])
+        return self._plain(np.where(changed, np.choose(way, ways), members))
 
     def neighbours(self, member: NDArray[np.intp]) -> Members:
         """All that differ from it in one key."""
         keys = np.repeat(np.arange(len(member)), self._sizes)
         members = np.tile(member, (len(keys), 1))
         members[np.arange(len(keys)), keys] = np.concatenate([np.arange(size) for size in self._sizes])
+        return self._plain(members)
+
+    def _plain(self, members: Members) -> Members:
+        """Sliding after no hold at all would be no validation under another name."""
+        members[self.values(members, "hold_s") == 0, self.keys.index("after_hold")] = 0
         return members
 
     def candidate(self, member: NDArray[np.intp], output_delay_s: float) -> Candidate:

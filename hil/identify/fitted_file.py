@@ -39,6 +39,7 @@ def keep_fitted(relay: Relay, record: Record, folder: Path) -> None:
 def relay_text(relay: Relay) -> str:
     """A relay file that reads back as this relay, with the settings first."""
     tables = _without_none({"format": relay.format, "name": relay.name} | relay.as_written())
+    tables = {key: value for key, value in tables.items() if value != {}}
     elements, fitted = tables.pop("element"), tables.pop("fitted", None)
     texts = [tomli_w.dumps(tables)]
     # Given the whole list, the library would squeeze each element into one line.

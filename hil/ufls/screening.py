@@ -10,6 +10,7 @@ from hil.model import ElementResult, predict
 from hil.model.elements import Element, FrequencyStage, RateOfChange, VoltageStage, evaluate
 from hil.parallel import parallel_map
 from hil.relay import Relay, underfrequency_elements
+from hil.ufls.fits import type_of
 from hil.ufls.stages import NO_STAGE, measuring_chain
 from profiles.disturbances import Base, ring_down
 from profiles.program import Stimulus
@@ -33,10 +34,9 @@ class RingDown:
     def __str__(self) -> str:
         return f"{self.slope_hz_per_s:g} Hz/s for {self.decay_s:g} s"
 
-    def stimulus(self, relay: Relay) -> Stimulus:
-        base = Base(
-            relay.nominal_hz, relay.nominal_v, relay.nominal_a, lead_in_s=0.5, rotation=relay.rotation
-        )
+    def stimulus(self, relay: Relay, later_cycles: float = 0.0) -> Stimulus:
+        hz = relay.nominal_hz
+        base = Base(hz, relay.nominal_v, relay.nominal_a, 0.5 + later_cycles / hz, rotation=relay.rotation)
         return ring_down(base, decay_s=self.decay_s, slope_hz_per_s=self.slope_hz_per_s)
 
 
@@ -65,6 +65,9 @@ class RelayRisk:
     timer_pct: float
     load_pct: float | None  # of the stages that trip; None if one of them has no load given
     risk: float  # the load lost to a ring-down of the library, on average
+    relay_type: str = ""
+    fitted: bool = False  # False: the generic `design` stands in for it
+    exposed: tuple[str, ...] = ()  # the stages that trip
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ def screen(
     keyed = []
     for relay in relays:
         chain = measuring_chain(relay)
-        keys = [(chain, _setting_of(stage, relay)) for stage in underfrequency_elements(relay)]
+        keys = [(chain, setting_of(stage, relay)) for stage in underfrequency_elements(relay)]
         for _, setting in keys:
             chains.setdefault(chain, {})[setting] = None
         keyed.append(keys)
@@ -102,7 +105,7 @@ def screen(
     return Screening(tuple(library), risks, len(exposures), by_load, skipped)
 
 
-def _setting_of(stage: FrequencyStage, relay: Relay) -> Setting:
+def setting_of(stage: FrequencyStage, relay: Relay) -> Setting:
     """Without what cannot change a trip, so that equal settings are equal."""
     blockers = tuple(
         element
@@ -175,4 +178,7 @@ def _risk(
         max(found.timer_pct for found in exposures),
         None if None in loads_pct else round(math.fsum(load or 0.0 for load in loads_pct), 9),
         round(lost / len(library), 12),
+        type_of(relay),
+        relay.fitted is not None,
+        tuple(stage.name for stage, _ in exposed),
     )

@@ -64,18 +64,20 @@ def measuring_chain(relay: Relay) -> Relay:
 
 @cache
 def _lag_s(chain: Relay) -> float:
-    """How long after the crossing the model picks up, on average over crossings spread through a cycle."""
+    """How much the model adds to a delay, on average over crossings spread through a cycle."""
     hz, probes = chain.nominal_hz, 16
     ramp = Program.steady(1.0, hz, chain.nominal_v).ramp(3.0, hz=hz - 3 * RAMP_HZ_PER_S)
     signals = predict(chain, replace(ramp, rotation=chain.rotation)).signals
     lags_s = []
     for falling_s in (1.0 + number / probes / hz for number in range(probes)):
         pickup = f"{hz - RAMP_HZ_PER_S * falling_s} Hz"
-        probe = FrequencyStage.model_validate({"name": "-", "type": "81U", "pickup": pickup, "delay": "0 s"})
+        probe = FrequencyStage.model_validate(
+            {"name": "-", "type": "81U", "pickup": pickup, "delay": "0.25 s"}
+        )
         if (trip_s := probe.evaluate(signals).trip_s) is None:
             raise InputError("the model of a relay does not trip on a 0.2 Hz/s ramp; check its [measurement]")
-        lags_s.append(trip_s - 1.0 - falling_s)
-    return statistics.fmean(lags_s)
+        lags_s.append(trip_s - 1.25 - falling_s)
+    return max(statistics.fmean(lags_s), 0.0)
 
 
 def read_runs(folders: Iterable[str | Path]) -> list[Record]:
