@@ -91,13 +91,13 @@ def _count(name: str, good: int, least: int, played: Sequence[Played], cause: st
     )  # fmt: skip
 
 
-def no_answer(played: Sequence[Played]) -> Check:
-    missed = [each.shot.name for each in played if not each.outcome.tripped]
+def unlike_any(odd: Sequence[Played], played: Sequence[Played]) -> Check:
+    theirs, own = ("holds", "tripped") if odd[0].outcome.tripped else ("trips", "held")
     cause = (
-        f"{_NO_FIT} Every candidate trips on the {missed[0]}, and it did not. "
-        "Check its settings and the wiring with hil accept."
+        f"{_NO_FIT} Every candidate {theirs} on the {odd[0].shot.name}, and the relay {own}. "
+        "Check its settings, its other elements and the wiring with hil accept."
     )
-    return _count(FIT, len(played) - len(missed), len(played), played, cause)
+    return _count(FIT, len(played) - len(odd), len(played), played, cause)
 
 
 def fit(played: Sequence[Played], nominal_hz: float) -> Check:

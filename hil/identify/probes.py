@@ -41,12 +41,21 @@ class Probes:
     def __init__(self, relay: Relay, stage: FrequencyStage, rng: np.random.Generator) -> None:
         self._relay, self._rng = relay, rng
         self._hz, self._volts, self._pickup_hz = relay.nominal_hz, relay.nominal_v, stage.pickup_hz
+        self._block = stage.block_below
         self._delay_s = stage.delay.seconds(relay.nominal_hz)
         self._wait_s = _ms(self._delay_s + _ANSWER_S)
 
     def plain(self) -> list[Probe]:
         """What every sound relay trips on."""
         return [self._step(0.3), self._ramp(2.0, 2.0), self._step(1.5)]
+
+    def blocked(self) -> list[Probe]:
+        """What no sound relay trips on: a fall in frequency, long after the voltage went under the block."""
+        if self._block is None:
+            return []
+        volts, hz = round(0.8 * self._block.secondary(self._volts), 1), self._below(0.3)
+        program = self._healthy().step(_SETTLING_S, volts=volts).step(self._wait_s, hz=hz)
+        return [Probe("three-phase sag", f"step to {hz:g} Hz at {volts:g} V", program)]
 
     def drawn(self) -> Iterator[Probe]:
         """Without end, with every kind in each dozen."""

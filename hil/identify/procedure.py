@@ -33,6 +33,7 @@ _POOL = 180
 _COMPARED = 36  # probes, for each choice; the best of them stay for the next
 _KEPT = 10
 _MOST_DRAWS = 120  # in search of shots to predict
+_SAMPLE = 24  # members that stand for the whole family
 _LEAST_DOUBT = 0.25  # the share of the whole family that trips, for a hold to be worth predicting
 
 
@@ -65,6 +66,8 @@ class _Identification:
         for probe in self._plain:
             if reason := self._target.obstacle(probe):
                 raise Unplayable(self._target.shot(probe), reason)
+        self._plain[2:2] = [probe for probe in self._probes.blocked() if not self._target.obstacle(probe)]
+        self._anybody = self._family.draw(_SAMPLE, self._rng)
 
     def rehearse(self) -> None:
         """The shots depend on the answers, so typical ones stand in for them."""
@@ -77,8 +80,14 @@ class _Identification:
         session = self._session
         for probe in self._plain:
             self._learn(probe, Seen(self._relay, probe.stimulus))
-        if not all(each.outcome.tripped for each in self._played):
-            return session.add(findings.no_answer(self._played))
+        # Shots on which the candidates disagree would never show a fault that none of them has.
+        odd = [
+            played
+            for probe, played in zip(self._plain, self._played, strict=True)
+            if self._share_that_trips(probe) == (0 if played.outcome.tripped else 1)
+        ]
+        if odd:
+            return session.add(findings.unlike_any(odd, self._played))
         self._explore()
         survivors = self._search.survivors(list(self._pool)[:96] or [0])
         fitted = self._with(Fitted.model_construct(candidates=survivors.candidates[:1]))
@@ -101,6 +110,11 @@ class _Identification:
 
     def _usable(self, draws: int) -> Iterator[Probe]:
         return (probe for probe in islice(self._probes.drawn(), draws) if not self._target.obstacle(probe))
+
+    def _share_that_trips(self, probe: Probe) -> float:
+        """Of the whole family, before any shot."""
+        number = self._batch.add(Seen(self._relay, probe.stimulus))
+        return float(np.mean(self._batch.answers(self._anybody, [number]).margin_s > 0))
 
     def _learn(self, probe: Probe, seen: Seen) -> None:
         shot = self._target.shot(probe)
@@ -151,21 +165,23 @@ class _Identification:
 
     def _worth_predicting(self, fitted: Expectations) -> list[tuple[Probe, Band]]:
         """Each has a sure outcome, so it can prove the fit wrong. Trips go last, to prove the wiring."""
-        anybody = self._family.draw(24, self._rng)
+        half = PREDICTED_SHOTS // 2
         holds: dict[str, tuple[Probe, Band]] = {}
         trips: dict[str, tuple[Probe, Band]] = {}
         spare: list[tuple[Probe, Band]] = []
         for probe in self._usable(_MOST_DRAWS):
             band = fitted.band(self._target.shot(probe), self._target.element)
             if band.latest_s is not None:
-                if len(trips) < PREDICTED_SHOTS // 2 and probe.kind not in trips:
+                if len(trips) < half and probe.kind not in trips:
                     trips[probe.kind] = probe, band
                 else:
                     spare.append((probe, band))
-            elif band.earliest_s is None and len(holds) < PREDICTED_SHOTS // 2:
-                number = self._batch.add(Seen(self._relay, probe.stimulus))
-                if np.mean(self._batch.answers(anybody, [number]).margin_s > 0) >= _LEAST_DOUBT:
-                    holds[probe.name] = probe, band
+            elif (
+                band.earliest_s is None
+                and len(holds) < half
+                and self._share_that_trips(probe) >= _LEAST_DOUBT
+            ):
+                holds[probe.name] = probe, band
             if len(holds) + len(trips) == PREDICTED_SHOTS:
                 break
         return [*holds.values(), *trips.values(), *spare][:PREDICTED_SHOTS]
