@@ -19,6 +19,7 @@ from benchmarks.ufls import Benches, stage_relay
 from benchmarks.veth import BENCH_END, RELAY_END, in_namespace, insist_on_namespace
 from hil.acceptance import acceptance_job
 from hil.clock import RealClock
+from hil.record.entries import Check
 from hil.runner import run
 from hil.verdict import Verdict
 from instruments.benchfile import make_bench
@@ -32,6 +33,7 @@ from profiles.substation.goose import Goose
 
 RATE_HZ = 4800
 ANSWER_S = 0.05
+SCATTER_S = 0.5 / 60  # two scans of the simulated relay
 TABLES = {
     "limits": {"voltage": "150 V"},
     "source": {
@@ -165,22 +167,28 @@ def stalled_run(seed: int, **source_keys: str) -> tuple[int, Verdict, list[str]]
                 yield bench
 
         records.append(run(acceptance_job([RELAYS["healthy"]]), counting))
-    right = {check.name: check.verdict for check in records[0].checks}
-    opposed = {Verdict.PASS, Verdict.FAIL}
-    wrong = [each.name for each in records[1].checks if {each.verdict, right.get(each.name)} == opposed]
+    right = {check.name: check for check in records[0].checks}
+    wrong = [each.name for each in records[1].checks if _turned(each, right.get(each.name))]
     wrong += ["the run"] * (records[1].verdict == (Verdict.FAIL if name == "healthy" else Verdict.PASS))
     return sum(touched), records[1].verdict, wrong
 
 
+def _turned(check: Check, right: Check | None) -> bool:
+    """A relay that lies on a time limit may fall on either side, by its own scatter from shot to shot."""
+    if right is None or {check.verdict, right.verdict} != {Verdict.PASS, Verdict.FAIL}:
+        return False
+    timed = check.quantity == "operate_s" and None not in (check.measured, right.measured)
+    return not (timed and abs(check.measured - right.measured) < SCATTER_S)
+
+
 def stalls(wanted: int, **source_keys: str) -> None:
-    count, verdicts, false = 0, Counter(), 0
+    count, verdicts, false = 0, Counter(), {}
     while count < wanted:
-        touched, verdict, wrong = stalled_run(verdicts.total(), **source_keys)
-        count, false = count + touched, false + bool(wrong)
+        touched, verdict, wrong = stalled_run(seed := verdicts.total(), **source_keys)
+        count, false = count + touched, false | ({seed: wrong} if wrong else {})
         verdicts[verdict.value] += 1
-    print(
-        f"  {count} stalls in {verdicts.total()} runs, {dict(verdicts)}; runs with a false verdict: {false}"
-    )
+    print(f"  {count} stalls in {verdicts.total()} runs, {dict(verdicts)}")
+    print(f"  runs with a false verdict, of the run or of any check: {len(false)} {false or ''}")
 
 
 def main() -> None:
