@@ -117,6 +117,8 @@ class Network:
             return peer
         ours, theirs = socket.socketpair()
         with theirs:
+            for end in (ours, theirs) if ours.family == socket.AF_INET else ():  # as on Windows
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             peer = Peer("the process that sends the stream", ours, _start_pacer(theirs))
         ours.settimeout(_START_UP_S)
         peer.ask("open", interface=self._attachment.interface, **stream)

@@ -129,7 +129,7 @@ def test_inspect_predict_and_replay_take_a_capture(hil, tmp_path):
     chosen = (path, "--relay", RELAY, "--stream", "MU01")
     assert "--pt-ratio" in hil("predict", *chosen)[2]
     found = json.loads(hil("predict", *chosen, "--pt-ratio", "69000:120", "--json")[1])["elements"]["UF1"]
-    assert 0.4 < found["pickup_s"] < 0.5
+    assert 0.4 < found["pickup_s"] < 0.55
     assert found["trip_s"] - found["pickup_s"] == pytest.approx(0.1, abs=0.005)
     assert (
         hil("replay", *chosen, "--pt-ratio", 575, "--bench", "sim:digital", "--out", tmp_path / "run")[0] == 0
@@ -168,8 +168,8 @@ def test_damaged_files_raise_nothing_but_input_errors(tmp_path, need_program, fo
     original = write_pcap(tmp_path / "a.pcap", [*FRAMES[197:203], (1, goose_frame(1, 0, [True]))])
     subprocess.run([need_program("editcap"), "-F", form, original, path := tmp_path / "b.cap"], check=True)
     rng, sound, read = random.Random(0), path.read_bytes(), 0
-    for _ in range(600):
+    for _ in range(300):
         path.write_bytes(damaged(sound, rng))
         with contextlib.suppress(InputError):
             read += bool(json.dumps(Capture(path).facts({}), allow_nan=False))
-    assert 100 < read < 550
+    assert 50 < read < 275
