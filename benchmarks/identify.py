@@ -188,7 +188,7 @@ def trial(seed: int) -> Trial:
     def play(session: Session) -> None:
         for stimulus in () if session.rehearsing else stimuli:
             trip = session.shoot(Shot("unseen", stimulus)).trip
-            seen_s.append(trip and trip.value + stimulus.event_s)
+            seen_s.append(trip.value + stimulus.event_s if trip else None)
 
     run(Job("run", [said], play), bench)
     designs = [

@@ -7,6 +7,7 @@ from hil.errors import InputError
 from hil.identify import identification_job
 from hil.identify.fitted_file import FILE_NAME
 from hil.phrases import some_of
+from hil.record.reader import RECORD_NAME
 from hil.runner import Job
 
 
@@ -23,8 +24,8 @@ def job_from(args: argparse.Namespace) -> Job:
         problem = f"it has no relay named {args.only!r}" if args.only else "one relay is identified at a time"
         names = some_of([relay.name for relay in imported.relays])
         raise InputError(f"{args.settings}: {problem}; give --only and one of {names}")
-    if args.out and any((args.out / FILE_NAME).resolve() == path.resolve() for path in imported.files):
-        raise InputError(f"{args.settings}: the fitted file would replace it; give another --out")
+    if args.out and (args.out / FILE_NAME).exists() and not (args.out / RECORD_NAME).exists():
+        raise InputError(f"{args.out / FILE_NAME}: the fitted file would replace it; give another --out")
     return identification_job(relays[0], files=imported.files)
 
 

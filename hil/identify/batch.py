@@ -5,7 +5,7 @@ filters and logic serve for all of them in one call. A test holds the result aga
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from hil.model.elements import FrequencyStage
 from hil.model.elements.base import compared
 from hil.model.fitted import INPUTS, Candidate
 from hil.model.front_end import FrontEnd
+from hil.model.measurement import Measurement
 from hil.model.readings import latest, overdue_s, post_filtered, unsteadiness
 from hil.model.spans import NEVER, Spans
 from hil.relay import Relay
@@ -41,6 +42,12 @@ class Answers(NamedTuple):
     margin_s: Samples  # how long that pickup outlasted its timer; negative for no trip
 
 
+@cache
+def _candidate(**values: Any) -> tuple[Candidate, Measurement]:
+    candidate = Candidate.model_construct(**values)
+    return candidate, candidate.chain
+
+
 class Seen:
     """One stimulus as the members see it. Each way of seeing it is worked out when first asked for."""
 
@@ -56,8 +63,8 @@ class Seen:
 
     def readings(self, measuring: dict[str, Any], end_s: float) -> Samples:
         """Rows of time, end of freshness, raw frequency and its unsteadiness: from the last healthy one."""
-        candidate = Candidate.model_construct(**measuring)
-        chain, key = candidate.chain, tuple(measuring.values())[:-1]
+        candidate, chain = _candidate(**measuring)
+        key = tuple(measuring.values())[:-1]
         if key not in self._raw:
             self._raw[key] = FittedSignals(self._inputs, candidate).raw_frequency(chain.frequency_input)
         time_s, hz = self._raw[key]
@@ -73,7 +80,7 @@ class Seen:
         gain = 1 + blocking.pop("block_error_pct") / 100
         watched = blocking["frequency_input" if blocking["block_voltage"] == "input" else "block_voltage"]
         if (key := (watched, blocking["estimator"])) not in self._volts:
-            signals = FittedSignals(self._inputs, Candidate.model_construct(**blocking))
+            signals = FittedSignals(self._inputs, _candidate(**blocking)[0])
             after = signals.time_s >= self.event_s
             self._volts[key] = signals.time_s[after], signals.block_voltage[after]
         time_s, volts = self._volts[key]

@@ -122,7 +122,7 @@ def unexplained(played: Sequence[Played], nominal_hz: float) -> Note:
 def scatter_s(played: Sequence[Played]) -> float:
     """What three quarters of the trips lie within. The timer's tolerance comes on top of it."""
     off_s = [abs(each.late_s) for each in played if each.late_s is not None]
-    return round(max(float(np.quantile(off_s, 0.75)), _LEAST_SCATTER_S), 4)
+    return round(max(float(np.quantile(off_s or [0.0], 0.75)), _LEAST_SCATTER_S), 4)
 
 
 def fit_figure(played: Sequence[Played]) -> Figure:
@@ -193,7 +193,7 @@ def _value(key: str, value: Any) -> str:
     if isinstance(value, tuple):
         return "none" if value[0] == "none" else f"{value[0]} of {value[1]}"
     if isinstance(value, bool | str):
-        return {True: "yes", False: "no"}.get(value, str(value))
+        return value if isinstance(value, str) else "yes" if value else "no"
     scale, unit = next((unit for end, unit in _UNITS.items() if key.endswith(f"_{end}")), (1, ""))
     return f"{round(value * scale) if unit == 'ms' else round(value * scale, 2):g} {unit}".strip()
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import tomli_w
 
+from hil.model.fitted import Fitted
 from hil.record import Record
 from hil.relay import Relay
 from hil.tomlfile import validate
@@ -31,20 +32,28 @@ def fitted_relay(record: Record) -> Relay | None:
 
 def keep_fitted(relay: Relay, record: Record, folder: Path) -> None:
     """The settings are written as the user gave them, which the record does not keep."""
-    if found := fitted_relay(record):
+    found, path = fitted_relay(record), folder / FILE_NAME
+    if found is None or found.fitted is None:
+        return
+    # Resuming a finished run must not undo the user's edits to the settings.
+    if not (path.exists() and _fitted_text(found.fitted) in path.read_text("utf-8", "replace")):
         text = relay_text(relay.model_copy(update={"fitted": found.fitted}))
-        (folder / FILE_NAME).write_text(_HEADING + text, encoding="utf-8")
+        path.write_text(_HEADING + text, encoding="utf-8")
+
+
+def _fitted_text(fitted: Fitted) -> str:
+    return tomli_w.dumps({"fitted": fitted.model_dump(mode="json")})
 
 
 def relay_text(relay: Relay) -> str:
     """A relay file that reads back as this relay, with the settings first."""
     tables = _without_none({"format": relay.format, "name": relay.name} | relay.as_written())
-    tables = {key: value for key, value in tables.items() if value != {}}
-    elements, fitted = tables.pop("element"), tables.pop("fitted", None)
+    tables = {key: value for key, value in tables.items() if value != {} and key != "fitted"}
+    elements = tables.pop("element")
     texts = [tomli_w.dumps(tables)]
     # Given the whole list, the library would squeeze each element into one line.
     texts += [tomli_w.dumps({"element": each}).replace("[element]", "[[element]]", 1) for each in elements]
-    return "\n".join(texts + ([tomli_w.dumps({"fitted": fitted})] if fitted else []))
+    return "\n".join(texts + ([_fitted_text(relay.fitted)] if relay.fitted else []))
 
 
 def _without_none(table: Any) -> Any:

@@ -52,10 +52,13 @@ class Candidate(Table):
     @property
     def chain(self) -> Measurement:
         """The part that a [measurement] table can say."""
-        shared = {key: value for key, value in self if key in Measurement.model_fields}
+        shared = {key: getattr(self, key) for key in _SHARED}
         if self.pre_filter == "double-cosine":
             shared["pre_filter"] = "cosine"
         return INPUTS.model_copy(update=shared)
+
+
+_SHARED = [key for key in Candidate.model_fields if key in Measurement.model_fields]
 
 
 class Fitted(Table):

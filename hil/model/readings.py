@@ -67,7 +67,7 @@ def latest(flags: Flags) -> NDArray[np.intp]:
 
 def overdue_s(time_s: Samples, chain: Measurement) -> Samples:
     """When each raw value stops being fresh."""
-    return np.minimum(np.append(time_s[1:], np.inf), time_s + 1 / chain.min_frequency_hz)
+    return np.asarray(np.minimum(np.append(time_s[1:], np.inf), time_s + 1 / chain.min_frequency_hz))
 
 
 def post_filtered(hz: Samples, restarts: Flags, chain: Measurement) -> Samples:

@@ -145,18 +145,16 @@ class _Type:
             self._least(curable, self._delays, self._blocks[:1]),
             self._least(curable, self._delays[:1], self._blocks),
         )
-        changes = sorted(filter(None, alone), key=self._size) or [
-            self._least(curable, self._delays, self._blocks)
-        ]
-        change = changes[0] if curable else None
+        changes = sorted(filter(None, alone), key=self._size)
+        change = changes[0] if changes else self._least(curable, self._delays, self._blocks)
         library = dict.fromkeys(each for each, _ in exposed)
         return Proposal(
             type_of(self._chain),
             tuple(dict.fromkeys(name for name, _ in self._members)),
             len(self._members),
             self._chain.model_copy(update={"name": self._name, "elements": (self._stage, *self._blockers)}),
-            change,
-            tuple(each for each in changes[1:] if each and change),
+            change if curable else None,
+            tuple(changes[1:] if curable else ()),
             tuple(each for each in library if each not in remaining),
             tuple(each for each in library if each in remaining),
             self._shed_s(self._now.delay),

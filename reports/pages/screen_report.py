@@ -76,7 +76,10 @@ def screening_json(
 
 def _proposal_json(proposal: Proposal, plan: Path | None) -> dict[str, Any]:
     def written(change: Change) -> dict[str, str | None]:
-        return {"delay": str(change.delay), "block_below": change.block_below and str(change.block_below)}
+        return {
+            "delay": str(change.delay),
+            "block_below": str(change.block_below) if change.block_below else None,
+        }
 
     return {
         "type": proposal.relay_type,

@@ -116,7 +116,11 @@ def test_a_resumed_run_plays_on_and_repeats_no_proved_shot(folder, tmp_path):
     assert len(keys) <= 40
     assert set(keys[: stopped.shot_count]).isdisjoint(keys[stopped.shot_count :])
     assert keys[: stopped.shot_count + 1] == unbroken[: stopped.shot_count + 1]
-    assert load_relay(tmp_path / "relay.toml").fitted
+
+    path = tmp_path / "relay.toml"
+    path.write_text(path.read_text(encoding="utf-8").replace("6 cycles", "9 cycles"), encoding="utf-8")
+    run(identification_job(SAID), contact_only(), tmp_path, resume=True)
+    assert load_relay(path).elements[0].delay.value == 9
 
 
 def test_a_relay_whose_block_never_acts_fits_no_candidate(hil, tmp_path):
