@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -166,22 +166,16 @@ class _Identification:
     def _worth_predicting(self, fitted: Expectations) -> list[tuple[Probe, Band]]:
         """Each has a sure outcome, so it can prove the fit wrong. Trips go last, to prove the wiring."""
         half = PREDICTED_SHOTS // 2
-        holds: dict[str, tuple[Probe, Band]] = {}
-        trips: dict[str, tuple[Probe, Band]] = {}
-        spare: list[tuple[Probe, Band]] = []
+        holds: list[tuple[Probe, Band]] = []
+        easy_holds: list[tuple[Probe, Band]] = []
+        trips: dict[str, list[tuple[Probe, Band]]] = {}
         for probe in self._usable(_MOST_DRAWS):
             band = fitted.band(self._target.shot(probe), self._target.element)
             if band.latest_s is not None:
-                if len(trips) < half and probe.kind not in trips:
-                    trips[probe.kind] = probe, band
-                else:
-                    spare.append((probe, band))
-            elif (
-                band.earliest_s is None
-                and len(holds) < half
-                and self._share_that_trips(probe) >= _LEAST_DOUBT
-            ):
-                holds[probe.name] = probe, band
-            if len(holds) + len(trips) == PREDICTED_SHOTS:
+                trips.setdefault(probe.kind, []).append((probe, band))
+            elif band.earliest_s is None and len(holds) < half:
+                (holds if self._share_that_trips(probe) >= _LEAST_DOUBT else easy_holds).append((probe, band))
+            if len(holds) == half and len(trips) >= half:
                 break
-        return [*holds.values(), *trips.values(), *spare][:PREDICTED_SHOTS]
+        kind_by_kind = [each for one_of_each in zip_longest(*trips.values()) for each in one_of_each if each]
+        return [*(holds or easy_holds[:1]), *kind_by_kind][:PREDICTED_SHOTS]

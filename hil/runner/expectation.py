@@ -17,6 +17,12 @@ class Expectations:
         self._relay = relay
         self._known: dict[str, Mapping[str, Expectation]] = {}
         self._unseen: Container[str] = ()
+        self._unfitted = Expectations(relay.model_copy(update={"fitted": None})) if relay.fitted else None
+
+    @property
+    def unfitted(self) -> "Expectations":
+        """What chooses the tests. A fit imitates a relay's faults too, so it must not excuse one."""
+        return self._unfitted.without(self._unseen) if self._unfitted else self
 
     def without(self, unseen: Container[str]) -> Self:
         """For a bench that does not watch these elements' outputs. The two share what they compute."""
