@@ -14,6 +14,7 @@ _REQUIRED = {
     "no trip ": "must not trip ", "trips ": "must trip ", "blocked ": "must be blocked ",
     "contact does not ": "contact must not ", "contact stays ": "contact must stay ",
     "contact opens ": "contact must open ", "reaches ": "must reach ",
+    "as the model": "must act as the model",
 }  # fmt: skip
 _SAY_NOTHING = ("as the model", "acceptance", "every exported shot is judged", "no closing without a cause")
 
@@ -68,7 +69,11 @@ def finding(check: Check) -> str:
     name, cause = title_of(check), check.cause
     if check.verdict == Verdict.NOT_RUN and check.name not in _SAY_NOTHING:
         name = f'"{name}"'
-    if name.startswith("must ") and cause.startswith(("It tripped", "It did not", "It picked")):
+    if (
+        check.name not in _SAY_NOTHING
+        and name.startswith("must ")
+        and cause.startswith(("It tripped", "It did not", "It picked"))
+    ):
         return sentence(f"It {name}, but {'it ' * cause.startswith('It did')}{cause[3:]}")
     if cause and (kind_of(check) == Kind.SETTINGS or check.name in _SAY_NOTHING or check.quantity == "lag_s"):
         return sentence(cause) + _figures(check)
@@ -87,6 +92,10 @@ def _figures(check: Check) -> str:
     inside = judge(Reading(check.measured, 0.0), check.low, check.high) == Verdict.PASS
     if inside and len(check.repeats) > 1:  # it was a single shot that strayed
         seen = words.Scale.of(check).between(min(check.repeats), max(check.repeats))
+    elif check.quantity.endswith("_s") and re.match(
+        r"(It operates in|The contact \w+( again after)?) \d", check.cause
+    ):
+        return f" Allowed: {words.limits(check)}."
     return f" Measured {seen}; allowed {words.limits(check)}."
 
 

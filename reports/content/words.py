@@ -124,7 +124,11 @@ class Scale:
             return NOTHING if high is None else f"≤ {self.value(high)}"
         if high is None:
             return f"≥ {self.value(low)}"
-        return self.value(low) if low == high else f"{self.number(low)} to {self.value(high)}"
+        return (
+            self.value(low)
+            if self.number(low) == self.number(high)
+            else f"{self.number(low)} to {self.value(high)}"
+        )
 
 
 def measured(check: Check | None) -> str:

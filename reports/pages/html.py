@@ -1,5 +1,6 @@
 """A document as one HTML file, with no script and nothing to fetch."""
 
+import re
 from collections.abc import Sequence
 from importlib import resources
 
@@ -55,9 +56,9 @@ class _Page:
             case parts.Heading(text, level):
                 return f"<h{level}>{escaped(text)}</h{level}>"
             case parts.Paragraph(text, tone):
-                return f'<p class="{tone}">{escaped(text)}</p>'
+                return f'<p class="{tone}">{_prose(text)}</p>'
             case parts.Bullets(items):
-                return f"<ul>{''.join(f'<li>{escaped(item)}</li>' for item in items)}</ul>"
+                return f"<ul>{''.join(f'<li>{_prose(item)}</li>' for item in items)}</ul>"
             case parts.Outcome(badge, lines):
                 said = "".join(f"<p>{escaped(line)}</p>" for line in lines)
                 word = f'<strong id="verdict">{escaped(badge.text)}</strong>'
@@ -134,6 +135,10 @@ class _Page:
         return f"<figure{wide}>{caption}{svg}</figure>"
 
 
+def _prose(text: str) -> str:
+    return re.sub("`(hil [a-z ]+)`", r"<code>\1</code>", escaped(text))
+
+
 def _id(anchor: str) -> str:
     return f' id="{anchor}"' if anchor else ""
 
@@ -145,7 +150,7 @@ def _badge(badge: parts.Badge) -> str:
 def _cell(cell: parts.Cell) -> str:
     match cell:
         case str():
-            return escaped(cell)
+            return _prose(cell)
         case parts.Badge():
             return _badge(cell)
         case Drawing():

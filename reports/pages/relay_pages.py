@@ -123,7 +123,7 @@ class RelayPages:
             Text(c.cause, tone="quiet" if c.verdict == Verdict.PASS else TONES[c.verdict]) for c in checks
         ]
         rows = list(map(_check_row, checks))
-        return Table(header, rows, shares=(28, 20, 16, 8, 16, 12), behind=behind, remarks=remarks)
+        return Table(header, rows, shares=(26, 21, 16, 10, 15, 12), behind=behind, remarks=remarks)
 
     def _shown(self, shots: Sequence[ShotEntry]) -> list[Block]:
         for shot in shots:

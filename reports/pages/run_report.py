@@ -45,7 +45,7 @@ _TITLES = {
 _KEY = (
     "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
     "INCONCLUSIVE: the run cannot tell. NOT RUN: the bench could not play or see the test. Neither passes.",
-    "EXPOSURE: a trip that no requirement forbids. It fails nothing, but would be a false trip in service.",
+    "EXPOSURE: a trip that no requirement forbids. It fails nothing, but check that it cannot happen in service.",
     "ERROR: the bench failed or the run was stopped, which says nothing of the relay.",
     "A shot is one waveform, played once. Its times count from its event, such as the step or the fault.",
     "A repeated reading is the median; every repeat must be within the limits.",
@@ -75,6 +75,7 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
             Paragraph("In the plots of shots, the model is the design before it was fitted.", "quiet")
         )
     blocks += [each.fold(alone=len(pages) == 1) for each in pages.values()]
+    blocks.append(Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY], 3))
     subject = summary.runs[0].name if len(summary.runs) == 1 else counted(len(summary.runs), "relay")
     return Document(
         _TITLES.get(record.start.procedure, "Relay test"),
@@ -164,7 +165,7 @@ def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
     link = pages.element_anchor(stage.element) if pages else ""
     return [
         stage.relay,
-        Text("whole relay" if stage.element is None else stage.element, link=link),
+        Text("Whole relay" if stage.element is None else stage.element, link=link),
         ": ".join(filter(None, (stage.settings.get("type"), stage.setting))),
         _reading(stage.pickup),
         _reading(stage.time),
@@ -174,7 +175,7 @@ def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
 
 def _reading(check: Check | None) -> Cell:
     """An element has many such checks, so any but the plain one is named."""
-    if check is None or check.name in ("pickup", "operate time", "operate time on a step"):
+    if check is None or check.name in ("pickup", "operate time", "operate time on a step", "as the model"):
         return words.measured(check)
     return Text(words.measured(check), re.sub(r"^(operate time|pickup),? ", "", check.name))
 
@@ -197,4 +198,3 @@ def _about(record: Record, record_sha256: str) -> Iterator[Block]:
     if files := [*start.inputs.items(), *([("the run record", record_sha256)] if record_sha256 else [])]:
         rows = [(name, Text(digest, tone="quiet")) for name, digest in files]
         yield Fold("Input files", [Table(("File", "SHA-256"), rows)], 4)
-    yield Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY], 4)
