@@ -54,7 +54,7 @@ def _same_number(cell: str, wanted: str, *, exactly: bool = False) -> bool:
     if exactly:
         return not rest and not other_rest and value == other
     decimals = re.search(r"[.,](\d+)", cell)
-    return abs(value - other) <= 0.51 / 10 ** min(3, len(decimals[1]) if decimals else 0)
+    return abs(value - other) <= 0.51 / 10.0 ** min(3, len(decimals[1]) if decimals else 0)
 
 
 def refuse_foreign_folder(path: Path, manifest: Manifest) -> None:

@@ -47,7 +47,7 @@ class ResultsPlayer:
     def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
         left = self._left[file_key(shot)]
         observation = self._seen.get(left.popleft()) if left else None
-        return observation and (observation, shot.stimulus.duration_s)
+        return (observation, shot.stimulus.duration_s) if observation else None
 
 
 def judge_results(

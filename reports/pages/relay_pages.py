@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 from hil.bench import FoundStage, Identity
 from hil.phrases import counted
@@ -64,7 +64,7 @@ class RelayPages:
     def shots_of(self, check: Check) -> list[ShotEntry]:
         return telling_first(check, [self._shots[n] for n in dict.fromkeys(check.shots) if n in self._shots])
 
-    def fold(self, *, alone: bool) -> Fold:
+    def fold(self, *, alone: bool, opened: bool) -> Fold:
         run, verdict = self.run, relay_verdict(self.run)
         blocks: list[Block] = (
             [] if run.finished else [Paragraph("The tests of this relay did not finish.", "warn")]
@@ -72,7 +72,7 @@ class RelayPages:
         blocks += [Facts(_identity(run)), *map(self._element, self._elements)]
         cited = {number for check in run.checks for number in check.shots}
         if void := [shot for shot in run.shots if shot.void]:
-            rows = [[Text(f"Shot {shot.number}: {shot.name}"), shot.void] for shot in void]
+            rows: list[list[Cell]] = [[Text(f"Shot {shot.number}: {shot.name}"), shot.void] for shot in void]
             behind = [Fold("", self._shown([shot]), on_paper=False) for shot in void]
             table = Table(("Shot", "Why it did not count"), rows, shares=(35, 65), behind=behind)
             blocks.append(Fold("Shots that did not count", [table], 3, note=counted(len(void), "shot")))
@@ -86,7 +86,6 @@ class RelayPages:
         blocks.append(_limits(run))
         if run.connection:
             blocks.append(Fold("Bench", list(_bench(run.connection)), 3, note="instruments and calibration"))
-        opened = alone or verdict != Verdict.PASS
         return Fold(f"Relay {run.name}", blocks, 2, badge(verdict), tally(run.checks), self._anchor, opened)
 
     def _element(self, element: str | None) -> Fold:
@@ -100,9 +99,11 @@ class RelayPages:
             if own := [check for check in checks if kind_of(check) == kind]:
                 blocks.append(_group(kind.value, [self._table(own)], 4, own))
         blocks += note_blocks([note for note in notes if not note.rows])
-        settings = next((item for item in run.settings.get("element", ()) if item["name"] == element), {})
+        settings: dict[str, Any] = next(
+            (item for item in run.settings.get("element", ()) if item["name"] == element), {}
+        )
         title = f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"
-        only = ([each for each in self._elements if each is not None] or [None]) == [element]
+        only = all(each in (element, None) for each in self._elements)
         fold = _group(title, blocks, 3, checks)
         return replace(fold, anchor=self.element_anchor(element), open=fold.open or only)
 

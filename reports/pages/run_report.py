@@ -45,7 +45,7 @@ _TITLES = {
 _KEY = (
     "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
     "INCONCLUSIVE: the run cannot tell. NOT RUN: the bench could not play or see the test. Neither passes.",
-    "EXPOSURE: a trip that no requirement forbids. It fails nothing, but check that it cannot happen in service.",
+    "EXPOSURE: a trip that no requirement forbids. Check that it cannot happen in service.",
     "ERROR: the bench failed or the run was stopped, which says nothing of the relay.",
     "A shot is one waveform, played once. Its times count from its event, such as the step or the fault.",
     "A repeated reading is the median; every repeat must be within the limits.",
@@ -74,7 +74,9 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
         blocks.append(
             Paragraph("In the plots of shots, the model is the design before it was fitted.", "quiet")
         )
-    blocks += [each.fold(alone=len(pages) == 1) for each in pages.values()]
+    doubted = [run.name for run in worst if summary.relay_verdicts[run.name] != Verdict.PASS]
+    opened = doubted[:FIRST_PROBLEMS] if len(pages) > 1 else list(pages)
+    blocks += [each.fold(alone=len(pages) == 1, opened=name in opened) for name, each in pages.items()]
     blocks.append(Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY], 3))
     subject = summary.runs[0].name if len(summary.runs) == 1 else counted(len(summary.runs), "relay")
     return Document(
@@ -109,8 +111,8 @@ def _opening(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Bloc
     yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
     yield from (Paragraph(line, "warn") for line in summary.cautions())
     yield from _problems(summary, pages)
-    yield from _listed("Findings", summary.headlines())
     yield from _listed("Not tested", summary.not_tested(briefly=True))
+    yield from _listed("Findings", summary.headlines())
     exposed = [f"{summary.name_of(stage)} trips on: {events}." for stage, events in summary.exposed()]
     yield from _listed(words.EXPOSURES, exposed)
 
@@ -134,7 +136,7 @@ def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Blo
         rows.append(
             [Text(where, link=link), badge(problem.stages[0].verdict), problem.finding, problem.advice]
         )
-    header, shares = ("Where", "Verdict", "What was found", "What to do"), (11, 13, 42, 34)
+    header, shares = ("Where", "Verdict", "What was found", "What to do"), (14, 12, 41, 33)
     if rows:
         yield Heading(
             "What failed" if problems[0].check.verdict == Verdict.FAIL else "Why it has not passed", 3

@@ -6,6 +6,7 @@ import math
 import re
 import threading
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from hil.phrases import printable
@@ -80,7 +81,11 @@ def _rendered(chart: Chart, kind: str) -> bytes:
 
 
 def _draw(axes: "Axes", series: Series, colour: str, log_x: bool, log_y: bool) -> None:
-    columns = [series.x, series.y, *([series.y_high] if series.style == "band" else [])]
+    columns: list[Sequence[float | None]] = [
+        series.x,
+        series.y,
+        *([series.y_high] if series.style == "band" else []),
+    ]
     count = min(map(len, columns))
     x, *heights = (
         [math.nan if value is None or (log and value <= _LEAST) else value for value in column[:count]]
@@ -88,9 +93,9 @@ def _draw(axes: "Axes", series: Series, colour: str, log_x: bool, log_y: bool) -
     )
     label = printable(series.label).lstrip("_")  # which would hide it
     if series.style == "band":
-        axes.fill_between(x, *heights, color=colour, alpha=0.2, linewidth=0.5, label=label)
+        axes.fill_between(x, heights[0], heights[1], color=colour, alpha=0.2, linewidth=0.5, label=label)
     else:
-        lone = {"marker": "."} if sum(map(math.isfinite, heights[0])) == 1 else {}
+        lone: dict[str, Any] = {"marker": "."} if sum(map(math.isfinite, heights[0])) == 1 else {}
         axes.plot(x, heights[0], color=colour, label=label, **(lone | _PENS[series.style]))
 
 

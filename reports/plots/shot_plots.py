@@ -84,7 +84,8 @@ def _trip_window(trip: Reading | None, colour: str, scale: float = 1.0) -> list[
 
 def _lanes(shot: ShotEntry) -> list[Lane]:
     """Each element's bits and the contact, where they say more than the one trip time."""
-    seen, lanes = shot.observation, []
+    seen = shot.observation
+    lanes: list[Lane] = []
 
     def at(label: str, edge: Reading | None, colour: str, style: _Style) -> list[Event]:
         time_s = edge.value - shot.event_s if edge else None

@@ -155,7 +155,8 @@ def _legend(
 ) -> tuple[list[Shape], float]:
     drawn: list[Shape] = []
     x = _LEFT
-    for label, item in {each.label: each for each in (*traces, *windows, *marks) if each.label}.items():
+    items: list[Trace | Event] = [*traces, *windows, *marks]
+    for label, item in {each.label: each for each in items if each.label}.items():
         needed = 22 + len(label) * shapes.LETTER_WIDTH
         if x > _LEFT and x + needed > NARROW_PX:
             x, y = _LEFT, y + _ROW

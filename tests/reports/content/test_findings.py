@@ -29,7 +29,9 @@ def with_checks(*entries):
     ("failed", "said"),
     [
         (
-            check("no trip on field case 1", "trips", "It tripped 0.1 s after the event.", measured=1, high=0),
+            check(
+                "no trip on field case 1", "trips", "It tripped 0.1 s after the event.", measured=1, high=0
+            ),
             "It must not trip on field case 1, but tripped 0.1 s after the event.",
         ),
         (
@@ -37,15 +39,31 @@ def with_checks(*entries):
             "It must trip on a long dip, but it did not trip.",
         ),
         (
-            check("as the model", "operate_s", "It differs.", measured=0.39, uncertainty=0.002, low=-0.01, high=0.3),
+            check(
+                "as the model",
+                "operate_s",
+                "It differs.",
+                measured=0.39,
+                uncertainty=0.002,
+                low=-0.01,
+                high=0.3,
+            ),
             "It differs. Measured 390.0 ± 2.0 ms; allowed ≤ 300 ms.",
         ),
         (
-            check("step", "operate_s", "It is late.", measured=0.15, low=0.1, high=0.2, repeats=[0.14, 0.15, 0.3]),
+            check(
+                "step",
+                "operate_s",
+                "It is late.",
+                measured=0.15,
+                low=0.1,
+                high=0.2,
+                repeats=[0.14, 0.15, 0.3],
+            ),
             "Step: it is late. Measured 140 to 300 ms; allowed 100 to 200 ms.",
         ),
     ],
-)  # fmt: skip
+)
 def test_a_finding_stands_alone(failed, said):
     assert finding(failed) == said
 
@@ -71,10 +89,13 @@ def test_a_slow_contact_comes_before_the_late_times_that_it_explains():
 
 def test_sentences_that_differ_only_in_figures_are_shown_once_with_the_worst():
     texts = [
-        *(f"An error in the delay of {name}: one under {ms} ms could go unnoticed." for name, ms in (("A", 9), ("B", 120))),
+        *(
+            f"An error in the delay of {name}: one under {ms} ms could go unnoticed."
+            for name, ms in (("A", 9), ("B", 120))
+        ),
         "Stage 1 was not shown to trip.",
         "Stage 3 was not shown to trip.",
-    ]  # fmt: skip
+    ]
     summary = Summary(with_checks(*(Note(relay="F1", text=text, untested=True) for text in texts)))
     assert summary.not_tested()[:4] == texts
     brief = summary.not_tested(briefly=True)
