@@ -44,6 +44,11 @@ class GooseLink:
         return set(self._bits.values())
 
     @property
+    def addresses(self) -> list[str]:
+        """So that one relay's trip cannot be entered for two, or vouch for itself."""
+        return [f"member {member} of {self._config.gocb_ref}" for member in sorted(self._members)]
+
+    @property
     def _heard(self) -> Subscription:
         if self._subscription is None:
             raise BenchError("the GOOSE subscription is not open")

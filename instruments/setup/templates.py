@@ -110,6 +110,11 @@ _PANEL = f"""\
 source_rating = "{PLACEHOLDER} VA"  # what the source or amplifier gives on each phase at nominal voltage
 burden = "{PLACEHOLDER} VA"  # of one relay's voltage input, from its data sheet; a relay may state its own
 """
+_DIGITAL_PANEL = """\
+[panel]  # all these relays subscribe to the stream; test them with: hil accept SETTINGS --together
+source_rating = "1 VA"
+burden = "0 VA"  # a stream takes any number of relays
+"""
 
 _TIMER = """\
 [{table}]  # input 1: the source's start pulse; input 2: the trip contact, switching 5 V into 47 ohm, 1 W
@@ -159,7 +164,7 @@ def panel_template(
     relays: Sequence[Relay], source: str = "keysight", link: str | None = "sel-351", counter: bool = True
 ) -> str:
     """The source's own inputs are dealt out while they last; the other relays have only their links."""
-    parts = [_HEAD, _SOURCES[source], _PANEL]
+    parts = [_HEAD, _SOURCES[source], _DIGITAL_PANEL if source == "digital" else _PANEL]
     dealt = deal_inputs([outputs_to_watch(relay) for relay in relays], SOURCES[source].inputs)
     for relay, inputs in zip(relays, dealt, strict=True):
         table = f"panel.relays.{toml_key(relay.name)}"

@@ -89,7 +89,8 @@ class Publisher:
     def _values(self, states: list[bool]) -> list[Value]:
         quality, count = GOOD_QUALITY if self.valid else INVALID_QUALITY, len(self._outputs)
         flat: list[Value] = [each for state in states[:count] for each in (state, quality)]
-        return [*flat, *([state, quality] for state in states[count:])]
+        structures: list[Value] = [[state, quality] for state in states[count:]]
+        return flat + structures
 
     def _repeats(self, until_s: float) -> list[Stamped]:
         frames = []

@@ -76,7 +76,10 @@ class Subscriber:
         gaps = [(start, min(end, first)) for start, end in self._gaps if start < first < end + blocked]
         gaps += [(self._until, first)] * bool(self._until < first)
         edges = first + np.flatnonzero(np.diff(heard, prepend=True, append=True))
-        self._gaps, self._until = gaps + edges.reshape(-1, 2).tolist(), first + len(heard)
+        self._gaps, self._until = (
+            [*gaps, *((start, end) for start, end in edges.reshape(-1, 2).tolist())],
+            first + len(heard),
+        )
         for start, end in self._gaps:
             values[:, int(max(0, start - first)) : max(0, end + blocked - first)] = 0
 

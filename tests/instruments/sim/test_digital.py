@@ -126,6 +126,17 @@ def test_a_bench_file_is_made_from_scl_and_names_no_interface(hil, tmp_path):
     assert hil("accept", RELAY, "--bench", path, "--dry-run")[0] == 0
 
 
+def test_a_panel_cannot_enter_one_relays_trip_for_two(hil, tmp_path):
+    sheet, path = ("examples/ufls-program.csv", "--nominal-hz", 60), tmp_path / "panel.toml"
+    assert hil("bench", "panel", *sheet, "--kind", "digital", "--out", path)[0] == 0
+    filled = path.read_text(encoding="utf-8")
+    for value in ("never-opened", "MU01", "0x4000", "01-0C-CD-04-00-00", "4800 Hz", "600", "240"):
+        filled = filled.replace('"FILL-IN"', json.dumps(value), 1)
+    path.write_text(filled.replace("FILL-IN", "1"), encoding="utf-8")
+    status, _, err = hil("accept", *sheet, "--together", "--bench", path, "--dry-run")
+    assert (status, "member 1 of 1; give each its own" in err) == (2, True)
+
+
 def test_the_trip_is_never_guessed(hil, tmp_path):
     status, out, _ = hil("bench", "init", path := tmp_path / "b.toml", "--scl", STATION, "--goose", "F2")
     assert (status, "1  PROT/PTRC2.Tr.general" in out, "MU0103 of MU1" in out) == (0, True, True)
