@@ -158,9 +158,11 @@ def _check(lines: list[_Line], place: int, declared: float, path: Path, warnings
         raise InputError(
             f"{path}: holds {found} samples but declares {declared:g}; it is cut short, so download it again"
         )
+    # The values under the label SAM/CYC_A time the samples.
+    timing = [lines[n + 1] for n in range(place) if "SAM/CYC_A" in lines[n].fields]
     if not lines[0].sound and not lines[place].sound:
         warnings.append("another program has rewritten the file, so its checksums prove nothing")
-    elif damaged := [line.number for line in lines[place:] if not line.sound]:
+    elif damaged := [line.number for line in (*timing, *lines[place:]) if not line.sound]:
         raise InputError(
             f"{path}: line {damaged[0]} does not match its checksum, so it was damaged or edited; "
             "download the report again"

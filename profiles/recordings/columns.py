@@ -98,16 +98,17 @@ class Columns:
         return value
 
 
-def read_columns(path: Path, encoding: str | None, time_name: str | None) -> Columns | None:
-    """The first table that has a time column, or None."""
+def read_columns(
+    path: Path, encoding: str | None, time_name: str | None, first_cells: int | None = None
+) -> Columns | None:
+    """The first table that has a time column, or None. With `first_cells`, only about that many."""
     for _, rows in open_tables(path, MOST_BYTES, encoding):
         numbered: Iterator[Numbered] = enumerate(rows)
         numbered = as_plain_table(_first_rows(numbered), numbered, path)
         head = _first_rows(numbered)
         if header := find_header(head, time_name):
-            return _gather(
-                path, header, chain((each for each in head if each[0] >= header.data_index), numbered)
-            )
+            body = chain((each for each in head if each[0] >= header.data_index), numbered)
+            return _gather(path, header, islice(body, first_cells and first_cells // len(header.names)))
     return None
 
 

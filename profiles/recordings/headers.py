@@ -15,13 +15,15 @@ _NOT_TIME = {"zone", "error", "deviation", "dev", "quality", "flag", "flags", "s
 _NOT_TIME |= {"step", "delta", "interval", "constant"}
 _ONLY_A_UNIT = r"m?s|[uµμn]s|secs?|second|milliseconds"
 _TIME_AXIS = re.compile(
-    rf"(?i)x-axis.*|(in )?({_ONLY_A_UNIT})|(x|source|sequence) ?[(\[]({_ONLY_A_UNIT})[)\]]"
+    rf"(?i)x-axis.*|x_value|domain|millis|(in )?({_ONLY_A_UNIT})"
+    rf"|(x|source|sequence) ?[(\[]({_ONLY_A_UNIT})[)\]]"
 )
 _UNIT = re.compile(
     r"(?i)[(\[]?(m?s|[uµμn]s|(milli|micro)?sec\w*|min|h|m?hz(/s(ec)?)?|[km]?[va]|volts?|amp(ere)?s?"
     r"|p\.?u\.?|%|°|deg(rees?)?|rad(/s(ec)?)?|[km]?(w|va|var))[)\]]?"
 )
 _MOST_HEADER_ROWS = 4
+_MOST_SETTINGS = 40
 
 Numbered = tuple[int, Row]
 
@@ -75,9 +77,11 @@ def find_header(filled: Sequence[Numbered], time_name: str | None) -> Header | N
         if re.fullmatch(r"[1-9]\d{0,3}", time_name or "")
         else None
     )
-    doubtful = None
+    doubtful = labelled = None
     for place, (index, row) in enumerate(filled):
         if bare and index >= bare.data_index:
+            break
+        if labelled and (index > labelled.data_index + _MOST_SETTINGS or row[0] == filled[place - 1][1][0]):
             break
         if is_value(row[0]) and all(map(is_value, row[1:3])):
             continue
@@ -90,10 +94,12 @@ def find_header(filled: Sequence[Numbered], time_name: str | None) -> Header | N
         figures = [cell for cell in row if _is_reading(cell)]  # a channel or a bus may be named by number
         timed = any(is_value(cell) for column in times for cell in below[column : column + 1])
         if timed and all(map(str.isdigit, figures)) and not (bare and len(below) > len(header.names)):
-            return header
+            if is_value(below[0]):
+                return header
+            labelled = labelled or header  # it may be one of a list of settings, as "Horizontal Units, s" is
         if not figures and not row[0].startswith("#"):
             doubtful = doubtful or header
-    return bare or doubtful
+    return labelled or bare or doubtful
 
 
 def _is_reading(cell: str) -> bool:

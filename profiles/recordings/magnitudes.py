@@ -1,11 +1,12 @@
 """Which of the channels beside a frequency are the bus's rms voltage."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from profiles.files.tables import header_words
+from profiles.recordings import per_unit
 from profiles.recordings.channels import CURRENT, read_unit
 from profiles.recordings.frequency_units import FREQUENCY_WORDS
 from profiles.recordings.headers import has_word
@@ -51,27 +52,56 @@ def magnitudes(candidates: Sequence[AnalogChannel], warnings: list[str]) -> tupl
             causes[channel] = "is empty"
         elif np.nanmin(channel.values) < -0.02 * max(np.nanmax(channel.values), 0):
             causes[channel] = "goes below zero"
-    names = {each.name.lower() for each in candidates}
-    for channel in candidates:
-        if channel.name.lower() == "va" and "vm" in names and "vb" not in names:
-            causes[channel] = "is the angle of Vm"
+    causes |= _angles(candidates)
     left = [channel for channel in candidates if channel not in causes]
-    levels = {each: float(np.nanquantile(each.values, 0.9)) * read_unit(each.unit)[1] for each in left}
     numbers = {each: _number(each) for each in left}
+    phases = _set_of_three(numbers)
+    if left and _swing(left[0]) < 0.15:
+        for channel in left:
+            unsure = not channel.unit or channel.name == "VA"  # which may be volt-amperes
+            if unsure and channel not in phases and _swing(channel) > 0.5:
+                causes[channel] = "states no unit, and swings while the first voltage is steady"
+    levels = {
+        each: float(np.nanquantile(each.values, 0.9)) * (per_unit.share(each) or read_unit(each.unit)[1])
+        for each in left
+        if each not in causes
+    }
     highest: dict[bool, float] = {}
     for channel, level in levels.items():
         highest[_in_volts(channel)] = max(highest.get(_in_volts(channel), 0.0), level)
     for channel, level in levels.items():
-        # A phase that is dead throughout stays: it may be what blocks the relay.
-        phase = numbers[channel] in ("a", "b", "c") or (numbers[channel] and "3" in numbers.values())
-        set_of_three = phase and sum(map(bool, numbers.values())) >= 3
-        second = numbers[channel] == "2" and "1" in numbers.values() and not set_of_three
-        if not set_of_three and level < (0.5 if second else 0.2) * highest[_in_volts(channel)]:
+        second = numbers[channel] == "2" and "1" in numbers.values()
+        if channel not in phases and level < (0.5 if second else 0.2) * highest[_in_volts(channel)]:
             causes[channel] = "is far below the other voltages"
     warnings += [f"{each.name!r} {cause}, so it does not set the voltage" for each, cause in causes.items()][
         :5
     ]
     return tuple(channel for channel in candidates if channel not in causes)
+
+
+def _angles(candidates: Sequence[AnalogChannel]) -> dict[AnalogChannel, str]:
+    """Va beside Vm, or VB_A beside VB_M."""
+    causes = {}
+    names = {each.name.lower(): each.name for each in candidates}
+    for channel in candidates:
+        stem = re.fullmatch("(.+?)(a|ph?)", channel.name.lower())
+        if stem and f"{stem[1]}b" not in names:
+            for partner in {f"{stem[1]}m", f"{stem[1]}mag"} & names.keys():
+                causes[channel] = f"is the angle of {names[partner]}"
+    return causes
+
+
+def _set_of_three(numbers: Mapping[AnalogChannel, str]) -> set[AnalogChannel]:
+    """A phase that is dead, or dies, stays: it may be what blocks the relay."""
+    numbered = {channel: number for channel, number in numbers.items() if number}
+    third = "3" in numbered.values()
+    return {each for each, number in numbered.items() if len(numbered) >= 3 and (third or number in "abc")}
+
+
+def _swing(channel: AnalogChannel) -> float:
+    """Its range as a share of its highest value."""
+    highest = float(np.nanmax(channel.values))
+    return 1 - float(np.nanmin(channel.values)) / highest if highest > 0 else 1.0
 
 
 def _in_volts(channel: AnalogChannel) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from profiles.errors import InputError
 from profiles.files.tables import header_words, same_name
-from profiles.recordings.columns import Columns
+from profiles.recordings.columns import Cells, Columns
 from profiles.recordings.headers import is_value
 from profiles.recordings.recording import LEFT_OUT, METER, QUALITY, Floats
 
@@ -17,13 +17,25 @@ Flags = NDArray[np.bool_]
 
 _SOURCES = "meter pmu device station substation site tag tagname source location bus busbar channel signal"
 _SOURCES += " point sensor feeder terminal node area region relay ied name id idcode deviceid pmuid meterid"
-_SOURCES += " stationid signalid pointid zahler messstelle case scenario run"
+_SOURCES += " stationid signalid pointid zahler messstelle case scenario run unit unitid fdr serial"
 _SOURCE_WORDS = set(_SOURCES.split())
 _FILLERS = {"no", "nr", "number", "code", "key", "label", "measurement"}
-_QUALITY_WORDS = {"quality", "qual", "qualitat", "validity", "qc"}
+_COUNTER_WORDS = {
+    "frame",
+    "count",
+    "counter",
+    "sample",
+    "index",
+    "seq",
+    "conv",
+    "frac",
+    "fracsec",
+    "fraction",
+}
+_QUALITY_WORDS = {"quality", "qual", "qualitat", "validity", "qc", "qf", "dq", "qualite", "calidad"}
 _TRUE_IS_GOOD = {"valid", "good", "ok"}
 _TRUE_IS_BAD = {"invalid", "bad", "questionable", "suspect", "substituted", "stale"}
-_STATUS_WORDS = {"status", "stat", "flag", "flags", "q", "state", "error", "err"}
+_STATUS_WORDS = {"status", "stat", "flag", "flags", "q", "state", "health", "locked", "error", "err"}
 MARK_WORDS = _QUALITY_WORDS | _TRUE_IS_GOOD | _TRUE_IS_BAD | (_STATUS_WORDS - {"error", "err"})
 _OF_OTHER_THINGS = {
     "time",
@@ -38,7 +50,9 @@ _OF_OTHER_THINGS = {
     "mvar",
     "kvar",
 }
-_GOOD = re.compile(r"(?i)(good|ok\b|okay|valid|normal|gut\b|gültig|g$|no ?error)")
+_GOOD = re.compile(
+    r"(?i)(?!.*(?:substitut|stale|frozen))(good|bon\b|buen|ok\b|okay|valid|normal|gut\b|gültig|g$|no ?error)"
+)
 _BAD = re.compile(
     r"(?i)bad|invalid|not ?(valid|good|ok|conn)|suspect|question|uncertain|stale|frozen|error|fail|time ?out"
     r"|substitut|missing|no ?data|off ?line|lost|unreliable|ungültig|schlecht|^nok$|^b$"
@@ -79,8 +93,10 @@ def _sources(columns: Columns, column: int, time_column: int) -> list[str]:
     """The meters in a column that is named for them, or whose names take turns or start the time again."""
     cells, words = columns.cells[column], set(header_words(columns.headers[column]))
     named = bool(words & _SOURCE_WORDS) and words <= _SOURCE_WORDS | _FILLERS
-    if not named and (words & MARK_WORDS or any(map(is_value, columns.sample(column, 20)))):
+    if not named and words & MARK_WORDS:
         return []
+    if not named and any(map(is_value, columns.sample(column, 20))):
+        return [] if words & _COUNTER_WORDS else _numbers_in_turn(cells)
     names = [name for name in dict.fromkeys(cells.tolist()) if name]
     if not 2 <= len(names) <= len(cells) / 2 or any(
         re.fullmatch(r"[-+]?\d*[.,]\d+\S*", name) for name in names
@@ -89,6 +105,16 @@ def _sources(columns: Columns, column: int, time_column: int) -> list[str]:
     changes, times = np.flatnonzero(cells[1:] != cells[:-1]) + 1, columns.cells[time_column]
     restarts = changes[0] > 1 and times[changes[0]] == times[0] != times[changes[0] - 1]
     return names if named or ((restarts or len(changes) > 0.8 * len(cells)) and (cells != "").all()) else []
+
+
+def _numbers_in_turn(cells: Cells) -> list[str]:
+    """A few whole numbers that come round in one order. A longer, even run of them counts frames."""
+    head = cells[:200].tolist()
+    names = list(dict.fromkeys(head))
+    if not 2 <= len(names) <= len(head) / 4 or not all(name.isdecimal() for name in names):
+        return []
+    counting = len(names) > 4 and len(set(np.diff(sorted(map(int, names))))) == 1
+    return names if head[len(names) :] == head[: -len(names)] and not counting else []
 
 
 def bad_rows(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, count
+from itertools import chain, count, repeat
 from pathlib import Path
 
 from profiles.errors import InputError
@@ -33,6 +33,15 @@ def as_plain_table(head: Sequence[Numbered], rest: Iterator[Numbered], path: Pat
             names = [cell for cell in row if re.match(r"(?i)CH\d|MATH", cell)]
             step_s = _interval_s(stated[1], index, path)
             return chain([(index, [_TIME, *names])], _unnumbered(rows, index, step_s))
+    settings = {row[0].lower(): (index, row[1:]) for index, row in head[:40] if len(row) > 1 and row[0]}
+    if {"tracename", "hresolution"} <= settings.keys():  # Yokogawa: the samples stand under the settings
+        units = settings.get("vunit", (0, []))[1] or repeat("V")
+        names = [f"{name} ({unit})" for name, unit in zip(settings["tracename"][1], units, strict=False)]
+        index, (stated_s, *_) = settings["hresolution"]
+        samples = ((n, row[1:]) for n, row in rows if row and not row[0])
+        return chain(
+            [(index, [_TIME, *names])], _unnumbered(samples, index, _interval_s(stated_s, index, path))
+        )
     return rows
 
 

@@ -1,5 +1,7 @@
 """Turns a frequency series into a program that is linear between its rows."""
 
+from pathlib import Path
+
 import numpy as np
 
 from profiles.errors import InputError
@@ -12,6 +14,13 @@ LONGEST_S = MOST_SAMPLES / DEFAULT_RATE_HZ
 LONGEST_GAP_S = 60.0
 
 
+def check_length(path: Path, duration_s: float) -> None:
+    if duration_s > LONGEST_S:
+        raise InputError(
+            f"{path}: is over the limit of {LONGEST_S / 3600:.1f} h; choose a part with --window"
+        )
+
+
 def series_program(
     series: FrequencySeries,
     part: slice,
@@ -21,11 +30,7 @@ def series_program(
     warnings: list[str],
 ) -> Program:
     time_s = series.time_s[part]
-    if time_s[-1] - time_s[0] > LONGEST_S:
-        raise InputError(
-            f"{series.files[0]}: lasts {(time_s[-1] - time_s[0]) / 3600:.1f} h, over the limit of "
-            f"{LONGEST_S / 3600:.1f} h; choose a part with --window"
-        )
+    check_length(series.files[0], time_s[-1] - time_s[0])
     volts = np.full(len(time_s), nominal_v)
     if series.voltages:
         scaled = [

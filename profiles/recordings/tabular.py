@@ -36,15 +36,33 @@ from profiles.recordings.recording import (
 )
 from profiles.recordings.repeated_times import sample_rows, series_rows
 from profiles.recordings.row_marks import MARK_WORDS, bad_rows, check_unknown_marks, of_one_meter
+from profiles.recordings.series import LONGEST_S, check_length
 from profiles.recordings.times import part_columns, read_times
 from profiles.waveform import CHANNELS
 
 _MOST_TRAILER_ROWS = 20
+_FIRST_CELLS, _MOST_FIRST_CELLS = 60_000, 1_000_000
 
 
-def read_tabular(path: Path, hints: Hints, encoding: str | None) -> Recording | FrequencySeries:
+def refuse_long_log(path: Path, hints: Hints, encoding: str | None) -> None:
+    """A month's log is too long to play whole. Its first rows show that, long before the last are read."""
+    cells = _FIRST_CELLS
+    while path.suffix.lower() in (".csv", ".tsv", ".txt") and path.is_file() and cells <= _MOST_FIRST_CELLS:
+        try:
+            head = read_tabular(path, hints, encoding, cells) if path.stat().st_size > 20 * cells else None
+        except InputError:
+            return  # reading the whole will tell whether that holds
+        if not isinstance(head, FrequencySeries) or head.duration_s <= 0:
+            return
+        check_length(path, head.duration_s)
+        cells = max(2 * cells, round(1.05 * cells * LONGEST_S / head.duration_s))
+
+
+def read_tabular(
+    path: Path, hints: Hints, encoding: str | None, first_cells: int | None = None
+) -> Recording | FrequencySeries:
     mapping = hints.mapping
-    columns = read_columns(path, encoding, mapping.get(TIME))
+    columns = read_columns(path, encoding, mapping.get(TIME), first_cells)
     if columns is None:
         raise InputError(
             f"{path}: no header with a time column was found; a recording is COMTRADE, CEV, or a table with "
@@ -62,11 +80,13 @@ def read_tabular(path: Path, hints: Hints, encoding: str | None) -> Recording | 
         frequencies = [columns.named(FREQUENCY, mapping[FREQUENCY])]
         if frequencies[0] in times:
             raise InputError(f"{path}: --map frequency names the time column; columns count from 1")
-    elif any(key in CHANNELS for key in mapping) or _has_waves(columns, times, others):
+    elif any(key in CHANNELS for key in mapping):
         frequencies = []
     else:
         frequencies = [others[n] for n in frequency_columns([columns.headers[n] for n in others])]
         frequencies = frequencies or _unnamed_frequency(columns, others, hints)
+        if frequencies and _has_waves(columns, times, others):
+            frequencies = []
     if frequencies:
         return _series(columns, times, frequencies, [n for n in others if n not in frequencies], hints)
     if hints.frequency_unit:
@@ -77,10 +97,17 @@ def read_tabular(path: Path, hints: Hints, encoding: str | None) -> Recording | 
 
 
 def _without_trailer(columns: Columns, times: list[int]) -> Columns:
-    """The last rows, if they have words where the time should be."""
+    """The last rows, if they have words where the time should be, or another tag and fewer cells."""
     count = end = len(columns.rows)
     while end > max(count - _MOST_TRAILER_ROWS, 2):
         cells = [str(columns.cells[column][end - 1]) for column in times]
+        tags = columns.cells[0]
+        if (
+            tags[0] == tags[end - 2] != tags[end - 1]
+            and tags[end - 1].isalpha()
+            and not columns.cells[-1][end - 1]
+        ):
+            cells = [tags[end - 1]]
         if any(map(is_value, cells)) or not any(cell[:1].isalpha() for cell in cells):
             break
         end -= 1
@@ -90,16 +117,16 @@ def _without_trailer(columns: Columns, times: list[int]) -> Columns:
 
 def _has_waves(columns: Columns, times: list[int], others: list[int]) -> bool:
     """Samples may have a frequency beside them; unlike rms values, they change sign many times a second."""
-    for column in others:
-        if kind_in(AnalogChannel(*split_unit(columns.headers[column]), np.empty(0))):
-            negative = np.strings.startswith(columns.cells[column], "-")
-            if 0.2 < negative.mean() < 0.8:
-                time_s = read_times(replace(columns, warnings=[]), times, of_waves=True).time_s
-                turns_s = time_s[1:][negative[1:] != negative[:-1]]
-                fast = np.ptp(time_s) < len(time_s) / 150  # a PMU's noise changes sign too
-                if fast and (len(turns_s) < 2 or np.median(np.diff(turns_s)) < 0.1):
-                    return True
-    return False
+    electrical = (n for n in others if kind_in(AnalogChannel(*split_unit(columns.headers[n]), np.empty(0))))
+    signs = [np.strings.startswith(columns.cells[column], "-") for column in electrical]
+    signs = [negative for negative in signs if 0.2 < negative.mean() < 0.8]
+    if not signs:
+        return False
+    time_s = read_times(replace(columns, warnings=[]), times, of_waves=False).time_s
+    if np.ptp(time_s) > len(time_s) / 150:  # too slow for a wave; an angle or noise changes sign too
+        return False
+    turns_s = (time_s[1:][negative[1:] != negative[:-1]] for negative in signs)
+    return any(np.median(np.diff(each)) < 0.1 if len(each) > 1 else np.ptp(time_s) < 0.1 for each in turns_s)
 
 
 def _unnamed_frequency(columns: Columns, others: list[int], hints: Hints) -> list[int]:
@@ -129,11 +156,24 @@ def _channel(columns: Columns, column: int) -> AnalogChannel:
     name, unit = split_unit(columns.headers[column])
     if not unit and name.lower() in CHANNELS:
         unit = "V" if name.lower().startswith("v") else "A"
+    elif not unit and has_word(name, {"pu"}):
+        unit = "pu"
     primary = read_unit(unit)[1] > 1 or has_word(columns.headers[column], {"primary", "pri"})
     return AnalogChannel(name, unit, columns.numbers(column, units=[unit.lower()]), primary=primary)
 
 
+def _without_empty_ends(columns: Columns, others: list[int]) -> Columns:
+    """An oscilloscope writes times with no samples at the edges of its screen."""
+    filled = np.flatnonzero(np.any([columns.cells[column] != "" for column in others] or [[]], axis=0))
+    if len(filled) < 2 or not (empty := len(columns.rows) - 1 - filled[-1] + filled[0]):
+        return columns
+    columns.warnings.append(f"{empty} row(s) at the ends have a time but no sample, and are left out")
+    place = np.arange(len(columns.rows))
+    return columns.only((place >= filled[0]) & (place <= filled[-1]))
+
+
 def _samples(columns: Columns, candidates: list[int], others: list[int]) -> Recording:
+    columns = _without_empty_ends(columns, others)
     times = read_times(columns, candidates, of_waves=True)
     analog = []
     for column in others:

@@ -45,6 +45,8 @@ _USUAL_STEPS_S = np.array([0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 3, 4, 5, 6, 10, 15, 
 _FRACTION = re.compile(
     r"(?i)(?:time[ _]?)?[(\[]?(?:(m|u|μ|µ|n|milli|micro|nano)s(?:ec(?:ond)?s?)?|frac\w*)[)\]]?"
 )
+_DOTTED = re.compile(r"(?<!\S)([012]?\d)\.([0-5]\d)\.(?=[0-5]\d(?:[.,]\d+)?$)")
+_DATE_WORDS = {"date", "datetime", "datum", "fecha", "serial", "excel", "datenum"}
 _PARTS = ("years?|yyyy", "months?", "days?", "hours?|hh?|hr", "minutes?|min|mm", "seconds?|sec|ss?")
 
 
@@ -65,6 +67,7 @@ def part_columns(columns: Columns) -> list[int]:
 
 
 def read_times(columns: Columns, candidates: list[int], *, of_waves: bool) -> Times:
+    columns = _with_colons(columns, candidates)
     fractions = [n for n, header in enumerate(columns.headers) if _FRACTION.fullmatch(header)]
     times = _whole_times(columns, [n for n in candidates if n not in fractions] or candidates, of_waves)
     if times.dated and (times.time_s == np.rint(times.time_s)).all():
@@ -74,6 +77,21 @@ def read_times(columns: Columns, candidates: list[int], *, of_waves: bool) -> Ti
             if ((after_s >= 0) & (after_s < 1)).all():
                 return replace(times, time_s=times.time_s + after_s)
     return times
+
+
+def _with_colons(columns: Columns, candidates: list[int]) -> Columns:
+    """Some countries write 14.29.55. Alone under a date's header, or beside a clock, that is a date."""
+    cells = list(columns.cells)
+    dotted = [n for n in candidates if _DOTTED.search(cells[n][0])]
+    if not dotted or any(":" in cells[n][0] for n in candidates):
+        return columns
+    column = next((n for n in dotted if not has_word(columns.headers[n], _DATE_WORDS)), None)
+    if column is None and " " not in cells[column := dotted[-1]][0]:
+        return columns
+    cells[column] = np.array(
+        [_DOTTED.sub(r"\1:\2:", cell) for cell in cells[column].tolist()], cells[column].dtype
+    )
+    return replace(columns, cells=cells)
 
 
 def _whole_times(columns: Columns, candidates: list[int], of_waves: bool) -> Times:
@@ -198,7 +216,7 @@ def _counts_days(header: str, values: Floats, of_waves: bool) -> bool:
     if any(low < values[0] < high for low, high in _DAY_COUNTS):
         if of_waves or not step:
             return step < 1e-6
-        if has_word(header, {"date", "datetime", "datum", "fecha", "serial", "excel", "datenum"}):
+        if has_word(header, _DATE_WORDS):
             return True
         return step < 0.05 and not _is_among(1 / step, _USUAL_RATES_HZ, 0.011)
     fraction = not of_waves and 100 * step < values[0] < 1 and values.max() < 2 and step < 0.008

@@ -59,6 +59,25 @@ SCOPES = {
     "unit in the name": ["Time(s),CH1V,CH2V", *joined(TIME_S, A, B)],
     "in seconds": ["in s,CH1 in V,CH2 in V", *joined(TIME_S, A, B)],
     "milliseconds": ["Time,CH1,CH2", "(ms),(V),(mV)", "", *joined(TIME_S * 1e3, A, B * 1e3)],
+    "a setting in seconds": [
+        *(
+            "Model,MSO54",
+            "Horizontal Units,s,s",
+            "Sample Interval,5e-4,5e-4",
+            "Vertical Units,V,V",
+            "Labels,",
+        ),
+        *("TIME,CH1,CH2", *joined(TIME_S, A, B)),
+    ],
+    "a table of segments": [
+        *("Segment,TrigTime,TimeSinceSegment1", "#1,14-Mar-2025 14:29:55,0", "Time,CH1,CH2"),
+        *joined(TIME_S, A, B),
+    ],
+    "under the settings": [
+        *('"TraceName","CH1","CH2"', '"Time","14:29:55","14:29:55"', '"VUnit","V","mV"'),
+        *('"HResolution",5E-04,5E-04', '"HUnit","s","s"', *(f",{row}" for row in joined(A, B * 1e3))),
+    ],
+    "empty at the edges": ["x-axis,CH1,CH2", "second,Volt,Volt", "-5e-4,,", *joined(TIME_S, A, B), "0.1,,"],
     "x-axis": ["x-axis,CH1,CH2", *joined(TIME_S, A, B)],
 }
 

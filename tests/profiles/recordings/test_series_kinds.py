@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from profiles.errors import InputError
-from profiles.recordings import load_stimulus, read_recording
+from profiles.recordings import load_stimulus, read_recording, tabular
+from profiles.recordings.recording import Hints
 from tests.profiles.recordings.records import config, data, save
 
 START = datetime(2024, 12, 31, 23, 59, 50, tzinfo=UTC)
@@ -63,6 +64,11 @@ CLOCKS = [
     ("SOC|FRACSEC", lambda at: f"{int(at.timestamp())}|{at.microsecond / 1e6}", ANY),
     ("Year|Month|Day|Hour|Minute|Second", lambda at: f"{at:%Y|%m|%d|%H|%M|%S.%f}", ANY),
     ("Time error (s)|Time", lambda at: f"{at.second / 100}|{at:%H:%M:%S.%f}", ANY),
+    ("Time", lambda at: f"{at:%H.%M.%S}", (1, 2, 60, 300)),
+    ("Date", lambda at: f"{at:%d.%m.%Y %H.%M.%S.%f}", ANY),
+    ("Date|Time", lambda at: f"{at:%d.%m.%y|%H.%M.%S}", (1, 2, 60, 300)),
+    ("Date|Time", lambda at: f"{at:%d.%m.%y|%H:%M:%S}", (1, 2, 60, 300)),
+    ("millis", lambda at: since(1970, at) // 1000, ANY),
     ("Time (1/100 s)", lambda at: round((at - START).total_seconds() * 100), ANY),
 ]
 UNITS = [
@@ -90,6 +96,8 @@ BYSTANDERS = [
     ("Status", lambda n: 0),
     ("Station", lambda n: "NORTH"),
     ("Id", lambda n: n + 1),
+    ("ConvNum", lambda n: n % 10 + 1),
+    ("Frame", lambda n: n % 2),
     ("Voltage angle", lambda n: 170 - 9 * n),
     ("Va (deg)", lambda n: 10 + 3 * n),
     ("Voltage phase", lambda n: 300 - 2.5 * n),
@@ -210,6 +218,9 @@ def test_a_unit_in_doubt_is_asked_for(header, values, tmp_path):
         ("Status", "0x0000", "0xE000"),
         ("Status", "OK", "Comm error"),
         ("Remark", "ok", "invalid"),
+        ("Qualité", "Bon", "Mauvais"),
+        ("Quality", "Good", "Good (substituted)"),
+        ("DQ", 0, 1),
     ],
 )
 def test_rows_marked_bad_are_a_gap(header, good, bad, tmp_path):
@@ -234,16 +245,18 @@ def test_a_mark_that_is_no_fault_keeps_the_event(header, usual, during, tmp_path
     np.testing.assert_array_equal(played(path)[1], HZ)
 
 
-def test_an_unknown_mark_beside_a_jump_is_asked_about(tmp_path):
-    path = beside(tmp_path, "Flag", lambda n: 7 * (n == 4), np.where(np.arange(40) == 4, 47, HZ))
-    with pytest.raises(InputError, match="quality=Flag"):
+@pytest.mark.parametrize("header", ["Flag", "Health", "Locked"])
+def test_an_unknown_mark_beside_a_jump_is_asked_about(header, tmp_path):
+    path = beside(tmp_path, header, lambda n: 7 * (n == 4), np.where(np.arange(40) == 4, 47, HZ))
+    with pytest.raises(InputError, match=f"quality={header}"):
         played(path)
-    assert played(path, mapping={"quality": "Flag"})[1].min() == HZ.min()
+    assert played(path, mapping={"quality": header})[1].min() == HZ.min()
 
 
 @pytest.mark.parametrize("layout", ["turns", "shared stamps", "blocks"])
 @pytest.mark.parametrize(
-    ("header", "names"), [("PMU ID", ("7", "12")), ("Tag", ("A.F", "B.F")), ("Ort", ("Nord", "Süd"))]
+    ("header", "names"),
+    [("PMU ID", ("7", "12")), ("Tag", ("A.F", "B.F")), ("Ort", ("Nord", "Süd")), ("Unit", ("601", "733"))],
 )
 def test_several_meters(header, names, layout, tmp_path):
     rows = [
@@ -257,6 +270,31 @@ def test_several_meters(header, names, layout, tmp_path):
     with pytest.raises(InputError, match=header):
         played(path)
     np.testing.assert_array_equal(played(path, mapping={"meter": names[0]})[1], HZ)
+
+
+@pytest.mark.parametrize("numbers", [(1, 2), (1601, 1733, 1900)], ids=str)
+def test_numbers_that_take_turns_are_meters_whatever_the_header(numbers, tmp_path):
+    rows = [(n + k / 4, each, hz + k / 100) for n, hz in enumerate(HZ) for k, each in enumerate(numbers)]
+    with pytest.raises(InputError, match="'Laite'"):
+        played(saved(tmp_path, [("time_s", "Laite", "f"), *rows]))
+
+
+@pytest.mark.parametrize("header", ["VA_M|VA_A", "Vmag|Vph", "Voltage|Voltage.1", "Volts|VA"])
+def test_an_angle_that_stays_above_zero_is_no_voltage(header, tmp_path):
+    assert set(played(beside(tmp_path, header, lambda n: f"120|{350 - 8 * n}"))[2]) == {100}
+
+
+def test_a_phase_that_dies_is_still_a_voltage(tmp_path):
+    path = beside(tmp_path, "V1|V2|V3", lambda n: f"120|120|{120 * (n < 20)}")
+    assert played(path)[2][-1] == pytest.approx(200 / 3)
+
+
+def test_tagged_rows_between_a_head_and_a_count(tmp_path):
+    rows = [("FREQ", f"{START + timedelta(seconds=15 * n):%Y%m%d%H%M%S}", hz) for n, hz in enumerate(HZ)]
+    path = saved(tmp_path, [("HDR", "SYSTEM FREQUENCY DATA"), *rows, ("FTR", 40)])
+    np.testing.assert_allclose(
+        played(path, mapping={"time": "2", "frequency": "3"})[:2], [np.arange(40) * 15, HZ]
+    )
 
 
 @pytest.mark.parametrize("apart_s", [0, 0.5])
@@ -286,6 +324,7 @@ def test_stamps_that_lost_their_last_digits(step_s, first, written, tmp_path):
         ("Positive sequence voltage (pu)|Negative sequence voltage (pu)", "0.98|0.3", {}, 98),
         ("V1 (pu)|V2 (pu)|V3 (pu)", "0.9|1.0|0.8", {}, 90),
         ("Va (pu)|Vb (pu)|Vc (pu)", "0.9|0.9|0", {}, 60),
+        ("V1 (pu)|V2 (%)", "0.95|0.6", {}, 95),
         ("Vm (pu)|Va", "0.95|-12", {}, 95),
         ("Vm (pu)|Va", "0.95|0.02", {}, 95),
         ("Vm (pu)|Va", "0.95|12.5", {}, 95),
@@ -347,3 +386,13 @@ def test_phasor_records(channels, row, rate_hz, tmp_path):
     text = config(40, analog=analog, rates=f"1\r\n{rate_hz},40")
     time_s, hz, found_v = played(save(tmp_path, text, data(rows, stamps=[0] * 40)))
     np.testing.assert_allclose([time_s, hz, found_v], [np.arange(40) / rate_hz, HZ + 10, 100 * volts])
+
+
+@pytest.mark.parametrize("step_s", [60, 1000])
+def test_a_long_log_is_refused_by_its_first_rows(step_s, tmp_path, monkeypatch):
+    monkeypatch.setattr(tabular, "_FIRST_CELLS", 60)
+    path = saved(tmp_path, [("time_s", "f"), *((n * step_s, 50) for n in range(2500)), ("never", "read", 1)])
+    with pytest.raises(InputError, match=r"limit of 7\.2 h"):
+        tabular.refuse_long_log(path, Hints(), None)
+    short = saved(tmp_path, [("time_s", "f"), *((n, 50) for n in range(2500))])
+    tabular.refuse_long_log(short, Hints(), None)
