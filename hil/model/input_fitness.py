@@ -19,6 +19,7 @@ _LEAST_VOLTAGE_PU, _MOST_VOLTAGE_PU = 0.2, 1.5
 _LEAST_CURRENT_PU, _MOST_CURRENT_PU = 0.002, 40.0
 _FREQUENCY_WITHIN = 0.12  # under the distance between 50 and 60 Hz
 _LEAST_FREE_CYCLES = 3
+_SAG_PU = 0.92
 _KINDS = {"v": "voltage", "i": "current"}
 
 
@@ -29,6 +30,7 @@ class Fitness:
     absurd: tuple[str, ...]  # levels that no system in service has, so the file was probably misread
     blocked: Mapping[str, str]
     unfed: Mapping[str, str]  # the input lacks what they measure
+    sag_s: float  # when a phase is first low enough for some undervoltage element; inf for never
 
 
 def fitness(relay: Settings, stimulus: Stimulus, prediction: Prediction) -> Fitness:
@@ -52,7 +54,9 @@ def fitness(relay: Settings, stimulus: Stimulus, prediction: Prediction) -> Fitn
             unfed[element.name] = f"{element.name} was not tested: the recording gives it no {kinds}."
         elif cause := _block(element, relay, signals):
             blocked[element.name] = f"{element.name} was blocked throughout: {cause}."
-    return Fitness(tuple(absurd), blocked, unfed)
+    phases = [name for name in VOLTAGES if name in given]
+    low_s = signals.time_s[signals.lowest(phases) < _SAG_PU * relay.nominal_v] if phases else ()
+    return Fitness(tuple(absurd), blocked, unfed, float(next(iter(low_s), np.inf)))
 
 
 def _voltage_faults(signals: Signals) -> list[str]:
