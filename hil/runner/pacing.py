@@ -63,6 +63,8 @@ class Pacer:
         band = self._expectations.band(shot, shot.element)
         if not self._must_trip(shot) or band.earliest_s is None or band.latest_s is None:
             return False
+        if self._may_block and not blocks_at_start_up(self._relay, self._first_to_trip(shot)):
+            return False  # a current element answers while the frequency elements are still blocked
         return band.earliest_s >= 0 and self._woken_by_s(shot, band.latest_s) <= _TELLING_S
 
     def shoot(self, shot: Shot) -> ShotEntry:
@@ -142,7 +144,7 @@ class Pacer:
         if any(edges.trip and edges.trip.value < event_s for edges in seen.elements.values()):
             return False
         if seen.contact is None or seen.contact.high >= event_s:
-            return seen.closed_before and seen.contact is None
+            return seen.closed_before and not (seen.contact and self._as_due(shot, entry))  # it may be bounce
         bounced = after_trip and self._abilities.timer and not self._abilities.every_edge
         return bounced or seen.contact.value < shot.settled_s
 
@@ -212,11 +214,12 @@ class Pacer:
 
     def _woken_by_s(self, shot: Shot, trip_s: float) -> float:
         """By when, after the event, a relay that trips at `trip_s` must have been awake."""
-        expected = [
-            each for name, each in self._expectations.of(shot).items() if shot.element in (name, None)
-        ]
-        first = min(expected, key=lambda each: float("inf") if each.earliest_s is None else each.earliest_s)
+        first = self._expectations.of(shot)[self._first_to_trip(shot)]
         return trip_s - ((first.earliest_s or 0.0) - (first.nominal.pickup_s or 0.0))
+
+    def _first_to_trip(self, shot: Shot) -> str:
+        times_s = {name: each.earliest_s for name, each in self._expectations.of(shot).items()}
+        return shot.element or min(times_s, key=lambda name: (times_s[name] is None, times_s[name] or 0.0))
 
     def _must_trip(self, shot: Shot) -> bool:
         if shot.gate or shot.until in ("pickup", "dropout") or self._expectations.picked_up_early(shot):
