@@ -1,77 +1,131 @@
-"""Bench time of the eight-stage acceptance, against the makers' staircase on the same simulated bench."""
+"""Bench time of acceptance: against the makers' staircase, for a panel, and for a relay of six stages."""
 
 import statistics
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
-from hil.acceptance.procedure import StageTest
 from hil.acceptance.stage import LEAD_IN_S, Stage, frequency_stages
 from hil.demo import example_program
 from hil.parallel import parallel_map
-from hil.runner import Rehearsal, Session, Shot, checks
-from hil.verdict import Reading, Verdict
+from hil.record import Record
+from hil.relay import Relay
+from hil.runner import Outcome, Rehearsal, Session, Shot, checks
+from hil.runner.together import PanelRehearsal
+from hil.verdict import Verdict
+from instruments.benches import simulated, simulated_panel
+from profiles.program import Program
 
-SEEDS = 10
+SEEDS = 3
 _LONGEST_SHOT_S = 500.0  # what the generator's memory holds
-
-
-class Staircase(StageTest):
-    """From 20 mHz above the setting in 1 mHz steps, each held 1.1 × (delay + 100 ms).
-
-    Our timing and blocking shots follow. The hold short of pickup and the dropout ramp do not,
-    which favours the baseline.
-    """
-
-    def pickup(self, name, operate):
-        stage = self.stage
-        dwell_s = 1.1 * (stage.delay_s + 0.1)
-        steps = min(41, int(_LONGEST_SHOT_S / dwell_s))
-        for first_mhz in range(-20, 21, steps):
-            program = stage.lead_in(-0.1).step(dwell_s, hz=stage.hz(first_mhz / 1000))
-            program = program.staircase(steps - 1, dwell_s, step_hz=stage.sign * 0.001)
-            if trip := self.session.shoot(Shot("staircase", program, stage.name)).trip:
-                found = Reading(stage.hz((first_mhz + trip.value // dwell_s) / 1000), 0.001)
-                return checks.value(name, stage.name, "pickup_hz", found, None, None)
-        raise AssertionError("a healthy relay trips within 20 mHz")
-
-    def _hold_short_of_pickup(self, name):
-        return None
-
-    def _dropout(self, name):
-        return None
+_BY_BIT_S = 0.15  # six cycles of measuring, and one poll
 
 
 def staircase(session: Session) -> None:
+    """The makers' test: pickup in 1 mHz steps from 20 mHz away, timed steps, and either side of the block.
+
+    It watches the pickup bit wherever that spares a wait, stops at the trip, and has our short lead-in.
+    """
     for element in frequency_stages(session.relay):
-        Staircase(session, Stage.as_set(session.relay, element), None).run()
+        stage = Stage.as_set(session.relay, element)
+        by_bit = session.abilities.sees(stage.name, "pickup")
+        shoot = partial(_shoot, session, stage, "pickup" if by_bit else "trip")
+        dwell_s = _BY_BIT_S if by_bit else round(1.1 * (stage.delay_s + 0.1), 3)
+        steps = min(41, int(_LONGEST_SHOT_S / dwell_s))
+        for first_mhz in range(-20, 21, steps):
+            program = _lead_in(stage).step(dwell_s, hz=stage.hz(first_mhz / 1000))
+            found = shoot("staircase", program.staircase(steps - 1, dwell_s, step_hz=stage.sign * 0.001))
+            if found.trip or found.pickup:
+                break
+        else:
+            raise AssertionError("a sound relay picks up within 20 mHz")
+        for share in (0.95, 1.05):
+            volts = round(share * element.block_below.secondary(session.relay.nominal_v), 1)
+            shoot("block", _lead_in(stage, volts).step(0.6 if by_bit else stage.patience_s, hz=stage.hz(0.1)))
+        step = _lead_in(stage).step(stage.patience_s, hz=stage.hz(0.1))
+        timed = [_shoot(session, stage, "trip", "step", step) for _ in range(3 if stage.quick else 2)]
+        session.add(checks.operate_time("step", timed, *stage.operate_limits_s))
 
 
-def measure(case: tuple[str, int]) -> tuple[float, float, float]:
-    """Ours, the dry run's forecast, and the baseline, in bench seconds."""
-    link, seed = case
-    job = acceptance_job(example_program())
-    benches = Benches(seed=seed, link=link, spread=0.85)
-    rehearsal = Rehearsal(job, benches, seed)
-    ours = rehearsal.run()
-    baseline = Rehearsal(replace(job, procedure=staircase), benches, seed).run()
-    assert ours.verdict == baseline.verdict == Verdict.PASS, (case, ours.verdict, baseline.verdict)
-    assert all(check.uncertainty <= 0.001 for check in ours.checks if check.quantity == "pickup_hz")
-    return ours.bench_time_s, rehearsal.record.bench_time_s, baseline.bench_time_s
+def _lead_in(stage: Stage, volts: float | None = None) -> Program:
+    return Program.steady(0.5, stage.hz(-0.1), volts or stage.relay.nominal_v).mark()
+
+
+def _shoot(session: Session, stage: Stage, until, name: str, program: Program) -> Outcome:
+    return session.shoot(Shot(name, program, stage.name, until))
+
+
+def panel_of(copies: int) -> list[Relay]:
+    relays = example_program() * copies
+    return [relay.model_copy(update={"name": f"F{number}"}) for number, relay in enumerate(relays, start=1)]
+
+
+def one_by_one(relays: list[Relay], bench: str, seed: int, procedure: Callable | None = None) -> Rehearsal:
+    job = acceptance_job(relays)
+    return Rehearsal(replace(job, procedure=procedure or job.procedure), simulated(bench, seed=seed), seed)
+
+
+def together(relays: list[Relay], bench: str, seed: int) -> Rehearsal:
+    return PanelRehearsal(acceptance_job(relays), simulated_panel(bench, seed=seed), seed)
+
+
+def six_stages(quick: bool) -> tuple[list[Relay], list[Relay]]:
+    """The program's first six stages, or with `quick` six of 6 cycles: in one relay, and in six."""
+    relays = example_program()[:6]
+    if quick:
+        last = relays[4].elements[0].model_copy(update={"name": "UF6", "pickup_hz": 58.1})
+        relays[5] = relays[5].model_copy(update={"elements": (last,)})
+    return [relays[0].model_copy(update={"elements": tuple(each.elements[0] for each in relays)})], relays
+
+
+CASES: dict[str, Callable[[int], Rehearsal]] = {
+    "with bits: staircase": lambda seed: one_by_one(panel_of(1), "sim", seed, staircase),
+    "with bits: one at a time": lambda seed: one_by_one(panel_of(1), "sim", seed),
+    "with bits: together": lambda seed: together(panel_of(1), "sim", seed),
+    "with bits: 48 together": lambda seed: together(panel_of(6), "sim", seed),
+    "no pickup bits: staircase": lambda seed: one_by_one(panel_of(1), "sim:sel-751", seed, staircase),
+    "no pickup bits: one at a time": lambda seed: one_by_one(panel_of(1), "sim:sel-751", seed),
+    "no pickup bits: together": lambda seed: together(panel_of(1), "sim:sel-751", seed),
+    "first six stages: in six relays": lambda seed: one_by_one(six_stages(False)[1], "sim", seed),
+    "first six stages: in one relay": lambda seed: one_by_one(six_stages(False)[0], "sim", seed),
+    "six quick stages: in six relays": lambda seed: one_by_one(six_stages(True)[1], "sim", seed),
+    "six quick stages: in one relay": lambda seed: one_by_one(six_stages(True)[0], "sim", seed),
+}
+
+
+def profile(record: Record) -> str:
+    """Where the seconds go, by kind of shot."""
+    spent_s: Counter[str] = Counter()
+    for run in record.relays.values():
+        for shot in run.shots:
+            spent_s[shot.name.rstrip(" 0123456789")] += shot.bench_time_s
+    return ", ".join(f"{name} {time_s:.0f}" for name, time_s in spent_s.most_common(7))
+
+
+def measure(case: tuple[str, int]) -> tuple[float, float, str]:
+    """Bench seconds, the dry run's forecast of them, and the profile."""
+    rehearsal = CASES[case[0]](case[1])
+    record = rehearsal.run()
+    assert record.verdict == Verdict.PASS, (case, record.verdict)
+    return record.bench_time_s, rehearsal.record.bench_time_s, profile(record)
 
 
 def main() -> None:
     delays_s = [relay.elements[0].delay.seconds(60) for relay in example_program()]
-    floor_s = 2 * sum(LEAD_IN_S + delay_s for delay_s in delays_s)
-    print(f"floor, one trip and one hold for each stage: {floor_s:.0f} s")
-    for label, link in (("with pickup bits", "sel-351"), ("without pickup bits", "sel-751")):
-        runs = list(parallel_map(measure, [(link, seed) for seed in range(SEEDS)]))
-        ours_s, _, baseline_s = map(statistics.mean, zip(*runs, strict=True))
+    print(
+        f"floor, one trip and one hold for each stage: {2 * sum(LEAD_IN_S + each for each in delays_s):.0f} s"
+    )
+    results = parallel_map(measure, [(name, seed) for name in CASES for seed in range(SEEDS)])
+    for name in CASES:
+        runs = [next(results) for _ in range(SEEDS)]
+        times_s = [each[0] for each in runs]
         miss = max(abs(forecast_s / actual_s - 1) for actual_s, forecast_s, _ in runs)
         print(
-            f"{label}: ours {ours_s:.0f} s, staircase {baseline_s:.0f} s, ratio {ours_s / baseline_s:.3f}, "
-            f"{ours_s / floor_s:.1f} times the floor; dry run off by at most {miss:.1%}"
+            f"{name}: {statistics.mean(times_s):.0f} s, worst {max(times_s):.0f} s; dry run within {miss:.0%}"
         )
+        print(f"    {runs[0][2]}", flush=True)
 
 
 if __name__ == "__main__":

@@ -72,6 +72,7 @@ def drawn_relay(rng: random.Random) -> Relay:
 class Trial:
     seed: int
     bench: str
+    full: bool  # a full bench, with a timer input on every stage's output
     elements: int
     defect: str | None
     habits: list[str]
@@ -106,7 +107,10 @@ class TrueTimes(Operator):
         sim = self._benches.made[-1]
         if self._source == "digital":  # its frames begin up to a cycle before time zero
             return sim.bench.source.latest.zero_s + self._lead_s
-        starts_s = [each for each in sim.relay.starts_s if each >= self._started_s]
+        known_s = sim.relay.starts_s
+        if self._source == "omicron":  # the relay's input never stops
+            known_s = sim._station.sources[0].engine._sequencer.runs_s
+        starts_s = [each for each in known_s if each >= self._started_s]
         if self._source == "megger":  # each of its states starts on its own, and the last is the event
             return starts_s[-1] - shot.event_s
         return starts_s[0] + self._lead_s
@@ -159,7 +163,8 @@ def trial(seed: int, out: str | None = None) -> Trial:
     pickups = [each for each in run.checks if each.quantity == "pickup_hz" and each.measured]
     counted = {shot.number for shot in run.shots if not shot.void}
     return Trial(
-        seed, bench, len(relay.elements), defect, list(simulated.habits), record.verdict,
+        seed, bench, bench in FULL and "The output contacts of" not in " ".join(record.not_tested),
+        len(relay.elements), defect, list(simulated.habits), record.verdict,
         bool(defect and _excused(defect, bench, record)),
         [record.end.message] * bool(record.end.message)
         + [f"{each.element} {each.name}: {each.cause}" for each in run.checks if each.verdict == run.verdict],
@@ -189,7 +194,7 @@ def report(trials: Sequence[Trial]) -> None:
     _table("faulty, by bench", faulty, lambda t: t.bench)
     _table("faulty, by count of elements", faulty, lambda t: t.elements)
     _table("faulty, by defect", faulty, lambda t: t.defect)
-    full = [t for t in sound if t.bench in FULL]
+    full = [t for t in sound if t.full]
     unsettled = sum(t.verdict == Verdict.INCONCLUSIVE for t in full)
     print(f"\nsound and inconclusive on a full bench: {unsettled} of {len(full)}")
     for what in ("pickups", "times"):
@@ -216,7 +221,8 @@ def main() -> None:
         said = each.reasons[0] if each.reasons and each.verdict != Verdict.PASS else ""
         print(
             f"{each.seed} {each.bench}, {each.elements} elements, {each.defect or 'sound'} "
-            f"({' '.join(each.habits)}): {each.verdict}{' WRONG' * each.wrong} {said}",
+            f"({' '.join(each.habits)}): {each.verdict}{' WRONG' * each.wrong}"
+            f"{' UNCOVERED' * (not all(each.pickups_covered + each.times_covered))} {said}",
             flush=True,
         )
     report(trials)

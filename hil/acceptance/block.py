@@ -17,6 +17,7 @@ _UNBLOCKED = "trips above the undervoltage setting"
 _IN_TIME = "blocked when the voltage falls late in the delay"
 _BLOCK_CYCLES = 6  # the least delay that load shedding uses, so a block must act within it
 _LONGEST_TIMED_S = 5.0
+_WELL_PAST_HZ = 0.8  # so that the sag, in upsetting the measuring, does not restart the timer
 _BY_BIT_S = 0.6
 _DEEP_PU = 0.15
 
@@ -109,7 +110,7 @@ class BlockTest:
             stage = subject.stage
             if (lag_s := round(stage.timer_limits_s[0] - _BLOCK_CYCLES * stage.cycle_s, 3)) < stage.cycle_s:
                 continue
-            past_hz, sag = stage.hz(stage.depth_hz), Sag(_around_v(subject, -1), sudden=True, late=True)
+            past_hz, sag = stage.hz(_WELL_PAST_HZ), Sag(_around_v(subject, -1), sudden=True, late=True)
             moves = (Move(lag_s, past_hz), Move(trajectory.SETTLE_S, past_hz))
             passage = Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=stage.patience_s)
             timed = stage.delay_s <= _LONGEST_TIMED_S and subject not in self._masked

@@ -1,7 +1,7 @@
 """Plays planned passages, and gives each stage its own part of what was seen."""
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -14,6 +14,7 @@ from hil.runner.company import Company
 from hil.runner.supply import START_UP_S, healthy_state
 from hil.verdict import Verdict
 from profiles.program import Program, Stimulus
+from profiles.waveform import VOLTAGES
 
 Until = Literal["trip", "pickup", "dropout", "end"]
 
@@ -78,6 +79,8 @@ class Panel:
             batch = waiting.pop(0)
             batch = batch[::-1] if until == "dropout" else batch
             stimulus, spans = self._compose(batch, plan, number)
+            if len(batch) == 1 and batch[0].session.abilities.refusal(stimulus):
+                stimulus, spans = self._plain(batch[0], plan[batch[0]], number) or (stimulus, spans)
             reasons = {each: each.session.obstacle(Shot(name, stimulus, each.name, until)) for each in batch}
             hindered = [each for each in batch if reasons[each]]
             if hindered and len(batch) > 1:
@@ -127,6 +130,17 @@ class Panel:
         lead_in = self.lead_in(first, start_hz if clear else first.stage.relay.nominal_hz, number)
         return compose(lead_in, [plan[each] for each in batch])
 
+    def _plain(self, subject: Subject, passage: Passage, number: int) -> tuple[Stimulus, list[Span]] | None:
+        """For a source of one step. It cannot add a lead-in of another state, so this one is the longest."""
+        if passage.sag and (passage.sag.sudden or passage.sag.phases != VOLTAGES):
+            return None
+        lead_in = self.lead_in(subject, passage.start_hz, number)
+        first = lead_in.segments[0]
+        volts = passage.sag.volts if passage.sag else first.start_v
+        first = replace(first, duration_s=round(first.duration_s + START_UP_S, 3), start_v=volts, end_v=volts)
+        stimulus, spans = compose(replace(lead_in, segments=(first,)), [replace(passage, sag=None)])
+        return None if subject.session.abilities.refusal(stimulus) else (stimulus, spans)
+
     def _shoot(self, shot: Shot, spans: Mapping[Subject, Span], played: Played, first: Passage) -> None:
         by_relay: dict[Session, list[Subject]] = {}
         for subject in spans:
@@ -139,12 +153,12 @@ class Panel:
                 played.refusals |= dict.fromkeys(by_relay[session], whole.reason)
                 continue
             parts = {each: session.watched(shots[session], whole, each.name) for each in by_relay[session]}
-            if first.brief:
+            if first.brief and _is_unexplained(session, shots[session], whole, parts.values()):
                 parts = {each: _with_missed_bit(each, part, spans[each]) for each, part in parts.items()}
             for subject, part in parts.items():
                 played.outcomes[subject] = part.between(spans[subject].event_s, spans[subject].end_s)
-            if not first.sag:
-                _judge_stray_closing(session, shots[session], whole, list(parts.values()))
+            if not first.sag and _is_unexplained(session, shots[session], whole, parts.values()):
+                session.add(_stray_closing(shots[session], whole))
 
 
 def _watching(shot: Shot, names: tuple[str, ...]) -> Shot:
@@ -163,20 +177,23 @@ def _with_missed_bit(subject: Subject, part: Outcome, span: Span) -> Outcome:
     return replace(part, trip=contact.shifted(-part.event_s)) if own and within else part
 
 
-def _judge_stray_closing(session: Session, shot: Shot, whole: Outcome, parts: Sequence[Outcome]) -> None:
-    """The contact sheds the load, whichever bit is behind it."""
+def _is_unexplained(session: Session, shot: Shot, whole: Outcome, parts: Iterable[Outcome]) -> bool:
+    """Whether the contact closed before the model, or any stage's bit, called for it."""
     contact, earliest_s = whole.observation.contact, session.expected(shot, None).earliest_s
     if contact is None or contact.value < shot.settled_s:
-        return
+        return False
     closed = contact.shifted(-whole.event_s)
     if earliest_s is not None and closed.high >= earliest_s - 0.1:
-        return
-    if not any(part.trip and part.trip.low <= closed.high for part in parts):
-        cause = (
-            f'The contact closed at {closed.value:.4g} s in "{shot.name}", and no approved stage explains it.'
-        )
-        check = Check(
-            name="no closing without a cause", element=None, quantity="trips", measured=1, low=0, high=0,
-            verdict=Verdict.FAIL, cause=cause, shots=[whole.number],
-        )  # fmt: skip
-        session.add(check)
+        return False
+    return not any(part.trip and part.trip.low <= closed.high for part in parts)
+
+
+def _stray_closing(shot: Shot, whole: Outcome) -> Check:
+    """The contact sheds the load, whichever bit is behind it."""
+    assert whole.observation.contact
+    closed_s = whole.observation.contact.value - whole.event_s
+    cause = f'The contact closed at {closed_s:.4g} s in "{shot.name}", and no approved stage explains it.'
+    return Check(
+        name="no closing without a cause", element=None, quantity="trips", measured=1, low=0, high=0,
+        verdict=Verdict.FAIL, cause=cause, shots=[whole.number],
+    )  # fmt: skip

@@ -111,6 +111,9 @@ class _Search:
         found, tolerance_hz = scattered(self.readings, self.noise_hz), self.stage.tolerance_hz
         cheap = self.stage.quick or self.subject.by_pickup_bit
         noisy = found.uncertainty > self.readings[0].uncertainty + 2 * self.noise_hz
+        if len(self.readings) == _FEWEST_RAMPS:  # so few may agree by chance
+            values_hz = [each.value for each in self.readings]
+            noisy = max(values_hz) - min(values_hz) > NOISE_HZ
         unsettled = judge(found, -tolerance_hz, tolerance_hz) == Verdict.INCONCLUSIVE
         return len(self.readings) < _MOST_RAMPS and noisy and (cheap or unsettled)
 

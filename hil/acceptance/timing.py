@@ -69,6 +69,14 @@ def play_steps(panel: Panel, counts: dict[Subject, int]) -> dict[Subject, str]:
         number = min(len(each.steps) for each in wanting)
         plan = {each: (trajectory.step if each.steps else first_step)(each.stage) for each in wanting}
         played = panel.play(f"step {number + 1}", plan, number=number)
+        if plain := {
+            each: step for each in played.refusals if (step := trajectory.step(each.stage)) != plan[each]
+        }:
+            again = panel.play(f"step {number + 1}", plain, number=number)  # without the dip before it
+            played.outcomes |= again.outcomes
+            played.refusals = {
+                each: why for each, why in played.refusals.items() if each not in again.outcomes
+            }
         refusals |= played.refusals
         for subject, outcome in played.outcomes.items():
             subject.steps.append(outcome)

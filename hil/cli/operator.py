@@ -150,5 +150,8 @@ class Terminal:
     def listed(self, rehearsal: Rehearsal) -> None:
         print_rehearsal(rehearsal.record, Console())
 
+    def advised(self, next_step: str) -> None:
+        print(next_step)
+
     def operator(self, rehearsal: Rehearsal) -> TerminalOperator:
         return TerminalOperator(rehearsal, ask=self._ask and not rehearsal.simulated)

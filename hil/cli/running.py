@@ -148,7 +148,7 @@ def run_job(args: argparse.Namespace, job: Job) -> int:
         )
     status = present(record, out)
     if next_step := left_over.offer(rehearsal, record):
-        print(next_step)
+        front_end.advised(next_step)
     return status
 
 

@@ -144,7 +144,7 @@ class Pacer:
         if any(edges.trip and edges.trip.value < event_s for edges in seen.elements.values()):
             return False
         if seen.contact is None or seen.contact.high >= event_s:
-            return seen.closed_before and not (seen.contact and self._as_due(shot, entry))  # it may be bounce
+            return seen.closed_before  # and so an edge may be the bounce as it opens
         bounced = after_trip and self._abilities.timer and not self._abilities.every_edge
         return bounced or seen.contact.value < shot.settled_s
 

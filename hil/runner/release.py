@@ -13,7 +13,10 @@ from hil.runner.contact import DEBOUNCE_S
 from hil.runner.session import Session
 from hil.runner.shot import Gate, Outcome, Shot
 from hil.verdict import Reading, Verdict
-from profiles.program import Program
+from profiles.program import Program, Segment, Stimulus
+from profiles.states import Leg, legs_of, render
+
+Pieces = tuple[Segment | Leg, ...]
 
 _STAY_S = 0.4
 _KEPT_S = 0.2
@@ -32,44 +35,62 @@ def release_script(session: Session) -> Script:
     session.tests_contact = True
     if found is None:
         return
-    element, program, closings = found
-    if max(each.value for each in closings) - program.event_s > _QUICK_S and not abilities.every_edge:
+    like, pieces, closings = found
+    if max(each.value for each in closings) - like.event_s > _QUICK_S and not abilities.every_edge:
         return
-    if (short_s := max(each.high for each in closings) + _STAY_S - program.duration_s) > 0.01:
-        program = program.hold(math.ceil(5 * short_s) / 5)  # rounded, so that like relays share the shot
-    held, first = program, program.segments[0]
-    program = program.step(_AFTER_S, hz=first.start_hz, volts=first.start_v, amps=first.current_a)
-    shot = Shot("contact release", program, element, until="end")
+    if (short_s := max(each.high for each in closings) + _STAY_S - _length_s(pieces)) > 0.01:
+        pieces += (_steady(pieces[-1], math.ceil(5 * short_s) / 5, at_end=True),)  # rounded, to be shared
+    held_s, by_gates = _length_s(pieces), abilities.gates and not abilities.every_edge
+    if by_gates:  # a contact that lets shots follow each other at this pace has opened by the second trip
+        pause_s = round(2 * _AFTER_S + session.pace.rest_s + session.pace.lead_s, 3)
+        pieces += (_steady(pieces[0], pause_s), *pieces)
+    else:
+        pieces += (_steady(pieces[0], _AFTER_S),)
+    shot = Shot("contact release", _made_of(like, pieces), until="end")
     if session.obstacle(shot) or session.picked_up_early(shot):
         return
-    if abilities.gates and not abilities.every_edge:
-        # A contact that lets shots follow each other at this pace has opened by the second trip.
-        program = program.hold(round(1 + session.pace.rest_s + session.pace.lead_s, 3))
-        twice = replace(program, segments=program.segments + held.segments)
-        yield from _by_gates(session, replace(shot, stimulus=twice), closings, held.duration_s)
+    if by_gates:
+        yield from _by_gates(session, shot, closings, held_s)
     elif abilities.every_edge or session.logs_output:
-        _by_every_edge(session, (yield shot), held.duration_s)
+        _by_every_edge(session, (yield shot), held_s)
 
 
-def _quickest_trip(session: Session) -> tuple[str | None, Program, list[Reading]] | None:
-    """The shot that closed the contact soonest, cut short there, and the closings of it and its repeats."""
-    found = []
+def _length_s(pieces: Pieces) -> float:
+    return sum(each.duration_s for each in pieces)
+
+
+def _steady(piece: Segment | Leg, duration_s: float, *, at_end: bool = False) -> Segment | Leg:
+    if isinstance(piece, Leg):
+        state = piece.last if at_end else piece.first
+        return Leg(duration_s, state, state)
+    hz, volts = (piece.end_hz, piece.end_v) if at_end else (piece.start_hz, piece.start_v)
+    return Segment(duration_s, hz, hz, volts, volts, piece.current_a)
+
+
+def _made_of(like: Stimulus, pieces: Pieces) -> Stimulus:
+    if isinstance(like, Program):
+        return replace(like, segments=tuple(each for each in pieces if isinstance(each, Segment)))
+    return render([each for each in pieces if isinstance(each, Leg)], like.rate_hz, like.event_s)
+
+
+def _quickest_trip(session: Session) -> tuple[Stimulus, Pieces, list[Reading]] | None:
+    """The shot that closed the contact soonest, its pieces up to there, and its and its repeats' closings."""
+    found: list[tuple[Stimulus, Pieces, Reading]] = []
     for shot, entry in session.played:
-        contact, program = entry.observation.contact, shot.stimulus
-        if (
-            contact
-            and contact.value > entry.event_s
-            and isinstance(program, Program)
-            and _stays(session, shot)
-        ):
-            ends_s = list(itertools.accumulate(each.duration_s for each in program.segments))
-            kept = program.segments[: bisect.bisect_left(ends_s, contact.value) + 1]
-            found.append((shot.element, replace(program, segments=kept), contact))
+        contact, stimulus = entry.observation.contact, shot.stimulus
+        pieces = stimulus.segments if isinstance(stimulus, Program) else tuple(legs_of(stimulus))
+        if contact and contact.value > entry.event_s and pieces and _stays(session, shot):
+            ends_s = list(itertools.accumulate(each.duration_s for each in pieces))
+            found.append((stimulus, pieces[: bisect.bisect_left(ends_s, contact.value) + 1], contact))
     if not found:
         return None
-    element, best, _ = min(found, key=lambda each: round(each[1].duration_s - each[1].event_s, 2))
-    alike = [each for each in found if each[1].segments[1:] == best.segments[1:]]
-    return element, best, [contact.shifted(best.event_s - each.event_s) for _, each, contact in alike]
+    best, kept, _ = min(found, key=lambda each: round(_length_s(each[1]) - each[0].event_s, 2))
+    closings = [
+        contact.shifted(best.event_s - each.event_s)
+        for each, pieces, contact in found
+        if pieces[1:] == kept[1:]
+    ]
+    return best, kept, closings
 
 
 def _stays(session: Session, shot: Shot) -> bool:

@@ -92,6 +92,10 @@ class Session:
     def played(self) -> list[tuple[Shot, ShotEntry]]:
         return list(self._played.values())
 
+    def foresee(self, shot: Shot, expected: Mapping[str, Expectation]) -> None:
+        """Take the model's view of a shot from another process."""
+        self._expectations.keep(shot, expected)
+
     def model_of(self, shot: Shot) -> Mapping[str, Expectation]:
         return self._expectations.of(shot)
 

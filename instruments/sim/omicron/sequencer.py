@@ -60,6 +60,7 @@ class Sequencer:
         self._generators, self._inputs = generators, inputs
         self.recording = False
         self.used = 0
+        self.runs_s: list[float] = []  # when each truly began
         self._blocks: list[_Block] = []
         self._times_s: list[float] = []
         self._passes: list[tuple[int, Settings]] = []  # the block's number, and the settings after it
@@ -92,6 +93,7 @@ class Sequencer:
     def run(self, settings: Settings, at_s: float) -> None:
         if not self._blocks:
             raise Refused("no sequence is stored")
+        self.runs_s.append(at_s)
         self._times_s, self._passes, place = [], [], 0
         while 0 <= place < len(self._blocks) and len(self._passes) < _MOST_PASSES:
             settings, block = settings.copy(), self._blocks[place]
