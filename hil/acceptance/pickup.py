@@ -22,6 +22,7 @@ _SLOPES_HZ_PER_S = (0.008, 0.004, 0.002, 0.001, 0.0005)
 _COARSE_HZ_PER_S = 0.1
 _DROPOUT_HZ_PER_S = 0.03
 _MARGIN_HZ = 0.005
+_NEAR_HZ = 0.002
 _TIMER_SCATTER = 0.002  # of the operate time, from shot to shot
 # By the number of repeats: the share of their range within which the true mean lies. Lord's test at 95 %
 # for three, where the floor and the timing's allowance add the rest, and at 99 % for more.
@@ -51,6 +52,7 @@ class _Search:
     centre_hz: float = 0.0
     widened: bool = False
     lost: bool = False
+    wanders: bool = False  # it was outside a narrow ramp
     refusal: str | None = None
     readings: list[Reading] = field(default_factory=list)
     outcomes: list[Outcome] = field(default_factory=list)
@@ -108,6 +110,8 @@ class _Search:
             return len(self.outcomes) < _FEWEST_RAMPS
         if len(self.readings) < _FEWEST_RAMPS:
             return True
+        if self.wanders and len(self.readings) == _FEWEST_RAMPS:
+            return True
         found, tolerance_hz = scattered(self.readings, self.noise_hz), self.stage.tolerance_hz
         cheap = self.stage.quick or self.subject.by_pickup_bit
         noisy = found.uncertainty > self.readings[0].uncertainty + 2 * self.noise_hz
@@ -124,12 +128,31 @@ class _Search:
         return Passage(stage.hz(start_hz), moves, wait_s=length_s + wait_s)
 
     @property
-    def fine_ramp(self) -> Passage:
-        return self.ramp(self.centre_hz - self.span_hz, self.centre_hz + self.span_hz, self.slope)
+    def whole_hz(self) -> tuple[float, float]:
+        return self.centre_hz - self.span_hz, self.centre_hz + self.span_hz
+
+    @property
+    def range_hz(self) -> tuple[float, float]:
+        """Repeats look only near the readings so far."""
+        if self.wanders or not (self.readings and self.panel.adaptive):
+            return self.whole_hz
+        low_hz = round(min(each.low for each in self.readings) - _NEAR_HZ, 3)
+        high_hz = round(max(each.high for each in self.readings) + _NEAR_HZ, 3)
+        return max(low_hz, self.whole_hz[0]), min(high_hz, self.whole_hz[1])
+
+    def fine_ramp(self, alike: Sequence["_Search"]) -> Passage:
+        """It covers the relays that are set alike, and ends where each must trip."""
+        low_hz, high_hz = min(each.range_hz[0] for each in alike), max(each.range_hz[1] for each in alike)
+        passage = self.ramp(low_hz, high_hz, self.slope)
+        sweep, rest = passage.moves
+        return replace(passage, moves=(sweep, rest._replace(to_hz=self.stage.hz(self.whole_hz[1]))))
+
+    def answer(self, outcome: Outcome) -> Reading | None:
+        return outcome.pickup if self.subject.by_pickup_bit else outcome.trip
 
     def read(self, passage: Passage, outcome: Outcome) -> Reading | None:
         self.outcomes.append(outcome)
-        seen = outcome.pickup if self.subject.by_pickup_bit else outcome.trip
+        seen = self.answer(outcome)
         if seen is None:
             return None
         passed, (length_s, end_hz, _) = seen.shifted(-self.lag.value, self.lag.uncertainty), passage.moves[0]
@@ -166,7 +189,7 @@ class _Search:
             self.refusal = played.refusals[self.subject]
             return False
         self.outcomes.append(outcome := played.outcomes[self.subject])
-        return (outcome.pickup if self.subject.by_pickup_bit else outcome.trip) is not None
+        return self.answer(outcome) is not None
 
     def bisect(self) -> Reading | None:
         """For a source of steady states. It keeps to the source's 1 mHz steps."""
@@ -215,7 +238,10 @@ def test_pickups(panel: Panel, operate: dict[Subject, Reading]) -> None:
 
 
 def _play_ramps(panel: Panel, searches: Sequence[_Search], number: int) -> None:
-    plan = {each.subject: each.fine_ramp for each in searches}
+    alike: dict[tuple[int, float, float], list[_Search]] = {}
+    for search in searches:
+        alike.setdefault((search.stage.sign, search.stage.centre_hz, search.centre_hz), []).append(search)
+    plan = {each.subject: each.fine_ramp(group) for group in alike.values() for each in group}
     played = panel.play(f"pickup ramp {number}", plan, searches[0].until, number=number)
     for search in searches:
         subject = search.subject
@@ -223,6 +249,8 @@ def _play_ramps(panel: Panel, searches: Sequence[_Search], number: int) -> None:
             search.refusal = played.refusals[subject]
         elif reading := search.read(plan[subject], played.outcomes[subject]):
             search.readings.append(reading)
+        elif search.range_hz != search.whole_hz and search.answer(played.outcomes[subject]):
+            search.wanders = True
         else:
             search.widen()
 
@@ -263,10 +291,11 @@ def test_dropouts(panel: Panel, subjects: Sequence[Subject]) -> None:
         start_hz, end_hz = 2 * stage.tolerance_hz, -_widest_hz(stage) - stage.tolerance_hz
         held_s = 0.1 if by_pickup else round(stage.patience_s, 3)
         length_s = round((start_hz - end_hz) / _DROPOUT_HZ_PER_S, 3)
+        tail_s = round(stage.measuring_s + 0.05, 3)
         back = Move(length_s, stage.hz(end_hz), ramp=True)
-        moves = (Move(held_s, stage.hz(start_hz)), back, Move(0.3, back.to_hz))
+        moves = (Move(held_s, stage.hz(start_hz)), back, Move(tail_s, back.to_hz))
         if by_pickup or stage.quick:
-            plan[subject] = Passage(stage.hz(start_hz), moves, held_s, wait_s=length_s + 0.3)
+            plan[subject] = Passage(stage.hz(start_hz), moves, held_s, wait_s=length_s + tail_s + 0.15)
     outcomes = panel.play("dropout ramp", plan, "dropout").outcomes
     for subject in subjects:
         if subject in outcomes:

@@ -32,13 +32,23 @@ def first_step(stage: Stage) -> trajectory.Passage:
     return trajectory.after_dip(stage, min(2.0 * math.ceil((high_s - low_s) / 1.6), round(low_s / 2, 1)))
 
 
-def _counts(stage: Stage, repeats: int | None) -> tuple[int, int]:
-    """How many steps and ramps are timed."""
+def _counts(subject: Subject, repeats: int | None, adaptive: bool) -> tuple[int, int]:
+    """How many steps and ramps are timed. A contact that stages share is tried out on the first of them."""
+    stage, session = subject.stage, subject.session
     if repeats:
         return repeats, repeats
     if stage.quick:
-        return (12, 2)
+        shared = adaptive and session.abilities.contact_of(stage.relay, subject.name) is not None
+        hidden = shared and subject.steps and not any(map(_on_contact, subject.steps))
+        return (4, 1) if hidden else (12, 2)
     return (3, 1) if stage.delay_s <= _LONGEST_DIPS_S else (1, 1)
+
+
+def _on_contact(outcome: Outcome) -> bool:
+    """Whether the time is a contact's, and not a bit's while another stage held the contact closed."""
+    seen, trip = outcome.observation, outcome.trip
+    closings = filter(None, (seen.contact, *seen.other_contacts.values()))
+    return trip is None or any(abs(each.value - outcome.event_s - trip.value) < 0.05 for each in closings)
 
 
 def _disagree(subject: Subject) -> bool:
@@ -84,7 +94,7 @@ def play_steps(panel: Panel, counts: dict[Subject, int]) -> dict[Subject, str]:
 
 
 def test_times(panel: Panel, subjects: Sequence[Subject], repeats: int | None) -> None:
-    counts = {each: _counts(each.stage, repeats) for each in subjects}
+    counts = {each: _counts(each, repeats, panel.adaptive) for each in subjects}
     no_ramp: dict[Subject, str] = {}
     for number in range(max((ramps for _, ramps in counts.values()), default=0)):
         plan = {each: trajectory.ramp(each.stage) for each in subjects if number < counts[each][1]}

@@ -15,6 +15,7 @@ from profiles.waveform import VOLTAGES
 
 SETTLE_S = 0.25
 _AFTER_SAG_S = 0.4
+_SPARE_S = 0.2  # of a stage's patience
 _RATE_HZ = 1920.0
 
 Key = TypeVar("Key")
@@ -62,7 +63,9 @@ class Span(NamedTuple):
 def stay(stage: Stage, wait_s: float) -> float:
     """How long a passage must keep its last frequency. A timer in cycles would follow a later one."""
     in_cycles = stage.element.counted_delay(stage.relay).unit == "cycles"
-    return round(wait_s if stage.quick or in_cycles else SETTLE_S, 3)
+    if stage.quick:  # any later trip is too late, wherever the frequency has gone by then
+        return round(max(min(wait_s, stage.patience_s - _SPARE_S), 0.05), 3)
+    return round(wait_s if in_cycles else SETTLE_S, 3)
 
 
 def step(stage: Stage, *, wait_s: float | None = None, sag: Sag | None = None) -> Passage:
@@ -132,8 +135,10 @@ def compose(lead_in: Program, passages: Sequence[Passage]) -> tuple[Stimulus, li
     for passage in dict.fromkeys(passages):
         if sag and not sag.sudden and not begins_s:
             program = program.hold(_AFTER_SAG_S)  # far from any pickup, since a sag upsets the measuring
-        if begins_s or program.segments[-1].end_hz != passage.start_hz:
-            program = program.step(SETTLE_S, hz=passage.start_hz)
+        last = program.segments[-1]
+        settled_s = last.duration_s if last.start_hz == last.end_hz == passage.start_hz else 0.0
+        if settled_s < SETTLE_S:
+            program = program.step(round(max(SETTLE_S - settled_s, 0.01), 3), hz=passage.start_hz)
         if sag and sag.sudden:
             sagged_from = len(program.segments) + sag.late
         begins_s[passage] = program.duration_s
