@@ -74,15 +74,16 @@ def contrast_notes(record: Record, report: str) -> list[Note]:
             )
     off, unblocked, neither = (does[name] for name in _CONTROLS)
     by_block = ", because its undervoltage block acts at once" if off.startswith("holds") else ""
-    sentences.append(
-        f"With validation off it {off}{by_block}. With no block, it {unblocked} with validation and "
-        f"{neither} without."
+    controls = (
+        f"With validation off the validated relay {off}{by_block}. With no block, it {unblocked} with "
+        f"validation and {neither} without."
+    )
+    headline = (
+        f"Passing acceptance does not make a relay secure. {' '.join(sentences)} `hil qualify` finds this."
     )
     return [
-        Note(
-            text=f"Acceptance is not security. {' '.join(sentences)} hil qualify finds this.", headline=True
-        ),
-        Note(text=f"The first stage in several relays. The shots are in {report}.", rows=rows),
+        Note(text=headline, headline=True),
+        Note(text=f"The first stage in several relays. {controls} The shots are in {report}.", rows=rows),
     ]
 
 

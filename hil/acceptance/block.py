@@ -88,6 +88,8 @@ class BlockTest:
                 )
         played = self._play("collapse", plan)
         unsettled = set(self._subjects)
+        for subject, reason in played.refusals.items():
+            subject.session.untested(f"The undervoltage block on a collapsing voltage: {reason}.")
         for subject, outcome in played.outcomes.items():
             if subject in self._masked:
                 continue
@@ -120,7 +122,10 @@ class BlockTest:
                 subject.session.untested(
                     "The speed of the undervoltage block: it was shown only to act in time."
                 )
-        for subject, outcome in self._play("late collapse", plan).outcomes.items():
+        played = self._play("late collapse", plan)
+        for subject, reason in played.refusals.items():
+            subject.session.untested(f"The speed of the undervoltage block: {reason}.")
+        for subject, outcome in played.outcomes.items():
             cause = f"The voltage fell with {_BLOCK_CYCLES} cycles to go: the block is too slow, or off."
             if subject not in self._masked:
                 subject.add(checks.holds(_IN_TIME, [outcome], cause=cause))
@@ -146,7 +151,8 @@ class BlockTest:
         for subject in self._subjects:
             if subject not in stated:
                 subject.session.untested(
-                    "Which phases block: the relay file does not say. Set block_voltage under [measurement]."
+                    "The undervoltage block with one phase low: the relay file does not say which phases it "
+                    "watches. Set block_voltage under [measurement]."
                 )
         holding: dict[Subject, Passage] = {}
         tripping: dict[Subject, Passage] = {}

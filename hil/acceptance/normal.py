@@ -13,6 +13,7 @@ _NOMINAL_S = 16.0
 _TOWARDS_STAGES_S = 65.0  # anti-stall stages wait up to a minute
 _WITH_SETTINGS_S = 0.5
 _OTHER_SIDE_HZ = 0.2
+_ARMING_HZ = 0.05
 _STEP_HZ = 0.2  # no rate-of-change element takes so small a step for a slope
 
 
@@ -61,6 +62,8 @@ def _play(
             lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if read else length_s)
     gently = any(each.type == "81R" for session in wanted for each in session.relay.enabled_elements)
     program, ends_s = panel.lead_in(first, nominal_hz).mark(), {}
+    if lengths_s.get(nominal_hz, 0.0) > _WITH_SETTINGS_S:  # some stages arm only once they have seen health
+        program = program.step(0.3, hz=nominal_hz - _ARMING_HZ).step(0.3, hz=nominal_hz + _ARMING_HZ)
     for hz in sorted(lengths_s, key=lambda hz: abs(hz - nominal_hz)):
         program = (_towards(program, hz) if gently else program).step(lengths_s[hz], hz=hz)
         ends_s[hz] = program.duration_s
@@ -68,7 +71,9 @@ def _play(
     for session, holds in wanted.items():
         due_s = session.expected(shot, None).earliest_s
         if due_s is not None and program.event_s + due_s < ends_s[holds[-1].hz]:
-            session.untested("Normal frequency held for long: an approved element may trip on the way there.")
+            session.untested(
+                "A long hold near the first stage: an approved element may trip on the way there."
+            )
         else:
             shots[session] = shot
     played = {}
@@ -94,14 +99,14 @@ def _judge(session: Session, played: Sequence[tuple[list[_Hold], Outcome]]) -> N
     spans = [
         f"{holds[0].hz:g}" + f" to {holds[-1].hz:g}" * (len(holds) > 1) for holds, each in played if each.trip
     ]
-    cause = f"The frequency was {' or '.join(spans)} Hz: a stage that nobody approved is set there."
+    cause = f"The frequency was {' or '.join(spans)} Hz: a pickup is off, or an unapproved stage is on."
     session.add(checks.holds(_NAME, [outcome for _, outcome in played], cause=cause))
     if session.as_found:
         return session.untested(
-            "Normal frequency held for long: the settings read from the relay stood in for that."
+            "A long hold at normal frequency: its settings were searched for unapproved stages instead."
         )
     held = ", ".join(f"{length_s:g} s at {hz:g} Hz" for holds, _ in played for hz, length_s in holds)
     return session.untested(
-        f"The relay's settings could not be read. It was held for {held}; a stage that nobody approved "
-        "would go unseen if it is slower than that, or lies beyond the first approved one."
+        f"Unapproved stages: the relay's settings could not be read, so it was held for {held}. "
+        "A stage that is slower, or set beyond the first approved one, would go unseen."
     )

@@ -302,7 +302,7 @@ def test_dropouts(panel: Panel, subjects: Sequence[Subject]) -> None:
             subject.add(_judge_dropout(subject, outcomes[subject]))
         else:
             subject.session.untested(
-                "Dropout: that needs a ramp, and a live bit of the stage on the relay link."
+                "Dropout: it needs a source that ramps, and a relay link that shows the stage's pickup."
             )
 
 

@@ -34,9 +34,7 @@ def acceptance_job(relays: Sequence[Relay], *, repeats: int | None = None, files
             "`hil settings` shows what was read; `hil qualify` tests other elements"
         )
     idle = ", ".join(relay.name for relay in relays if not frequency_stages(relay))
-    notes = (
-        [Note(text=f"Not tested, having no enabled frequency stage: {idle}.", headline=True)] if idle else []
-    )
+    notes = [Note(text=f"Relays with no enabled frequency stage: {idle}.", untested=True)] if idle else []
     return Job(
         "accept", tested, partial(accept, repeats=repeats), files, {"repeats": repeats}, notes,
         together=partial(accept_all, repeats=repeats),

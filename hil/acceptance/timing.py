@@ -115,8 +115,9 @@ def test_times(panel: Panel, subjects: Sequence[Subject], repeats: int | None) -
                 subject.add(checks.not_run(name, subject.name, "operate_s", refusals[subject]))
         count = len(subject.steps) + len(subject.ramps)
         subject.session.untested(
-            f"Rare late or missed trips: {count} timed shots of a stage rule out, with 95 % confidence, only "
-            f"a rate above {100 * (1 - 0.05 ** (1 / max(count, 1))):.0f} %. --repeats times more."
+            f"Rare late or missed trips: with {count} timed shots of a stage, a rate under "
+            f"{100 * (1 - 0.05 ** (1 / max(count, 1))):.0f} % could go unnoticed (at 95 % confidence). "
+            "Raise --repeats to time more."
         )
 
 
@@ -153,7 +154,8 @@ def _time_check(stage: Stage, name: str, outcomes: Sequence[Outcome], wider_s: f
     check = checks.operate_time(name, outcomes, max(low_s - wider_s, 0.0) or None, high_s + wider_s)
     if check.verdict != Verdict.FAIL or check.measured is None or low_s <= check.measured <= high_s:
         return check
-    return check.model_copy(update={"cause": _delay_cause(stage, check.measured)})
+    also = " On a ramp, a wrong pickup does the same." * (name == RAMP)
+    return check.model_copy(update={"cause": _delay_cause(stage, check.measured) + also})
 
 
 def _delay_cause(stage: Stage, operate_s: float) -> str:
@@ -208,7 +210,10 @@ def _recognise_total(subject: Subject) -> None:
 
 def _logged(subject: Subject) -> list[tuple[Reading, Outcome]]:
     """The whole timer, with any part that runs in logic."""
-    logic_s = subject.stage.element.logic_delay.seconds(subject.stage.relay.nominal_hz)
+    stage = subject.stage
+    logic_s = stage.element.logic_delay.seconds(stage.relay.nominal_hz)
+    if stage.element.counted_delay(stage.relay).unit == "cycles":
+        logic_s *= stage.relay.nominal_hz / stage.hz(stage.depth_hz)
     return [(each.edges.timer.shifted(logic_s), each) for each in subject.steps if each.edges.timer]
 
 

@@ -7,7 +7,7 @@ from hil.record.entries import Check
 from hil.runner.shot import Outcome
 from hil.verdict import Reading, Verdict, judge, overall
 
-STRADDLES = "The reading's uncertainty straddles a limit."
+STRADDLES = "The reading is too near a limit to call, given its uncertainty."
 
 
 def value(
@@ -83,7 +83,8 @@ def holds(
     trips_s = [outcome.trip.value for outcome in outcomes if outcome.trip]
     if not trips_s:
         return _count(name, outcomes, 0, Verdict.PASS, "")
-    return _count(name, outcomes, 0, otherwise, f"It tripped at {min(trips_s):.4g} s. {cause}".strip())
+    when = f"{abs(min(trips_s)):.4g} s {'before' if min(trips_s) < 0 else 'after'} the event"
+    return _count(name, outcomes, 0, otherwise, f"It tripped {when}. {cause}".strip())
 
 
 def trips(name: str, outcomes: Sequence[Outcome], *, cause: str = "") -> Check:
@@ -99,7 +100,7 @@ def as_model(name: str, outcome: Outcome) -> Check:
     """The model's band is the requirement. Where that is too near a limit to call, either outcome passes."""
     band = outcome.model
     if band.earliest_s is None:
-        return holds(name, [outcome], cause="The model holds.")
+        return holds(name, [outcome], cause="The model does not trip.")
     if outcome.tripped or not outcome.agrees_with_model:
         return operate_time(
             name, [outcome], band.earliest_s, band.latest_s, cause="It differs from the model."

@@ -7,7 +7,7 @@ from typing import Self
 
 from hil.bench import Bench, Device, Identity
 from hil.errors import BenchError, InputError, Refused
-from hil.record.entries import Connection
+from hil.record.entries import Connection, Note
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
 from hil.runner.named import as_identified
@@ -57,6 +57,9 @@ class Connector:
         if named is not relay:
             connection = connection.model_copy(update={"settings": named.model_dump(mode="json")})
         self._writer.append(connection)
+        said = "" if bench.simulated else getattr(bench.source, "afterwards", "")  # what the tester must undo
+        if said and all(note.text != said for note in self._writer.record.notes):
+            self._writer.append(Note(text=said, headline=True))
         return named, connection
 
     def reconnect(self, bench: Bench, before: Connection) -> None:

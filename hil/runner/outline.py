@@ -1,5 +1,6 @@
 """Thins a stimulus to the few points that a report's plot needs."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -24,7 +25,7 @@ def outline(stimulus: Stimulus, relay: Relay) -> Outline:
     legs = legs_of(stimulus)
     traces = _cycles(stimulus, relay) if isinstance(stimulus, Waveform) and not legs else _corners(legs)
     time_s, frequency_hz, lowest_v, highest_v, current_a = traces[:, _extremes(traces[1:])]
-    plain = legs and not any(leg.first.harmonics or leg.last.harmonics for leg in legs)
+    plain = legs and not any(leg.first.harmonics or leg.last.harmonics for leg in legs) and not _jumps(legs)
     waves, start_s, rate_hz = (
         ({}, 0.0, 0.0) if plain or isinstance(stimulus, Program) else _waves(stimulus, relay)
     )
@@ -40,6 +41,17 @@ def outline(stimulus: Stimulus, relay: Relay) -> Outline:
         waves_start_s=start_s,
         waves_rate_hz=rate_hz,
     )
+
+
+def _jumps(legs: Sequence[Leg]) -> bool:
+    """Whether a voltage jumps in phase with no fault current to explain it. No level would show that."""
+    for before, after in itertools.pairwise(legs):
+        old, new = before.last.phasors, after.first.phasors
+        if all(abs(abs(old.get(name, 0)) - abs(new.get(name, 0))) < 1e-6 for name in _ALL_CURRENTS) and any(
+            abs(np.angle(new.get(name, 0) * np.conj(old.get(name, 0)) + 1e-9)) > 0.02 for name in VOLTAGES
+        ):
+            return True
+    return False
 
 
 def _corners(legs: Sequence[Leg]) -> Samples:

@@ -23,6 +23,7 @@ from hil.runner.shot import Outcome, Pace, Shot
 from hil.verdict import Verdict
 
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
+_LONG_SHOT_S = 10.0
 _UNPROVED = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
 
 
@@ -258,6 +259,9 @@ class Session:
         """Record a shot that the bench spoiled, and reconnect so that it can be played again."""
         self._faults += 1
         self.keep_spoiled(shot, fault)
+        if self._faults >= _MOST_REPEATS and shot.stimulus.duration_s > _LONG_SHOT_S:
+            self._faults = 0
+            raise Unplayable(shot, f"the source could not keep time for so long ({fault})")
         if self._faults >= (MOST_ATTEMPTS if fault.reconnect else _MOST_REPEATS):
             raise BenchError(f"{fault} ({self._faults} times running)") from None
         if fault.reconnect:
@@ -323,7 +327,7 @@ class Session:
             if self.pacer.unsure:
                 outcome = self._outcome(shot, self.pacer.shoot(shot))
                 if not outcome.tripped:
-                    self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
+                    self.add(checks.trips(proof.NAME, [outcome], cause="A sound relay does."))
 
     def _judge_contact(self) -> None:
         relay, abilities = self.relay, self.abilities
@@ -359,7 +363,7 @@ class Session:
             outcome = self._outcome(shot, self.pacer.shoot(shot))
             at_fault = proof.relay_at_fault(shot, outcome.observation, self.abilities)
             if earlier and not outcome.tripped:  # it stands only if a later shot trips
-                self.add(checks.trips(proof.NAME, [outcome], cause="Every relay so set must."))
+                self.add(checks.trips(proof.NAME, [outcome], cause="A sound relay does."))
         if earlier and self._silent:
             self.pacer.shoot(replace(earlier[0], name=proof.NAME, until="trip", pace=Pace()))
             if self._silent:
