@@ -182,9 +182,7 @@ def report(trials: Sequence[Trial]) -> None:
     passing = [each for each in struck if each.fault.name not in _LASTING]
     print(f"{len(trials)} runs; the fault struck in {len(struck)}, and was one that passes in {len(passing)}")
     print(f"with a false verdict, hang, lost shot or live output: {sum(bool(t.problems) for t in trials)}")
-    print(
-        f"rode through to the unbroken run's verdicts: {sum(t.as_unbroken for t in passing)} of {len(passing)}"
-    )
+    print(f"ended with the unbroken run's verdicts: {sum(t.as_unbroken for t in passing)} of {len(passing)}")
     groups = defaultdict(list)
     for each in passing:
         groups[each.bench, "together" if each.together else "singly"].append(each.as_unbroken)
