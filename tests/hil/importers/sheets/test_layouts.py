@@ -64,6 +64,8 @@ def read(tmp_path):
         ("two-tables.xlsx", WITH_SLOW, None, "'Slow stages'"),
         ("inst-delay.csv", PROGRAM | {"F3": [(58.7, 0)]}, None, "no delay: C4"),
         ("old-workbook.xls", PROGRAM, None, ""),
+        # With a cover, merged headers, a struck row, a raised mark, and units in the number formats
+        ("old-formatted.xls", PROGRAM, 0.67, "struck out are left out: 4"),
     ],
 )
 def test_the_sample_files(name, expected, block_pu, note):
