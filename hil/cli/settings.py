@@ -61,7 +61,8 @@ def add_sim_relay(parser: argparse.ArgumentParser) -> None:
         "read it, where the flags of the approved settings do not",
     )  # fmt: skip
     for name, how in _CHOOSING.items():
-        parser.add_argument(f"--sim-{name}", **(how | {"help": argparse.SUPPRESS}))
+        hidden: dict[str, Any] = how | {"help": argparse.SUPPRESS}
+        parser.add_argument(f"--sim-{name}", **hidden)
 
 
 def _options(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:

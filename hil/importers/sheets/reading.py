@@ -154,9 +154,8 @@ def _readings(table: Table, layouts: list[Layout], notes: Notes) -> list[ColumnR
     for index, header in enumerate(table.headers):
         figures = index not in used and any(is_figure(line.at(index)) for line in table.lines[:50])
         if header.text or index in used or figures:
-            readings.append(
-                ColumnReading(table.letter(index), header.text, *used.get(index, (None, "")), table.top + 1)
-            )
+            role, unit = used.get(index, (None, ""))
+            readings.append(ColumnReading(table.letter(index), header.text, role, unit, table.top + 1))
             label = repr(header.text) if header.text else table.letter(index)
             if index not in used:
                 telling = could_be_setting(header.text) or (figures and not header.text)

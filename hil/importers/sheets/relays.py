@@ -97,9 +97,10 @@ def as_relays(
         notes.add(f"the nominal voltage is taken as {_DEFAULT_V:g} V to neutral; --nominal-v sets it")
     relays = []
     for name, rows in groups.items():
-        table = tables[name] | {"name": name, "element": _elements(rows, tables[name])}
+        elements = _elements(rows, tables[name])
+        table = tables[name] | {"name": name, "element": elements}
         relays.append(validate(Relay, table, f"{rows[0].sheet.path}: relay {name!r} (row {rows[0].number})"))
-        for row, element in zip(rows, table["element"], strict=True):
+        for row, element in zip(rows, elements, strict=True):
             if element["type"] == "81O":
                 notes.add("rows whose pickup is above nominal are overfrequency stages", row.number)
             if element.get("enabled") is False:

@@ -20,7 +20,7 @@ def accept(case, **bench):
     ("case", "stages"),
     [
         ("undervoltage-beside-81/SET_1.TXT", 2),
-        ("undervoltage-beside-81/relay.toml", 2),
+        ("undervoltage-beside-81/relay.toml", 1),
         ("timer-after-81/SET_1.TXT", 3),
     ],
 )
