@@ -18,7 +18,7 @@ from instruments.setup.templates import PLACEHOLDER, template
 _HEADING = re.compile(r"\[+([\w.]+)\]+")
 _VALUE = re.compile(r'(\w+) = (?:"([^"]*)"|(\d+)(?= *(?:#|$)))')
 _FIXED = ("format", "driver")
-_NUMBERS = ("app_id", "conf_rev", "trip", "pt_ratio", "ct_ratio")
+_NUMBERS = ("conf_rev",)  # blanks that their driver does not take as text
 _TITLES = {
     "limits": "What the relay can bear", "source": "Source", "source.box": "Generators",
     "source.channels": "Amplifiers", "timer": "Timer", "relay": "Relay link", "inputs": "Timer inputs",
@@ -84,11 +84,7 @@ def save(name: str, kind: str, typed: Mapping[str, str], relay: Relay | None) ->
             raise InputError(f"{field.section}, {field.label}: give {wanted}")
         value = value.removesuffix(field.after.strip()).strip() or value  # the unit may be typed too
         start, end = field.span
-        if (
-            field.key in _NUMBERS
-            and not field.numeric
-            and re.fullmatch("[1-9][0-9]*|0|0x[0-9a-fA-F]+", value)
-        ):
+        if field.key in _NUMBERS and not field.numeric and re.fullmatch("[1-9][0-9]*|0", value):
             start, end = start - 1, end + 1  # a blank is in quotes, but a number is not
         text = text[:start] + value.replace("\\", "\\\\").replace('"', '\\"') + text[end:]
     text = re.sub(r"\A#.*", "# A relay-hil bench, written by the console.", text)

@@ -163,7 +163,7 @@ def test_the_form_fills_every_blank_of_every_kind_of_bench(client, kind):
     """Nothing is contacted: the drivers only check their keys."""
     known = {"gain": "30 V/V", "ceiling": "8", "serial": "AB123C", "map": "sel-751a"}
     known |= {
-        "id": "4000",
+        "id": "0x4000",
         "mac": "01-0C-CD-04-00-00",
         "rate": "4800 Hz",
         "ratio": "600",
