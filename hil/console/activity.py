@@ -8,9 +8,9 @@ import threading
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from hil.bench import Bench
-from hil.cli import bench as bench_command
 from hil.cli.main import BAD_INPUT, explain
 from hil.clock import stopping_when
 from hil.console import benches
@@ -18,7 +18,9 @@ from hil.console.command_line import parsed
 from hil.errors import InputError
 from hil.record import Record
 from hil.runner import Rehearsal
-from instruments.setup.check import Finding
+
+if TYPE_CHECKING:
+    from instruments.setup.check import Finding
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Activity:
         self.words = list(words)
         self.error = ""
         self.live = False  # from before the outputs can come on until the source confirms that they are off
+        self.armed = False  # the outputs may come on at any moment, without a further question
         self.simulated = False
         self.bench = ""
         self.question: Question | None = None
@@ -79,6 +82,7 @@ class Activity:
 
     def ask(self, *relays: str) -> str:
         """Wait for "go", "all", "skip" or "stop"."""
+        self.armed = False
         self.question = question = Question(relays, benches.password_variable(self.bench, relays))
         while not (self._stop.wait(0.05) or question.answer):
             pass
@@ -93,6 +97,7 @@ class Activity:
             raise InputError(f"{answer!r} is not an answer to that question")
         if password and question.password_variable:
             self._lend(question.password_variable, password)
+        self.armed = answer != "skip"
         question.answer = answer
 
     def _lend(self, variable: str, password: str) -> None:
@@ -123,21 +128,22 @@ class Planning(Activity):
 class BenchCheck(Activity):
     kind = "check"
 
-    def __init__(self, words: Sequence[str], relay: str) -> None:
+    def __init__(self, words: Sequence[str], relays: Sequence[str]) -> None:
         super().__init__(words)
         self.on_bench(parsed(words).bench)
-        self.relay = relay
+        self.relays = relays
         self.findings: list[Finding] = []
-        self.status: int | None = None
         self.summary = ""
 
     def work(self, args: argparse.Namespace) -> None:
         """The question comes first, since opening the relay's link may take the password."""
-        if self.ask(self.relay) not in ("go", "all"):
+        from hil.cli import bench as bench_command
+
+        if self.ask(*self.relays) not in ("go", "all"):
             self.summary = "The check was stopped. Nothing was energised."
             return
         try:
-            _, self.status, self.summary = bench_command.check(args, self._energising, self.findings.append)
+            _, _, self.summary = bench_command.check(args, self._energising, self.findings.append)
         except KeyboardInterrupt:
             self.summary = "The check was stopped."
         self.live = any("MAY STILL BE ON" in finding.text for finding in self.findings)

@@ -10,7 +10,6 @@ from hil.relay import Relay
 from hil.tomlfile import read_toml
 from instruments.links.sel.link import SelConfig
 from instruments.setup.wiring import Wiring, wiring
-from instruments.sim.bench import SimulatedBench, parse_bench_text
 
 
 @functools.lru_cache(maxsize=256)
@@ -71,6 +70,8 @@ _SIMULATED_TABLES: dict[tuple[object, ...], Mapping[str, Any]] = {}
 
 def wiring_of(bench: str, relay: Relay) -> Wiring | None:
     """None if the bench is not described well enough; planning says what is wrong with it."""
+    from instruments.sim.bench import SimulatedBench, parse_bench_text
+
     try:
         if not _is_built_in(bench):
             return wiring(tables(bench))

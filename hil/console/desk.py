@@ -38,8 +38,9 @@ class Desk:
 
     @property
     def banner(self) -> Banner:
+        """The gaps between shots count as live: nobody may reach for a lead in one."""
         activity, busy = self.activity, self.busy
-        if activity and activity.live:
+        if activity and (activity.live or (busy and activity.armed)):
             live = "stopping" if activity.stop_asked() else "live"
             return Banner(live if busy else "unconfirmed", activity.simulated)
         simulated = activity.simulated if activity and busy else benches.is_simulated(self.draft.bench)

@@ -131,15 +131,27 @@ class Draft:
         return self.reading.imported.relays if self.reading.imported else ()
 
     @property
+    def takes_ticks(self) -> bool:
+        return self.job in ("accept", "identify") and len(self.relays) > 1
+
+    @property
     def chosen(self) -> Sequence[Relay]:
-        only = set(self.only) if self.job == "accept" else set()
+        only = set(self.only) if self.takes_ticks else set()
         return [relay for relay in self.relays if relay.name in only] if only else self.relays
+
+    @property
+    def as_panel(self) -> bool:
+        return self.together and self.job == "accept" and len(self.chosen) > 1
 
     @property
     def lacking(self) -> str:
         """What must be done before there is a command."""
         if not self.relays:
-            return "Settle how the settings are read." if self.reading.error else "Drop the settings first."
+            if self.reading.question:
+                return "Choose how the settings are read."
+            return "Mend the file, and drop it again." if self.reading.error else "Drop the settings first."
+        if self.job == "identify" and len(self.chosen) > 1:
+            return "Tick the one relay to identify."
         return "Drop the recording to play." if self.job == "replay" and "recording" not in self.files else ""
 
     @property
@@ -153,9 +165,9 @@ class Draft:
             words = [path_word(self.files["recording"]), *flag("relay", self.files["settings"])]
         else:
             words = self._settings()
-        if self.job == "accept":
+        if self.takes_ticks:
             words += [word for name in self.only for word in flag("only", name)]
-            words += ["--together"] * (self.together and len(self.chosen) > 1)
+            words += ["--together"] * self.as_panel
         words += flag("bench", self.bench_word) + self._flags(OF_JOB[self.job])
         if self.bench == "sim":
             words += self._flags(SIMULATION[2:])
@@ -167,7 +179,8 @@ class Draft:
 
     def check_words(self) -> list[str]:
         name = flag("name", self.chosen[0].name) if len(self.relays) > 1 else []
-        return ["bench", "check", *self._settings(), *name, *flag("bench", self.bench_word)]
+        which = ["--together"] if self.as_panel else name
+        return ["bench", "check", *self._settings(), *which, *flag("bench", self.bench_word)]
 
     def _settings(self) -> list[str]:
         answers = [word for name, value in self.answers for word in flag(name, value)]

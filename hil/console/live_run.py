@@ -92,7 +92,7 @@ class LiveRun(Activity, Operator):
         try:
             yield self
         finally:
-            self.now_playing = None
+            self.now_playing, self.armed = None, False
 
     def ready(self, relay: Relay) -> Literal["go", "skip", "stop"]:
         self.relay, self.now_playing = relay.name, None

@@ -153,7 +153,8 @@ def check() -> str:
     with desk.idle() as own:
         if not own.relays:
             raise InputError("drop the settings first: the check plays a step that must trip them")
-        desk.begin(BenchCheck(own.check_words(), own.chosen[0].name))
+        relays = own.relays if own.as_panel else own.chosen[:1]
+        desk.begin(BenchCheck(own.check_words(), [relay.name for relay in relays]))
     return url_for("run.page")
 
 

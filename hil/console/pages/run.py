@@ -73,12 +73,15 @@ def _stages_so_far(run: LiveRun, record: Record) -> Iterator[tuple[Stage, str]]:
 @functools.lru_cache(maxsize=1)
 def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
     """The page asks several times a second, and a fleet takes a while to sum up."""
+    from hil.identify.fitted_file import FILE_NAME
+
     summary, runs = Summary(record), the_desk().runs
     stages = summary.stages
     if len(stages) > MOST_STAGES:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_STAGES]
     return {
         "summary": summary,
+        "fitted": path if (path := run.folder / FILE_NAME).exists() else None,
         "cautions": summary.cautions(),
         "problems": summary.problems(),
         "lists": [("Findings", summary.headlines()), ("Not tested", summary.not_tested())],

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 
 from hil.console import bench_form, draft
 from hil.console.command_line import parsed
+from hil.console.live_run import LiveRun
 from hil.console.uploads import plain_name
 from hil.errors import BenchError
 from hil.record import read_record
+from hil.relay import load_relay
 from instruments.setup.kinds import LINKS, SOURCES
 from instruments.sources.keysight_33500 import Keysight33500
 from tests.hil.console.served import ONE_RELAY, ROOT, TWO_RELAYS
@@ -40,6 +42,18 @@ def replay(client):
 def test_a_comtrade_pair_is_replayed(client):
     replay(client)
     assert "✓ PASS" in text(client.answer("go"))
+
+
+def test_an_identification_names_its_relay_file(client):
+    client.drop({"sheet.csv": TWO_RELAYS})
+    client.post("/choose", job="identify")
+    assert client.post("/start").text == "Tick the one relay to identify."
+    client.post("/choose", tick="F2")
+    client.post("/start")
+    page = text(client.answer("go"))
+    fitted = client.desk.activity.folder / "relay.toml"
+    assert load_relay(fitted).elements[0].pickup_hz == 58.9
+    assert str(fitted) in page
 
 
 def test_a_qualification_runs(client):
@@ -68,6 +82,8 @@ def test_relays_tested_together_are_asked_for_once(client, hil):
     client.post("/choose", together="yes")
     shots = re.search(r"\d+ shots, about", hil(*client.desk.draft.run_words(), "--dry-run")[1])[0]
     assert shots in client.planned()
+    client.post("/check")
+    assert re.search("F1.*F2.*The bench is ready", text(client.answer("go")))
     client.post("/start")
     assert client.question().relays == ("F1", "F2")
     assert "2 relays: 2 passed" in text(client.answer("go"))
@@ -123,6 +139,22 @@ def test_an_answer_counts_once_and_a_skipped_relay_is_resumed_after_a_move(clien
     assert "2 relays: 2 passed" in text(client.answer("all"))
     for query, found in [({"relay": "f2"}, 1), ({"relay": "F3"}, 0), ({"last": "2001-01-01"}, 0), ({}, 1)]:
         assert text(client.get("/review/", **query).text).count("✓ PASS") == found
+
+
+def test_the_banner_says_live_from_the_answer_to_the_last_shot(client, monkeypatch):
+    said, outputs = [], LiveRun.outputs
+
+    def overheard(run, live):
+        said.append(client.desk.banner.outputs)
+        outputs(run, live)
+        said.append(client.desk.banner.outputs)
+
+    monkeypatch.setattr(LiveRun, "outputs", overheard)
+    replay(client)
+    client.question()
+    assert "OUTPUTS OFF" in client.get("/banner").text
+    assert "OUTPUTS OFF" in client.answer("go")
+    assert set(said) == {"live"}
 
 
 def test_outputs_that_are_not_confirmed_off_hold_the_banner_and_the_bench(client, monkeypatch):
