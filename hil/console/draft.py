@@ -41,6 +41,7 @@ READING = (
     Option("nominal-hz", "System frequency (Hz)", choices=("50", "60")),
     Option("nominal-v", "Secondary volts, to neutral", "120"),
     Option("design", "Relay design", choices=("validated", "averaging", "solid-state")),
+    Option("model", "Data sheet to judge by", "SEL-351"),
     Option("group", "Setting group", choices=tuple("12345678")),
     Option("column", "Columns", "pickup=C; delay=D (cycles)", repeats=True),
     Option("encoding", "Code page", "cp1251"),
@@ -52,12 +53,13 @@ SIMULATION = (
 )
 _SEED = Option("seed", "Seed", "0")
 OF_JOB = {
-    "accept": (Option("repeats", "Repeats of each timing", "3"), _SEED),
+    "accept": (Option("repeats", "Repeats of each timing", "12"), _SEED),
     "qualify": (Option("suite", "Only these suites", "frequency; security", repeats=True), _SEED),
     "replay": (
         Option("pt-ratio", "PT ratio", "275000:110"),
         Option("ct-ratio", "CT ratio", "1200:5"),
         Option("window", "Seconds to play", "120:240"),
+        Option("stream", "Stream of a capture", "MU01"),
         Option("map", "Channels", "va=VA1; vb=VB1", repeats=True),
         Option("frequency-unit", "Frequency unit", choices=tuple(FREQUENCY_UNITS)),
         _SEED,
@@ -152,6 +154,8 @@ class Draft:
             return "Mend the file, and drop it again." if self.reading.error else "Drop the settings first."
         if self.job == "identify" and len(self.chosen) > 1:
             return "Tick the one relay to identify."
+        if self.job == "replay" and self._settings()[1:]:
+            return "A replay reads the settings as the file has them. Undo your choices for reading it."
         return "Drop the recording to play." if self.job == "replay" and "recording" not in self.files else ""
 
     @property

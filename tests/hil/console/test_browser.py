@@ -130,7 +130,7 @@ def test_a_run_outlives_its_tabs_and_resumes_after_a_stop(console, tabs):
     expect(page.locator("#stages .verdict")).to_have_text(["✓ PASS", "– WAITING"])
     page.click("#slow")
     page.click("#go")
-    expect(page.locator("#now svg")).to_contain_text("setting")
+    expect(page.locator("#now svg")).to_contain_text(re.compile("Frequency.*Voltage"))
     page.reload()
     second = tabs("/run")
     page.close()

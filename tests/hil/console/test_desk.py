@@ -44,6 +44,13 @@ def test_a_comtrade_pair_is_replayed(client):
     assert "✓ PASS" in text(client.answer("go"))
 
 
+def test_a_replay_does_not_silently_drop_a_choice_of_reading(client):
+    client.drop(RELAY)
+    client.drop(EVENT, "recording")
+    client.post("/choose", job="replay", design="solid-state")
+    assert "Undo your choices" in client.post("/start").text
+
+
 def test_an_identification_names_its_relay_file(client):
     client.drop({"sheet.csv": TWO_RELAYS})
     client.post("/choose", job="identify")
