@@ -13,7 +13,8 @@ from hil.relay import Relay
 from instruments.benchfile import make_bench
 from instruments.driver import Context
 from instruments.setup.kinds import parse_kind
-from instruments.setup.templates import PLACEHOLDER, template
+from instruments.setup.templates import template
+from instruments.setup.toml_text import PLACEHOLDER
 
 _HEADING = re.compile(r"\[+([\w.]+)\]+")
 _VALUE = re.compile(r'(\w+) = (?:"([^"]*)"|(\d+)(?= *(?:#|$)))')

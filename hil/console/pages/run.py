@@ -82,9 +82,11 @@ def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
     return {
         "summary": summary,
         "fitted": path if (path := run.folder / FILE_NAME).exists() else None,
+        "tally": f"{summary.relays_line() if len(summary.runs) > 1 else ''} {summary.checks_line()}",
+        "scope": summary.scope_line(),
         "cautions": summary.cautions(),
         "problems": summary.problems(),
-        "lists": [("Findings", summary.headlines()), ("Not tested", summary.not_tested())],
+        "lists": [("Findings", summary.headlines()), ("Not tested", summary.not_tested(briefly=True))],
         "stages": [(stage, stage.verdict) for stage in stages],
         "name": run.folder.relative_to(runs.folder).as_posix(),
     }

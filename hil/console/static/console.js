@@ -41,8 +41,12 @@ async function refresh(address = document.body.dataset.follow) {
   const reply = await fetch(address);
   if (reply.status === 403) throw new Error("the console was started anew");
   const text = await reply.text();
+  if (!reply.ok) {
+    refuse(text);
+    const { banner } = document.body.dataset; // it stays true even when a screen cannot be drawn
+    return address === banner ? undefined : refresh(banner);
+  }
   heardAt = Date.now();
-  if (!reply.ok) return refuse(text);
   if (number < shown && address === document.body.dataset.follow) return;
   shown = number;
   const fresh = regions(new DOMParser().parseFromString(text, "text/html"));
