@@ -38,6 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--only", action="append", default=[], metavar="ELEMENT", help="only this element (repeatable)"
     )
     parser.add_argument(
+        "--repeats", type=int, metavar="N", help="time each point N times (default: more where it is quick)"
+    )
+    parser.add_argument(
         "--no-map", action="store_true", help="leave out the security map and its 150 shots or fewer"
     )
     parser.add_argument(
@@ -59,6 +62,6 @@ def run(args: argparse.Namespace) -> int:
         )
     job = qualification_job(
         imported.relays[0], suites=args.suite, only=args.only, security_map=not args.no_map,
-        requirements=load_requirements(args.requirements), files=imported.files,
+        requirements=load_requirements(args.requirements), files=imported.files, repeats=args.repeats,
     )  # fmt: skip
     return running.run_job(args, job)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from hil.model.elements.base import DefiniteTime
 from hil.qualification.states import Script
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, Untestable, trips_of
 from hil.runner import Outcome, checks
 from hil.verdict import Reading, Verdict, judge

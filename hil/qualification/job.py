@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from hil.acceptance.procedure import MOST_REPEATS
 from hil.errors import InputError
 from hil.model.elements import Element
 from hil.phrases import some_of
@@ -29,10 +30,13 @@ def qualification_job(
     security_map: bool = True,
     requirements: Requirements | None = None,
     files: Sequence[Path] = (),
+    repeats: int | None = None,
 ) -> Job:
     """Every suite for every enabled element, unless `suites` or `only` name some. `files` are hashed."""
     where = f"{files[0]}: " if files else ""
-    requirements = requirements or load_requirements()
+    if repeats is not None and not 1 <= repeats <= MOST_REPEATS:
+        raise InputError(f"repeats must be from 1 to {MOST_REPEATS}, not {repeats}")
+    requirements = replace(requirements or load_requirements(), repeats=repeats)
     names = [element.name for element in relay.enabled_elements]
     if not names:
         raise InputError(f"{where}no element is enabled, so there is nothing to qualify")
@@ -66,7 +70,8 @@ def qualification_job(
 
     part = f"Part of the qualification only: {', '.join(work)}, on {', '.join(e.name for e in elements)}."
     notes = [Note(text=part, headline=True)] if suites or len(elements) < len(names) else []
-    options = {"suites": list(work), "elements": [element.name for element in elements]}
+    options: dict[str, object] = {"suites": list(work), "elements": [element.name for element in elements]}
+    options |= {"repeats": repeats} if repeats else {}
     return Job("qualify", [relay], qualify, [*files, requirements.path], options, notes)
 
 

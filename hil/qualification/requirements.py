@@ -92,6 +92,7 @@ class Requirements:
     path: Path
     conditions: Conditions
     disturbances: tuple[Disturbance, ...]
+    repeats: int | None = None  # of each timed point; None leaves it to what a shot costs
 
     def off_nominal_frequencies_hz(self, relay: Relay) -> list[float]:
         offset_hz = self.conditions.off_nominal_hz

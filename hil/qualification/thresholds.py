@@ -4,6 +4,8 @@ One slow ramp tells it from the time of the edge. A source that cannot ramp halv
 Repeats show how far the element's answer wanders, and that goes into the uncertainty.
 """
 
+import contextlib
+import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,8 +13,9 @@ from functools import partial
 from typing import Self
 
 from hil.model.elements import Element
+from hil.model.elements.base import DefiniteTime
 from hil.qualification.states import Script
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, Untestable, Until
 from hil.runner import Outcome, Unplayable
 from hil.verdict import Reading, Verdict, judge
@@ -27,8 +30,7 @@ _SETTLE_S = 0.3
 _TRACKING_S = 1.5
 _HALVINGS = 6
 _WIDENINGS = 4
-# Student's t for 99 %, by the count of ramps. Noise makes every ramp early, so their mean gains nothing.
-_STUDENT = {3: 9.92, 4: 5.84, 5: 4.60, 6: 4.03, 7: 3.71, 8: 3.50}
+_STUDENT = {3: 9.92, 4: 5.84, 5: 4.60, 6: 4.03, 7: 3.71, 8: 3.50}  # t for 99 %, by the count of ramps
 _SCATTER_GOAL = 0.2  # of the tolerance
 
 
@@ -138,7 +140,7 @@ class Search:
     def judge(self, threshold: Threshold, found: Reading | None) -> Reading | None:
         if found is None:
             low, high = sorted(threshold.ends)
-            cause = f"At least one search did not find it between {low:.5g} and {high:.5g}."
+            cause = f"It was looked for from {low:.5g} to {high:.5g}, and at least once it was not there."
         else:
             found = found.shifted(0.0, threshold.blur)
             error = (found.value - threshold.setting) / threshold.tolerance
@@ -166,16 +168,23 @@ def pickup(trial: Trial[Element], name: str, axis: Axis, timing: Timing) -> Read
         refuse_if_coarse(axis.threshold)
         search = Search(trial, name)
         until, lag_s = edge_to_watch(trial, timing)
-        try:
-            found = _pickup_on_ramps(search, axis, lag_s, until)
-        except Unplayable:
-            lead_in = Script.lead_in(trial.relay, axis.rest)
-            wait_s = lag_s[1] + _settling_s(trial, axis)
-            found = search.halve_and_confirm(
-                lambda level: lead_in.step(wait_s, axis.state(level)).stimulus, axis.threshold.ends, until
-            )
-        return search.judge(axis.threshold, found)
+        ways = [partial(way, search, axis, lag_s, until) for way in (_pickup_on_ramps, _pickup_on_steps)]
+        if until == "pickup" and isinstance(trial.element, DefiniteTime):  # a file shows only the contact
+            ways.append(partial(_pickup_on_ramps, search, axis, timing.on_any_shot().limits_s, "trip"))
+        for way in ways[:-1]:
+            with contextlib.suppress(Unplayable):
+                return search.judge(axis.threshold, way())
+        return search.judge(axis.threshold, ways[-1]())
     return None
+
+
+def _pickup_on_steps(search: Search, axis: Axis, lag_s: tuple[float, float], until: Until) -> Reading | None:
+    """The last step is small, since filters overshoot on a large one."""
+    trial, ends = search.trial, axis.threshold.ends
+    near = Script.lead_in(trial.relay, axis.rest).step(_settling_s(trial, axis), axis.state(ends[0])).mark()
+    return search.halve_and_confirm(
+        lambda level: near.step(lag_s[1] + _SETTLE_S, axis.state(level)).stimulus, ends, until
+    )
 
 
 def _settling_s(trial: Trial[Element], axis: Axis) -> float:
@@ -211,11 +220,13 @@ def _pickup_on_ramps(search: Search, axis: Axis, lag_s: tuple[float, float], unt
             return None
         readings.append(reading)
         if len(readings) in _STUDENT:
-            scatter = _STUDENT[len(readings)] * statistics.stdev(each.value for each in readings)
+            deviation = statistics.stdev(each.value for each in readings)
+            scatter = _STUDENT[len(readings)] * deviation
             repeats = readings[1:] if near else readings
+            # Noise also makes every ramp early, by about as much as it scatters them.
             found = Reading(
                 statistics.fmean(each.value for each in repeats),
-                max(each.uncertainty for each in repeats) + scatter,
+                max(each.uncertainty for each in repeats) + scatter / math.sqrt(len(repeats)) + deviation,
             )
             settled = scatter < _SCATTER_GOAL * threshold.tolerance and verdict(found) != Verdict.INCONCLUSIVE
             if settled or len(readings) == max(_STUDENT):

@@ -3,16 +3,18 @@
 import contextlib
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, TypeVar
 
 from hil.model import expect, predict
 from hil.model.elements import Element, evaluate
+from hil.plans import judging
+from hil.plans.undervoltage import apart_from_27
 from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, fitted
-from hil.qualification.timing import Timing
-from hil.record.entries import Check, Note
+from hil.plans.timing import Timing
+from hil.record.entries import Note
 from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from hil.verdict import Reading, Verdict
@@ -25,6 +27,7 @@ Until = Literal["trip", "pickup", "dropout"]
 _TIMING_S = 30.0  # of waiting for one element's delay
 _TIMED_SHOTS = 12  # they miss a relay that is late on one shot in four in 3 % of runs
 _COMING_ON_S = 0.1
+_TIMES = ("start_s", "dropout_s")
 
 
 class Untestable(Exception):
@@ -35,23 +38,19 @@ class _Blocked(Exception):
     """The settings themselves keep the element from answering a test."""
 
 
-def _without_a_negative_limit(check: Check) -> Check:
-    """A lower limit of zero or less says nothing to a reader, unless the relay broke it."""
-    if check.low is not None and check.low <= 0 and check.verdict == Verdict.PASS:
-        return check.model_copy(update={"low": None})
-    return check
-
-
 def _lower_limit_s(low_s: float, seen: Sequence[Reading | None]) -> float | None:
     """With no delay, nothing is too early unless it surely came before its cause."""
     return None if low_s == 0 and all(time.high >= 0 for time in seen if time) else low_s
 
 
-def spoilt(element: Element, outcome: Outcome) -> str | None:
-    """A quick 27 or 37 with a block rightly trips while the source rises through its band."""
+def own_outcome(session: Session, element: Element, shot: Shot, outcome: Outcome) -> Outcome:
+    """The element's answer to the shot's event; `Unplayable` if the closing was something else."""
+    # A quick 27 or 37 with a block rightly trips while the source rises through its band.
     if element.type in ("27", "37") and outcome.trip and outcome.event_s + outcome.trip.value < _COMING_ON_S:
-        return f"{element.name} trips as the source comes on, and the bench times only a shot's first trip"
-    return None
+        raise Unplayable(
+            shot, f"{element.name} trips as the source comes on, and the bench times only a shot's first trip"
+        )
+    return apart_from_27(session, shot, outcome)
 
 
 @dataclass(frozen=True)
@@ -94,10 +93,8 @@ class Trial(Generic[ElementT]):
         stimulus = fitted(stimulus, self.relay)
         if self.element.blocked_by and self._blocked(stimulus):
             raise _Blocked
-        outcome = self.session.shoot(Shot(name, stimulus, self.element.name, until))
-        if until == "trip" and (reason := spoilt(self.element, outcome)):
-            raise Untestable(reason)
-        return outcome
+        outcome = self.session.shoot(shot := Shot(name, stimulus, self.element.name, until))
+        return own_outcome(self.session, self.element, shot, outcome) if until == "trip" else outcome
 
     def shoot_each(self, name: str, quantity: str, stimuli: Sequence[Stimulus]) -> list[Outcome]:
         """A shot that cannot be played ends the series, and those before it still count."""
@@ -140,10 +137,13 @@ class Trial(Generic[ElementT]):
         """Checks the operate time of each stimulus. `blur_s` is what an uncertain level adds to each."""
         outcomes = self.shoot_each(name, "operate_s", stimuli)
         if outcomes:
-            blurred = [replace(each, trip=each.trip and each.trip.shifted(0.0, blur_s)) for each in outcomes]
+            blurred = [
+                replace(each, trip=each.trip and each.trip.shifted(0.0, blur_s)) if blur_s else _narrowed(each)
+                for each in outcomes
+            ]
             low_s = _lower_limit_s(limits_s[0], [each.trip for each in blurred])
             check = checks.operate_time(name, blurred, low_s, limits_s[1], cause=cause)
-            self.session.add(_without_a_negative_limit(check))
+            self.session.add(judging.readable(check, self.session))
         return outcomes
 
     def times_bit(
@@ -188,7 +188,7 @@ class Trial(Generic[ElementT]):
             check = check.model_copy(
                 update={"measured": None, "uncertainty": None, "verdict": Verdict.FAIL, "cause": cause}
             )
-        self.session.add(_without_a_negative_limit(check) if quantity.endswith("_s") else check)
+        self.session.add(judging.readable(check, self.session) if quantity in _TIMES else check)
 
     def inceptions_deg(self, count: int, span_deg: float = 180.0) -> list[float]:
         """Spread over half a cycle, from a start that the seed chooses."""
@@ -198,15 +198,10 @@ class Trial(Generic[ElementT]):
     def repeats(self, timing: Timing, points: int = 1) -> int:
         """How often to time each of so many points."""
         count = min(max(round(_TIMING_S / timing.limits_s[1]), 2), _TIMED_SHOTS)
-        return math.ceil(count / points)
+        return self.requirements.repeats or math.ceil(count / points)
 
     def say_what_repeats_rule_out(self, timed: Sequence[Outcome]) -> None:
-        if timed:
-            rate_pct = math.ceil(100 * (1 - 0.05 ** (1 / len(timed))))
-            self.session.untested(
-                f"Rare late or missed trips: {len(timed)} timed shots of an element rule out, with 95 % "
-                f"confidence, only a rate above {rate_pct} %."
-            )
+        judging.say_what_repeats_rule_out(self.session, len(timed), "--repeats times more.")
 
     def steps(self, rest: State, past: State, timing: Timing, count: int) -> list[Stimulus]:
         return [
@@ -214,8 +209,28 @@ class Trial(Generic[ElementT]):
             for angle_deg in self.inceptions_deg(count)
         ]
 
-    def times_step(self, name: str, rest: State, past: State, timing: Timing) -> list[Outcome]:
+    def times_step(self, name: str, rest: State, pasts: Sequence[State], timing: Timing) -> list[Outcome]:
+        """Steps to the first of `pasts` at which no other element takes the contact, if there is one."""
+        past = next((each for each in pasts if self._alone(self.steps(rest, each, timing, 1)[0])), pasts[0])
         return self.times(name, self.steps(rest, past, timing, self.repeats(timing)), timing.limits_s)
+
+    def show_on_contact(self, stimuli: Iterable[Stimulus]) -> None:
+        """Where only its bit has been seen so far, play the first of these that it answers alone."""
+        if self.session.abilities.sees_output and not self.session.shown_on_contact(self.element.name):
+            if stimulus := next((each for each in stimuli if self._alone(each) and self.must_trip(each)), None):
+                self.trips("closes its contact alone", stimulus, "It may be missing from the trip equation.")
+
+    def _alone(self, stimulus: Stimulus) -> bool:
+        shot = Shot("", fitted(stimulus, self.relay), self.element.name)
+        return not (self.session.obstacle(shot) or self.session.hider(shot, self.element.name))
+
+
+def _narrowed(outcome: Outcome) -> Outcome:
+    """A link places a trip only roughly, but after a step none comes sooner than its logged timer ran."""
+    trip, timer = outcome.trip, outcome.edges.timer
+    if trip and timer and outcome.pickup and outcome.pickup.high >= 0 and trip.low < timer.low < trip.high:
+        return replace(outcome, trip=Reading.between(timer.low, trip.high))
+    return outcome
 
 
 def trips_of(outcomes: Sequence[Outcome]) -> list[Reading]:

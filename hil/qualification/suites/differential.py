@@ -7,7 +7,7 @@ from hil.plans import base_of
 from hil.qualification import delay, figures, thresholds
 from hil.qualification.states import balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from hil.record.entries import Figure
 from profiles.disturbances import through_current
@@ -39,13 +39,14 @@ def run(trial: Trial[Differential]) -> None:
     _draw(trial, found, 1.1 * restraints_a[-1])
     if element.harmonic_restraint != "off":
         _harmonic_restraint(trial, timing, pickup_a)
-    timed = trial.times_step("operate time at 3 times pickup", fed.rest, fed.state(3 * pickup_a), timing)
+    timed = trial.times_step("operate time at 3 times pickup", fed.rest, [fed.state(3 * pickup_a)], timing)
     delay.timer(trial, timing, timed, delay.along(trial, fed))
     internal = through_current(
         base_of(relay), current_a=max(5 * relay.nominal_a, 3 * pickup_a), leaving_pct=-50, x_over_r=10,
         duration_s=timing.patience_s,
     )  # fmt: skip
     trial.times("operate time on an offset internal fault", [internal], timing.limits_s)
+    trial.show_on_contact(trial.steps(fed.rest, _through(trial, 0.0, 3 * pickup_a), timing, 1))
 
 
 def characteristic_a(trial: Trial[Differential], restraint_a: float) -> float:

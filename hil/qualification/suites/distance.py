@@ -13,7 +13,7 @@ from hil.plans import base_of
 from hil.qualification import delay, figures, thresholds
 from hil.qualification.states import healthy, with_currents_reversed
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure, Series
 from hil.runner import Outcome
@@ -66,6 +66,10 @@ def run(trial: Trial[Zone]) -> None:
         _phase_selection(trial, timing, ratios[0])
     timed = _times(trial, timing, loops, ratios)
     delay.timer(trial, timing, timed, delay.along(trial, _axis(trial, *points[0])))
+    axes = [_axis(trial, *each) for each in points]
+    trial.show_on_contact(
+        trial.steps(axis.rest, axis.state(axis.threshold.past(2)), timing, 1)[0] for axis in axes
+    )
 
 
 def boundary_ohm(zone: Zone, angle_deg: float) -> float:

@@ -13,8 +13,9 @@ from hil.qualification.suites.overcurrent import (
     ignores_balanced_current,
     pickups,
     playable_multiples,
+    show_on_contact,
 )
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure
 from hil.runner import Outcome, checks
@@ -34,7 +35,7 @@ def run(trial: Trial[InverseTime]) -> None:
     if trial.sees_pickup:
         found, _ = pickups(trial, Timing(0.0, 0.0, _start_s(trial), 1 / trial.relay.nominal_hz))
     else:
-        reason = f"the curve never ends at pickup, and this bench cannot see the pickup of {element.name}"
+        reason = "at its pickup a curve never trips, so this needs the element's pickup bit on a relay link"
         trial.session.add(checks.not_run("pickup", element.name, "pickup_a", reason))
     timing_at = partial(curve_timing, trial, found)
     ignores_balanced_current(trial, min(timing_at(2).patience_s, _SLOW_S))
@@ -54,6 +55,7 @@ def run(trial: Trial[InverseTime]) -> None:
         if seen := trips_of(timed[multiple]):
             _reset(trial, multiple, seen[0])
             break
+    show_on_contact(trial, timing_at)
     _draw(trial, found, [(n, time.value) for n, outcomes in timed.items() for time in trips_of(outcomes)])
 
 

@@ -1,6 +1,6 @@
 """50P, 50G and 50Q, modelled on IEC 60255-151, and the pickup tests that 51 shares."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from hil.model.elements import Overcurrent
@@ -9,7 +9,7 @@ from hil.plans import base_of
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from hil.verdict import Reading
 from profiles.disturbances import offset_fault
@@ -18,6 +18,7 @@ from profiles.states import State
 from profiles.waveform import CURRENTS
 
 _MULTIPLES = (1.2, 2.0, 5.0, 10.0)
+_ALONE = (2.0, 1.5, 1.25)
 _X_OVER_R = 40.0  # Zocholl and Benmouyal, annex A
 
 
@@ -96,6 +97,20 @@ def playable_multiples(
     return playable or [wanted[0]]
 
 
+def show_on_contact(trial: Trial[CurrentDetector], timing_at: Callable[[float], Timing]) -> None:
+    """Nearer its pickup, and for a ground element with no negative sequence, other elements may keep out."""
+    axis = current_axis(trial)
+
+    def stimuli() -> Iterator[Stimulus]:
+        for multiple in _ALONE:
+            amps = multiple * axis.threshold.setting
+            residual = axis.rest.having({name: axis.rest.phasors[name] + amps / 3 for name in CURRENTS})
+            for past in (axis.state(amps), *[residual] * trial.element.type.endswith("G")):
+                yield from trial.steps(axis.rest, past, timing_at(multiple), 1)
+
+    trial.show_on_contact(stimuli())
+
+
 def run(trial: Trial[Overcurrent]) -> None:
     relay, axis = trial.relay, current_axis(trial)
     timing = Timing.on_magnitude(relay, trial.element)
@@ -119,3 +134,4 @@ def run(trial: Trial[Overcurrent]) -> None:
         steps = trial.steps(axis.rest, past, timing, trial.repeats(timing, len(multiples)))
         timed += trial.times(f"operate time at {multiple:g} times pickup", steps, timing.limits_s)
     delay.timer(trial, timing, timed, delay.along(trial, axis))
+    show_on_contact(trial, lambda _: timing)

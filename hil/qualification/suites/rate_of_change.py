@@ -6,7 +6,7 @@ from hil.model.elements import RateOfChange
 from hil.qualification import delay, figures
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Search, Threshold, edge_to_watch
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, Untestable, trips_of
 from hil.record.entries import Figure
 from hil.runner import Outcome

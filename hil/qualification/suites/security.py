@@ -6,19 +6,17 @@ from dataclasses import replace
 from hil.errors import InputError
 from hil.model.elements import Element, FrequencyStage
 from hil.model.elements.current import CurrentDetector
-from hil.plans import base_of
+from hil.plans import base_of, judging
 from hil.qualification import remedy
 from hil.qualification.requirements import Disturbance, Requirements
 from hil.qualification.states import fitted
-from hil.qualification.trial import spoilt
-from hil.record.entries import Check
+from hil.qualification.trial import own_outcome
 from hil.relay import Relay
-from hil.runner import Outcome, Session, Shot, checks
-from hil.verdict import Verdict
+from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from profiles.program import Stimulus
 
 _EXPOSED = (
-    "The relay tripped {}. That fails nothing, since its terminals saw a real excursion. "
+    "That fails nothing, since its terminals saw a real excursion. "
     "If this can happen where it is installed, change its delay or its supervision."
 )
 
@@ -79,32 +77,18 @@ def _play(
     if not watched:
         return {}
     if len(watched) == 1:
-        outcomes = {watched[0].name: session.shoot(Shot(disturbance.name, stimulus, watched[0].name))}
+        shot = Shot(disturbance.name, stimulus, watched[0].name)
+        outcomes = {watched[0].name: session.shoot(shot)}
     else:
         shot = Shot(disturbance.name, stimulus, until="end", watch=tuple(each.name for each in watched))
         outcome = session.shoot(shot)
         outcomes = {each.name: session.watched(shot, outcome, each.name) for each in watched}
     for element in watched:
-        seen = outcomes[element.name]
-        if reason := spoilt(element, seen):
-            session.add(checks.not_run(name, element.name, "trips", reason))
+        try:
+            outcomes[element.name] = seen = own_outcome(session, element, shot, outcomes[element.name])
+        except Unplayable as refused:
+            del outcomes[element.name]
+            session.add(checks.not_run(name, element.name, "trips", refused.reason))
         else:
-            session.add(_judged(name, seen, must_hold=element.type in disturbance.hold))
+            session.add(judging.held(name, [seen], exposure="" if element.type in disturbance.hold else _EXPOSED))
     return outcomes
-
-
-def _judged(name: str, seen: Outcome, *, must_hold: bool) -> Check:
-    check = checks.holds(name, [seen], otherwise=Verdict.FAIL if must_hold else Verdict.EXPOSURE)
-    if seen.trip is None:
-        return check
-    when = (
-        f"{abs(seen.trip.value):.3g} s {'before' if seen.trip.value < 0 else 'after'} the disturbance began"
-    )
-    if not must_hold:
-        return check.model_copy(update={"low": None, "high": None, "cause": _EXPOSED.format(when)})
-    why = (
-        "Its model trips too, so the design or the settings are not secure."
-        if seen.agrees_with_model
-        else "Its model does not trip then, so this relay differs from its file."
-    )
-    return check.model_copy(update={"cause": f"The relay must hold here, but it tripped {when}. {why}"})

@@ -4,7 +4,7 @@ from hil.model.elements import Undercurrent
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from profiles.waveform import CURRENTS
 
@@ -23,5 +23,5 @@ def run(trial: Trial[Undercurrent]) -> None:
         stimulus = Script.lead_in(relay, rest).step(timing.patience_s, axis.state(stopped_a / 2)).stimulus
         trial.holds("blocked below the current setting", stimulus, "The block is off or set too low.")
     low = axis.state((pickup_a + stopped_a) / 2)
-    timed = trial.times_step("operate time on a step", rest, low, timing)
+    timed = trial.times_step("operate time on a step", rest, [low, axis.state(threshold.past(3))], timing)
     delay.timer(trial, timing, timed, delay.along(trial, axis))

@@ -4,7 +4,7 @@ from hil.model.elements import VoltageStage
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from profiles.states import State
 from profiles.waveform import VOLTAGES
@@ -63,5 +63,6 @@ def run(trial: Trial[VoltageStage]) -> None:
                 trial.trips(
                     f"trips with phase {name[1].upper()} dead", lost, "Only a dead bus should block it."
                 )
-    timed = trial.times_step("operate time on a step", axis.rest, axis.state(past_v), timing)
+    pasts = [axis.state(volts) for volts in (past_v, threshold.past(3), threshold.past(2))]
+    timed = trial.times_step("operate time on a step", axis.rest, pasts, timing)
     delay.timer(trial, timing, timed, delay.along(trial, axis))

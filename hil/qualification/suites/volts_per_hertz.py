@@ -6,11 +6,12 @@ from hil.model.elements import VoltsPerHertz
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.qualification.timing import Timing
+from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from profiles.states import State
 from profiles.waveform import VOLTAGES
 
+_SLOWED = (1.0, 0.95, 0.9, 0.85)  # of the nominal frequency
 _FIRST_PART = 0.6  # of the delay
 
 
@@ -43,7 +44,9 @@ def run(trial: Trial[VoltsPerHertz]) -> None:
     thresholds.pickup_with_harmonics(trial, axis, timing)
     past = axis.state(axis.threshold.past(3))
     pause_s = 2 * timing.start_s
-    timed = trial.times_step("operate time on a step", axis.rest, past, timing)
+    # A lower frequency raises the ratio without the voltage, which a 59 on the same contact would answer.
+    slowed = [_axis(trial, share * relay.nominal_hz).state(axis.threshold.past(2)) for share in _SLOWED]
+    timed = trial.times_step("operate time on a step", axis.rest, [past, *slowed], timing)
     delay.timer(trial, timing, timed, delay.along(trial, axis), resets=not element.cumulative)
     if element.cumulative and timing.shortest_s > 4 * timing.start_s and element.reset_after_s > 2 * pause_s:
         first_s = round(_FIRST_PART * timing.shortest_s, 3)
