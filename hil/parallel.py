@@ -2,8 +2,9 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import TypeVar
 
@@ -19,13 +20,18 @@ def core_count() -> int:
 
 
 def parallel_map(
-    function: Callable[[Item], Result], items: Sequence[Item], *, workers: int | None = None
-) -> Iterator[Result]:
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    workers: int | None = None,
+    ahead: int | None = None,
+) -> Generator[Result, None, None]:
     """Yield `function(item)` for each item, in order, with the same results on any number of cores.
 
     Workers are spawned, as on Windows: the function must be importable (or a `partial` of one that is), and
     a script that calls this needs its `if __name__ == "__main__"`. Each takes about a second to start,
-    so pass `workers=1`, which runs in this process, for less work than that.
+    so pass `workers=1`, which runs in this process, for less work than that. `ahead` bounds the results
+    that wait for the caller, where they are large.
     """
     workers = min(workers or core_count(), len(items), _MOST_WORKERS)
     if workers <= 1:
@@ -33,7 +39,13 @@ def parallel_map(
         return
     pool = ProcessPoolExecutor(workers, get_context("spawn"), initializer=_leave_ctrl_c_to_the_parent)
     try:
-        yield from pool.map(function, items)
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if ahead is not None and len(pending) > workers + ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

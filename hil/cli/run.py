@@ -1,7 +1,9 @@
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from hil.cli import running
+from hil.parallel import core_count
 from hil.plans import load_plan
 
 
@@ -12,4 +14,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    return running.run_job(args, load_plan(args.plan, args.relay).job)
+    return running.run_job(args, replace(load_plan(args.plan, args.relay), workers=core_count()).job)

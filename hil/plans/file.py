@@ -69,4 +69,7 @@ class PlanFile(Table):
     format: Literal[1]
     name: str | None = None
     relay: str | None = Field(None, description="The relay file, relative to the plan")
+    contact: bool = Field(
+        False, strict=True, description="Add shots that judge the contact's pulse and chatter"
+    )
     tests: tuple[PlanTest, ...] = Field(alias="test")

@@ -2,8 +2,10 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, get_args
 
@@ -11,12 +13,16 @@ import numpy as np
 
 from hil.bench import Bench
 from hil.errors import InputError
+from hil.plans import caveats, judging
 from hil.plans.file import MOST_SHOTS, Expect
+from hil.plans.preparing import Prepared, prepared
+from hil.plans.undervoltage import apart_from_27
 from hil.plans.values import unknown
 from hil.record import Record
 from hil.record.entries import Check, Figure, Note, Series
 from hil.relay import Relay
-from hil.runner import Job, Outcome, Session, Shot, checks, run
+from hil.runner import Job, Outcome, Session, Shot, Unplayable, checks, run
+from hil.runner.release import check_release
 from hil.verdict import Verdict
 from profiles.program import Program, Stimulus
 
@@ -66,14 +72,22 @@ class Case:
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place or f'case {self.name!r}'}: {cause}")
 
+    def made(self, seed: int) -> Stimulus:
+        try:
+            return self.stimulus(seed) if callable(self.stimulus) else self.stimulus
+        except InputError as error:
+            raise self.error(str(error)) from None
+
     def judge(self, outcomes: Sequence[Outcome]) -> list[Check]:
         match self.expect:
             case "as-model":
                 return [checks.as_model(self.shot_name(n), each) for n, each in enumerate(outcomes)]
             case "no-trip":
-                return [checks.holds(self.name, outcomes)]
+                return [judging.held(self.name, outcomes)]
             case "exposure":
-                return [checks.holds(self.name, outcomes, otherwise=Verdict.EXPOSURE)]
+                return [
+                    judging.held(self.name, outcomes, exposure="The plan allows that, so it fails nothing.")
+                ]
         if self.timed:  # with no earliest time, a trip in the lead-in must still fail
             return [checks.operate_time(self.name, outcomes, self.earliest_s or 0.0, self.latest_s)]
         return [checks.trips(self.name, outcomes)]
@@ -84,7 +98,11 @@ class Case:
 
 @dataclass(frozen=True)
 class Plan:
-    """`files` are hashed into the record, and `warnings` are shown beside the verdict."""
+    """`files` are hashed into the record, and `warnings` are shown beside the verdict.
+
+    `contact` adds shots that judge the contact's pulse and chatter. With more than one of `workers`, a long
+    rehearsal spawns processes, so a script needs its `if __name__ == "__main__"`.
+    """
 
     relay: Relay
     cases: Sequence[Case]
@@ -92,6 +110,8 @@ class Plan:
     name: str = "plan"
     files: Sequence[Path] = ()
     warnings: Sequence[str] = ()
+    contact: bool = False
+    workers: int = 1
 
     def __post_init__(self) -> None:
         elements = [element.name for element in self.relay.enabled_elements]
@@ -114,25 +134,53 @@ class Plan:
 
     def procedure(self, session: Session) -> None:
         sweeps: defaultdict[tuple[str, str, str | None], list[tuple[float, Outcome]]] = defaultdict(list)
-        for number, case in enumerate(self.cases):
-            seeds = np.random.SeedSequence([session.seed, number]).generate_state(case.repeats)
-            outcomes = [_shoot(session, case, repeat, int(seed)) for repeat, seed in enumerate(seeds)]
-            for check in case.judge(outcomes):
-                session.add(check)
-            if point := case.point:
-                sweeps[point.title, point.x_label, case.element] += [(point.x, each) for each in outcomes]
+        found: list[Check] = []
+        makers = [
+            partial(case.made, int(seed))
+            for number, case in enumerate(self.cases)
+            for seed in np.random.SeedSequence([session.seed, number]).generate_state(case.repeats)
+        ]
+        workers = self.workers if session.rehearsing else 1  # the run has the rehearsal's expectations
+        with contextlib.closing(prepared(self.relay, makers, workers)) as stimuli:
+            for case in self.cases:
+                outcomes = _play(session, case, islice(stimuli, case.repeats))
+                for check in case.judge(outcomes) if outcomes else ():
+                    found.append(check)
+                    session.add(judging.readable(check, session) if check.quantity == "operate_s" else check)
+                if point := case.point:
+                    sweeps[point.title, point.x_label, case.element] += [(point.x, each) for each in outcomes]
         for (title, x_label, element), points in sweeps.items():
             if any(outcome.tripped for _, outcome in points):
                 session.add(_sweep_figure(title, x_label, element, points))
+        if self.contact:
+            check_release(session)
+        caveats.say_what_is_left_out(session, found)
 
 
-def _shoot(session: Session, case: Case, repeat: int, seed: int) -> Outcome:
-    try:
-        stimulus = case.stimulus(seed) if callable(case.stimulus) else case.stimulus
-    except InputError as error:
-        raise case.error(str(error)) from None
-    shot = Shot(case.shot_name(repeat), stimulus, case.element)
-    relay = session.relay
+def _play(session: Session, case: Case, stimuli: Iterable[Prepared]) -> list[Outcome]:
+    """A repeat that cannot be played or told apart is listed as not run; the others still count."""
+    outcomes: list[Outcome] = []
+    refusal = wrong_timer = None
+    for repeat, (stimulus, expected) in enumerate(stimuli):
+        shot = Shot(case.shot_name(repeat), stimulus, case.element)
+        if expected is not None:
+            session.foresee(shot, expected)
+        try:
+            outcomes.append(outcome := apart_from_27(session, shot, _shoot(session, case, shot)))
+        except Unplayable as refused:
+            refusal = refused.reason
+            continue
+        if case.expect == "as-model" and outcome.agrees_with_model:
+            wrong_timer = wrong_timer or caveats.wrong_timer(session.relay, stimulus, outcome)
+    if refusal:
+        session.add(checks.not_run(case.name, case.element, "trips", refusal))
+    if wrong_timer:
+        session.add(wrong_timer.model_copy(update={"name": f"{case.name}: {wrong_timer.name}"}))
+    return outcomes
+
+
+def _shoot(session: Session, case: Case, shot: Shot) -> Outcome:
+    relay, stimulus = session.relay, shot.stimulus
     driven = set(stimulus.channel_names if isinstance(stimulus, Program) else stimulus.channels)
     watched = [each for each in relay.enabled_elements if case.element in (None, each.name)]
     if not any(driven.intersection(each.channels(relay)) for each in watched):
@@ -140,7 +188,7 @@ def _shoot(session: Session, case: Case, repeat: int, seed: int) -> Outcome:
             f"it drives only {', '.join(sorted(driven))}, which {case.element or 'the relay'} does not "
             "measure, so it would show nothing; choose another stimulus or element"
         )
-    if reason := session.obstacle(shot):
+    if (reason := session.obstacle(shot)) and not session.awaits_file(shot):
         if {name[0] for name in driven} == {"v", "i"} and "ia" not in relay.channels:
             reason += '. To play the voltages alone, add the distortion "only"'
         raise case.error(f"cannot be played: {reason}")

@@ -96,7 +96,8 @@ class _Reader:
                 raise InputError(f"{place}: an earlier test has this name; give each its own")
             cases += self._cases(test, relay, place)
         files, warnings = list(dict.fromkeys(self._files)), list(dict.fromkeys(self._warnings))
-        return Plan(relay, cases, name=file.name or self._path.stem, files=files, warnings=warnings)
+        name = file.name or self._path.stem
+        return Plan(relay, cases, name=name, files=files, warnings=warnings, contact=file.contact)
 
     def _relay(self, given: Relay | str | Path | None, file: PlanFile) -> Relay:
         if isinstance(given, Relay):

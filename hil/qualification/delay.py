@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from hil.model.elements.base import DefiniteTime
+from hil.plans.timing import Timing
 from hil.qualification.states import Script
 from hil.qualification.thresholds import Axis
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, Untestable, trips_of
 from hil.runner import Outcome, checks
 from hil.verdict import Reading, Verdict, judge

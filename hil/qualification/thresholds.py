@@ -14,8 +14,8 @@ from typing import Self
 
 from hil.model.elements import Element
 from hil.model.elements.base import DefiniteTime
-from hil.qualification.states import Script
 from hil.plans.timing import Timing
+from hil.qualification.states import Script
 from hil.qualification.trial import Trial, Untestable, Until
 from hil.runner import Outcome, Unplayable
 from hil.verdict import Reading, Verdict, judge

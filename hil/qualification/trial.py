@@ -10,10 +10,10 @@ from typing import Generic, Literal, TypeVar
 from hil.model import expect, predict
 from hil.model.elements import Element, evaluate
 from hil.plans import judging
+from hil.plans.timing import Timing
 from hil.plans.undervoltage import apart_from_27
 from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, fitted
-from hil.plans.timing import Timing
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
@@ -138,7 +138,9 @@ class Trial(Generic[ElementT]):
         outcomes = self.shoot_each(name, "operate_s", stimuli)
         if outcomes:
             blurred = [
-                replace(each, trip=each.trip and each.trip.shifted(0.0, blur_s)) if blur_s else _narrowed(each)
+                replace(each, trip=each.trip and each.trip.shifted(0.0, blur_s))
+                if blur_s
+                else _narrowed(each)
                 for each in outcomes
             ]
             low_s = _lower_limit_s(limits_s[0], [each.trip for each in blurred])
@@ -209,16 +211,19 @@ class Trial(Generic[ElementT]):
             for angle_deg in self.inceptions_deg(count)
         ]
 
-    def times_step(self, name: str, rest: State, pasts: Sequence[State], timing: Timing) -> list[Outcome]:
+    def times_step(
+        self, name: str, rest: State, pasts: Sequence[State], timing: Timing, points: int = 1
+    ) -> list[Outcome]:
         """Steps to the first of `pasts` at which no other element takes the contact, if there is one."""
         past = next((each for each in pasts if self._alone(self.steps(rest, each, timing, 1)[0])), pasts[0])
-        return self.times(name, self.steps(rest, past, timing, self.repeats(timing)), timing.limits_s)
+        return self.times(name, self.steps(rest, past, timing, self.repeats(timing, points)), timing.limits_s)
 
     def show_on_contact(self, stimuli: Iterable[Stimulus]) -> None:
         """Where only its bit has been seen so far, play the first of these that it answers alone."""
-        if self.session.abilities.sees_output and not self.session.shown_on_contact(self.element.name):
-            if stimulus := next((each for each in stimuli if self._alone(each) and self.must_trip(each)), None):
-                self.trips("closes its contact alone", stimulus, "It may be missing from the trip equation.")
+        if not self.session.abilities.sees_output or self.session.shown_on_contact(self.element.name):
+            return
+        if stimulus := next((each for each in stimuli if self._alone(each) and self.must_trip(each)), None):
+            self.trips("closes its contact alone", stimulus, "It may be missing from the trip equation.")
 
     def _alone(self, stimulus: Stimulus) -> bool:
         shot = Shot("", fitted(stimulus, self.relay), self.element.name)

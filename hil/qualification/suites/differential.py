@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from hil.model.elements import Differential
 from hil.plans import base_of
+from hil.plans.timing import Timing
 from hil.qualification import delay, figures, thresholds
 from hil.qualification.states import balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from hil.record.entries import Figure
 from profiles.disturbances import through_current

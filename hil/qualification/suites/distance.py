@@ -10,10 +10,10 @@ import numpy as np
 from hil.model import expect
 from hil.model.elements import Mho, Quadrilateral
 from hil.plans import base_of
+from hil.plans.timing import Timing
 from hil.qualification import delay, figures, thresholds
 from hil.qualification.states import healthy, with_currents_reversed
 from hil.qualification.thresholds import Axis
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure, Series
 from hil.runner import Outcome
@@ -65,7 +65,10 @@ def run(trial: Trial[Zone]) -> None:
     if zone.phase_selection:
         _phase_selection(trial, timing, ratios[0])
     timed = _times(trial, timing, loops, ratios)
-    delay.timer(trial, timing, timed, delay.along(trial, _axis(trial, *points[0])))
+    axis = _axis(trial, *points[0])  # phasor states, which a test set's sequencer can play too
+    inside = [axis.state(share * zone.reach_ohm) for share in (0.5, 0.8)]
+    timed += trial.times_step("operate time on a step into the zone", axis.rest, inside, timing, points=4)
+    delay.timer(trial, timing, timed, delay.along(trial, axis))
     axes = [_axis(trial, *each) for each in points]
     trial.show_on_contact(
         trial.steps(axis.rest, axis.state(axis.threshold.past(2)), timing, 1)[0] for axis in axes

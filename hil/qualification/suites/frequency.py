@@ -6,11 +6,11 @@ from hil.acceptance.as_found import unapproved_stages
 from hil.acceptance.procedure import accept_stages
 from hil.acceptance.stage import Stage, frequency_stages
 from hil.model.elements import Element, FrequencyStage
+from hil.plans.timing import Timing
 from hil.qualification import figures
 from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, healthy
 from hil.qualification.thresholds import Axis, Threshold, pickup_with_harmonics
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure
 from hil.runner import Session
@@ -30,7 +30,9 @@ def run(session: Session, elements: Sequence[Element], requirements: Requirement
     whole = stages == frequency_stages(relay)
     for finding in unapproved_stages(relay, session.as_found) if whole and session.as_found else ():
         session.add(finding)
-    accept_stages(session, [Stage.as_set(relay, each) for each in stages], requirements.repeats, whole_relay=whole)
+    accept_stages(
+        session, [Stage.as_set(relay, each) for each in stages], requirements.repeats, whole_relay=whole
+    )
     for stage in stages:
         _beyond_acceptance(Trial(session, stage, requirements))
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from hil.model.elements import InverseTime
+from hil.plans.timing import Timing
 from hil.qualification import figures
 from hil.qualification.states import Script
 from hil.qualification.suites.overcurrent import (
@@ -15,7 +16,6 @@ from hil.qualification.suites.overcurrent import (
     playable_multiples,
     show_on_contact,
 )
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure
 from hil.runner import Outcome, checks

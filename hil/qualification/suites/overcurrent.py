@@ -6,10 +6,10 @@ from dataclasses import replace
 from hil.model.elements import Overcurrent
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of
+from hil.plans.timing import Timing
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from hil.verdict import Reading
 from profiles.disturbances import offset_fault

@@ -3,10 +3,10 @@
 from functools import partial
 
 from hil.model.elements import RateOfChange
+from hil.plans.timing import Timing
 from hil.qualification import delay, figures
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Search, Threshold, edge_to_watch
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial, Untestable, trips_of
 from hil.record.entries import Figure
 from hil.runner import Outcome

@@ -90,5 +90,7 @@ def _play(
             del outcomes[element.name]
             session.add(checks.not_run(name, element.name, "trips", refused.reason))
         else:
-            session.add(judging.held(name, [seen], exposure="" if element.type in disturbance.hold else _EXPOSED))
+            session.add(
+                judging.held(name, [seen], exposure="" if element.type in disturbance.hold else _EXPOSED)
+            )
     return outcomes

@@ -1,10 +1,10 @@
 """37: undercurrent."""
 
 from hil.model.elements import Undercurrent
+from hil.plans.timing import Timing
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from profiles.waveform import CURRENTS
 

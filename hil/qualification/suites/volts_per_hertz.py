@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from hil.model.elements import VoltsPerHertz
+from hil.plans.timing import Timing
 from hil.qualification import delay, thresholds
 from hil.qualification.states import Script, balanced, healthy
 from hil.qualification.thresholds import Axis
-from hil.plans.timing import Timing
 from hil.qualification.trial import Trial
 from profiles.states import State
 from profiles.waveform import VOLTAGES
