@@ -26,7 +26,7 @@ class Timing:
         tolerance, hz = relay.tolerance, relay.nominal_hz
         least_s = tolerance.magnitude_start_min.seconds(hz) if tolerance.magnitude_start_min else 0.0
         most_s = tolerance.magnitude_start.seconds(hz) + confirm_s
-        return cls(*_timer_limits_s(relay, element, hz), most_s, 1 / hz, least_s)
+        return cls(*element.timer_limits_s(relay, relay.nominal_hz, hz), most_s, 1 / hz, least_s)
 
     @classmethod
     def on_frequency(cls, relay: Relay, element: DefiniteTime, hz: float, readings: int = 1) -> Self:
@@ -35,9 +35,9 @@ class Timing:
         # A file that allows no start time means that the delay includes it, not that there is none.
         most = tolerance.frequency_start if tolerance.frequency_start.value else Tolerance().frequency_start
         inside = tolerance.delay_is_total or tolerance.frequency_start_in_delay
-        least = tolerance.frequency_start_min
+        least = tolerance.frequency_start_min if element.type in ("81U", "81O") else None
         return cls(
-            *_timer_limits_s(relay, element, hz), readings * most.seconds(min(hz, nominal_hz)),
+            *element.timer_limits_s(relay, nominal_hz, hz), readings * most.seconds(min(hz, nominal_hz)),
             1 / nominal_hz, least.seconds(max(hz, nominal_hz)) if least and not inside else 0.0, inside,
         )  # fmt: skip
 
@@ -73,10 +73,3 @@ class Timing:
             self, shortest_s=max(self.shortest_s - half_s, 0.0), least_start_s=0.0,
             longest_s=self.longest_s - (half_s if self.start_in_delay else 0.0),
         )  # fmt: skip
-
-
-def _timer_limits_s(relay: Relay, element: DefiniteTime, hz: float) -> tuple[float, float]:
-    """A delay in cycles may count nominal cycles or those that are injected."""
-    delays_s = [element.delay.seconds(each) for each in (relay.nominal_hz, hz)]
-    allowed_s = relay.tolerance.timer.seconds(delays_s[0], relay.nominal_hz)
-    return max(min(delays_s) - allowed_s, 0.0), max(delays_s) + allowed_s

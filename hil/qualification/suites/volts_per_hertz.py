@@ -33,9 +33,7 @@ def _axis(trial: Trial[VoltsPerHertz], hz: float) -> Axis:
 
 def run(trial: Trial[VoltsPerHertz]) -> None:
     relay, element = trial.relay, trial.element
-    timing = replace(
-        Timing.on_frequency(relay, element, relay.nominal_hz), least_start_s=0.0, start_in_delay=False
-    )
+    timing = replace(Timing.on_frequency(relay, element, relay.nominal_hz), start_in_delay=False)
     axis = _axis(trial, relay.nominal_hz)
     thresholds.pickup(trial, "pickup", axis, timing)
     thresholds.dropout(trial, axis, element.hysteresis_pct, timing)
