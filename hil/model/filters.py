@@ -2,36 +2,66 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from profiles.waveform import Samples
 
 _BLOCK = 1 << 16  # keeps the working arrays in cache, and a long record's memory small
 _FRACTION_BITS = 14
-_BIAS = 1e-12  # keeps a filter that rings down in silence away from slow subnormal numbers
+_ROW = 32  # samples that the low-pass filter takes at a time
+_ROWS = 1024
+_FORGOTTEN = 1e-16
+
+
+class LowPass(NamedTuple):
+    """A recursive filter as matrices for a row of samples. Each pair of poles has one complex state."""
+
+    direct: Samples  # the row's answer to its own samples
+    gathering: Samples  # what the row adds to the states
+    ringing: Samples  # its answer to the states before it
+    decay: NDArray[np.complex128]  # of the states, over a row
 
 
 @lru_cache(maxsize=64)
-def butterworth(order: int, cutoff_hz: float, nominal_hz: float, rate_hz: float) -> Samples:
-    """Second-order sections with the analogue filter's delay, and unit gain, at the nominal frequency."""
-    from scipy.signal import butter
+def butterworth(order: int, cutoff_hz: float, nominal_hz: float, rate_hz: float) -> LowPass:
+    """By the bilinear transform, with the analogue filter's delay, and unit gain, at the nominal frequency.
 
+    It is not scipy.signal's, which takes longer to import than most runs take.
+    """
     warped = math.tan(math.pi * nominal_hz / rate_hz) * cutoff_hz / nominal_hz
-    sections = butter(order, 2 / math.pi * math.atan(warped), output="sos")
-    sections[0, :3] *= math.hypot(1, (nominal_hz / cutoff_hz) ** order)
-    return np.asarray(sections)
+    analogue = warped * np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))
+    poles = (1 + analogue) / (1 - analogue)
+    gain = math.hypot(1, (nominal_hz / cutoff_hz) ** order) * np.prod((1 - poles) / 2).real
+    residues = gain * (poles + 1) ** order / np.prod(poles[:, None] - poles + np.eye(order), axis=1)
+    residues[: order // 2] *= 2  # each stands for its conjugate too
+    poles, residues = poles[: (order + 1) // 2], residues[: (order + 1) // 2]
+    powers = poles ** np.arange(_ROW)[:, None]
+    impulse = np.append(gain, (powers @ residues).real)
+    lags = np.arange(_ROW) - np.arange(_ROW)[:, None]
+    direct = np.where(lags >= 0, impulse[lags], 0.0)
+    ringing = (powers * residues).conj().view(float).T
+    return LowPass(direct, powers[::-1].copy().view(float), ringing, poles**_ROW)
 
 
-def low_passed(samples: Samples, sections: Samples, *, in_place: bool = False) -> Samples:
+def low_passed(samples: Samples, design: LowPass, *, in_place: bool = False) -> Samples:
     """Filter from rest, in double precision; the result is stored in single."""
-    from scipy.signal import sosfilt
-
     result = samples if in_place else np.empty(len(samples), np.float32)
-    state = np.zeros((len(sections), 2))
-    for low in range(0, len(samples), _BLOCK):
-        block = np.add(samples[low : low + _BLOCK], _BIAS, dtype=np.float64)
-        result[low : low + _BLOCK], state = sosfilt(sections, block, zi=state)
+    last = np.zeros(len(design.decay), complex)
+    for low in range(0, len(samples), _ROWS * _ROW):
+        block = samples[low : low + _ROWS * _ROW]
+        rows = np.zeros((-(-len(block) // _ROW), _ROW))
+        rows.ravel()[: len(block)] = block
+        states = np.vstack((last, (rows @ design.gathering).view(complex)))
+        decay, back = design.decay, 1
+        while back < len(states) and abs(decay).max() > _FORGOTTEN:  # each pass looks twice as far back
+            states[back:] += decay * states[:-back]
+            decay, back = decay * decay, 2 * back
+        filtered = rows @ design.direct
+        filtered += states[:-1].view(float) @ design.ringing
+        result[low : low + len(block)], last = filtered.ravel()[: len(block)], states[-1]
     return result
 
 

@@ -79,8 +79,8 @@ class FrontEnd:
         if not chain.anti_alias:
             return samples
         cutoff_hz = chain.anti_alias_cutoff_hz or nominal_hz * chain.samples_per_cycle / 2
-        sections = butterworth(chain.anti_alias_order, cutoff_hz, nominal_hz, self._rate_hz)
-        return low_passed(samples, sections, in_place=True)
+        design = butterworth(chain.anti_alias_order, cutoff_hz, nominal_hz, self._rate_hz)
+        return low_passed(samples, design, in_place=True)
 
     def _analogue(self, name: str) -> Samples:
         """What reaches the converter. A channel's input is let go once filtered, to spare memory."""
