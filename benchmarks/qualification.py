@@ -27,7 +27,7 @@ DEFECTS_A_RELAY = 4
 RESULTS = ("fail", "doubt", "hidden", "said", "PASS")
 LEGEND = """fail: it fails. doubt: inconclusive or a bench error, in a check that the sound relay passed.
 hidden: it looks like the sound relay, which this bench cannot pass either.
-said: it passes; the bench cannot show the fault, and not_tested says so. PASS: a false pass."""
+said: it passes; no shot on that bench shows the fault, and not_tested says so. PASS: a false pass."""
 
 _FAMILIES = {
     "feeder": ("50P", "50G", "50Q", "51P", "51G", "51Q", "27", "59", "81U", "81R"),
@@ -38,7 +38,7 @@ _FAMILIES = {
 
 
 def _settings(kind: str, hz: int, rng: random.Random) -> dict[str, Any]:
-    """Usual ones, at which a sound relay holds on the shipped disturbances."""
+    """Coordinated ones, at which a sound relay holds on the shipped disturbances."""
     pick = rng.choice
     zone = {"reach": f"{pick([4, 6.4, 9.6])} ohm", "angle": "80 deg", "delay": pick(["0 s", "0.3 s"])}
     zone["phase_selection"] = pick([False, True])
@@ -48,10 +48,10 @@ def _settings(kind: str, hz: int, rng: random.Random) -> dict[str, Any]:
     return {
         "50P": {"pickup": f"{pick([2, 3, 4])} pu", "delay": pick(["0 s", "6 cycles"])},
         "50G": {"pickup": f"{pick([1, 2])} pu", "delay": pick(["0 s", "0.2 s"])},
-        "50Q": {"pickup": f"{pick([0.6, 1.5])} pu", "delay": delay},
-        "51P": {"pickup": f"{pick([1.2, 1.5])} pu"} | inverse,
+        "50Q": {"pickup": f"{pick([1.2, 2])} pu", "delay": delay},
+        "51P": {"pickup": f"{pick([1, 1.2])} pu"} | inverse,
         "51G": {"pickup": f"{pick([0.3, 0.5])} pu"} | inverse,
-        "51Q": {"pickup": f"{pick([0.6, 1])} pu"} | inverse,
+        "51Q": {"pickup": f"{pick([0.4, 0.6])} pu"} | inverse,
         "37": {"pickup": "0.3 pu", "delay": delay, "block_below": "0.1 pu"},
         "27": {"pickup": f"{pick([0.5, 0.8])} pu", "delay": delay} | pick([{}, {"block_below": "0.1 pu"}]),
         "59": {"pickup": f"{pick([1.15, 1.25])} pu", "delay": delay},
@@ -114,8 +114,9 @@ def _result(name: str, bench: str, faulty: Record, sound: Record) -> str:
         return "doubt"
     if faulty.verdict != Verdict.PASS:
         return "hidden"
-    blind = DEFECTS[name].contact_only and "no-counter" in bench
-    return "said" if blind and any("contact itself" in each for each in faulty.not_tested) else "PASS"
+    said = " ".join(faulty.not_tested)
+    blind = DEFECTS[name].contact_only and "no-counter" in bench and "The trip contact itself" in said
+    return "said" if blind or (name == "no-validation" and "validation of frequency" in said) else "PASS"
 
 
 def trial(seed: int, defects: int = DEFECTS_A_RELAY) -> Trial:

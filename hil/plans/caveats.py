@@ -64,4 +64,4 @@ def say_what_is_left_out(session: Session, found: Sequence[Check]) -> None:
         else:
             session.untested(f"How late {who} trips: no test sets a latest time.", element)
         count = sum(len(each.shots) for each in timed)
-        judging.say_what_repeats_rule_out(session, count, "A test's repeats times more.")
+        judging.say_what_repeats_rule_out(session, count)

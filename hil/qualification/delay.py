@@ -91,7 +91,7 @@ def _from_the_log(
         noticed_s = max(set_s - timing.shortest_timer_s, timing.longest_s - set_s)
         trial.untested(_SMALL_ERROR, f"one under {_ms(noticed_s)} could go unnoticed")
     if logic_s:
-        trial.untested("The timer in the logic", "the log leaves it out, so only the operate times hold it")
+        trial.untested("The timer in the logic", "the log leaves it out, so only the operate times check it")
 
 
 def _from_pulses(

@@ -68,7 +68,8 @@ def qualification_job(
         if skipped := [name for name in SUITES if name not in work and _applies(name, elements)]:
             session.untested(f"Suites that were left out of this run: {', '.join(skipped)}.")
 
-    part = f"Part of the qualification only: {', '.join(work)}, on {', '.join(e.name for e in elements)}."
+    part = f"This is only part of a qualification. Suites: {', '.join(work)}. "
+    part += f"Elements: {some_of([each.name for each in elements])}."
     notes = [Note(text=part, headline=True)] if suites or len(elements) < len(names) else []
     options: dict[str, object] = {"suites": list(work), "elements": [element.name for element in elements]}
     options |= {"repeats": repeats} if repeats else {}

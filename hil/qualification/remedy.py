@@ -60,13 +60,13 @@ def find_remedy(relay: Relay, stage: FrequencyStage, cases: Sequence[Disturbance
 
 def advice(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Note:
     """What to tell the engineer, given what the stage did on the bench."""
-    tripped = ", ".join(each.case.name for each in played if each.tripped)
+    tripped = " and ".join(each.case.name for each in played if each.tripped)
     if not tripped:
-        return Note(element=stage.name, text=f"{stage.name} holds in the field cases as it is set.")
-    text = f"{stage.name} trips in {tripped}. "
+        return Note(element=stage.name, text=f"{stage.name} holds on the field cases as it is set.")
+    text = f"{stage.name} trips on {tripped}. "
     like = _behaving_as_seen(relay, stage, played)
     if like is None:
-        text += "No design of the model does, so it cannot say what setting would help; find the fault."
+        text += "No modelled design does, so no setting can be advised; look for a fault in the relay."
         return Note(element=stage.name, text=text, headline=True)
     if like is not relay:
         text += f"Its model does not; it behaves like the {like.design} design, on which this advice rests. "
@@ -95,7 +95,7 @@ def advice(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Not
 def _behaving_as_seen(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Relay | None:
     """The relay as its file has it, or else the first design whose model can trip wherever it did."""
     others = (
-        relay.model_copy(update={"design": design, "measurement": Measurement()})
+        relay.model_copy(update={"design": design, "measurement": Measurement(), "fitted": None})
         for design in get_args(Design)
     )
     keenest = stage.shifted(relay, -1)

@@ -144,7 +144,7 @@ class Search:
         else:
             found = found.shifted(0.0, threshold.blur)
             error = (found.value - threshold.setting) / threshold.tolerance
-            cause = f"It is too {'high' if error > 0 else 'low'}, by {abs(error):.2f} times the tolerance."
+            cause = f"It is {abs(error):.2f} tolerances {'above' if error > 0 else 'below'} its setting."
         self.trial.check(
             self.name, threshold.quantity, found, threshold.limits, self.outcomes, cause, threshold.setting
         )
@@ -253,23 +253,23 @@ def dropout(trial: Trial[Element], axis: Axis, hysteresis_pct: float, timing: Ti
         search.judge(drops_out, found and found.shifted(0.0, scatter))
 
 
-def pickup_in_hard_conditions(
-    trial: Trial[Element], axis: Axis, timing: Timing, what: str = "pickup"
-) -> None:
-    """Off nominal frequency to each side, and with harmonics."""
-    for hz in trial.requirements.off_nominal_frequencies_hz(trial.relay):
-        pickup(trial, f"{what} at {hz:g} Hz", axis.changed(partial(State.at, hz=hz)), timing)
-    pickup_with_harmonics(trial, axis, timing, what)
-
-
-def pickup_with_harmonics(trial: Trial[Element], axis: Axis, timing: Timing, what: str = "pickup") -> None:
+def in_hard_conditions(trial: Trial[Element], axis: Axis, *, off_nominal: bool = True) -> dict[str, Axis]:
+    """Off nominal frequency to each side, and with harmonics; by the words for each."""
+    frequencies_hz = trial.requirements.off_nominal_frequencies_hz(trial.relay) if off_nominal else []
+    axes = {f"at {hz:g} Hz": axis.changed(partial(State.at, hz=hz)) for hz in frequencies_hz}
     conditions = trial.requirements.conditions
     on_voltage = "va" in trial.element.channels(trial.relay)
     channels = VOLTAGES if on_voltage else CURRENTS
-    levels_pct = conditions.voltage_harmonics_pct if on_voltage else conditions.current_harmonics_pct
-    if levels_pct:
-        distorted = axis.changed(lambda state: state.distorted(channels, levels_pct))
-        pickup(trial, f"{what} with harmonics", distorted, timing)
+    if levels_pct := conditions.voltage_harmonics_pct if on_voltage else conditions.current_harmonics_pct:
+        axes["with harmonics"] = axis.changed(lambda state: state.distorted(channels, levels_pct))
+    return axes
+
+
+def pickup_in_hard_conditions(
+    trial: Trial[Element], axis: Axis, timing: Timing, what: str = "pickup", *, off_nominal: bool = True
+) -> None:
+    for condition, hard in in_hard_conditions(trial, axis, off_nominal=off_nominal).items():
+        pickup(trial, f"{what} {condition}", hard, timing)
 
 
 def transient_overreach(

@@ -27,6 +27,10 @@ Until = Literal["trip", "pickup", "dropout"]
 _TIMING_S = 30.0  # of waiting for one element's delay
 _TIMED_SHOTS = 12  # they miss a relay that is late on one shot in four in 3 % of runs
 _COMING_ON_S = 0.1
+_TOO_NEAR = (
+    "That holds the source's error and the relay's scatter. A better source, or the data sheet's own "
+    "figure under [tolerance], may settle it."
+)
 _TIMES = ("start_s", "dropout_s")
 
 
@@ -115,16 +119,13 @@ class Trial(Generic[ElementT]):
         band = expect(self.relay, fitted(stimulus, self.relay))[self.element.name]
         return False if band.earliest_s is None else True if band.latest_s is not None else None
 
-    def holds(self, name: str, stimulus: Stimulus, cause: str, otherwise: Verdict = Verdict.FAIL) -> None:
+    def holds(self, name: str, stimulus: Stimulus, cause: str) -> None:
         if outcomes := self.shoot_each(name, "trips", [stimulus]):
-            self.session.add(checks.holds(name, outcomes, cause=cause, otherwise=otherwise))
+            self.session.add(judging.held(name, outcomes, cause=cause))
 
-    def trips(self, name: str, stimulus: Stimulus, cause: str, otherwise: Verdict = Verdict.FAIL) -> None:
+    def trips(self, name: str, stimulus: Stimulus, cause: str) -> None:
         if outcomes := self.shoot_each(name, "trips", [stimulus]):
-            check = checks.trips(name, outcomes, cause=cause)
-            self.session.add(
-                check if outcomes[0].tripped else check.model_copy(update={"verdict": otherwise})
-            )
+            self.session.add(checks.trips(name, outcomes, cause=cause))
 
     def times(
         self,
@@ -190,7 +191,11 @@ class Trial(Generic[ElementT]):
             check = check.model_copy(
                 update={"measured": None, "uncertainty": None, "verdict": Verdict.FAIL, "cause": cause}
             )
-        self.session.add(judging.readable(check, self.session) if quantity in _TIMES else check)
+        if quantity in _TIMES:
+            check = judging.readable(check, self.session)
+        elif check.verdict == Verdict.INCONCLUSIVE:
+            check = check.model_copy(update={"cause": f"{check.cause} {_TOO_NEAR}"})
+        self.session.add(check)
 
     def inceptions_deg(self, count: int, span_deg: float = 180.0) -> list[float]:
         """Spread over half a cycle, from a start that the seed chooses."""
@@ -203,7 +208,7 @@ class Trial(Generic[ElementT]):
         return self.requirements.repeats or math.ceil(count / points)
 
     def say_what_repeats_rule_out(self, timed: Sequence[Outcome]) -> None:
-        judging.say_what_repeats_rule_out(self.session, len(timed), "--repeats times more.")
+        judging.say_what_repeats_rule_out(self.session, len(timed))
 
     def steps(self, rest: State, past: State, timing: Timing, count: int) -> list[Stimulus]:
         return [

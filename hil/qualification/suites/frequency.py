@@ -10,7 +10,7 @@ from hil.plans.timing import Timing
 from hil.qualification import figures
 from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, healthy
-from hil.qualification.thresholds import Axis, Threshold, pickup_with_harmonics
+from hil.qualification.thresholds import Axis, Threshold, pickup_in_hard_conditions
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure
 from hil.runner import Session
@@ -44,7 +44,7 @@ def _beyond_acceptance(trial: Trial[FrequencyStage]) -> None:
         "pickup_hz", element.pickup_hz, relay.tolerance.frequency_hz, blur_hz, element.direction
     )
     axis = Axis(threshold, _past(trial, -_depth_hz(trial)), healthy(relay).at)
-    pickup_with_harmonics(trial, axis, _timing(trial))
+    pickup_in_hard_conditions(trial, axis, _timing(trial), off_nominal=False)
     for past_hz in _STEP_PAST_HZ:
         _step(trial, past_hz)
     _ramps(trial)

@@ -16,6 +16,7 @@ from hil.qualification.suites.overcurrent import (
     playable_multiples,
     show_on_contact,
 )
+from hil.qualification.thresholds import in_hard_conditions
 from hil.qualification.trial import Trial, trips_of
 from hil.record.entries import Figure
 from hil.runner import Outcome, checks
@@ -50,6 +51,8 @@ def run(trial: Trial[InverseTime]) -> None:
             timing.limits_s,
             blur_s=_blur_s(trial, found, multiple),
         )
+    if not trial.sees_pickup:
+        _time_in_hard_conditions(trial, multiples[0])
     _say_what_it_would_notice(trial, found, timed)
     for multiple in sorted(multiples, key=lambda n: abs(n - (5 if slow else 2))):
         if seen := trips_of(timed[multiple]):
@@ -57,6 +60,15 @@ def run(trial: Trial[InverseTime]) -> None:
             break
     show_on_contact(trial, timing_at)
     _draw(trial, found, [(n, time.value) for n, outcomes in timed.items() for time in trips_of(outcomes)])
+
+
+def _time_in_hard_conditions(trial: Trial[InverseTime], multiple: float) -> None:
+    """Where the pickup cannot be seen, the curve shows whether they move it."""
+    axis, timing = current_axis(trial), curve_timing(trial, None, multiple)
+    for condition, hard in in_hard_conditions(trial, axis).items():
+        steps = trial.steps(hard.rest, hard.state(multiple * axis.threshold.setting), timing, 1)
+        name = f"operate time at {multiple:g} times pickup, {condition}"
+        trial.times(name, steps, timing.limits_s, blur_s=_blur_s(trial, None, multiple))
 
 
 def _start_s(trial: Trial[InverseTime]) -> float:

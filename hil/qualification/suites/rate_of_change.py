@@ -10,7 +10,6 @@ from hil.qualification.thresholds import Search, Threshold, edge_to_watch
 from hil.qualification.trial import Trial, Untestable, trips_of
 from hil.record.entries import Figure
 from hil.runner import Outcome
-from hil.verdict import Verdict
 from profiles.program import Stimulus
 from profiles.states import State
 from profiles.waveform import VOLTAGES
@@ -113,17 +112,18 @@ def _block(trial: Trial[RateOfChange], timing: Timing, slope: float, level_v: fl
     trial.trips(
         "trips above the undervoltage setting", sagged(level_v * (1 + margin)), "The block is set too high."
     )
-    stated = "block_voltage" in relay.measurement.overrides
-    cause = f'The block does not watch what block_voltage = "{relay.chain.block_voltage}" means.'
-    cause += (
-        "" if stated else " The relay file does not say which phases block; set that key in [measurement]."
-    )
+    _collapse(trial, timing, slope, under_v)
+    if "block_voltage" not in relay.measurement.overrides:
+        trial.session.untested(
+            "Which phases block: the relay file does not say. Set block_voltage under [measurement]."
+        )
+        return
+    cause = "The block does not watch the phases that the relay file says."
     for name, volts in [*((name, under_v) for name in VOLTAGES), ("va", _DEEP_SHARE * level_v)]:
         stimulus, low = sagged(volts, (name,)), f"with phase {name[1].upper()} at {volts:.3g} V"
         if (trips := trial.must_trip(stimulus)) is not None:
             test, does = (trial.trips, "trips") if trips else (trial.holds, "blocked")
-            test(f"{does} {low}", stimulus, cause, Verdict.FAIL if stated else Verdict.INCONCLUSIVE)
-    _collapse(trial, timing, slope, under_v)
+            test(f"{does} {low}", stimulus, cause)
 
 
 def _collapse(trial: Trial[RateOfChange], timing: Timing, slope: float, under_v: float) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hil.errors import InputError
+from hil.model import expect
 from hil.model.elements import Element, FrequencyStage
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of, judging
@@ -25,6 +26,28 @@ def run(session: Session, elements: Sequence[Element], requirements: Requirement
     for disturbance in requirements.disturbances:
         if not disturbance.field_case:
             _play_for(session, elements, requirements, disturbance)
+    if not session.rehearsing and _validation_is_idle(session, elements, requirements):
+        session.untested(
+            "The validation of frequency readings: as set, the relay would hold without it on every "
+            "disturbance that this bench played."
+        )
+
+
+def _validation_is_idle(session: Session, elements: Sequence[Element], requirements: Requirements) -> bool:
+    relay = session.relay
+    watched = [each for each in elements if each.times_crossings]
+    if not watched or not relay.chain.validation:
+        return False
+    chain = relay.measurement.model_copy(update={"validation": False, "hold_s": 0.0})
+    unchecked = relay.model_copy(update={"measurement": chain, "fitted": None})
+    for disturbance in requirements.disturbances:
+        if holding := [each for each in watched if each.type in disturbance.hold]:
+            stimulus = _stimulus(relay, session.seed, disturbance, holding[0])
+            if not session.abilities.refusal(stimulus):
+                expected = expect(unchecked, stimulus)
+                if any(expected[each.name].latest_s is not None for each in holding):
+                    return False
+    return True
 
 
 def run_field_cases(session: Session, elements: Sequence[Element], requirements: Requirements) -> None:

@@ -39,7 +39,7 @@ def run(trial: Trial[VoltsPerHertz]) -> None:
     thresholds.dropout(trial, axis, element.hysteresis_pct, timing)
     for hz in trial.requirements.off_nominal_frequencies_hz(relay):
         thresholds.pickup(trial, f"pickup at {hz:g} Hz", _axis(trial, hz), timing)
-    thresholds.pickup_with_harmonics(trial, axis, timing)
+    thresholds.pickup_in_hard_conditions(trial, axis, timing, off_nominal=False)
     past = axis.state(axis.threshold.past(3))
     pause_s = 2 * timing.start_s
     # A lower frequency raises the ratio without the voltage, which a 59 on the same contact would answer.

@@ -94,7 +94,8 @@ def test_a_curve_is_timed_up_to_where_another_element_takes_the_contact():
 
 
 def test_a_least_measuring_time_narrows_the_limits():
-    record = qualified(relay("59", delay="0.2 s", tolerance={"magnitude_start_min": "2 cycles"}))
+    approved = relay("59", delay="0.2 s", tolerance={"magnitude_start_min": "2 cycles"})
+    record = qualified(approved, relay("59", delay="0.2 s"))
     assert unpassed(record)["operate time on a step"].low == pytest.approx(0.2 + 1.5 / 60)
 
 
@@ -119,3 +120,41 @@ def test_a_zone_without_its_phase_selection_fails(kind, keys):
     selection = [check for check in qualified(approved).checks if "selection" in check.name]
     assert [check.verdict for check in selection] == ["pass"] * 6
     assert next(iter(unpassed(qualified(approved, actual)))).startswith("phase selection: no trip")
+
+
+def test_a_disk_and_a_cumulative_timer_get_the_time_to_forget_each_shot():
+    for approved in (relay("51P", reset="disk"), relay("24", delay="1 s", cumulative=True)):
+        assert qualified(approved).verdict == "pass"
+
+
+def test_without_its_pickup_bit_a_curve_is_timed_with_harmonics():
+    job = qualification_job(relay("51P"), suites=["inverse-time"])
+    record = run(job, simulated("sim:no-link", defects=["rms-measuring"]))
+    assert list(unpassed(record)) == ["operate time at 2 times pickup, with harmonics"]
+
+
+def test_an_element_that_another_would_hide_is_shown_on_the_contact_alone():
+    fast = {"name": "FAST", "type": "59", "pickup": "1.2 pu", "delay": "0.1 s"}
+    assert qualified(relay("24", fast, delay="1 s")).verdict == "pass"
+    fast = {"name": "FAST", "type": "50P", "pickup": "10 A", "delay": "0 s"}
+    verdicts = {check.name: check.verdict for check in qualified(relay("51P", fast)).checks}
+    assert verdicts["closes its contact alone"] == "pass"
+    assert set(verdicts.values()) == {"pass"}
+
+
+def test_with_only_a_link_the_logged_timer_settles_a_time_near_its_lower_limit():
+    record = qualified(relay("50P", delay="0.2 s"), bench="sim:no-counter")
+    assert not unpassed(record)
+
+
+def test_a_search_by_steps_does_not_take_a_filters_overshoot_for_the_pickup():
+    job = qualification_job(relay("27", pickup="0.5 pu", delay="6 cycles"), suites=["voltage"])
+    found = {check.name: check for check in run(job, simulated("sim:megger", spread=0)).checks}
+    assert found["pickup at 55 Hz"].measured == pytest.approx(60, abs=0.4)
+
+
+def test_repeats_are_the_users_to_choose():
+    job = qualification_job(relay("59", delay="0.1 s"), requirements=PLAIN, repeats=30)
+    record = run(job, simulated())
+    assert len(next(check for check in record.checks if check.quantity == "operate_s").repeats) == 30
+    assert any("30 timed shots" in each and "under 10 %" in each for each in record.not_tested)

@@ -7,6 +7,7 @@ import pytest
 from benchmarks import security_map
 from benchmarks.ufls import stage_relay
 from hil.acceptance import acceptance_job
+from hil.demo import contrast_job, contrast_notes
 from hil.qualification import field_cases, load_requirements, qualification_job
 from hil.qualification.border import find_border
 from hil.qualification.remedy import find_remedy
@@ -27,7 +28,9 @@ def test_solid_state_passes_acceptance_and_trips_in_the_field_cases():
     assert run(acceptance_job([relay]), simulated()).verdict == "pass"
     record = run(qualification_job(relay, suites=["field-cases"]), simulated())
     assert failed(record) == FIELD_CASES
-    assert all(check.agrees_with_model for check in record.checks)  # and yet it fails
+    assert all(
+        check.agrees_with_model for check in record.checks if check.name in FIELD_CASES
+    )  # and yet it fails
     assert any("would hold with a delay of" in note.text for note in record.relays["F1"].notes)
 
 
@@ -86,3 +89,24 @@ def test_map_of_a_relay_unlike_its_model_agrees_with_cells_played_one_by_one():
     assert shots <= 160
     assert 20 < sum(truth.values()) < 80
     assert sum(cells[place] == truth[place] for place in sample) >= 98
+
+
+@pytest.mark.parametrize(
+    ("bench", "flaws", "verdict"),
+    [
+        ("sim", {"habits": ["shared-27=0.1"]}, "pass"),
+        ("sim:no-link", {"habits": ["shared-27=0.1"]}, "inconclusive"),
+        ("sim:no-link", {"actual": {"F1": stage_relay(design="solid-state")}}, "fail"),
+        ("sim", {"actual": {"F1": stage_relay(design="solid-state")}, "habits": ["shared-27=0.05"]}, "fail"),
+    ],
+)
+def test_a_27_on_the_same_contact_is_not_taken_for_a_false_trip_nor_hides_one(bench, flaws, verdict):
+    record = run(qualification_job(stage_relay(), suites=["field-cases"]), simulated(bench, **flaws))
+    assert record.verdict == verdict
+    assert ("(27)" in f"{record.not_tested} {record.checks}") == ("habits" in flaws)
+
+
+def test_only_validation_holds_a_relay_with_no_block_and_the_demo_says_so():
+    (headline, _) = contrast_notes(run(contrast_job(), simulated()), "")
+    assert "With validation off it holds in 2, because its undervoltage block acts" in headline.text
+    assert "With no block, it holds in 2 with validation and trips falsely in 2 without" in headline.text
