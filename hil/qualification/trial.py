@@ -14,7 +14,7 @@ from hil.plans.timing import Timing
 from hil.plans.undervoltage import apart_from_27
 from hil.qualification.requirements import Requirements
 from hil.qualification.states import Script, fitted
-from hil.record.entries import Note
+from hil.record.entries import Check, Note
 from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from hil.verdict import Reading, Verdict
@@ -63,6 +63,7 @@ class Trial(Generic[ElementT]):
     element: ElementT
     requirements: Requirements
     scatter: dict[str, float] = field(default_factory=dict)  # in tolerances, by the threshold's quantity
+    last: list[Check] = field(default_factory=list)  # to follow the checks that can say more of the cause
 
     @property
     def relay(self) -> Relay:
@@ -222,6 +223,26 @@ class Trial(Generic[ElementT]):
         """Steps to the first of `pasts` at which no other element takes the contact, if there is one."""
         past = next((each for each in pasts if self._alone(self.steps(rest, each, timing, 1)[0])), pasts[0])
         return self.times(name, self.steps(rest, past, timing, self.repeats(timing, points)), timing.limits_s)
+
+    def as_found(self, stimulus: Stimulus, timing: Timing) -> None:
+        """Times a contact's first trip, which a search would use up: it may be the only one to fail."""
+        name, session = "operate time of the first trip, as found", self.session
+        contact = session.abilities.contact_of(self.relay, self.element.name)
+        alike = [
+            each.name
+            for each in self.relay.enabled_elements
+            if session.abilities.contact_of(self.relay, each.name) == contact
+        ]
+        if contact is None or any(map(session.shown_on_contact, alike)) or self.obstacle(stimulus):
+            return
+        for outcome in self.shoot_each(name, "operate_s", [stimulus]):
+            if not contact and outcome.observation.contact is None:  # whichever element was to close it
+                outcome = replace(outcome, trip=None)
+            check = checks.operate_time(name, [outcome], None, timing.limits_s[1])
+            self.last.append(judging.readable(check, session))
+
+    def steps_as_found(self, rest: State, past: State, timing: Timing) -> None:
+        self.as_found(self.steps(rest, past, timing, 1)[0], timing)
 
     def show_on_contact(self, stimuli: Iterable[Stimulus]) -> None:
         """Where only its bit has been seen so far, play the first of these that it answers alone."""

@@ -36,7 +36,9 @@ class Suite:
 def _each(test: Callable[[Trial[Any]], None]) -> Run:
     def run(session: Session, elements: Sequence[Element], requirements: Requirements) -> None:
         for element in elements:
-            test(Trial(session, element, requirements))
+            test(trial := Trial(session, element, requirements))
+            for check in trial.last:
+                session.add(check)
 
     return run
 

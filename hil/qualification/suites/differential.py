@@ -21,13 +21,14 @@ def run(trial: Trial[Differential]) -> None:
     relay, element = trial.relay, trial.element
     timing = Timing.on_magnitude(relay, element)
     pickup_a = element.pickup.secondary(relay.nominal_a)
+    fed = _one_input(trial, "ia", pickup_a)
+    trial.steps_as_found(fed.rest, fed.state(3 * pickup_a), timing)
     found = []
     for name in (*CURRENTS, *SECOND_CURRENTS):
         if operate := thresholds.pickup(
             trial, f"pickup, {name} alone", _one_input(trial, name, pickup_a), timing
         ):
             found.append((operate.value / 2, operate.value))
-    fed = _one_input(trial, "ia", pickup_a)
     thresholds.dropout(trial, fed, element.hysteresis_pct, timing)
     restraints_a = [
         n * (element.breakpoint.secondary(relay.nominal_a) or relay.nominal_a) for n in _RESTRAINTS

@@ -43,13 +43,16 @@ def run(trial: Trial[Zone]) -> None:
     points = [(loop, zone.angle_deg) for loop in loops] + [
         (loops[0], zone.angle_deg + d) for d in _OFF_LINE_DEG
     ]
+    axis = _axis(trial, *points[0])  # phasor states, which a test set's sequencer can play too
+    inside = [axis.state(share * zone.reach_ohm) for share in (0.5, 0.8)]
+    trial.steps_as_found(axis.rest, inside[0], timing)
     found = {}
     for loop, angle_deg in points:
         name = f"reach, {loop} at {angle_deg:g}°"
         if reach := thresholds.pickup(trial, name, _axis(trial, loop, angle_deg), timing):
             found[loop, angle_deg] = reach.value
     _draw_plane(trial, [polar(ohm, angle_deg) for (_, angle_deg), ohm in found.items()])
-    thresholds.pickup_in_hard_conditions(trial, _axis(trial, *points[0]), timing, "reach")
+    thresholds.pickup_in_hard_conditions(trial, axis, timing, "reach")
     ratios = _source_ratios(trial)
     behind = _fault(trial, loops[0], -10.0, ratios[0], timing.patience_s)
     trial.holds(
@@ -65,8 +68,6 @@ def run(trial: Trial[Zone]) -> None:
     if zone.phase_selection:
         _phase_selection(trial, timing, ratios[0])
     timed = _times(trial, timing, loops, ratios)
-    axis = _axis(trial, *points[0])  # phasor states, which a test set's sequencer can play too
-    inside = [axis.state(share * zone.reach_ohm) for share in (0.5, 0.8)]
     timed += trial.times_step("operate time on a step into the zone", axis.rest, inside, timing, points=4)
     delay.timer(trial, timing, timed, delay.along(trial, axis))
     axes = [_axis(trial, *each) for each in points]

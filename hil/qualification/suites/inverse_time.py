@@ -32,6 +32,10 @@ _LONGEST_PAUSE_S = 30.0
 def run(trial: Trial[InverseTime]) -> None:
     element, axis = trial.element, current_axis(trial)
     slow = element.operate_s(2) > _SLOW_S
+    first = 5.0 if slow else 2.0
+    trial.steps_as_found(
+        axis.rest, axis.state(first * axis.threshold.setting), curve_timing(trial, None, first)
+    )
     found = None
     if trial.sees_pickup:
         found, _ = pickups(trial, Timing(0.0, 0.0, _start_s(trial), 1 / trial.relay.nominal_hz))
@@ -54,7 +58,7 @@ def run(trial: Trial[InverseTime]) -> None:
     if not trial.sees_pickup:
         _time_in_hard_conditions(trial, multiples[0])
     _say_what_it_would_notice(trial, found, timed)
-    for multiple in sorted(multiples, key=lambda n: abs(n - (5 if slow else 2))):
+    for multiple in sorted(multiples, key=lambda n: abs(n - first)):
         if seen := trips_of(timed[multiple]):
             _reset(trial, multiple, seen[0])
             break

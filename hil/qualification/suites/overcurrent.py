@@ -114,6 +114,7 @@ def show_on_contact(trial: Trial[CurrentDetector], timing_at: Callable[[float], 
 def run(trial: Trial[Overcurrent]) -> None:
     relay, axis = trial.relay, current_axis(trial)
     timing = Timing.on_magnitude(relay, trial.element)
+    trial.steps_as_found(axis.rest, axis.state(2 * axis.threshold.setting), timing)
     _, steady = pickups(trial, timing)
     ignores_balanced_current(trial, timing.patience_s)
     if timing.instantaneous:

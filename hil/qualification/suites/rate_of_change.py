@@ -1,5 +1,6 @@
 """81R: pickup, reset and time on separate ramps, modelled on IEC 60255-181."""
 
+import contextlib
 from functools import partial
 
 from hil.model.elements import RateOfChange
@@ -27,6 +28,9 @@ def run(trial: Trial[RateOfChange]) -> None:
     ways: list[str] = list(_SIGNS) if element.direction == "either" else [element.direction]
     sign, rest = _SIGNS[ways[0]], healthy(trial.relay)
     slope = sign * _threshold(trial).past(3)
+    with contextlib.suppress(Untestable):  # the timed ramps say why
+        steep = sign * max(1.5 * element.pickup_hz_per_s, abs(slope))
+        trial.as_found(_then(_lead_in(trial), steep, timing.patience_s).stimulus, _timing(trial, steep))
     for way in ways:
         _pickup(trial, timing, f"pickup, {way}", _SIGNS[way], rest)
     if levels_pct := trial.requirements.conditions.voltage_harmonics_pct:

@@ -15,13 +15,14 @@ def run(trial: Trial[Undercurrent]) -> None:
     rest, pickup_a = healthy(relay), element.pickup_a(relay)
     threshold = thresholds.proportional(trial, "pickup_a", pickup_a, relay.tolerance.current_pct, -1)
     axis = Axis(threshold, rest, lambda amps: rest.having(balanced(relay, CURRENTS, amps)))
+    stopped_a = element.block_below.secondary(relay.nominal_a) if element.block_below else 0.0
+    low = axis.state((pickup_a + stopped_a) / 2)
+    trial.steps_as_found(rest, low, timing)
     thresholds.pickup(trial, "pickup", axis, timing)
     thresholds.dropout(trial, axis, element.hysteresis_pct, timing)
     thresholds.pickup_in_hard_conditions(trial, axis, timing)
-    stopped_a = element.block_below.secondary(relay.nominal_a) if element.block_below else 0.0
     if stopped_a and not timing.instantaneous:  # on the way down, the current passes where it trips
         stimulus = Script.lead_in(relay, rest).step(timing.patience_s, axis.state(stopped_a / 2)).stimulus
         trial.holds("blocked below the current setting", stimulus, "The block is off or set too low.")
-    low = axis.state((pickup_a + stopped_a) / 2)
     timed = trial.times_step("operate time on a step", rest, [low, axis.state(threshold.past(3))], timing)
     delay.timer(trial, timing, timed, delay.along(trial, axis))

@@ -39,6 +39,7 @@ def run(trial: Trial[VoltageStage]) -> None:
     lead_in = Script.lead_in(relay, axis.rest)
     dead_v = element.block_below.secondary(_nominal_v(trial)) if element.block_below else 0.0
     past_v = 1.2 * threshold.setting if element.direction > 0 else (threshold.setting + dead_v) / 2
+    trial.steps_as_found(axis.rest, axis.state(past_v), timing)
     thresholds.pickup(trial, "pickup", axis, timing)
     if element.voltage == "phase" and element.phases == "any":
         for name in VOLTAGES:

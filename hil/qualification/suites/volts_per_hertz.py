@@ -35,12 +35,13 @@ def run(trial: Trial[VoltsPerHertz]) -> None:
     relay, element = trial.relay, trial.element
     timing = replace(Timing.on_frequency(relay, element, relay.nominal_hz), start_in_delay=False)
     axis = _axis(trial, relay.nominal_hz)
+    past = axis.state(axis.threshold.past(3))
+    trial.steps_as_found(axis.rest, past, timing)
     thresholds.pickup(trial, "pickup", axis, timing)
     thresholds.dropout(trial, axis, element.hysteresis_pct, timing)
     for hz in trial.requirements.off_nominal_frequencies_hz(relay):
         thresholds.pickup(trial, f"pickup at {hz:g} Hz", _axis(trial, hz), timing)
     thresholds.pickup_in_hard_conditions(trial, axis, timing, off_nominal=False)
-    past = axis.state(axis.threshold.past(3))
     pause_s = 2 * timing.start_s
     # A lower frequency raises the ratio without the voltage, which a 59 on the same contact would answer.
     slowed = [_axis(trial, share * relay.nominal_hz).state(axis.threshold.past(2)) for share in _SLOWED]
