@@ -4,7 +4,6 @@ One slow ramp tells it from the time of the edge. A source that cannot ramp halv
 Repeats show how far the element's answer wanders, and that goes into the uncertainty.
 """
 
-import contextlib
 import math
 import statistics
 from collections.abc import Callable, Sequence
@@ -171,10 +170,13 @@ def pickup(trial: Trial[Element], name: str, axis: Axis, timing: Timing) -> Read
         ways = [partial(way, search, axis, lag_s, until) for way in (_pickup_on_ramps, _pickup_on_steps)]
         if until == "pickup" and isinstance(trial.element, DefiniteTime):  # a file shows only the contact
             ways.append(partial(_pickup_on_ramps, search, axis, timing.on_any_shot().limits_s, "trip"))
-        for way in ways[:-1]:
-            with contextlib.suppress(Unplayable):
+        refusals = []
+        for way in ways:
+            try:
                 return search.judge(axis.threshold, way())
-        return search.judge(axis.threshold, ways[-1]())
+            except Unplayable as refused:
+                refusals.append(refused)
+        raise refusals[1]  # that of the steps, which ask least of the source
     return None
 
 
@@ -182,6 +184,8 @@ def _pickup_on_steps(search: Search, axis: Axis, lag_s: tuple[float, float], unt
     """The last step is small, since filters overshoot on a large one."""
     trial, ends = search.trial, axis.threshold.ends
     near = Script.lead_in(trial.relay, axis.rest).step(_settling_s(trial, axis), axis.state(ends[0])).mark()
+    if trial.session.abilities.refusal(near.step(_SETTLE_S, axis.state(ends[1])).stimulus):
+        near = Script.lead_in(trial.relay, axis.state(ends[0]))  # for a source of two states
     return search.halve_and_confirm(
         lambda level: near.step(lag_s[1] + _SETTLE_S, axis.state(level)).stimulus, ends, until
     )

@@ -218,11 +218,11 @@ class Trial(Generic[ElementT]):
         ]
 
     def times_step(
-        self, name: str, rest: State, pasts: Sequence[State], timing: Timing, points: int = 1
+        self, name: str, ways: Sequence[tuple[State, State]], timing: Timing, points: int = 1
     ) -> list[Outcome]:
-        """Steps to the first of `pasts` at which no other element takes the contact, if there is one."""
-        past = next((each for each in pasts if self._alone(self.steps(rest, each, timing, 1)[0])), pasts[0])
-        return self.times(name, self.steps(rest, past, timing, self.repeats(timing, points)), timing.limits_s)
+        """Takes the first of these steps on which no other element takes the contact, if there is one."""
+        way = next((each for each in ways if self._alone(self.steps(*each, timing, 1)[0])), ways[0])
+        return self.times(name, self.steps(*way, timing, self.repeats(timing, points)), timing.limits_s)
 
     def as_found(self, stimulus: Stimulus, timing: Timing) -> None:
         """Times a contact's first trip, which a search would use up: it may be the only one to fail."""

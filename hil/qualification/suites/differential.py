@@ -40,7 +40,7 @@ def run(trial: Trial[Differential]) -> None:
     _draw(trial, found, 1.1 * restraints_a[-1])
     if element.harmonic_restraint != "off":
         _harmonic_restraint(trial, timing, pickup_a)
-    timed = trial.times_step("operate time at 3 times pickup", fed.rest, [fed.state(3 * pickup_a)], timing)
+    timed = trial.times_step("operate time at 3 times pickup", [(fed.rest, fed.state(3 * pickup_a))], timing)
     delay.timer(trial, timing, timed, delay.along(trial, fed))
     internal = through_current(
         base_of(relay), current_a=max(5 * relay.nominal_a, 3 * pickup_a), leaving_pct=-50, x_over_r=10,
@@ -89,7 +89,9 @@ def _harmonic_restraint(trial: Trial[Differential], timing: Timing, pickup_a: fl
     threshold = thresholds.proportional(
         trial, "second_harmonic_pct", element.second_harmonic_pct, relay.tolerance.current_pct, -1
     )
-    axis = Axis(threshold, fed.rest, lambda pct: state.distorted(CURRENTS, {2: pct}))
+    # The current flows from the start: one that grows would seem to have less of the harmonic.
+    rest = state.distorted(CURRENTS, {2: min(3 * element.second_harmonic_pct, 150.0)})
+    axis = Axis(threshold, rest, lambda pct: state.distorted(CURRENTS, {2: pct}))
     thresholds.pickup(trial, "second-harmonic restraint", axis, timing)
     if highest_a:
         levels_pct = {2: 2 * element.second_harmonic_pct}

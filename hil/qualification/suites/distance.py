@@ -44,8 +44,8 @@ def run(trial: Trial[Zone]) -> None:
         (loops[0], zone.angle_deg + d) for d in _OFF_LINE_DEG
     ]
     axis = _axis(trial, *points[0])  # phasor states, which a test set's sequencer can play too
-    inside = [axis.state(share * zone.reach_ohm) for share in (0.5, 0.8)]
-    trial.steps_as_found(axis.rest, inside[0], timing)
+    inside = [(axis.rest, axis.state(share * zone.reach_ohm)) for share in (0.5, 0.8)]
+    trial.steps_as_found(*inside[0], timing)
     found = {}
     for loop, angle_deg in points:
         name = f"reach, {loop} at {angle_deg:g}°"
@@ -68,7 +68,7 @@ def run(trial: Trial[Zone]) -> None:
     if zone.phase_selection:
         _phase_selection(trial, timing, ratios[0])
     timed = _times(trial, timing, loops, ratios)
-    timed += trial.times_step("operate time on a step into the zone", axis.rest, inside, timing, points=4)
+    timed += trial.times_step("operate time on a step into the zone", inside, timing, points=4)
     delay.timer(trial, timing, timed, delay.along(trial, axis))
     axes = [_axis(trial, *each) for each in points]
     trial.show_on_contact(

@@ -24,5 +24,7 @@ def run(trial: Trial[Undercurrent]) -> None:
     if stopped_a and not timing.instantaneous:  # on the way down, the current passes where it trips
         stimulus = Script.lead_in(relay, rest).step(timing.patience_s, axis.state(stopped_a / 2)).stimulus
         trial.holds("blocked below the current setting", stimulus, "The block is off or set too low.")
-    timed = trial.times_step("operate time on a step", rest, [low, axis.state(threshold.past(3))], timing)
+    timed = trial.times_step(
+        "operate time on a step", [(rest, low), (rest, axis.state(threshold.past(3)))], timing
+    )
     delay.timer(trial, timing, timed, delay.along(trial, axis))

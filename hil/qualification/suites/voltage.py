@@ -64,6 +64,6 @@ def run(trial: Trial[VoltageStage]) -> None:
                 trial.trips(
                     f"trips with phase {name[1].upper()} dead", lost, "Only a dead bus should block it."
                 )
-    pasts = [axis.state(volts) for volts in (past_v, threshold.past(3), threshold.past(2))]
-    timed = trial.times_step("operate time on a step", axis.rest, pasts, timing)
+    ways = [(axis.rest, axis.state(volts)) for volts in (past_v, threshold.past(3), threshold.past(2))]
+    timed = trial.times_step("operate time on a step", ways, timing)
     delay.timer(trial, timing, timed, delay.along(trial, axis))

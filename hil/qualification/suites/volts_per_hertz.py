@@ -44,8 +44,9 @@ def run(trial: Trial[VoltsPerHertz]) -> None:
     thresholds.pickup_in_hard_conditions(trial, axis, timing, off_nominal=False)
     pause_s = 2 * timing.start_s
     # A lower frequency raises the ratio without the voltage, which a 59 on the same contact would answer.
-    slowed = [_axis(trial, share * relay.nominal_hz).state(axis.threshold.past(2)) for share in _SLOWED]
-    timed = trial.times_step("operate time on a step", axis.rest, [past, *slowed], timing)
+    slowed = [_axis(trial, share * relay.nominal_hz) for share in _SLOWED]
+    ways = [(axis.rest, past), *((each.rest, each.state(axis.threshold.past(2))) for each in slowed)]
+    timed = trial.times_step("operate time on a step", ways, timing)
     delay.timer(trial, timing, timed, delay.along(trial, axis), resets=not element.cumulative)
     if element.cumulative and timing.shortest_s > 4 * timing.start_s and element.reset_after_s > 2 * pause_s:
         first_s = round(_FIRST_PART * timing.shortest_s, 3)

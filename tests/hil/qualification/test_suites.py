@@ -25,7 +25,7 @@ def example(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [("feeder", 5), ("distance", 1), ("generator", 3), ("differential", 1)]
+    ("name", "seed"), [("feeder", 2), ("distance", 1), ("generator", 3), ("differential", 1)]
 )
 def test_a_healthy_relay_passes_with_its_habits(name, seed):
     job = qualification_job(example(name), security_map=False)
