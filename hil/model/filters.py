@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ class LowPass(NamedTuple):
     direct: Samples  # the row's answer to its own samples
     gathering: Samples  # what the row adds to the states
     ringing: Samples  # its answer to the states before it
-    decay: NDArray[np.complex128]  # of the states, over a row
+    decay: NDArray[Any]  # of the states, over a row
 
 
 @lru_cache(maxsize=64)
