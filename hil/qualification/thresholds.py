@@ -26,6 +26,7 @@ SPAN = 4.0  # tolerances that a search looks to each side
 _RAMP_S = 3.0
 _APPROACH_S = 0.2
 _SETTLE_S = 0.3
+_STAY_S = 0.5  # a test set that is stepped from this computer needs as long
 _TRACKING_S = 1.5
 _HALVINGS = 6
 _WIDENINGS = 4
@@ -184,10 +185,10 @@ def _pickup_on_steps(search: Search, axis: Axis, lag_s: tuple[float, float], unt
     """The last step is small, since filters overshoot on a large one."""
     trial, ends = search.trial, axis.threshold.ends
     near = Script.lead_in(trial.relay, axis.rest).step(_settling_s(trial, axis), axis.state(ends[0])).mark()
-    if trial.session.abilities.refusal(near.step(_SETTLE_S, axis.state(ends[1])).stimulus):
+    if trial.session.abilities.refusal(near.step(_STAY_S, axis.state(ends[1])).stimulus):
         near = Script.lead_in(trial.relay, axis.state(ends[0]))  # for a source of two states
     return search.halve_and_confirm(
-        lambda level: near.step(lag_s[1] + _SETTLE_S, axis.state(level)).stimulus, ends, until
+        lambda level: near.step(lag_s[1] + _STAY_S, axis.state(level)).stimulus, ends, until
     )
 
 

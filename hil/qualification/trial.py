@@ -70,6 +70,11 @@ class Trial(Generic[ElementT]):
         return self.session.relay
 
     @property
+    def _as_set(self) -> Relay:
+        """A fitted model imitates the unit's faults too, so it cannot say what the settings ask."""
+        return self.relay.model_copy(update={"fitted": None})
+
+    @property
     def sees_pickup(self) -> bool:
         return self.session.abilities.sees(self.element.name, "pickup")
 
@@ -110,14 +115,14 @@ class Trial(Generic[ElementT]):
         return outcomes
 
     def _blocked(self, stimulus: Stimulus) -> bool:
-        prediction = predict(self.relay, stimulus)
+        prediction = predict(self._as_set, stimulus)
         alone = evaluate([self.element], prediction.signals)[self.element.name]
         as_set = prediction.elements[self.element.name]
         return (alone.pickup_s, alone.trip_s) != (as_set.pickup_s, as_set.trip_s)
 
     def must_trip(self, stimulus: Stimulus) -> bool | None:
         """What the settings ask of this element; None where a relay within tolerance may do either."""
-        band = expect(self.relay, fitted(stimulus, self.relay))[self.element.name]
+        band = expect(self._as_set, fitted(stimulus, self.relay))[self.element.name]
         return False if band.earliest_s is None else True if band.latest_s is not None else None
 
     def holds(self, name: str, stimulus: Stimulus, cause: str) -> None:

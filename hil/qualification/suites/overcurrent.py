@@ -15,7 +15,7 @@ from hil.verdict import Reading
 from profiles.disturbances import offset_fault
 from profiles.program import Stimulus
 from profiles.states import State
-from profiles.waveform import CURRENTS
+from profiles.waveform import CURRENTS, SECOND_CURRENTS
 
 _MULTIPLES = (1.2, 2.0, 5.0, 10.0)
 _ALONE = (2.0, 1.5, 1.25)
@@ -41,7 +41,18 @@ def current_axis(trial: Trial[CurrentDetector], channel: str | None = None) -> A
     threshold = thresholds.proportional(
         trial, "pickup_a", element.pickup_a(relay), relay.tolerance.current_pct, 1
     )
-    return Axis(threshold, rest, state)
+    axis = Axis(threshold, rest, state)
+    if SECOND_CURRENTS[0] not in relay.channels:
+        return axis
+    through = axis.changed(_leaving)  # so that a differential element keeps out
+    trying = Script.lead_in(relay, through.rest).step(0.1, through.state(threshold.setting))
+    return axis if trial.session.abilities.refusal(trying.stimulus) else through
+
+
+def _leaving(state: State) -> State:
+    return state.having(
+        {out: -state.phasors[into] for into, out in zip(CURRENTS, SECOND_CURRENTS, strict=True)}
+    )
 
 
 def pickups(trial: Trial[CurrentDetector], timing: Timing) -> tuple[Reading | None, Reading | None]:

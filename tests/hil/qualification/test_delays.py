@@ -158,3 +158,8 @@ def test_repeats_are_the_users_to_choose():
     record = run(job, simulated())
     assert len(next(check for check in record.checks if check.quantity == "operate_s").repeats) == 30
     assert any("30 timed shots" in each and "under 10 %" in each for each in record.not_tested)
+
+
+def test_a_current_leaves_by_the_second_set_so_that_a_differential_element_keeps_out():
+    differential = {"name": "DIFF", "type": "87"} | ELEMENTS["87"]
+    assert qualified(relay("51P", differential)).verdict == "pass"
