@@ -103,12 +103,12 @@ class Site:
         self.servers.callback(server.close)
         return server
 
-    def timeout(self, role: DeviceRole) -> dict[str, str]:
+    def timeout(self, role: DeviceRole, short: str = "0.5 s") -> dict[str, str]:
         """Long, so that a busy computer causes no error, unless a fault will make the driver sit it out."""
         waits = any(
             fault.device == role and fault.name in _WAITING_FAULTS for fault in self.rig.faults.waiting
         )
-        return {"timeout": "0.5 s" if waits else "30 s"}
+        return {"timeout": short if waits else "30 s"}
 
     def wire_inputs(self, count: int) -> list[dict[str, str]]:
         """Put the relays' outputs on so many timer inputs. Gives each relay's [inputs]."""

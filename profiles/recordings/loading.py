@@ -18,7 +18,7 @@ from profiles.recordings.phasors import as_series_if_phasors
 from profiles.recordings.recording import METER, TIME, Floats, FrequencySeries, Hints, Recording
 from profiles.recordings.resampling import on_even_grid
 from profiles.recordings.series import series_program
-from profiles.recordings.tabular import read_tabular
+from profiles.recordings.tabular import read_tabular, refuse_long_log
 from profiles.substation.scl import is_scl
 from profiles.waveform import CURRENTS, VOLTAGES, Waveform
 
@@ -115,6 +115,8 @@ def load_stimulus(
         source = path
     else:
         base_hz = base_hz or nominal_hz
+        if window_s is None:
+            refuse_long_log(Path(path), Hints(mapping, frequency_unit, base_hz), encoding)
         source = read_recording(
             path,
             mapping=mapping,

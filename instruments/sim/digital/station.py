@@ -31,7 +31,8 @@ def digital_station(site: Site) -> Station:
     for place, (member, publisher) in enumerate(zip(site.members, publishers, strict=True)):
         address = site.keep(StationBus(site.rig, place, member, publisher)).address
         publisher.seat["timer"] |= {"simulator": address} | site.timeout("timer")
-    source |= {"simulator": bus.address} | site.timeout("source")
+    # A long shot has tens of megabytes of frames, which a busy computer takes a while over.
+    source |= {"simulator": bus.address} | site.timeout("source", short="3 s")
     return Station({"source": source}, [bus], seats=[publisher.seat for publisher in publishers])
 
 
