@@ -116,7 +116,8 @@ class Session:
         )
 
     def expected(self, shot: Shot, element: str | None) -> Band:
-        return self._expectations.band(shot, element)
+        """For planning, so never by a fitted model."""
+        return self._expectations.unfitted.band(shot, element)
 
     def picked_up_early(self, shot: Shot) -> bool:
         return self._expectations.picked_up_early(shot)
