@@ -40,6 +40,7 @@ class Columns:
     cells: list[Cells]
     rows: NDArray[np.intp]  # where each stands in the file
     warnings: list[str]
+    decimal_mark: str = ""  # if known from a column whose size is known
 
     def error(self, index: int, column: int, cause: str) -> InputError:
         place = cell_name(int(self.rows[index]), column)
@@ -67,7 +68,9 @@ class Columns:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         sample = {cell for column in range(len(self.cells)) for cell in self.sample(column)}
-        return decimal_marks(cell for cell in sample if re.fullmatch(r"[-+\d.,eE]+", cell))
+        return decimal_marks(cell for cell in sample if re.fullmatch(r"[-+\d.,eE]+", cell)) or set(
+            self.decimal_mark
+        )
 
     def numbers(self, column: int, *, units: Sequence[str] = (), small: bool = False) -> Floats:
         """NaN for an empty cell. Cells may end in one of `units`. `small` values have no thousands mark."""

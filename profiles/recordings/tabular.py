@@ -245,6 +245,9 @@ def _series(
     unit = stated_unit(hints.frequency_unit or header) or "hz"
     values = columns.numbers(column, units=[{"rad": "rad/s"}.get(unit, unit)], small=unit != "mhz")
     hz = in_hertz(header, values, hints, str(columns.path), columns.warnings)
+    if unit != "mhz":  # 60.000 Hz shows that 142,955 has a thousands mark
+        written = set(re.findall("[.,]", "".join(columns.sample(column))))
+        columns = replace(columns, decimal_mark=written.pop() if len(written) == 1 else "")
     voltages = _voltages(columns, others, hints.mapping)
     for marks in doubtful:
         check_unknown_marks(columns, marks, hz)

@@ -396,3 +396,9 @@ def test_a_long_log_is_refused_by_its_first_rows(step_s, tmp_path, monkeypatch):
         tabular.refuse_long_log(path, Hints(), None)
     short = saved(tmp_path, [("time_s", "f"), *((n, 50) for n in range(2500))])
     tabular.refuse_long_log(short, Hints(), None)
+
+
+@pytest.mark.parametrize(("thousands", "decimal"), [",.", ".,"])
+def test_the_frequency_shows_which_mark_is_the_decimal_one(thousands, decimal, tmp_path):
+    rows = [(f"{n}{thousands}000", f"49{decimal}{900 + n}") for n in range(1, 9)]
+    assert played(saved(tmp_path, [("Time (ms)", "f"), *rows], ";"))[0][-1] == 7
