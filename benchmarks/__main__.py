@@ -9,7 +9,7 @@ import sys
 NAMES = (
     "bench_time", "model", "commands", "fleet", "links",
     "verdicts", "faults", "kills", "qualification", "security_map",
-    "simulated_relay", "console", "digital", "identify",
+    "simulated_relay", "console", "digital", "identify", "recordings", "sweep",
 )  # fmt: skip
 
 

@@ -5,6 +5,7 @@ import tomllib
 
 import pytest
 
+from hil.acceptance import acceptance_job
 from hil.errors import InputError
 from hil.identify import fitted_relay, identification_job, procedure, search
 from hil.identify.fitted_file import relay_text
@@ -174,3 +175,16 @@ def test_frequency_from_a_current_is_refused():
 def test_a_written_file_reads_back_the_same(name, keys):
     relay = Relay.model_validate(load_relay(f"examples/relays/{name}.toml").as_written() | keys)
     assert Relay.model_validate(tomllib.loads(relay_text(relay))) == relay
+
+
+def test_a_fit_that_imitates_a_fault_does_not_excuse_it():
+    slow_block = {"validation": False, "block_response": "0.2 s"}
+    imitating = Relay.model_validate(SAID.as_written() | {"fitted": {"candidate": [slow_block]}})
+    planned = [
+        [
+            (check.name, check.low, check.high)
+            for check in Rehearsal(acceptance_job([each]), simulated()).record.checks
+        ]
+        for each in (imitating, SAID)
+    ]
+    assert planned[0] == planned[1]

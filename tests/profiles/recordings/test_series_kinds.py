@@ -8,7 +8,6 @@ import pytest
 
 from profiles.errors import InputError
 from profiles.recordings import load_stimulus, read_recording, tabular
-from profiles.recordings.recording import Hints
 from tests.profiles.recordings.records import config, data, save
 
 START = datetime(2024, 12, 31, 23, 59, 50, tzinfo=UTC)
@@ -393,9 +392,9 @@ def test_a_long_log_is_refused_by_its_first_rows(step_s, tmp_path, monkeypatch):
     monkeypatch.setattr(tabular, "_FIRST_CELLS", 60)
     path = saved(tmp_path, [("time_s", "f"), *((n * step_s, 50) for n in range(2500)), ("never", "read", 1)])
     with pytest.raises(InputError, match=r"limit of 7\.2 h"):
-        tabular.refuse_long_log(path, Hints(), None)
+        played(path)
     short = saved(tmp_path, [("time_s", "f"), *((n, 50) for n in range(2500))])
-    tabular.refuse_long_log(short, Hints(), None)
+    assert played(short)[0][-1] == 2499
 
 
 @pytest.mark.parametrize(("thousands", "decimal"), [",.", ".,"])
