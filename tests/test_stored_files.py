@@ -10,6 +10,7 @@ import pytest
 from hil.by_file import judge_results
 from hil.errors import InputError
 from hil.plans import load_plan
+from hil.record import read_record
 from hil.relay import load_relay
 from instruments.benchfile import load_bench
 
@@ -75,3 +76,15 @@ def test_a_stored_export_whose_settings_were_edited_is_refused(tmp_path):
 def test_a_stored_export_refuses_another_relays_sheet():
     with pytest.raises(InputError, match="cell C4: is ufls-stage, but the relay of shot 1 is Bay4"):
         judge_results(STORED / "export-four-stages", sheet=STORED / "export-one-stage" / "results.csv")
+
+
+def test_a_run_that_was_cut_short_resumes_with_its_finished_relay_standing(tmp_path, hil):
+    shutil.copytree(STORED / "run-cut-short", tmp_path, dirs_exist_ok=True)
+    done, cut = read_record(tmp_path).relays.values()
+    assert (done.finished, cut.finished, bool(cut.shots)) == (True, False, True)
+    assert hil("accept", STORED / "two-relays.csv", "--bench", "sim", "--out", tmp_path, "--resume")[0] == 0
+    stood, afresh = read_record(tmp_path).relays.values()
+    assert (stood.checks, stood.shots) == (done.checks, done.shots)
+    old_shots = {each.number for each in cut.shots}
+    assert afresh.finished
+    assert not old_shots.intersection(number for check in afresh.checks for number in check.shots)

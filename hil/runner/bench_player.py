@@ -13,7 +13,7 @@ from hil.runner.firing import Firing
 from hil.runner.operator import Operator
 from hil.runner.player import Abilities, Result, Spoiled, unwrapped
 from hil.runner.shot import Shot
-from hil.runner.supply import Supply, blocks_at_start_up, lengthened
+from hil.runner.supply import Supply, blocks_at_start_up, lengthened, restores
 
 RESET_WAIT_S = 2.0
 
@@ -107,7 +107,8 @@ class _Playing:
         start_up = any(blocks_at_start_up(each.relay, shot.element) for each, shot in self._shots.items())
         if rest_s:
             self._each(lambda player, _firing: player.bench.link and player.bench.link.reset_targets())
-        self._supply.ready(rest_s, start_up)
+        live = any(restores(element) for each in self._shots for element in each.relay.enabled_elements)
+        self._supply.ready(rest_s, start_up, live=live)
         self._each(lambda player, firing: firing.stale.extend(player.clear(firing.signals)))
         self._source.load(self._stimulus)
         if self._supply.lapsed:  # over a long upload

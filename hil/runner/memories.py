@@ -1,14 +1,14 @@
-"""Timers that outlast a shot: a disk that turns back slowly, and a count that adds up excursions."""
+"""Timers that outlast a shot: a disk that turns back, a count of excursions, a wait to restore load."""
 
 from dataclasses import replace
 
 from hil.model import Expectation
-from hil.model.elements import Element, InverseTime, VoltsPerHertz
+from hil.model.elements import Element, FrequencyStage, InverseTime, VoltsPerHertz
 from hil.model.elements.inverse_time import FLAT_ABOVE
 from hil.relay import Relay
 from hil.runner.expectation import Expectations
 from hil.runner.shot import Shot
-from hil.runner.supply import healthy_state
+from hil.runner.supply import healthy_state, restores
 
 _MARGIN = 1.25  # on a disk's return, which no data sheet holds as tightly as its curve
 _MARGIN_S = 1.0
@@ -25,6 +25,7 @@ class Memories:
             if (longest_s := _forgets_in_s(element, relay))
         ]
         self._owed_s = {element.name: 0.0 for element, _ in self._elements}
+        self._keep_closed = [element.name for element, _ in self._elements if restores(element)]
 
     def rested(self, shot: Shot) -> Shot:
         """The shot after the rest that it needs. Call it once for each playing."""
@@ -33,7 +34,8 @@ class Memories:
             expected = self._expectations.of(shot)[element.name]
             if expected.nominal.pickup_s is not None or expected.earliest_s is not None:
                 woken[element.name] = longest_s, _travel(element, expected, shot.stimulus.duration_s)
-        timed = woken if shot.until in ("trip", "end") else ()  # a pickup does not depend on the timer
+        # A pickup does not depend on the timer.
+        timed = [*woken, *self._keep_closed] if shot.until in ("trip", "end") else []
         rest_s = round(max([shot.pace.rest_s, *(self._owed_s[name] for name in timed)]), 2)
         self._owed_s = {name: max(owed_s - rest_s, 0.0) for name, owed_s in self._owed_s.items()}
         for name, (longest_s, travel) in woken.items():
@@ -44,6 +46,8 @@ class Memories:
 def _forgets_in_s(element: Element, relay: Relay) -> float:
     if isinstance(element, VoltsPerHertz) and element.cumulative:
         return 1.02 * element.reset_after_s + _MARGIN_S
+    if isinstance(element, FrequencyStage) and restores(element):
+        return 1.02 * element.restore_delay.seconds(relay.nominal_hz) + _MARGIN_S
     if isinstance(element, InverseTime):
         load_a = healthy_state(relay, 1.0).segments[0].current_a * (element.type == "51P")
         return _MARGIN * element.reset_s(min(load_a / element.pickup_a(relay), 0.9))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hil.bench import Bench, HoldingSource, MeasuredSource
-from hil.model.elements import FrequencyStage, Undercurrent
+from hil.model.elements import Element, FrequencyStage, Undercurrent
 from hil.relay import Relay
 from hil.runner.safety import switch_off
 from profiles.program import Program, Stimulus
@@ -34,6 +34,11 @@ def healthy_state(relay: Relay, duration_s: float) -> Program:
 
 def blocks_at_start_up(relay: Relay, element: str | None = None) -> bool:
     return any(each.times_crossings and element in (None, each.name) for each in relay.enabled_elements)
+
+
+def restores(element: Element) -> bool:
+    """Whether its trip lasts until the frequency has been healthy for a while."""
+    return isinstance(element, FrequencyStage) and element.restore_hz is not None
 
 
 def lengthened(stimulus: Stimulus, extra_s: float, relay: Relay, *, healthy: bool) -> Stimulus:
@@ -74,14 +79,14 @@ class Supply:
     def holds(self) -> bool:
         return self._holder is not None
 
-    def ready(self, rest_s: float, start_up: bool) -> None:
-        """Wait out the rest and, on a live bus, any start-up block."""
+    def ready(self, rest_s: float, start_up: bool, *, live: bool = False) -> None:
+        """Wait out the rest and, on a live bus, any start-up block. A `live` rest needs the voltage."""
         clock = self._bench.clock
         if not self._energised:
             self._energised = True
             self._tell_live(True)
         if self._holder is None:
-            return clock.sleep(rest_s)
+            return self._play_rest(rest_s) if live and rest_s else clock.sleep(rest_s)
         if clock.now_s() > self._lapses_s - _IDLE_S / 2:
             self._hold(broken=clock.now_s() > self._lapses_s)
         until_s = max(clock.now_s() + rest_s, self._healthy_since_s + (START_UP_S if start_up else 0.0))
@@ -105,6 +110,14 @@ class Supply:
             switch_off(self._bench.source)
             self._energised, self._lapses_s = False, -math.inf
             self._tell_live(False)
+
+    def _play_rest(self, rest_s: float) -> None:
+        source, rest = self._bench.source, healthy_state(self._relay, round(max(rest_s, 0.1), 3))
+        if not (self._bench.limits.excess(rest) or source.refusal(rest)):
+            source.load(rest)
+            source.start()
+        self._bench.clock.sleep(rest.duration_s)
+        switch_off(source)
 
     def _hold(self, broken: bool) -> None:
         assert self._holder

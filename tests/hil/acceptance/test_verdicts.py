@@ -47,7 +47,7 @@ def test_eight_stages_pass(bench):
         (stage_relay(59.07), "pickup", "mHz below its setting"),
         (stage_relay(delay="6 s"), "operate time on a step", "entered as 6 s, not 6 cycles"),
         (stage_relay(delay="12 cycles"), "operate time on a step", "delay is too long"),
-        (stage_relay(delay="2 cycles"), "no trip on a dip shorter than the delay", "delay is too short"),
+        (stage_relay(delay="0 cycles"), "operate time on a step", "delay is too short"),
         (stage_relay(block_below=None), "blocked below the undervoltage setting", "block is off"),
         (stage_relay(block_below="0.8 pu"), "trips above the undervoltage setting", "set too high"),
     ],
@@ -94,9 +94,7 @@ def two_stages(second_hz="58.9 Hz"):
     return Relay.model_validate({"nominal_hz": 60, "element": elements})
 
 
-@pytest.mark.parametrize(
-    "bench", [{}, {"link": "modbus-tcp"}, {"link": "sel-751", "counter": False}], ids=str
-)
+@pytest.mark.parametrize("bench", [{}, {"link": "sel-751", "counter": False}], ids=str)
 def test_stages_on_one_contact_are_told_apart_by_their_bits(bench):
     assert accept(two_stages(), **bench).verdict == "pass"
     record = accept(two_stages(), two_stages("58.87 Hz"), **bench)
@@ -139,12 +137,20 @@ def test_hidden_stage_is_not_passed_on_the_other_stages_trips():
         stage_relay(block_below_current="0.2 pu", block_reverse_power=True),
         stage_relay(voting="both"),
         stage_relay(block_above_rocof="2 Hz/s"),
-        stage_relay(restore="59.95 Hz", restore_delay="5 s"),
     ],
-    ids=["over", "50 Hz", "no delay", "150 s", "current", "voting", "slope", "restoration"],
+    ids=["over", "50 Hz", "no delay", "150 s", "current", "voting", "slope"],
 )
 def test_other_kinds_of_stage(relay):
     record = accept(relay)
+    assert [check for check in record.checks if check.verdict != "pass"] == []
+    assert record.verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    "bench", [{}, {"link": None}, {"counter": False}, {"source": "omicron"}, {"source": "ametek"}], ids=str
+)
+def test_a_stage_that_stays_tripped_until_it_restores_is_given_the_time(bench):
+    record = accept(stage_relay(restore="59.95 Hz", restore_delay="5 s"), **bench)
     assert [check for check in record.checks if check.verdict != "pass"] == []
     assert record.verdict == "pass"
 

@@ -108,8 +108,8 @@ def test_a_27_on_the_same_contact_is_not_taken_for_a_false_trip_nor_hides_one(be
 
 
 def test_the_demo_says_whether_validation_or_the_block_holds_the_relay():
-    (headline, _) = contrast_notes(run(contrast_job(), simulated()), "")
-    assert "With validation off it holds in 2, because its undervoltage block acts" in headline.text
+    (_, controls) = contrast_notes(run(contrast_job(), simulated()), "")
+    assert "validated relay holds in 2, because its undervoltage block acts" in controls.text
     assert re.search(
-        r"With no block, it (holds in 2|.* in 1) with validation and .* in 2 without", headline.text
+        r"With no block, it (holds in 2|.* in 1) with validation and .* in 2 without", controls.text
     )

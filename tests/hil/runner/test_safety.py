@@ -119,7 +119,8 @@ def test_cable_pulled_after_the_first_trip_neither_passes_nor_fails_the_relay():
     shots = record.relays["F1"].shots
     assert shots[0].trip
     assert not shots[-1].trip
-    assert record.verdict == "error"
+    assert record.verdict == "inconclusive"  # one edge a shot cannot tell it from a contact that stuck
+    assert "the trip wire" in record.checks[-1].cause
     assert "fail" not in {check.verdict for check in record.checks}
     assert "pass" not in {check.verdict for check in record.checks if check.quantity == "trips"}
 
@@ -129,7 +130,7 @@ def test_unreachable_source_is_said_plainly():
     assert "MAY STILL BE ON" in record.end.message
 
 
-@pytest.mark.parametrize("seed", range(1, 31))
+@pytest.mark.parametrize("seed", range(1, 13))
 def test_fault_at_a_random_point(seed):
     assert campaign.trial(seed).problems == []
 

@@ -1,0 +1,166 @@
+"""Relays that behave like real ones: each defect is caught, and no harmless habit fails."""
+
+import contextlib
+import dataclasses
+
+import pytest
+
+from benchmarks import verdicts as campaign
+from benchmarks.ufls import Benches, stage_relay
+from hil.acceptance import acceptance_job
+from hil.relay import Relay
+from hil.runner import run
+
+STAGE = stage_relay()
+
+
+def changed(relay, *stages, **keys):
+    settings = relay.as_written() | keys
+    more = [each.as_written()["element"][0] | {"name": f"UF{n}"} for n, each in enumerate(stages, 2)]
+    return Relay.model_validate(settings | {"element": settings["element"] + more})
+
+
+TWO_STAGES = changed(STAGE, stage_relay(58.7))
+
+
+def accept(approved=STAGE, **bench):
+    return run(acceptance_job([approved]), Benches(**bench))
+
+
+def said(record, verdict):
+    return " ".join(f"{each.name}: {each.cause}" for each in record.checks if each.verdict == verdict)
+
+
+@pytest.mark.parametrize(
+    ("defect", "cause"),
+    [
+        ("slow-contact", "after the relay says that it has tripped"),
+        ("misses-first-trip", "in 1 of 12 shots"),
+        ("slow-first-trip", "operate time on a step"),
+        ("late-one-in-five", "operate time on a step"),
+        ("chatter", "opens and closes again"),
+        ("short-pulse", "too soon to trip a breaker"),
+        ("stage-not-on-contact", "not in the relay's trip equation"),
+        ("slow-block", "block is too slow"),
+        ("timer-no-reset", "does not reset"),
+        ("short-delay", "The timer runs"),
+        ("long-delay", "The timer runs"),
+    ],
+)
+def test_a_defect_of_a_relay_with_two_stages_fails(defect, cause):
+    record = accept(TWO_STAGES, defects=[defect])
+    assert record.verdict == "fail"
+    assert cause in said(record, "fail")
+
+
+@pytest.mark.parametrize(
+    "defect",
+    ["misses-first-trip", "late-one-in-five", "chatter", "short-pulse", "trips-at-nominal",
+     "hidden-slow-stage", "slow-block", "timer-no-reset", "short-delay", "long-delay"],
+)  # fmt: skip
+def test_a_counter_alone_does_not_pass_it(defect):
+    assert accept(link=None, defects=[defect]).verdict in ("fail", "inconclusive")
+
+
+@pytest.mark.parametrize("bench", [{}, {"link": None}], ids=["link", "no link"])
+@pytest.mark.parametrize(
+    "habit", ["start-up-block=4", "noisy", "scatter", "bounce", "long-hold=5", "pulse", "arms-when-healthy"]
+)
+def test_a_harmless_habit_passes(habit, bench):
+    record = accept(habits=[habit], **bench)
+    assert record.verdict == "pass", said(record, record.verdict)
+
+
+@pytest.mark.parametrize(
+    ("habit", "mend"),
+    [
+        ("latched", "reset_targets"),
+        ("lockout", "self-resetting output"),
+        ("shared-27=0.1", "switch the 27 off"),
+        ("delay-is-total", "frequency_start_in_delay"),
+    ],
+)
+def test_a_habit_that_only_a_link_can_settle_says_so(habit, mend):
+    record = accept(habits=[habit], link=None)
+    assert (record.verdict, mend in said(record, "inconclusive")) == ("inconclusive", True)
+    assert accept(habits=[habit]).verdict == ("inconclusive" if habit == "lockout" else "pass")
+
+
+def test_a_hidden_stage_needs_the_trip_equation():
+    assert accept(TWO_STAGES).verdict == "pass"
+    record = accept(TWO_STAGES, link="modbus-tcp")
+    assert record.verdict == "inconclusive"
+    assert "nothing shows that UF2 closes it" in said(record, "inconclusive")
+
+
+def test_with_no_settings_to_read_it_says_how_long_normal_frequency_was_held():
+    assert "16 s at 60 Hz, 16 s at 60.2 Hz, 65 s at 59.125 Hz" in " ".join(accept(link=None).not_tested)
+
+
+@pytest.mark.parametrize("cycles", [13, 17.5])
+def test_a_wrong_delay_does_not_hide_in_the_measuring_time(cycles):
+    record = accept(stage_relay(delay="15 cycles"), actual=stage_relay(delay=f"{cycles} cycles"), link=None)
+    assert record.verdict in ("fail", "inconclusive")
+
+
+def test_a_delay_that_is_the_total_is_not_failed_for_its_inner_timer():
+    total = {"frequency_start": "0 s", "timer": "1 % or 15 ms"}
+    approved = changed(stage_relay(delay="15 cycles"), tolerance=total)
+    assert accept(approved, actual=stage_relay(delay="11 cycles"), link=None).verdict != "fail"
+
+
+def test_the_block_is_tested_by_phase_as_the_file_says():
+    lowest = changed(STAGE, measurement={"block_voltage": "lowest"})
+    assert accept(lowest).verdict == "pass"
+    assert "phase B alone low" in said(accept(lowest, actual=STAGE), "fail")
+
+
+def test_a_wandering_pickup_widens_its_uncertainty():
+    for seed in range(3):
+        benches = Benches(habits=["noisy=0.003"], link=None, seed=seed, spread=0.2)
+        (pickup,) = [c for c in run(acceptance_job([STAGE]), benches).checks if c.quantity == "pickup_hz"]
+        true_hz = benches.made[-1].relay.truth.elements[0].pickup_hz
+        assert pickup.uncertainty > 0.001
+        assert pickup.measured == pytest.approx(true_hz, abs=pickup.uncertainty)
+
+
+class OneEdge:
+    """An outside driver with the released methods alone. `distort` gets each reading and its count."""
+
+    def __init__(self, timer, distort):
+        self._timer, self._distort, self._count = timer, distort, 0
+        self.open, self.close, self.arm = timer.open, timer.close, timer.arm
+        self.uncertainty_s = timer.uncertainty_s
+
+    def read(self):
+        self._count += 1
+        return self._distort(self._timer.read(), self._count)
+
+
+def accept_through(distort):
+    @contextlib.contextmanager
+    def bench_for(relay):
+        with Benches(link=None)(relay) as bench:
+            yield dataclasses.replace(bench, timer=OneEdge(bench.timer, distort))
+
+    return run(acceptance_job([STAGE]), bench_for)
+
+
+def test_an_outside_timer_passes_and_says_what_it_could_not_see():
+    record = accept_through(lambda time_s, _count: time_s)
+    assert record.verdict == "pass"
+    assert "only its closing was timed" in " ".join(record.not_tested)
+
+
+def test_a_first_shot_that_did_not_trip_stays_in_the_verdict():
+    assert accept_through(lambda time_s, count: None if count == 1 else time_s).verdict == "fail"
+
+
+def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
+    assert accept_through(lambda time_s, count: time_s if count == 1 else 0.0).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_seeded_relay(seed):
+    trial = campaign.trial(seed)
+    assert not trial.wrong, trial.reasons
