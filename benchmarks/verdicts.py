@@ -107,13 +107,12 @@ class TrueTimes(Operator):
         sim = self._benches.made[-1]
         if self._source == "digital":  # its frames begin up to a cycle before time zero
             return sim.bench.source.latest.zero_s + self._lead_s
-        known_s = sim.relay.starts_s
-        if self._source == "omicron":  # the relay's input never stops
-            known_s = sim._station.sources[0].engine._sequencer.runs_s
-        starts_s = [each for each in known_s if each >= self._started_s]
+        if self._source == "omicron":  # the latest sequence holds the voltage after the shot
+            return sim._station.sources[0].engine._sequencer.runs_s[-2] + self._lead_s
         if self._source == "megger":  # each of its states starts on its own, and the last is the event
-            return starts_s[-1] - shot.event_s
-        return starts_s[0] + self._lead_s
+            history = sim._station.sources[0]._history
+            return max(at_s for at_s, state in history if state["v1"].on * state["v1"].rms) - shot.event_s
+        return next(each for each in sim.relay.starts_s if each >= self._started_s) + self._lead_s
 
     def played(self, shot: ShotEntry) -> None:
         relay, contact = self._benches.made[-1].relay, shot.observation.contact

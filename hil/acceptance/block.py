@@ -19,6 +19,7 @@ _BLOCK_CYCLES = 6  # the least delay that load shedding uses, so a block must ac
 _LONGEST_TIMED_S = 5.0
 _WELL_PAST_HZ = 0.8  # so that the sag, in upsetting the measuring, does not restart the timer
 _BY_BIT_S = 0.6
+_AT_QUICKEST_S = 0.5
 _DEEP_PU = 0.15
 
 
@@ -70,7 +71,12 @@ class BlockTest:
             ]
             first, last = (pick(alike, key=lambda each: sign * each.centre_hz) for pick in (min, max))
             wait_s = _BY_BIT_S if subject in self._by_bit else subject.stage.patience_s + 0.2
-            moves = (Move(trajectory.SETTLE_S, last.hz(last.depth_hz)),)
+            moves: tuple[Move, ...] = (Move(trajectory.SETTLE_S, last.hz(last.depth_hz)),)
+            if sudden:  # validation takes its time over a large step, and that would hide a slow block
+                quickest = min(alike, key=lambda each: (each.delay_s, sign * each.centre_hz))
+                if quickest.centre_hz != last.centre_hz:
+                    moves = (Move(_AT_QUICKEST_S, quickest.hz(quickest.depth_hz)), *moves)
+                    wait_s += _AT_QUICKEST_S
             plan[subject] = Passage(
                 first.hz(-first.depth_hz), moves, 0.0, Sag(volts, sudden=sudden), wait_s=wait_s
             )
