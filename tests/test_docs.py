@@ -28,7 +28,9 @@ def checkout(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("name", ["guides/accept", "guides/qualify", "guides/offline", "recordings"])
+@pytest.mark.parametrize(
+    "name", ["guides/accept", "guides/qualify", "guides/offline", "guides/fleet", "recordings"]
+)
 def test_commands(hil, checkout, name):
     """The simulated bench stands in for the reader's bench file."""
     page = ROOT / "docs" / f"{name}.md"

@@ -4,6 +4,8 @@ shows nothing."""
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from typing import Any
+
 import numpy as np
 
 from hil.model.elements import AnyElement, FrequencyStage
@@ -87,7 +89,11 @@ def _block(element: AnyElement, relay: Settings, signals: Signals) -> str | None
         return f"{' or '.join(each.name for each in blockers)} is picked up"
     if not isinstance(element, FrequencyStage | RateOfChange):
         return None
-    shared = {"name": element.name, "delay": element.delay, "block_below": element.block_below}
+    shared: dict[str, Any] = {
+        "name": element.name,
+        "delay": element.delay,
+        "block_below": element.block_below,
+    }
     stage = element if isinstance(element, FrequencyStage) else FrequencyStage.model_construct(**shared)
     # Set so that any reading picks it up, it shows when its supervision lets it.
     keen = stage.model_copy(update={"type": "81U", "pickup_hz": 1e3, "hysteresis_hz": 0.0})

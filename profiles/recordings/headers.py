@@ -74,7 +74,7 @@ def find_header(filled: Sequence[Numbered], time_name: str | None) -> Header | N
     """`filled` holds the first rows that are not blank. With a column's number, no header is needed."""
     bare = (
         _without_header(filled, int(time_name) - 1)
-        if re.fullmatch(r"[1-9]\d{0,3}", time_name or "")
+        if time_name and re.fullmatch(r"[1-9]\d{0,3}", time_name)
         else None
     )
     doubtful = labelled = None

@@ -84,7 +84,7 @@ def _next_samples(table: Floats, nominal_step_rad: float) -> Floats:
     moves = np.diff(table[-8:], axis=0)
     power = float(np.sum(moves[1:-1] ** 2))
     gain = float(np.sum(moves[1:-1] * (moves[2:] + moves[:-2]))) / power if power else 0.0
-    gain = float(np.clip(gain, *(2 * math.cos(share * nominal_step_rad) for share in (1.3, 0.7))))
+    gain = min(max(gain, 2 * math.cos(1.3 * nominal_step_rad)), 2 * math.cos(0.7 * nominal_step_rad))
     following = list(moves[-2:])
     for _ in range(_CONTINUED_SAMPLES):
         following.append(gain * following[-1] - following[-2])

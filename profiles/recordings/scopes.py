@@ -73,7 +73,7 @@ def _unnumbered(rows: Iterator[Numbered], after: int, step_s: float) -> Iterator
 
 def _side_names(rows: list[Row]) -> Row:
     """Tektronix and LeCroy list a channel's settings to the left of its first samples."""
-    names = []
+    names: Row = []
     for first in range(0, len(rows[0]) - 4, _BLOCK_WIDTH):
         settings = {row[first].lower(): row[first + 1] for row in rows if len(row) > first + 1}
         name = settings.get("source") or f"CH{len(names) + 1}"

@@ -85,8 +85,9 @@ def _with_colons(columns: Columns, candidates: list[int]) -> Columns:
     dotted = [n for n in candidates if _DOTTED.search(cells[n][0])]
     if not dotted or any(":" in cells[n][0] for n in candidates):
         return columns
-    column = next((n for n in dotted if not has_word(columns.headers[n], _DATE_WORDS)), None)
-    if column is None and " " not in cells[column := dotted[-1]][0]:
+    undated = [n for n in dotted if not has_word(columns.headers[n], _DATE_WORDS)]
+    column = undated[0] if undated else dotted[-1]
+    if not undated and " " not in cells[column][0]:
         return columns
     cells[column] = np.array(
         [_DOTTED.sub(r"\1:\2:", cell) for cell in cells[column].tolist()], cells[column].dtype
