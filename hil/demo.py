@@ -63,7 +63,7 @@ def contrast_notes(record: Record, report: str) -> list[Note]:
         cases = _field_checks(run)
         smooth = overall(check.verdict for check in run.checks if check not in cases)
         results = ["trips falsely" if check.measured else "holds" for check in cases]
-        rows.append([run.name, smooth.value, *results])
+        rows.append([run.name, smooth.value if run.name in _DESIGNS else "not played", *results])
         tripped = sum(bool(check.measured) for check in cases)
         does[run.name] = f"trips falsely in {tripped}" if tripped else f"holds in {len(cases)}"
         if run.name in _DESIGNS:

@@ -1,7 +1,7 @@
 """Counts, lists and users' text, as messages and reports write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 # Control characters, what XML forbids, and the marks that reverse the text around them.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -15,5 +15,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def some_of(names: Sequence[str], most: int = 4) -> str:
+def some_of(items: Iterable[object], most: int = 8) -> str:
+    names = list(map(str, items))
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

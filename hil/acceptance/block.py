@@ -1,5 +1,6 @@
 """The undervoltage block: on a collapsing voltage, either side of its setting, and by phase."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -116,10 +117,19 @@ class BlockTest:
         plan = {}
         for subject in quickest.values():
             stage = subject.stage
-            if (lag_s := round(stage.timer_limits_s[0] - _BLOCK_CYCLES * stage.cycle_s, 3)) < stage.cycle_s:
+            if stage.timer_limits_s[0] < (_BLOCK_CYCLES + 1) * stage.cycle_s:
                 continue
-            past_hz, sag = stage.hz(_WELL_PAST_HZ), Sag(_around_v(subject, -1), sudden=True, late=True)
-            moves = (Move(lag_s, past_hz), Move(trajectory.SETTLE_S, past_hz))
+            # It begins as the timed steps did, so it would trip when they did.
+            due_s = min((each.trip.low for each in subject.steps if each.trip), default=0.0)
+            due_s = min(max(due_s - stage.cycle_s, stage.timer_limits_s[0]), stage.operate_limits_s[1])
+            lag_s = (math.floor(due_s / stage.cycle_s) - _BLOCK_CYCLES) * stage.cycle_s
+            past_hz, sag = stage.hz(_WELL_PAST_HZ), Sag(_around_v(subject, -1), sudden=True, late=2)
+            first_s = round(min(stage.measuring_s, 0.75 * lag_s), 3)
+            moves = (
+                Move(first_s, stage.hz(stage.depth_hz)),
+                Move(round(lag_s - first_s, 3), past_hz),
+                Move(trajectory.SETTLE_S, past_hz),
+            )
             passage = Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=stage.patience_s)
             timed = stage.delay_s <= _LONGEST_TIMED_S and subject not in self._masked
             if timed and self._panel.expected(subject, passage).earliest_s is None:

@@ -342,7 +342,7 @@ def _say_what_could_hide(subject: Subject, plan: _Dips) -> None:
         longer_s = min(longer_s, (plan.long_s or math.inf) - stage.delay_s + stage.cycle_s)
     error_ms = float(f"{1000 * max(shorter_s, longer_s, 0.001) * 1.049:.2g}")
     subject.session.untested(
-        f"A small error in a delay of {stage.element.delay}: one under {error_ms:g} ms could go unnoticed."
+        f"An error in a delay of {stage.element.delay}: one under {error_ms:g} ms could go unnoticed."
     )
     if plan.short_s is None and 0 < stage.delay_s <= _LONGEST_DIPS_S:
         subject.session.untested(

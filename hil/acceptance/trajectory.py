@@ -31,7 +31,7 @@ class Sag(NamedTuple):
     volts: float
     phases: tuple[str, ...] = VOLTAGES
     sudden: bool = False  # it comes with the first move, not before
-    late: bool = False  # or with the second
+    late: int = 0  # or after this many
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ import re
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.importers.imported import Given, Imported, some_of
+from hil.importers.imported import Given, Imported
 from hil.importers.vendor import Draft
+from hil.phrases import some_of
 from profiles.files.numbers import read_number
 
 Registers = dict[int, tuple[int, str]]  # by address: the line and the value as written

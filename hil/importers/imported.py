@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hil.errors import InputError
+from hil.phrases import some_of
 from hil.relay import Relay
 
 # No 50 Hz scheme has a pickup in the second band, and no 60 Hz scheme has one in the first.
@@ -94,11 +95,6 @@ def infer_nominal_hz(pickups_hz: Iterable[float]) -> int | None:
     if len(votes) == 1 and all(abs(pickup_hz - votes[0]) <= _FARTHEST_HZ for pickup_hz in pickups_hz):
         return votes[0]
     return None
-
-
-def some_of(items: Iterable[object], most: int = 8) -> str:
-    names = list(map(str, items))
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 class Notes:

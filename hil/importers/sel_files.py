@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.importers.imported import Given, Imported, some_of
+from hil.importers.imported import Given, Imported
 from hil.importers.sel import sel_relay
 from hil.importers.sel_listing import listed_settings
 from hil.importers.sel_logic import Logic
 from hil.importers.sel_models import Family, family_of, model_name
+from hil.phrases import some_of
 from hil.relay import Relay
 from profiles.files.text import decode, read_text
 from profiles.recordings.cev import event_settings, is_cev

@@ -3,7 +3,6 @@ shows nothing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-
 from typing import Any
 
 import numpy as np

@@ -77,6 +77,11 @@ class Contacts:
         moves_s = self._moves_s.get(contact)
         return bool(moves_s and (moves_s[0] >= self.shot.settled_s or now_s > self.shot.stimulus.event_s))
 
+    def is_exact(self, closing: Reading) -> bool:
+        """A set that starts its own timer at each state knows its lead-in only as this computer timed it."""
+        own_timer = id(self.timer) == id(self.bench.source) and not self.polled
+        return not own_timer or closing.value >= self.shot.stimulus.event_s
+
     def observed(self, wider_s: float) -> dict[str, Any]:
         """The fields of an `Observation`."""
         uncertainty_s = self.timer.uncertainty_s + self.bench.source.accuracy.start_s + wider_s

@@ -1,6 +1,6 @@
 """The trip contact itself: its lag, its pulse, chatter and release, and which elements reach it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from hil.bench import FoundSettings
 from hil.record.entries import Check, Note, ShotEntry
@@ -55,12 +55,12 @@ def chatter(reclosings: int, shots: Sequence[int]) -> Check:
     return check.model_copy(update={"shots": list(shots)})
 
 
-def shortest_pulse(relay: Relay, shots: Sequence[ShotEntry]) -> Check | None:
-    """From whichever shots happened to show the contact opening again."""
+def shortest_pulse(relay: Relay, shots: Iterable[ShotEntry]) -> Check | None:
+    """From whichever shots happened to show the contact, or the relay's logged trip bit, opening again."""
     pulses = [
-        (Reading(seen.moves_s[1] - seen.moves_s[0], 2 * seen.contact.uncertainty), each.number)
+        (Reading(moves_s[1] - moves_s[0], 2 * seen.contact.uncertainty), each.number)
         for each in shots
-        if (seen := each.observation).contact and len(seen.moves_s) > 1
+        if (seen := each.observation).contact and len(moves_s := seen.moves_s or seen.output_moves_s) > 1
     ]
     if not pulses:
         return None

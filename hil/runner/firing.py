@@ -21,6 +21,7 @@ _CLOSEST_POLLS_S = 0.005
 _CLOSEST_TIMER_POLLS_S = 0.05
 _LIVE_POLLS_S = 0.1
 _KEPT_POLLS_S = 1.0
+_LONG_SHOT_S = 5.0
 
 
 class Firing:
@@ -37,7 +38,7 @@ class Firing:
         *,
         alone: bool,
     ) -> None:
-        self._alone = alone
+        self._alone, self._pulse_s = alone, relay.tolerance.pulse.seconds(relay.nominal_hz)
         self.stale: list[Signal] = []  # still set from before the shot
         self._bench, self._abilities, self._shot, self._expectations = bench, abilities, shot, expectations
         self._lead_s = played.event_s - shot.stimulus.event_s
@@ -120,6 +121,9 @@ class Firing:
             contacts.wait(zero.value - self._lead_s)
         if watch and self._awaited and shot.until == "trip":
             self._follow_link(watch)
+        if watch and shot.until == "trip" and shot.stimulus.duration_s > _LONG_SHOT_S:
+            # A slow trip gets no shot for its release, so the log must have time to show a short pulse.
+            self._bench.clock.sleep(min(self._pulse_s, shot.stimulus.duration_s - self._now_s))
         if (shot.until == "end" and not shot.gate) or (self.polled and not self._alone):
             self._bench.clock.sleep(shot.stimulus.duration_s + zero.uncertainty - self._now_s)
 
@@ -192,8 +196,8 @@ class Firing:
         seen |= {"method": "timer"} | self._seen
         if watch is None:
             return Observation(**seen)
-        if seen.get("contact"):
-            seen["contact_lag"] = watch.anchor(seen["contact"])
+        if self._contacts and (contact := seen.get("contact")) and self._contacts.is_exact(contact):
+            seen["contact_lag"] = watch.anchor(contact)
         if not self._contacts:
             seen["method"] = "event log" if watch.used_log else "polling"
         seen["output" if self._abilities.timer else "contact"] = watch.edge(TRIP_OUTPUT)

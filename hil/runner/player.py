@@ -50,9 +50,8 @@ class Abilities:
         link = bench.link
         signals, latched = (link.signals, link.latched) if link else (frozenset(), frozenset())
         source, timer = bench.source, bench.timer
-        partial: list[PartialDevice] = [
-            each for each in (source, timer, link) if isinstance(each, PartialDevice)
-        ]
+        devices: tuple[object, ...] = source, timer, link
+        partial = [each for each in devices if isinstance(each, PartialDevice)]
         return cls(
             refusal, source.accuracy, timer is not None, signals, latched,
             holds=isinstance(source, HoldingSource),

@@ -19,7 +19,6 @@ from profiles.states import Leg, legs_of, render
 Pieces = tuple[Segment | Leg, ...]
 
 _STAY_S = 0.4
-_KEPT_S = 0.2
 _AFTER_S = 1.0
 _QUICK_S = 5.0  # a slower trip is not waited for again
 _BOUNCE_S = 3 * DEBOUNCE_S
@@ -79,7 +78,7 @@ def _quickest_trip(session: Session) -> tuple[Stimulus, Pieces, list[Reading]] |
     for shot, entry in session.played:
         contact, stimulus = entry.observation.contact, shot.stimulus
         pieces = stimulus.segments if isinstance(stimulus, Program) else tuple(legs_of(stimulus))
-        if contact and contact.value > entry.event_s and pieces and _stays(session, shot):
+        if contact and contact.value > entry.event_s and pieces and session.stays_tripped(shot):
             ends_s = list(itertools.accumulate(each.duration_s for each in pieces))
             found.append((stimulus, pieces[: bisect.bisect_left(ends_s, contact.value) + 1], contact))
     if not found:
@@ -91,16 +90,6 @@ def _quickest_trip(session: Session) -> tuple[Stimulus, Pieces, list[Reading]] |
         if pieces[1:] == kept[1:]
     ]
     return best, kept, closings
-
-
-def _stays(session: Session, shot: Shot) -> bool:
-    """Whether the first element to trip is kept picked up, as it is not by a dip."""
-    band = session.expected(shot, None)
-    if band.trip_s is None or band.latest_s is None:
-        return False
-    trip_s = shot.stimulus.event_s + band.trip_s
-    spans = (span for each in session.model_of(shot).values() for span in each.nominal.picked_up)
-    return any(start_s <= trip_s + 1e-3 and end_s > trip_s + _KEPT_S for start_s, end_s in spans)
 
 
 def _by_every_edge(session: Session, outcome: Outcome, held_s: float) -> None:

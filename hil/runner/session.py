@@ -24,6 +24,7 @@ from hil.verdict import Verdict
 
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _LONG_SHOT_S = 10.0
+_KEPT_S = 0.2
 _UNPROVED = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
 
 
@@ -121,6 +122,15 @@ class Session:
 
     def picked_up_early(self, shot: Shot) -> bool:
         return self._expectations.picked_up_early(shot)
+
+    def stays_tripped(self, shot: Shot) -> bool:
+        """Whether the first element to trip is kept picked up, as it is not by a dip."""
+        band = self.expected(shot, None)
+        if band.trip_s is None or band.latest_s is None:
+            return False
+        trip_s = shot.stimulus.event_s + band.trip_s
+        spans = (span for each in self.model_of(shot).values() for span in each.nominal.picked_up)
+        return any(start_s <= trip_s + 1e-3 and end_s > trip_s + _KEPT_S for start_s, end_s in spans)
 
     def hider(self, shot: Shot, element: str) -> str | None:
         return self._attribution.hider(shot, element)
@@ -333,11 +343,12 @@ class Session:
     def _judge_contact(self) -> None:
         relay, abilities = self.relay, self.abilities
         shots = [entry for _, entry in self._played.values()]
+        kept = (entry for shot, entry in self._played.values() if self.stays_tripped(shot))
         witnessed = [each for each in self._writer.record.relays[relay.name].proved_shots if each.bystander]
         findings = [
             bystander.judge(witnessed),
             contact_checks.lag(relay, shots + witnessed),
-            None if self.release_seen else contact_checks.shortest_pulse(relay, shots),
+            None if self.release_seen else contact_checks.shortest_pulse(relay, kept),
             *contact_checks.reach(relay, abilities, self._attribution, self.as_found),
         ]
         for finding in filter(None, findings):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hil.data_sheets import find_data_sheet
 from hil.errors import InputError
-from hil.importers.imported import Choice, ChoiceNeeded, Notes, some_of
+from hil.importers.imported import Choice, ChoiceNeeded, Notes
 from hil.importers.sheets.tables import OFF, Table, columns_named, is_figure, is_quantity
 from hil.importers.sheets.words import (
     FEEDER,
@@ -22,6 +22,7 @@ from hil.importers.sheets.words import (
     split_stage,
     unit_of,
 )
+from hil.phrases import some_of
 
 LEFT_OUT = "none"
 _SAMPLE_ROWS = 2_000

@@ -15,7 +15,6 @@ from hil.importers.imported import (
     Given,
     Imported,
     Notes,
-    some_of,
 )
 from hil.importers.sheets.columns import Layout, find_layouts
 from hil.importers.sheets.finding import find_tables
@@ -25,6 +24,7 @@ from hil.importers.sheets.stages import check_all_named, check_names, name_by_ti
 from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure
 from hil.importers.sheets.versions import in_chosen_tables, matching, where_column
 from hil.importers.sheets.words import ROLES, UNITS_OF, could_be_setting
+from hil.phrases import some_of
 from profiles.files.grid import Grid, Row, over_limit
 from profiles.files.numbers import decimal_marks
 from profiles.files.tables import open_grids, same_name

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from hil.errors import InputError
-from hil.importers.imported import Choice, ChoiceNeeded, Notes, some_of
+from hil.importers.imported import Choice, ChoiceNeeded, Notes
 from hil.importers.sheets.row import SheetRow
 from hil.importers.sheets.tables import Table, columns_named
 from hil.importers.sheets.words import (
@@ -18,6 +18,7 @@ from hil.importers.sheets.words import (
     spelled,
     words,
 )
+from hil.phrases import some_of
 from profiles.files.tables import same_name
 
 ANY = "*"
