@@ -40,16 +40,18 @@ def release_script(session: Session) -> Script:
     if (short_s := max(each.high for each in closings) + _STAY_S - _length_s(pieces)) > 0.01:
         pieces += (_steady(pieces[-1], math.ceil(5 * short_s) / 5, at_end=True),)  # rounded, to be shared
     held_s, by_gates = _length_s(pieces), abilities.gates and not abilities.every_edge
-    if by_gates:  # a contact that lets shots follow each other at this pace has opened by the second trip
-        pause_s = round(2 * _AFTER_S + session.pace.rest_s + session.pace.lead_s, 3)
-        pieces += (_steady(pieces[0], pause_s), *pieces)
-    else:
-        pieces += (_steady(pieces[0], _AFTER_S),)
-    shot = Shot("contact release", _made_of(like, pieces), until="end")
+
+    def then(pause_s: float, *rest: Segment | Leg) -> Shot:
+        stimulus = _made_of(like, (*pieces, _steady(pieces[0], round(pause_s, 3)), *rest))
+        return Shot("contact release", stimulus, until="end")
+
+    # A contact that lets shots follow each other at this pace has opened by the second trip.
+    pause_s = 2 * _AFTER_S + session.pace.rest_s + session.pace.lead_s
+    shot = then(pause_s, *pieces) if by_gates else then(_AFTER_S)
     if session.obstacle(shot) or session.picked_up_early(shot):
         return
     if by_gates:
-        yield from _by_gates(session, shot, closings, held_s)
+        yield from _by_gates(session, shot, then(pause_s + _AFTER_S, *pieces), closings, held_s)
     elif abilities.every_edge or session.logs_output:
         _by_every_edge(session, (yield shot), held_s)
 
@@ -107,16 +109,16 @@ def _by_every_edge(session: Session, outcome: Outcome, held_s: float) -> None:
     return None
 
 
-def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: float) -> Script:
+def _by_gates(session: Session, shot: Shot, longer: Shot, closings: list[Reading], held_s: float) -> Script:
     """One edge a shot, so the closing is known only from other shots: somewhere within `closed`."""
     closed = Reading.between(min(each.low for each in closings), max(each.high for each in closings))
     if len(closings) < 3:
         closed = closed.shifted(0.0, 0.5 / session.relay.nominal_hz)
     shots = []
 
-    def edge(after_s: float, closing: bool) -> Generator[Shot, Outcome, Reading | None]:
+    def edge(after_s: float, closing: bool, on: Shot = shot) -> Generator[Shot, Outcome, Reading | None]:
         name = f"contact {'reclosing' if closing else 'opening'}"
-        outcome = yield replace(shot, name=name, gate=Gate(round(after_s, 3), closing))
+        outcome = yield replace(on, name=name, gate=Gate(round(after_s, 3), closing))
         shots.append(outcome.number)
         return outcome.observation.gated
 
@@ -129,8 +131,13 @@ def _by_gates(session: Session, shot: Shot, closings: list[Reading], held_s: flo
     if opened:
         length = opened.shifted(-closed.value, closed.uncertainty)
     elif (yield from edge(settled_s, closing=True)):
-        early = yield from edge(shot.settled_s, closing=False)
-        length = Reading.between(0.0, (early.high if early else settled_s) - closed.low)
+        # A long hold that ends just as the second trip comes looks the same, but not after a longer pause.
+        late = None if session.obstacle(longer) else (yield from edge(settled_s, closing=False, on=longer))
+        if late and late.value < longer.stimulus.duration_s - held_s + closed.low:
+            length = late.shifted(-closed.value, closed.uncertainty)
+        else:
+            early = yield from edge(shot.settled_s, closing=False)
+            length = Reading.between(0.0, (early.high if early else settled_s) - closed.low)
     else:
         length = Reading(shot.stimulus.duration_s - held_s - closed.high, 0.0)
     session.add(contact_checks.pulse(session.relay, replace(length, value=max(length.value, 0.0)), shots))
