@@ -129,6 +129,7 @@ def _excused(defect: str, bench: str, record: Record) -> bool:
             kind.contact_only and "no-counter" in bench and "The trip contact itself" in said,
             kind.contact_only and "The output contacts of" in said,
             kind.logic == "slow-contact" and "The contact's own lag" in said,
+            defect.endswith("first-trip") and "The contact's first operation" in said,
             defect == "slow-block" and "The speed of the undervoltage block" in said,
             defect == "short-delay" and "or its timer is that much short" in said,
             kind.after_closing and "no-counter" in bench and "The trip contact itself" in said,

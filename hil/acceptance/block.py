@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from hil.acceptance import trajectory
 from hil.acceptance.panel import Panel, Played, Subject
+from hil.acceptance.stage import frequency_stages
 from hil.acceptance.trajectory import Move, Passage, Sag
 from hil.record.entries import Check, Note
 from hil.runner import Outcome, Session, checks
@@ -123,7 +124,11 @@ class BlockTest:
             due_s = min((each.trip.low for each in subject.steps if each.trip), default=0.0)
             due_s = min(max(due_s - stage.cycle_s, stage.timer_limits_s[0]), stage.operate_limits_s[1])
             lag_s = (math.floor(due_s / stage.cycle_s) - _BLOCK_CYCLES) * stage.cycle_s
-            past_hz, sag = stage.hz(_WELL_PAST_HZ), Sag(_around_v(subject, -1), sudden=True, late=2)
+            alone = len(frequency_stages(stage.relay)) == 1 or subject.session.abilities.sees(
+                stage.name, "trip"
+            )
+            past_hz = stage.hz(_WELL_PAST_HZ if alone else stage.depth_hz)  # or the next stage might answer
+            sag = Sag(_around_v(subject, -1), sudden=True, late=2)
             first_s = round(min(stage.measuring_s, 0.75 * lag_s), 3)
             moves = (
                 Move(first_s, stage.hz(stage.depth_hz)),

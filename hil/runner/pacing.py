@@ -4,6 +4,7 @@ A start-up block, or a contact that is still closed, looks like a missed trip. I
 goes away with more time and comes back without. A miss that does not come back stands.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -162,13 +163,19 @@ class Pacer:
             return first
         probe = replace(shot, name=f"{shot.name}, with more time")
         hidden = self._abilities.timer and not self._abilities.every_edge and not shot.must_pick_up
-        for generous in _GENEROUS[: None if hidden else 1]:
+        missed: dict[Pace, ShotEntry] = {}
+        for generous in _GENEROUS:
             generous = generous._replace(gated=self._abilities.gates)
             patient = self._play(probe, generous)
-            later_s = self._answer_s(shot, patient)
-            if later_s is not None and not self._blind(shot, patient, after_trip=False):
+            later_s, blind = self._answer_s(shot, patient), self._blind(shot, patient, after_trip=False)
+            if blind:
+                self._void([patient], _STILL_CLOSED)
+                later_s = None
+            elif later_s is None and hidden:
+                missed[generous] = patient
+            else:
                 break
-        else:
+        if later_s is None:
             self._confirm_that_it_opens(shot)
             return first
         if answer_s is not None and abs(later_s - answer_s) < 0.04 + 0.002 * abs(later_s):
@@ -179,11 +186,15 @@ class Pacer:
         if self._like(shot, again, later_s):
             return first
         self._void([first, again], _TOO_SOON)
-        self._settle(probe, generous, later_s)
-        return patient
+        enough = self._settle(probe, generous, later_s)
+        # A miss that had all the time which proves to be enough is the relay's own.
+        own = [entry for pace, entry in missed.items() if pace.at_least(enough) == pace]
+        if excused := [entry for entry in missed.values() if entry not in own]:
+            self._void(excused, _TOO_SOON)
+        return own[0] if own else patient
 
-    def _settle(self, probe: Shot, enough: Pace, answer_s: float) -> None:
-        """Adopt the cheapest pace that works twice running."""
+    def _settle(self, probe: Shot, enough: Pace, answer_s: float) -> Pace:
+        """Adopt the cheapest pace that works twice running. Gives it without the margin."""
         for remedy in self._remedies(gate=enough.gated):
             if remedy.rest_s > enough.rest_s or remedy.lead_s > enough.lead_s:
                 continue
@@ -199,6 +210,7 @@ class Pacer:
         if self.telling(probe):
             self._awake, self._awake_by_s = True, self.pace.lead_s + probe.stimulus.event_s
         self._rested |= not probe.must_pick_up
+        return enough
 
     def _confirm_that_it_opens(self, missed: Shot) -> None:
         if self._good and not missed.must_pick_up:
@@ -215,7 +227,9 @@ class Pacer:
     def _woken_by_s(self, shot: Shot, trip_s: float) -> float:
         """By when, after the event, a relay that trips at `trip_s` must have been awake."""
         first = self._expectations.of(shot)[self._first_to_trip(shot)]
-        return trip_s - ((first.earliest_s or 0.0) - (first.nominal.pickup_s or 0.0))
+        starts_s, nominal_s = first.nominal.picked_up[:, 0], first.nominal.trip_s or math.inf
+        timing_from_s = max(starts_s[starts_s <= nominal_s], default=0.0)  # a dip before it shows nothing
+        return trip_s - ((first.earliest_s or 0.0) - float(timing_from_s))
 
     def _first_to_trip(self, shot: Shot) -> str:
         times_s = {name: each.earliest_s for name, each in self._expectations.of(shot).items()}

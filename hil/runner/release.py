@@ -82,7 +82,11 @@ def _quickest_trip(session: Session) -> tuple[Stimulus, Pieces, list[Reading]] |
         pieces = stimulus.segments if isinstance(stimulus, Program) else tuple(legs_of(stimulus))
         if contact and contact.value > entry.event_s and pieces and session.stays_tripped(shot):
             ends_s = list(itertools.accumulate(each.duration_s for each in pieces))
-            found.append((stimulus, pieces[: bisect.bisect_left(ends_s, contact.value) + 1], contact))
+            last = min(bisect.bisect_left(ends_s, contact.value), len(pieces) - 1)
+            latest_s = session.expected(shot, None).latest_s
+            # A search for the pickup that is cut off ends within the tolerance, where no trip is owed.
+            if entry.event_s + (latest_s or 0.0) <= ends_s[last]:
+                found.append((stimulus, pieces[: last + 1], contact))
     if not found:
         return None
     best, kept, _ = min(found, key=lambda each: round(_length_s(each[1]) - each[0].event_s, 2))

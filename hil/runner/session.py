@@ -357,6 +357,8 @@ class Session:
                 self.add(finding)
         for sentence in contact_checks.unseen(relay, abilities, self._attribution, shots, self.release_seen):
             self.untested(sentence)
+        if contact_checks.closed_as_found(self._writer.record.relays[relay.name].shots):
+            self.untested(contact_checks.NOT_AS_FOUND)
         if self.pace.lead_s or self.pace.rest_s > 1:
             rest = f", and {self.pace.rest_s:.3g} s of rest after a trip" if self.pace.rest_s > 1 else ""
             self.add(Note(text=f"The relay needed {self.pace.lead_s:.3g} s more lead-in{rest}."))
