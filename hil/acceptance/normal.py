@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hil.acceptance.panel import Panel, Subject
-from hil.acceptance.stage import Stage
+from hil.acceptance.stage import Stage, frequency_stages
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from profiles.program import Program
 
@@ -31,13 +31,23 @@ def hold_normal(panel: Panel, subjects: Sequence[Subject]) -> None:
     held: dict[Session, list[tuple[list[_Hold], Outcome]]] = {session: [] for session in stages}
     for sign, first in ((+1, [nominal]), (-1, [])):
         wanted = {
-            session: holds for session, own in stages.items() if (holds := first + _furthest(own, sign))
+            session: holds
+            for session, own in stages.items()
+            if (holds := first + _furthest(own, sign))
+            and (not _searched(session) or any(each.sign == sign for each in own))
         }
         for session, played in _play(panel, subjects[0], wanted).items():
             held[session].append(played)
     for session, both in held.items():
         if both:
             _judge(session, both)
+
+
+def _searched(session: Session) -> bool:
+    """Whether the relay's settings show every stage, so that no long hold need look for one."""
+    found = session.as_found.stages if session.as_found else {}
+    read = session.rehearsing or all(each.name in found for each in frequency_stages(session.relay))
+    return session.abilities.reads_every_stage and read
 
 
 def _furthest(stages: Sequence[Stage], sign: int) -> list[_Hold]:
@@ -57,7 +67,7 @@ def _play(
     nominal_hz = first.stage.relay.nominal_hz
     lengths_s: dict[float, float] = {}
     for session, holds in wanted.items():
-        read = session.abilities.reads_settings if session.rehearsing else session.as_found
+        read = _searched(session)
         for hz, length_s in holds:
             lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if read else length_s)
     gently = any(each.type == "81R" for session in wanted for each in session.relay.enabled_elements)
@@ -101,12 +111,12 @@ def _judge(session: Session, played: Sequence[tuple[list[_Hold], Outcome]]) -> N
     ]
     cause = f"The frequency was {' or '.join(spans)} Hz: a pickup is off, or an unapproved stage is on."
     session.add(checks.holds(_NAME, [outcome for _, outcome in played], cause=cause))
-    if session.as_found:
+    if _searched(session):
         return session.untested(
             "A long hold at normal frequency: its settings were searched for unapproved stages instead."
         )
     held = ", ".join(f"{length_s:g} s at {hz:g} Hz" for holds, _ in played for hz, length_s in holds)
     return session.untested(
-        f"Unapproved stages: the relay's settings could not be read, so it was held for {held}. "
+        f"Unapproved stages: this bench cannot read all the relay's stages, so it was held for {held}. "
         "A stage that is slower, or set beyond the first approved one, would go unseen."
     )

@@ -41,7 +41,7 @@ def _counts(subject: Subject, repeats: int | None, adaptive: bool) -> tuple[int,
         shared = adaptive and session.abilities.contact_of(stage.relay, subject.name) is not None
         hidden = shared and subject.steps and not any(map(_on_contact, subject.steps))
         return (4, 1) if hidden else (12, 2)
-    return (3, 1) if stage.delay_s <= _LONGEST_DIPS_S else (1, 1)
+    return (3, 1) if stage.delay_s <= _LONGEST_DIPS_S else (2, 1)
 
 
 def _on_contact(outcome: Outcome) -> bool:

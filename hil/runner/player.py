@@ -39,7 +39,7 @@ class Abilities:
     inputs: Mapping[str, str] = field(default_factory=dict)
     logged: frozenset[Signal] = frozenset()
     not_tested: tuple[str, ...] = ()
-    reads_settings: bool = False  # as far as is known before the link is open; for the dry run
+    reads_every_stage: bool = False  # the link's settings would show any frequency stage that is on
     excess: Callable[[Stimulus], str | None] = lambda _stimulus: None  # the refusals that protect the relay
 
     @classmethod
@@ -60,7 +60,7 @@ class Abilities:
             step_hz=source.step_hz if isinstance(source, SteppingSource) else lambda _stimulus: 0.0,
             inputs=bench.inputs,
             logged=link.logged if link else frozenset(),
-            reads_settings=link is not None and getattr(link, "reads_settings", True),
+            reads_every_stage=getattr(link, "reads_every_stage", False),
             excess=bench.limits.excess,
             not_tested=tuple(said for each in partial for said in each.not_tested),
         )  # fmt: skip

@@ -17,7 +17,6 @@ class GooseLink:
     Config = GooseConfig
 
     latched: frozenset[Signal] = frozenset()
-    reads_settings = False
     shot_time_s = 0.5  # half of the usual time between heartbeats
 
     def __init__(self, config: GooseConfig, context: Context) -> None:

@@ -80,7 +80,6 @@ class ModbusLink:
         self._client: Client | None = None
         self.signals = frozenset(self._bits)
         self.latched = frozenset(signal for signal, bit in self._bits.items() if bit.run.latched)
-        self.reads_settings = any(stage.enabled or stage.pickup for stage in self._map.stages)
         self.lag_s = self._map.lag_s if config.lag_s is None else config.lag_s
         self.shot_time_s = config.exchange_time_s(_BYTES_A_SHOT)
 
@@ -168,7 +167,7 @@ class ModbusLink:
 
     def settings(self) -> FoundSettings | None:
         relay = self._context.relay
-        if relay is None or not self.reads_settings:
+        if relay is None or not any(stage.enabled or stage.pickup for stage in self._map.stages):
             return None
         firmware = self._map.identity.firmware
         shift = (

@@ -67,6 +67,7 @@ class SelConfig(LinkConfig):
 class SelAscii:
     Config = SelConfig
     latched: frozenset[Signal] = frozenset()
+    reads_every_stage = True
 
     def __init__(self, config: SelConfig, context: Context) -> None:
         self._config = config

@@ -93,6 +93,14 @@ def test_a_longer_delay_does_not_hide_a_slow_block(delay, nominal_hz):
     assert "the block is too slow" in said(accept(relay, defects=["slow-block"]), "fail")
 
 
+def test_a_slow_stage_trips_often_enough_to_show_a_contact_that_fails_every_third_time():
+    assert accept(stage_relay(delay="15 s"), defects=["intermittent-contact"]).verdict != "pass"
+
+
+def test_a_link_that_reads_only_some_stages_spares_no_hold():
+    assert "normal frequency" in said(accept(link="modbus-tcp", defects=["trips-at-nominal"]), "fail")
+
+
 def test_the_log_shows_a_short_pulse_of_a_slow_stage():
     assert "too soon" in said(accept(stage_relay(delay="15 s"), defects=["short-pulse"]), "fail")
 
@@ -171,7 +179,7 @@ def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
     assert accept_through(lambda time_s, count: time_s if count == 1 else 0.0).verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4, 7, 100])
+@pytest.mark.parametrize("seed", [1, 7, 308, 316, 383, 590])
 def test_seeded_relay(seed):
     trial = campaign.trial(seed)
     assert not trial.wrong, trial.reasons

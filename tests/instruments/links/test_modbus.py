@@ -245,9 +245,3 @@ def test_the_examples_in_the_manual_are_valid(tmp_path):
     ]
     links.append(own_link(tmp_path, "COM3", example_map))
     assert [len(link.signals) for link in links] == [5, 3, 3]  # nothing is opened
-
-
-def test_a_link_says_before_it_opens_whether_it_reads_settings(tmp_path):
-    assert not own_link(tmp_path, "tcp://127.0.0.1:9").reads_settings
-    with_a_stage = OWN_MAP + "[[stage]]\npickup = { address = 20, scale = 0.01 }"
-    assert own_link(tmp_path, "tcp://127.0.0.1:9", with_a_stage).reads_settings
