@@ -44,6 +44,7 @@ _OTHERS: tuple[dict[str, Any], ...] = (
 )
 # Only ring-downs or faults show these, and those are for `hil qualify`.
 _NOT_ACCEPTANCE = ("no-validation",)
+_MOST_LEVELS = 6  # the simulated makes of relay have no room for a seventh
 
 
 def drawn_relay(rng: random.Random) -> Relay:
@@ -147,7 +148,9 @@ def case(seed: int) -> tuple[Relay, str, str | None]:
     possible = [
         name
         for name, defect in DEFECTS.items()
-        if stages.intersection(defect.affected(relay)) and name not in _NOT_ACCEPTANCE
+        if stages.intersection(defect.affected(relay))
+        and name not in _NOT_ACCEPTANCE
+        and not (defect.added and len(stages) == _MOST_LEVELS)
     ]
     return relay, rng.choice(BENCHES), rng.choice(possible) if seed % 2 else None
 
