@@ -12,7 +12,8 @@ from profiles.waveform import Samples
 _BLOCK = 1 << 16  # keeps the working arrays in cache, and a long record's memory small
 _FRACTION_BITS = 14
 _ROW = 32  # samples that the low-pass filter takes at a time
-_ROWS = 1024
+_ROWS = 2048
+_TILE = 128  # rows to a product: with more, BLAS starts threads that cost more than they save
 _FORGOTTEN = 1e-16
 
 
@@ -52,15 +53,16 @@ def low_passed(samples: Samples, design: LowPass, *, in_place: bool = False) -> 
     last = np.zeros(len(design.decay), complex)
     for low in range(0, len(samples), _ROWS * _ROW):
         block = samples[low : low + _ROWS * _ROW]
-        rows = np.zeros((-(-len(block) // _ROW), _ROW))
-        rows.ravel()[: len(block)] = block
-        states = np.vstack((last, (rows @ design.gathering).view(complex)))
+        tile = min(_TILE, -(-len(block) // _ROW))
+        rows = np.empty((-(-len(block) // (tile * _ROW)), tile, _ROW))
+        rows.ravel()[: len(block)], rows.ravel()[len(block) :] = block, 0.0
+        states = np.vstack((last, (rows @ design.gathering).view(complex).reshape(-1, len(last))))
         decay, back = design.decay, 1
         while back < len(states) and abs(decay).max() > _FORGOTTEN:  # each pass looks twice as far back
             states[back:] += decay * states[:-back]
             decay, back = decay * decay, 2 * back
         filtered = rows @ design.direct
-        filtered += states[:-1].view(float) @ design.ringing
+        filtered += states[:-1].view(float).reshape(len(rows), tile, -1) @ design.ringing
         result[low : low + len(block)], last = filtered.ravel()[: len(block)], states[-1]
     return result
 
