@@ -49,7 +49,7 @@ def contrast_job() -> Job:
 
     def accept_then_disturb(session: Session) -> None:
         if session.relay.name in _DESIGNS:
-            accept(session)
+            accept(session, repeats=2)
         field_cases(session)
 
     return Job("qualify", [Relay.model_validate(settings | each) for each in changes], accept_then_disturb)
