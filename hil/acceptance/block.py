@@ -21,7 +21,7 @@ _BLOCK_CYCLES = 6  # the least delay that load shedding uses, so a block must ac
 _LONGEST_TIMED_S = 5.0
 _WELL_PAST_HZ = 0.8  # so that the sag, in upsetting the measuring, does not restart the timer
 _BY_BIT_S = 0.6
-_AT_QUICKEST_S = 0.5
+_AT_FIRST_S = 0.5
 _DEEP_PU = 0.15
 
 
@@ -74,11 +74,9 @@ class BlockTest:
             first, last = (pick(alike, key=lambda each: sign * each.centre_hz) for pick in (min, max))
             wait_s = _BY_BIT_S if subject in self._by_bit else subject.stage.patience_s + 0.2
             moves: tuple[Move, ...] = (Move(trajectory.SETTLE_S, last.hz(last.depth_hz)),)
-            if sudden:  # validation takes its time over a large step, and that would hide a slow block
-                quickest = min(alike, key=lambda each: (each.delay_s, sign * each.centre_hz))
-                if quickest.centre_hz != last.centre_hz:
-                    moves = (Move(_AT_QUICKEST_S, quickest.hz(quickest.depth_hz)), *moves)
-                    wait_s += _AT_QUICKEST_S
+            if sudden and first.centre_hz != last.centre_hz:
+                # Validation takes its time over a large step, and that would hide a slow block.
+                moves, wait_s = (Move(_AT_FIRST_S, first.hz(first.depth_hz)), *moves), wait_s + _AT_FIRST_S
             plan[subject] = Passage(
                 first.hz(-first.depth_hz), moves, 0.0, Sag(volts, sudden=sudden), wait_s=wait_s
             )
@@ -112,11 +110,14 @@ class BlockTest:
 
     def _late_collapse(self) -> None:
         """A long delay would hide a slow block, so the voltage falls only when little of it is left."""
-        quickest: dict[Session, Subject] = {}
-        for subject in sorted(self._subjects, key=lambda each: each.stage.delay_s):
-            quickest.setdefault(subject.session, subject)
+        nearest: dict[Session, Subject] = {}  # to nominal, among the stages that can be waited for
+        for subject in sorted(
+            self._subjects,
+            key=lambda each: (each.stage.delay_s > _LONGEST_TIMED_S, -each.stage.nominal_offset_hz),
+        ):
+            nearest.setdefault(subject.session, subject)
         plan = {}
-        for subject in quickest.values():
+        for subject in nearest.values():
             stage = subject.stage
             if stage.timer_limits_s[0] < (_BLOCK_CYCLES + 1) * stage.cycle_s:
                 continue
@@ -231,7 +232,7 @@ class BlockTest:
         }
         played = self._panel.play(name, seeing, "end")
         for subject, outcome in played.outcomes.items():
-            played.outcomes[subject] = self._by_own_bit(subject, outcome)
+            played.outcomes[subject] = self._by_own_bit(subject, outcome, plan[subject])
         blind = self._panel.play(
             name, {each: passage for each, passage in plan.items() if each not in seeing}
         )
@@ -243,11 +244,12 @@ class BlockTest:
                 self._control(subject, passage, bool(suspect))
         return Played(played.outcomes | blind.outcomes, played.refusals | blind.refusals)
 
-    def _by_own_bit(self, subject: Subject, outcome: Outcome) -> Outcome:
+    def _by_own_bit(self, subject: Subject, outcome: Outcome, passage: Passage) -> Outcome:
         own, contact = outcome.edges.trip, outcome.observation.contact
         if contact is None or (own and contact.high >= own.low):
             return outcome
-        if not any(each.type == "27" for each in subject.stage.relay.enabled_elements) and not any(
+        listed = any(each.type == "27" for each in subject.stage.relay.enabled_elements)
+        if not (listed or (passage.sag and passage.sag.late)) and not any(
             edges.trip and edges.trip.low <= contact.high for edges in outcome.observation.elements.values()
         ):
             subject.session.untested(
@@ -261,7 +263,8 @@ class BlockTest:
         assert passage.sag
         if not self._panel.adaptive and (passage.sag.sudden or passage.sag != Sag(_around_v(subject, -1))):
             return
-        control = replace(passage, moves=(Move(trajectory.SETTLE_S, passage.start_hz),))
+        moves = tuple(Move(each.duration_s, passage.start_hz) for each in passage.moves)
+        control = replace(passage, moves=moves)
         outcome = self._panel.play("low voltage alone", {subject: control}).outcomes.get(subject)
         if suspect and outcome and outcome.tripped:
             self._masked.add(subject)

@@ -18,6 +18,10 @@ _SHORT_DIPS = "no trip on a dip shorter than the delay"
 _LONG_DIPS = "trips on a dip longer than the delay"
 _LONGEST_DIPS_S = 5.0  # beyond this, the measuring time is small beside the timer's tolerance
 _BLUR_CYCLES = 1.1  # a relay that reads once a cycle sees a dip as up to this much longer or shorter
+_IF_WAKING = (
+    "Only the first trip was a little late: the contact was stiff, or a start-up block had only just ended. "
+    "Test it again: a start-up block does the same each time."
+)
 _IF_TOTAL = (
     "Its operate times fit a delay that includes the measuring time. If the maker says so, add "
     "frequency_start_in_delay = true under [tolerance]; if not, the timer is too short."
@@ -128,6 +132,8 @@ def step_time(subject: Subject) -> Check:
     near = len(trips) == len(subject.steps) and all(each.value > least_s for each in trips)
     if check.verdict == Verdict.FAIL and near and _may_be_total(subject):
         return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": _IF_TOTAL})
+    if check.verdict == Verdict.FAIL and _may_have_been_waking(subject):
+        return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": _IF_WAKING})
     if (
         check.verdict == Verdict.PASS
         and subject.stage.quick
@@ -139,6 +145,15 @@ def step_time(subject: Subject) -> Check:
         )
         return check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": cause})
     return check
+
+
+def _may_have_been_waking(subject: Subject) -> bool:
+    """Only the first step was late, and by too little for the run to have tried a longer lead-in."""
+    first, *later = subject.steps
+    if subject.session.abilities.holds or not (later and first.trip and first.agrees_with_model):
+        return False
+    late = first.trip.low > subject.stage.operate_limits_s[1]
+    return late and _time_check(subject.stage, STEP, later, 0.0).verdict != Verdict.FAIL
 
 
 def _ramp_time(subject: Subject) -> Check:

@@ -98,6 +98,8 @@ class Firing:
             self._watch = Watch(
                 bench.link, bench.clock, list(self.signals), zero, shot.settled_s, shot.stimulus.event_s
             )
+        if self._watch and TRIP_OUTPUT in self.signals and not (self.stale or self._abilities.holds):
+            self.stale = self._watch.still_set([TRIP_OUTPUT])  # a 27 may have tripped during the upload
         if self._watch and self.stale:
             self._clear_in_lead_in(self._watch, self.stale)
         if shot.meter and bench.link:

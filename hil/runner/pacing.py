@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from hil.bench import TRIP_OUTPUT
 from hil.record.entries import Observation, ShotEntry
 from hil.relay import Relay
 from hil.runner.expectation import Expectations
@@ -48,6 +49,8 @@ class Pacer:
         self._may_block = blocks_at_start_up(relay) and not abilities.holds
         self._awake = abilities.holds  # the lead-in is known to be long enough
         self._rested = abilities.every_edge or not abilities.timer  # and the contact to open in time
+        # Whether a 27 could close the contact on the dead bus between two shots, with nothing to show it.
+        self._trips_unseen = not (abilities.holds or self._rested or TRIP_OUTPUT in abilities.signals)
         self._awake_by_s = 0.0  # from the start of a shot
         self._just_tripped = False
         self._enquiries = 0
@@ -93,7 +96,7 @@ class Pacer:
         pace = self.pace.at_least(least, self.shared)
         if blocks_at_start_up(self._relay, shot.element):
             pace = pace.at_least(Pace(0.0, round(self._awake_by_s - shot.stimulus.event_s, 2)))
-        return pace if self._just_tripped else pace._replace(rest_s=0.0)
+        return pace if self._just_tripped or self._trips_unseen else pace._replace(rest_s=0.0)
 
     def was_ready_for(self, shot: Shot, seen: Observation) -> bool:
         """Whether a shot that was played for other relays was a fair one for this."""
