@@ -8,6 +8,7 @@ from hil.acceptance import trajectory
 from hil.acceptance.panel import Panel, Played, Subject
 from hil.acceptance.stage import frequency_stages
 from hil.acceptance.trajectory import Move, Passage, Sag
+from hil.bench import TRIP_OUTPUT
 from hil.record.entries import Check, Note
 from hil.runner import Outcome, Session, checks
 from hil.verdict import Verdict
@@ -246,7 +247,11 @@ class BlockTest:
 
     def _by_own_bit(self, subject: Subject, outcome: Outcome, passage: Passage) -> Outcome:
         own, contact = outcome.edges.trip, outcome.observation.contact
-        if contact is None or (own and contact.high >= own.low):
+        if contact is None:  # an output of one pulse gives no other while a 27 keeps it set
+            output, read = outcome.observation.output, TRIP_OUTPUT in subject.session.abilities.signals
+            spent = own and read and (output is None or output.high < own.low)
+            return replace(outcome, trip=own.shifted(-outcome.event_s)) if own and spent else outcome
+        if own and contact.high >= own.low:
             return outcome
         listed = any(each.type == "27" for each in subject.stage.relay.enabled_elements)
         if not (listed or (passage.sag and passage.sag.late)) and not any(
