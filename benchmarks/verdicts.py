@@ -4,7 +4,7 @@ import argparse
 import random
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from benchmarks.ufls import Benches
@@ -44,6 +44,7 @@ _OTHERS: tuple[dict[str, Any], ...] = (
 )
 # Only ring-downs or faults show these, and those are for `hil qualify`.
 _NOT_ACCEPTANCE = ("no-validation",)
+_TOTAL = {"frequency_start_in_delay": True}
 _MOST_LEVELS = 6  # the simulated makes of relay have no room for a seventh
 
 
@@ -65,7 +66,7 @@ def drawn_relay(rng: random.Random) -> Relay:
     if block and rng.random() < 0.3:
         settings["measurement"] = {"block_voltage": rng.choice(("lowest", "input"))}
     if rng.random() < 0.1:
-        settings["tolerance"] = {"frequency_start_in_delay": True}
+        settings["tolerance"] = _TOTAL
     return validate(Relay, {"name": "F1"} | settings, "drawn relay")
 
 
@@ -83,6 +84,7 @@ class Trial:
     pickups_covered: list[bool]
     times_covered: list[bool]
     bench_time_s: float
+    told: bool = False  # that its delay is the total, after an inconclusive run
 
     @property
     def wrong(self) -> bool:
@@ -132,7 +134,6 @@ def _excused(defect: str, bench: str, record: Record) -> bool:
             kind.logic == "slow-contact" and "The contact's own lag" in said,
             defect.endswith("first-trip") and "The contact's first operation" in said,
             defect == "slow-block" and "The speed of the undervoltage block" in said,
-            defect == "short-delay" and "or its timer is that much short" in said,
             kind.after_closing and "no-counter" in bench and "The trip contact itself" in said,
             kind.after_closing and "only its closing was timed" in said,
             kind.unbalanced_only and "The undervoltage block by phase" in said,
@@ -155,12 +156,22 @@ def case(seed: int) -> tuple[Relay, str, str | None]:
     return relay, rng.choice(BENCHES), rng.choice(possible) if seed % 2 else None
 
 
-def trial(seed: int, out: str | None = None) -> Trial:
+def trial(seed: int) -> Trial:
+    """Where a sound relay's delay is the total and the run asks whether it is, it is told and run again."""
     relay, bench, defect = case(seed)
+    first = _trial(seed, relay, bench, defect)
+    asks = first.verdict == Verdict.INCONCLUSIVE and "frequency_start_in_delay" in "".join(first.reasons)
+    if defect or not asks or "delay-is-total" not in first.habits:
+        return first
+    told = validate(Relay, relay.as_written() | {"tolerance": _TOTAL}, "drawn relay")
+    return replace(_trial(seed, told, bench, None), told=True)
+
+
+def _trial(seed: int, relay: Relay, bench: str, defect: str | None) -> Trial:
     defects = [defect] if defect else []
     benches = Benches(seed=seed, spread=0.5, defects=defects, habits=["random"], **parse_kind(bench))
     times = TrueTimes(benches, relay)
-    record = Rehearsal(acceptance_job([relay]), benches, seed).run(out, operator=times)
+    record = Rehearsal(acceptance_job([relay]), benches, seed).run(operator=times)
     simulated, run = benches.made[-1].relay, record.relays[relay.name]
     true_hz = {each.name: each.pickup_hz for each in frequency_stages(simulated.truth)}
     pickups = [each for each in run.checks if each.quantity == "pickup_hz" and each.measured]
@@ -200,6 +211,8 @@ def report(trials: Sequence[Trial]) -> None:
     full = [t for t in sound if t.full]
     unsettled = sum(t.verdict == Verdict.INCONCLUSIVE for t in full)
     print(f"\nsound and inconclusive on a full bench: {unsettled} of {len(full)}")
+    at_first = sum(t.told or t.verdict == Verdict.INCONCLUSIVE for t in full)
+    print(f"  before the file said that a delay is the total: {at_first}")
     for what in ("pickups", "times"):
         shares = []
         for bench in BENCHES:

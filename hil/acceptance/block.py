@@ -33,6 +33,11 @@ def _around_v(subject: Subject, side: int) -> float:
     return round(level.secondary(relay.nominal_v) * (1 + side * margin_pct / 100), 1)
 
 
+def _can_be_timed(subject: Subject) -> bool:
+    """With a timer in logic, the stage's bit trips long before its contact would."""
+    return subject.stage.delay_s <= _LONGEST_TIMED_S and not subject.stage.element.logic_delay.value
+
+
 class BlockTest:
     def __init__(self, panel: Panel, subjects: Sequence[Subject]) -> None:
         self._panel = panel
@@ -111,10 +116,10 @@ class BlockTest:
 
     def _late_collapse(self) -> None:
         """A long delay would hide a slow block, so the voltage falls only when little of it is left."""
-        nearest: dict[Session, Subject] = {}  # to nominal, among the stages that can be waited for
+        nearest: dict[Session, Subject] = {}  # to nominal
         for subject in sorted(
             self._subjects,
-            key=lambda each: (each.stage.delay_s > _LONGEST_TIMED_S, -each.stage.nominal_offset_hz),
+            key=lambda each: (not _can_be_timed(each), -each.stage.nominal_offset_hz),
         ):
             nearest.setdefault(subject.session, subject)
         plan = {}
@@ -138,7 +143,7 @@ class BlockTest:
                 Move(trajectory.SETTLE_S, past_hz),
             )
             passage = Passage(stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=stage.patience_s)
-            timed = stage.delay_s <= _LONGEST_TIMED_S and subject not in self._masked
+            timed = _can_be_timed(subject) and subject not in self._masked
             if timed and self._panel.expected(subject, passage).earliest_s is None:
                 plan[subject] = passage
             else:

@@ -170,7 +170,9 @@ def _watching(shot: Shot, names: tuple[str, ...]) -> Shot:
 def _with_missed_bit(subject: Subject, part: Outcome, span: Span) -> Outcome:
     """The output is held longer than a stage's bit, so polls may see only the output."""
     contact, abilities = part.observation.contact, subject.session.abilities
-    if part.trip or contact is None or not abilities.may_miss(subject.name):
+    if contact is None or not abilities.may_miss(subject.name):
+        return part
+    if part.trip and part.trip.low + part.event_s <= contact.high:
         return part
     own = abilities.contact_of(subject.stage.relay, subject.name) == ""
     within = contact.high >= span.event_s and contact.value <= span.end_s

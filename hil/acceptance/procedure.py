@@ -180,7 +180,8 @@ def _operate_time(panel: Panel, subject: Subject) -> Reading | None:
 def _far_step(panel: Panel, subject: Subject) -> Outcome | None:
     """Far past the setting, for long enough to catch cycles that were entered as seconds."""
     stage = subject.stage
-    mistaken_s = stage.delay_s * stage.relay.nominal_hz if stage.delay_s <= 1 else 2 * stage.delay_s
+    longer = 2.0 if panel.adaptive else 1.3  # a fixed plan plays it for sound relays too
+    mistaken_s = stage.delay_s * (stage.relay.nominal_hz if stage.delay_s <= 1 else longer)
     wait_s = round(1.1 * mistaken_s + 2, 3)
     far = trajectory.Passage(
         stage.relay.nominal_hz, (trajectory.Move(wait_s, stage.hz(FAR_HZ)),), wait_s=wait_s

@@ -28,7 +28,6 @@ class Stage:
     element: FrequencyStage
     centre_hz: float  # the setting, until the pickup is found elsewhere
     patience_s: float  # how long a shot waits for the trip
-    seems_total: bool = False  # the file does not say that the delay includes measuring, but shots do
 
     @classmethod
     def as_set(cls, relay: Relay, element: FrequencyStage) -> Self:
@@ -70,7 +69,7 @@ class Stage:
     def inner_timer_limits_s(self) -> tuple[float, float]:
         """From the pickup to the trip, inside the relay."""
         low_s, high_s = self.timer_limits_s
-        total = self.seems_total or self.relay.tolerance.delay_is_total
+        total = self.relay.tolerance.delay_is_total
         return (max(0.0, low_s - self.measuring_s) if total else low_s), high_s
 
     @property
@@ -82,8 +81,6 @@ class Stage:
         supervised_s = self.measuring_s if self.element.block_above_rocof_hz_per_s else 0.0
         if tolerance.delay_is_total:
             return max(low_s, least_s), max(high_s, self.measuring_s) + supervised_s
-        if self.seems_total:  # its measuring time moves with the point on wave
-            low_s, least_s = max(0.0, low_s - self.cycle_s), 0.0
         return low_s + least_s, high_s + self.measuring_s + supervised_s
 
     @property

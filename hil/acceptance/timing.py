@@ -18,6 +18,7 @@ _SHORT_DIPS = "no trip on a dip shorter than the delay"
 _LONG_DIPS = "trips on a dip longer than the delay"
 _LONGEST_DIPS_S = 5.0  # beyond this, the measuring time is small beside the timer's tolerance
 _BLUR_CYCLES = 1.1  # a relay that reads once a cycle sees a dip as up to this much longer or shorter
+_EVEN_SPREAD = 8  # steps whose points on wave average out
 _IF_WAKING = (
     "Only the first trip was a little late: the contact was stiff, or a start-up block had only just ended. "
     "Test it again: a start-up block does the same each time."
@@ -111,7 +112,6 @@ def test_times(panel: Panel, subjects: Sequence[Subject], repeats: int | None) -
         unsteady = [each for each in subjects if _disagree(each) and step_time(each).verdict != Verdict.FAIL]
         play_steps(panel, {each: len(each.steps) + (8 if each.stage.quick else 3) for each in unsteady})
     for subject in subjects:
-        _recognise_total(subject)
         for name, refusals, judged in ((STEP, no_step, step_time), (RAMP, no_ramp, _ramp_time)):
             if subject.steps if name == STEP else subject.ramps:
                 subject.add(judged(subject))
@@ -194,33 +194,14 @@ def _may_be_total(subject: Subject) -> bool:
     """Whether the delay could include the measuring time, though the relay file does not say."""
     stage, tolerance = subject.stage, subject.stage.relay.tolerance
     trips = [each.trip for each in subject.steps if each.trip]
-    if (
-        not trips
-        or tolerance.frequency_start_in_delay is not None
-        or tolerance.delay_is_total
-        or stage.seems_total
-    ):
+    if not trips or tolerance.frequency_start_in_delay is not None or tolerance.delay_is_total:
         return False
     low_s, high_s = stage.timer_limits_s
-    blur_s = statistics.median(each.uncertainty for each in trips) + stage.cycle_s / 2
+    doubt_s = statistics.median(each.uncertainty for each in trips)
     usual_s = statistics.median(each.value for each in trips)
-    return low_s - blur_s <= usual_s <= max(high_s, stage.measuring_s) + blur_s
-
-
-def _recognise_total(subject: Subject) -> None:
-    """The relay holds the approved delay and closes its contact just then: the delay includes measuring."""
-    stage, found = subject.stage, subject.found
-    if not (found and found.delay and _may_be_total(subject)):
-        return
-    if abs(found.delay.seconds(stage.relay.nominal_hz) - stage.delay_s) > stage.cycle_s / 2:
-        return
-    subject.stage = replace(stage, seems_total=True)
-    if stage.delay_s - stage.timer_limits_s[0] < stage.measuring_s:
-        subject.session.untested(
-            f"Whether the delay of {stage.name} includes the measuring time by design, or its timer is that "
-            "much short: either way it operates at the approved delay. frequency_start_in_delay under "
-            "[tolerance] says which."
-        )
+    by_wave_s = stage.cycle_s / 2
+    least_s = low_s - doubt_s - (by_wave_s if len(trips) < _EVEN_SPREAD else 0.0)
+    return least_s <= usual_s <= max(high_s, stage.measuring_s) + doubt_s + by_wave_s
 
 
 def _logged(subject: Subject) -> list[tuple[Reading, Outcome]]:
@@ -277,12 +258,7 @@ def _plan_dips(panel: Panel, subject: Subject) -> _Dips:
         if panel.expected(subject, trajectory.dips(stage, dip_s, count)).earliest_s is None:
             plan = _Dips(dip_s, None, count)
             break
-    if (
-        not logged
-        and not stage.relay.tolerance.delay_is_total
-        and not stage.seems_total
-        and _shows_brief_trips(panel, subject)
-    ):
+    if not logged and not stage.relay.tolerance.delay_is_total and _shows_brief_trips(panel, subject):
         lengths_s = (round(high_s + blur_s + n * stage.cycle_s / 2, 3) for n in range(12))
         plan.long_s = next((each for each in lengths_s if _always_trips(panel, subject, each)), None)
     return plan
@@ -350,7 +326,7 @@ def _say_what_could_hide(subject: Subject, plan: _Dips) -> None:
         return
     low_s, high_s = stage.operate_limits_s
     shorter_s, longer_s = min(each.low for each in trips) - low_s, high_s - max(each.high for each in trips)
-    if _logged(subject) and not (stage.relay.tolerance.delay_is_total or stage.seems_total):
+    if _logged(subject) and not stage.relay.tolerance.delay_is_total:
         shorter_s, longer_s = (abs(limit_s - stage.delay_s) for limit_s in stage.timer_limits_s)
     else:
         shorter_s = min(shorter_s, stage.delay_s - (plan.short_s or -math.inf) + stage.cycle_s)

@@ -13,15 +13,19 @@ from hil.verdict import Reading, Verdict, judge
 LAG = "contact's lag behind the relay's trip bit"
 NOT_AS_FOUND = (
     "The contact's first operation after standing idle: it had closed before the first shot, as a 27 does "
-    "on a dead bus."
+    "on a dead bus, or that shot did not count."
 )
 
 
-def closed_as_found(shots: Sequence[ShotEntry]) -> bool:
+def missed_as_found(shots: Sequence[ShotEntry]) -> bool:
     if not shots:
         return False
     seen = shots[0].observation
-    return seen.closed_before or bool(seen.contact and seen.contact.value < shots[0].event_s)
+    return (
+        seen.closed_before
+        or bool(shots[0].void)
+        or bool(seen.contact and seen.contact.value < shots[0].event_s)
+    )
 
 
 def stuck() -> Check:

@@ -75,6 +75,7 @@ class Session:
             self._recorded[entry.key].append(entry)
         self._played: dict[int, tuple[Shot, ShotEntry]] = {}  # all that are not void
         self._silent: set[int] = set()  # shots since the last trip in which nothing was seen
+        self._unready: list[ShotEntry] = []  # void for their pace, which does not excuse a late contact
         self._waiting: list[Check] = []
         self._unsure_shots = self._faults = 0
 
@@ -323,6 +324,13 @@ class Session:
         numbers = [entry.number for entry in entries]
         for number in numbers:
             del self._played[number]
+        self._unready += [
+            each
+            for each in entries
+            if (seen := each.observation).contact
+            and not seen.closed_before
+            and seen.contact.value > each.event_s
+        ]
         self._writer.append(Void(relay=self.relay.name, shots=numbers, cause=cause))
 
     def _proof_shot(self, *, quick: bool = False) -> Shot | None:
@@ -347,7 +355,7 @@ class Session:
         witnessed = [each for each in self._writer.record.relays[relay.name].proved_shots if each.bystander]
         findings = [
             bystander.judge(witnessed),
-            contact_checks.lag(relay, shots + witnessed),
+            contact_checks.lag(relay, shots + witnessed + self._unready),
             None if self.release_seen else contact_checks.shortest_pulse(relay, kept),
             *contact_checks.reach(relay, abilities, self._attribution, self.as_found),
         ]
@@ -357,7 +365,7 @@ class Session:
                 self.add(finding)
         for sentence in contact_checks.unseen(relay, abilities, self._attribution, shots, self.release_seen):
             self.untested(sentence)
-        if contact_checks.closed_as_found(self._writer.record.relays[relay.name].shots):
+        if contact_checks.missed_as_found(self._writer.record.relays[relay.name].shots):
             self.untested(contact_checks.NOT_AS_FOUND)
         if self.pace.lead_s or self.pace.rest_s > 1:
             rest = f", and {self.pace.rest_s:.3g} s of rest after a trip" if self.pace.rest_s > 1 else ""

@@ -77,7 +77,6 @@ def test_a_harmless_habit_passes(habit, bench):
         ("latched", "reset_targets"),
         ("lockout", "self-resetting output"),
         ("shared-27=0.1", "switch the 27 off"),
-        ("delay-is-total", "frequency_start_in_delay"),
     ],
 )
 def test_a_habit_that_only_a_link_can_settle_says_so(habit, mend):
@@ -103,6 +102,17 @@ def test_a_link_that_reads_only_some_stages_spares_no_hold():
 
 def test_the_log_shows_a_short_pulse_of_a_slow_stage():
     assert "too soon" in said(accept(stage_relay(delay="15 s"), defects=["short-pulse"]), "fail")
+
+
+@pytest.mark.parametrize("bench", [{}, {"link": None}, {"link": "modbus-tcp"}], ids=str)
+def test_a_delay_that_is_the_total_looks_like_a_short_timer_until_the_file_says_so(bench):
+    record = accept(habits=["delay-is-total"], **bench)
+    assert (record.verdict, "frequency_start_in_delay" in said(record, "inconclusive")) == (
+        "inconclusive",
+        True,
+    )
+    assert accept(defects=["fast-timer"], **bench).verdict in ("fail", "inconclusive")
+    assert accept(changed(STAGE, tolerance={"frequency_start_in_delay": True}), **bench).verdict == "pass"
 
 
 def test_a_hidden_stage_needs_the_trip_equation():
@@ -179,7 +189,7 @@ def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
     assert accept_through(lambda time_s, count: time_s if count == 1 else 0.0).verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("seed", [1, 7, 308, 316, 383, 590, 1228, 1272, 1337])
+@pytest.mark.parametrize("seed", [1, 7, 308, 316, 383, 590, 1228, 1272, 1337, 1847, 1921])
 def test_seeded_relay(seed):
     trial = campaign.trial(seed)
     assert not trial.wrong, trial.reasons
