@@ -204,7 +204,9 @@ class Session:
         fair = self.pacer.was_ready_for(shot, seen) and bystander.is_plain(
             shot, self.relay, self._expectations
         )
-        self._on_shot(shot, self._record(shot, seen, bench_time_s, bystander=fair))
+        self._on_shot(shot, entry := self._record(shot, seen, bench_time_s, bystander=fair))
+        if fair and entry.trip is None and entry.model.latest_s is not None:
+            self._silent.add(entry.number)
         return self._release() if self._proves_wiring(shot, seen) else None
 
     def abandon(self) -> None:
