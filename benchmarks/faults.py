@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.bench import Bench
-from hil.parallel import parallel_map
+from hil.parallel import core_count, parallel_map
 from hil.record import Record, read_record
 from hil.relay import Relay
 from hil.runner import Operator, Rehearsal
@@ -196,10 +196,12 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=10_000)
     args, trials = parser.parse_args(), []
     # More workers than cores, since much of a fault's cost is waiting.
-    for each in parallel_map(trial, range(args.first, args.first + args.count), workers=4):
-        trials.append(each)
-        if each.problems or (each.struck and not each.as_unbroken and each.fault.name not in _LASTING):
-            print(each, flush=True)
+    results = parallel_map(trial, range(args.first, args.first + args.count), workers=2 * core_count())
+    with contextlib.suppress(KeyboardInterrupt), contextlib.closing(results):  # Ctrl-C reports those so far
+        for each in results:
+            trials.append(each)
+            if each.problems or (each.struck and not each.as_unbroken and each.fault.name not in _LASTING):
+                print(each, flush=True)
     report(trials)
 
 
