@@ -1,5 +1,6 @@
 """One relay's part in one shot: arming its timer, following its bits and reading its log."""
 
+import math
 from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Bench, Delivery, Signal
@@ -103,7 +104,10 @@ class Firing:
         if self._watch and self.stale:
             self._clear_in_lead_in(self._watch, self.stale)
         if shot.meter and bench.link:
-            bench.clock.sleep(shot.stimulus.event_s + METER_AFTER_S - self._now_s)
+            meter_s = shot.stimulus.event_s + METER_AFTER_S
+            if self._watch and not self._contacts:  # an output's one pulse may be over by then
+                self._follow_link(self._watch, meter_s)
+            bench.clock.sleep(meter_s - self._now_s)
             self._seen["metering"] = bench.link.meter()
         self._observe(zero)
 
@@ -167,13 +171,18 @@ class Firing:
             gap_s = min(gap_s, _LIVE_POLLS_S / 2 if self._shot.until == "end" else 4 * closest_s)
         return max(closest_s, gap_s)
 
-    def _follow_link(self, watch: Watch) -> None:
+    def _follow_link(self, watch: Watch, until_s: float = math.inf) -> None:
         """Poll until an awaited edge or the end. No poll may see the voltage go off."""
         link, shot, awaited = watch.link, self._shot, self._awaited
         widest_s = _KEPT_POLLS_S if set(watch.signals) <= link.logged | link.latched else _LIVE_POLLS_S
         watch.clock.sleep(-0.1 - self._now_s)
         while watch.signals and (shot.until == "end" or not any(map(watch.seen, awaited))):
-            left_s = shot.stimulus.duration_s - self._now_s - watch.zero.uncertainty - 1.5 * watch.poll_cost_s
+            left_s = (
+                min(until_s, shot.stimulus.duration_s)
+                - self._now_s
+                - watch.zero.uncertainty
+                - 1.5 * watch.poll_cost_s
+            )
             if left_s <= 0:
                 return
             gap_s = self._gap_s(widest_s, _CLOSEST_POLLS_S)
