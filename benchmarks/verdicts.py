@@ -90,7 +90,10 @@ class Trial:
     def wrong(self) -> bool:
         if self.defect:
             return self.verdict == Verdict.PASS and not self.excused
-        return self.verdict in (Verdict.FAIL, Verdict.ERROR)
+        # A lockout that closed before the first shot looks like an open trip wire.
+        return self.verdict == Verdict.FAIL or (
+            self.verdict == Verdict.ERROR and "lockout" not in self.habits
+        )
 
 
 class TrueTimes(Operator):

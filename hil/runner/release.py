@@ -60,6 +60,10 @@ def _length_s(pieces: Pieces) -> float:
     return sum(each.duration_s for each in pieces)
 
 
+def _ramps(pieces: Pieces) -> bool:
+    return any(_steady(each, 1.0) != _steady(each, 1.0, at_end=True) for each in pieces)
+
+
 def _steady(piece: Segment | Leg, duration_s: float, *, at_end: bool = False) -> Segment | Leg:
     if isinstance(piece, Leg):
         state = piece.last if at_end else piece.first
@@ -89,10 +93,13 @@ def _quickest_trip(session: Session) -> tuple[Stimulus, Pieces, list[Reading]] |
                 found.append((stimulus, pieces[: last + 1], contact))
     if not found:
         return None
-    best, kept, _ = min(found, key=lambda each: round(_length_s(each[1]) - each[0].event_s, 2))
+    # On a ramp the closing wanders with the pickup, so a step serves better.
+    best, kept, _ = min(
+        found, key=lambda each: (_ramps(each[1]), round(_length_s(each[1]) - each[0].event_s, 2))
+    )
     closings = [
-        contact.shifted(best.event_s - each.event_s)
-        for each, pieces, contact in found
+        contact.shifted(kept[0].duration_s - pieces[0].duration_s if kept[1:] else 0.0)
+        for _, pieces, contact in found
         if pieces[1:] == kept[1:]
     ]
     return best, kept, closings
@@ -128,7 +135,8 @@ def _by_gates(session: Session, shot: Shot, longer: Shot, closings: list[Reading
 
     opened, reclosed = (yield from edge(settled_s := closed.high + _BOUNCE_S, closing=False)), None
     if opened and opened.value < held_s - 0.1:
-        reclosed = yield from edge(opened.high + _BOUNCE_S, closing=True)
+        # The end of a pulse, and its bounce, move from shot to shot as the closing does.
+        reclosed = yield from edge(opened.high + 2 * closed.uncertainty + _BOUNCE_S, closing=True)
     if opened and opened.value > shot.stimulus.duration_s - held_s:
         # That was after the second trip began. If the contact closed for it, it had opened before the gate.
         opened = None

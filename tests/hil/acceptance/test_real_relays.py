@@ -189,7 +189,7 @@ def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
     assert accept_through(lambda time_s, count: time_s if count == 1 else 0.0).verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("seed", [1, 7, 308, 316, 383, 590, 1228, 1272, 1337, 1847, 1921, 2416])
+@pytest.mark.parametrize("seed", [1, 7, 308, 316, 383, 590, 1228, 1272, 1337, 1847, 1921, 2416, 2612, 2628])
 def test_seeded_relay(seed):
     trial = campaign.trial(seed)
     assert not trial.wrong, trial.reasons
