@@ -51,7 +51,7 @@ def _floor(waveform: Waveform) -> Callable[[], object]:
     return lambda: signal.lfilter(taps, 1, signal.sosfilt(sections, samples)[:, ::8])
 
 
-def _cpu_s(job: Callable[[], object], repeats: int = 5) -> float:
+def _cpu_s(job: Callable[[], object], repeats: int = 20) -> float:
     times_s = []
     for _ in range(repeats):
         start_s = time.process_time()

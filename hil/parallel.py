@@ -1,9 +1,10 @@
 """One function over many items, on all cores."""
 
+import contextlib
 import os
 import signal
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import TypeVar
@@ -37,7 +38,7 @@ def parallel_map(
     if workers <= 1:
         yield from map(function, items)
         return
-    pool = ProcessPoolExecutor(workers, get_context("spawn"), initializer=_leave_ctrl_c_to_the_parent)
+    pool = _pool(workers)
     try:
         pending: deque[Future[Result]] = deque()
         for item in items:
@@ -48,6 +49,21 @@ def parallel_map(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextlib.contextmanager
+def meanwhile(function: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Run it on another core, if there is one, while the block runs. Gives the call that waits for it."""
+    if core_count() == 1:
+        yield function
+        return
+    with _pool(1) as pool:
+        yield pool.submit(function).result
+
+
+def _pool(workers: int) -> ProcessPoolExecutor:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or each worker's threads spin on the others' cores
+    return ProcessPoolExecutor(workers, get_context("spawn"), initializer=_leave_ctrl_c_to_the_parent)
 
 
 def _leave_ctrl_c_to_the_parent() -> None:

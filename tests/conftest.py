@@ -10,6 +10,7 @@ from hil.cli.main import main
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 os.environ["HIL_DEBUG"] = "1"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run one process to a core
 
 
 def pytest_addoption(parser):

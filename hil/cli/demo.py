@@ -1,9 +1,14 @@
 import argparse
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from hil.acceptance import acceptance_job
 from hil.cli import running
 from hil.demo import contrast_job, contrast_notes, example_program
+from hil.errors import BenchError
+from hil.parallel import meanwhile
+from hil.record.entries import Note
 from hil.runner import run as run_quietly
 from hil.verdict import Verdict
 from instruments.benches import simulated
@@ -16,15 +21,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     job = replace(acceptance_job(example_program()), name="demo")
-    if not args.dry_run:
-        running.bench_for(args, job)  # refuses bad flags before anything is written
-        out = running.run_folder(args) / "contrast"
-        contrast = run_quietly(
-            contrast_job(), simulated(seed=args.seed), out, seed=args.seed, resume=args.resume
-        )
-        if contrast.verdict == Verdict.ERROR:
-            return running.present(contrast, out)
-        write_results(contrast, out)
-        write_html(contrast, out)
-        job = replace(job, notes=contrast_notes(contrast, "contrast/report.html"))
-    return running.run_job(args, job)
+    if args.dry_run:
+        return running.run_job(args, job)
+    running.bench_for(args, job)  # refuses bad flags before anything is written
+    contrast = partial(_contrast, running.run_folder(args) / "contrast", args.seed, args.resume)
+    with meanwhile(contrast) as notes:
+        return running.run_job(args, replace(job, last_notes=notes))
+
+
+def _contrast(out: Path, seed: int, resume: bool) -> list[Note]:
+    record = run_quietly(contrast_job(), simulated(seed=seed), out, seed=seed, resume=resume)
+    if record.end and record.verdict == Verdict.ERROR:
+        raise BenchError(f"the comparison of designs did not finish: {record.end.message}")
+    write_results(record, out)
+    write_html(record, out)
+    return contrast_notes(record, "contrast/report.html")

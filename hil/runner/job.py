@@ -44,6 +44,7 @@ class Job:
     notes: Sequence[Note] = ()
     keep: Callable[[Record, Path], None] | None = None  # writes the job's own files into the run folder
     together: Callable[[Company], None] | None = None  # the procedure for relays that share a source
+    last_notes: Callable[[], Sequence[Note]] = tuple  # asked for once the shots are over
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:
         return Start(
@@ -129,6 +130,8 @@ class Rehearsal:
                 watcher = _FirstFailure(writer.record) if stop_at_failure else Operator()
                 with stopping_when((operator or watcher).stop_asked):
                     finished = self._run_relays(writer, operator or watcher, again)
+                for note in self.job.last_notes():
+                    writer.append(note)
                 _end(writer, "complete" if finished else "paused")
             except _Failed:
                 _end(writer, "paused", "Stopped at the first failure.")
