@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import pytest
@@ -132,7 +133,9 @@ def test_refuses_a_wait_beyond_its_range():
         make(Keysight53200, address="TCPIP0::127.0.0.1::1::SOCKET").arm(2001)
 
 
-def test_ctrl_c_ends_a_real_wait_and_the_next_shot_works():
+def test_ctrl_c_ends_a_real_wait_and_the_next_shot_works(request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with rigged("keysight", clock=RealClock()) as bench:
         bench.source.load(SHOT)
         bench.timer.arm(1000)
