@@ -146,7 +146,7 @@ def trial(seed: int) -> Trial:
     bench, together, relay = rng.choice(BENCHES), rng.random() < 0.3, rng.choice(["sound", *RELAYS])
     right, messages = _unbroken(bench, together, relay)
     device, name = rng.choice(_possible(bench))
-    fault = Fault(device, name, rng.randrange(messages[device] or 1))
+    fault = Fault(device, name, rng.randrange(messages[device] or 1), rng.uniform(0.0, 3.0))
     faults, counter = Faults(fault), ShotCounter()
     record, left_on = _run(bench, together, relay, faults, counter)
 

@@ -1,10 +1,11 @@
 """Normal frequency, held: no stage that nobody approved may shed load there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from hil.acceptance.panel import Panel, Subject
-from hil.acceptance.stage import Stage, frequency_stages
+from hil.acceptance.stage import RAMP_HZ_PER_S, Stage, frequency_stages
+from hil.relay import Relay
 from hil.runner import Outcome, Session, Shot, Unplayable, checks
 from profiles.program import Program
 
@@ -14,7 +15,6 @@ _TOWARDS_STAGES_S = 65.0  # anti-stall stages wait up to a minute
 _WITH_SETTINGS_S = 0.5
 _OTHER_SIDE_HZ = 0.2
 _ARMING_HZ = 0.05
-_STEP_HZ = 0.2  # no rate-of-change element takes so small a step for a slope
 
 
 class _Hold(NamedTuple):
@@ -38,6 +38,10 @@ def hold_normal(panel: Panel, subjects: Sequence[Subject]) -> None:
         }
         for session, played in _play(panel, subjects[0], wanted).items():
             held[session].append(played)
+    # Where the settings were searched, the way down may have been the only shot, and ruled out.
+    left = {session: [nominal] for session, both in held.items() if not both and _searched(session)}
+    for session, played in _play(panel, subjects[0], left).items():
+        held[session].append(played)
     for session, both in held.items():
         if both:
             _judge(session, both)
@@ -70,12 +74,13 @@ def _play(
         read = _searched(session)
         for hz, length_s in holds:
             lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if read else length_s)
-    gently = any(each.type == "81R" for session in wanted for each in session.relay.enabled_elements)
+    relays = [session.relay for session in wanted]
     program, ends_s = panel.lead_in(first, nominal_hz).mark(), {}
     if lengths_s.get(nominal_hz, 0.0) > _WITH_SETTINGS_S:  # some stages arm only once they have seen health
-        program = program.step(0.3, hz=nominal_hz - _ARMING_HZ).step(0.3, hz=nominal_hz + _ARMING_HZ)
+        for hz in (nominal_hz - _ARMING_HZ, nominal_hz + _ARMING_HZ):
+            program = _towards(program, hz, relays).step(0.3, hz=hz)
     for hz in sorted(lengths_s, key=lambda hz: abs(hz - nominal_hz)):
-        program = (_towards(program, hz) if gently else program).step(lengths_s[hz], hz=hz)
+        program = _towards(program, hz, relays).step(lengths_s[hz], hz=hz)
         ends_s[hz] = program.duration_s
     shot, shots = Shot("normal frequency", program), {}
     for session, holds in wanted.items():
@@ -97,12 +102,15 @@ def _play(
     return played
 
 
-def _towards(program: Program, hz: float) -> Program:
-    from_hz = program.segments[-1].end_hz
-    steps = 1 + int(abs(hz - from_hz) / _STEP_HZ)
-    for number in range(1, steps):
-        program = program.step(0.5, hz=round(from_hz + (hz - from_hz) * number / steps, 3))
-    return program
+def _towards(program: Program, hz: float, relays: Iterable[Relay]) -> Program:
+    """A rate-of-change element would take a step for a slope, so it gets a ramp well under its pickup."""
+    pickups = [
+        each.pickup_hz_per_s for relay in relays for each in relay.enabled_elements if each.type == "81R"
+    ]
+    change_hz = abs(hz - program.segments[-1].end_hz)
+    if not (pickups and change_hz):
+        return program
+    return program.ramp(round(change_hz / min(RAMP_HZ_PER_S, min(pickups) / 4), 3), hz=hz)
 
 
 def _judge(session: Session, played: Sequence[tuple[list[_Hold], Outcome]]) -> None:

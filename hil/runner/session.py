@@ -20,12 +20,12 @@ from hil.runner.outline import outline
 from hil.runner.pacing import Pacer, Stuck
 from hil.runner.player import Abilities, Player, Result, Spoiled, unwrapped
 from hil.runner.shot import Outcome, Pace, Shot
+from hil.runner.wiring import Wiring, closed_wires
 from hil.verdict import Verdict
 
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _LONG_SHOT_S = 10.0
 _KEPT_S = 0.2
-_UNPROVED = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
 
 
 class Unplayable(InputError):
@@ -74,9 +74,8 @@ class Session:
         for entry in writer.record.relays[relay.name].proved_shots:
             self._recorded[entry.key].append(entry)
         self._played: dict[int, tuple[Shot, ShotEntry]] = {}  # all that are not void
-        self._silent: set[int] = set()  # shots since the last trip in which nothing was seen
+        self._wiring = Wiring(relay, player.abilities, writer.append)
         self._unready: list[ShotEntry] = []  # void for their pace, which does not excuse a late contact
-        self._waiting: list[Check] = []
         self._unsure_shots = self._faults = 0
 
     @property
@@ -157,12 +156,12 @@ class Session:
         return replace(outcome, element=element, trip=trip, model=self._expectations.band(shot, element))
 
     def add(self, finding: Check | Figure | Note) -> None:
-        """Record a finding. A check that rests on a lack of trip waits for a later trip."""
+        """Record a finding. A check that a broken trip wire could explain waits for a later trip."""
         if self.closed:
             return
         finding = finding.model_copy(update={"relay": self.relay.name})
-        if isinstance(finding, Check) and (self._waiting or self._silent.intersection(finding.shots)):
-            self._waiting.append(finding)
+        if isinstance(finding, Check):
+            self._wiring.add(finding)
         else:
             self._writer.append(finding)
 
@@ -174,7 +173,7 @@ class Session:
     def finish(self) -> None:
         """Judge the contact, and prove the wiring if a check still waits for that."""
         self._judge_contact()
-        if self._waiting:
+        if self._wiring.waiting:
             self._prove_wiring()
         self._close()
 
@@ -205,12 +204,11 @@ class Session:
             shot, self.relay, self._expectations
         )
         self._on_shot(shot, entry := self._record(shot, seen, bench_time_s, bystander=fair))
-        if fair and entry.trip is None and entry.model.latest_s is not None:
-            self._silent.add(entry.number)
-        return self._release() if self._proves_wiring(shot, seen) else None
+        missed = fair and entry.trip is None and entry.model.latest_s is not None
+        return self._wiring.note(shot, entry, proves=self._proves_wiring(shot, seen), silent=missed)
 
     def abandon(self) -> None:
-        self._release(void=(Verdict.PASS, Verdict.FAIL, Verdict.EXPOSURE))
+        self._wiring.release(void=(Verdict.PASS, Verdict.FAIL, Verdict.EXPOSURE))
 
     def _is_by_file(self, shot: Shot) -> bool:
         return self._by_file is not None and self.abilities.refusal(shot.stimulus) is not None
@@ -230,11 +228,8 @@ class Session:
         recorded = self._recorded[shot.key]
         entry = recorded.popleft() if recorded else self._play(shot)
         self._played[entry.number] = shot, entry
-        seen = entry.observation
-        if self._proves_wiring(shot, seen):
-            self._release()
-        elif not self._seen_by_bit(shot, entry):
-            self._silent.add(entry.number)
+        proves = self._proves_wiring(shot, entry.observation)
+        self._wiring.note(shot, entry, proves=proves, silent=not self._seen_by_bit(shot, entry))
         self._on_shot(shot, entry)
         return entry
 
@@ -246,12 +241,7 @@ class Session:
     def _proves_wiring(self, shot: Shot, seen: Observation) -> bool:
         if self._is_by_file(shot):
             return False
-        if not self.abilities.timer:
-            return seen.tripped
-        return any(
-            each and each.value >= shot.settled_s
-            for each in (seen.contact, seen.gated, *seen.other_contacts.values())
-        )
+        return bool(closed_wires(shot, seen)) if self.abilities.timer else seen.tripped
 
     def _play(self, asked: Shot) -> ShotEntry:
         band = self._expectations.band(asked, asked.element)
@@ -375,35 +365,35 @@ class Session:
 
     def _prove_wiring(self) -> None:
         """A plain shot comes first, since one that tripped earlier may lie on the border of tripping."""
-        earlier = min(
-            (pair for pair in self._played.values() if self._proves_wiring(pair[0], pair[1].observation)),
-            key=lambda pair: pair[1].bench_time_s,
-            default=None,
-        )
-        at_fault = False
         if not self.abilities.adaptive:
             return self.abandon()
+        wiring, earlier, at_fault = self._wiring, self._quickest_closing(), False
         if shot := self._proof_shot():
             outcome = self._outcome(shot, self.pacer.shoot(shot))
-            at_fault = proof.relay_at_fault(shot, outcome.observation, self.abilities)
-            if earlier and not outcome.tripped:  # it stands only if a later shot trips
-                self.add(checks.trips(proof.NAME, [outcome], cause="A sound relay does."))
-        if earlier and self._silent:
-            self.pacer.shoot(replace(earlier[0], name=proof.NAME, until="trip", pace=Pace()))
-            if self._silent:
+            if not outcome.tripped:
+                at_fault = proof.relay_at_fault(shot, outcome.observation, self.abilities)
+                if earlier:  # it stands only if a later shot trips
+                    self.add(checks.trips(proof.NAME, [outcome], cause="A sound relay does."))
+        if earlier and wiring.silent:
+            self.pacer.shoot(replace(earlier, until="trip"))
+            if wiring.silent:
                 raise Stuck
-        if self._silent and any(entry.observation.output for _, entry in self._played.values()):
+        for wire in wiring.in_doubt:
+            if wire in wiring.in_doubt and (again := self._quickest_closing(wire)):
+                self.pacer.shoot(again)
+        if wiring.silent and not earlier and any(entry.observation.output for _, entry in self.played):
             raise BenchError(
                 "the relay says that it tripped, but the timer saw no contact close. Check the start cable, "
                 "the trip wire and its wetting voltage; if they are sound, the contact is welded or failing"
             )
-        return self._release(void=(Verdict.PASS,)) if at_fault else self.abandon()
+        return wiring.release(void=(Verdict.PASS,)) if at_fault and not earlier else self.abandon()
 
-    def _release(self, void: Sequence[Verdict] = ()) -> None:
-        waiting, silent = self._waiting, self._silent
-        self._waiting, self._silent = [], set()
-        for check in waiting:
-            if check.verdict in void and silent.intersection(check.shots):
-                cause = f"{_UNPROVED} {check.cause}".strip()
-                check = check.model_copy(update={"verdict": Verdict.INCONCLUSIVE, "cause": cause})
-            self._writer.append(check)
+    def _quickest_closing(self, wire: str | None = None) -> Shot | None:
+        """An earlier shot that tripped, on one wire or on any, to play again as a proof."""
+        found = [
+            (entry.model.latest_s is None, entry.bench_time_s, entry.number)
+            for shot, entry in self.played
+            if self._proves_wiring(shot, entry.observation)
+            and (wire is None or wire in closed_wires(shot, entry.observation))
+        ]
+        return replace(self._played[min(found)[2]][0], name=proof.NAME, pace=Pace()) if found else None

@@ -32,6 +32,8 @@ class Fault:
     device: DeviceRole
     name: str
     after_messages: int = 0
+    later_s: float = 0.0  # a trip wire shorts or falls off this long after that, and so within a shot
+    timer_input: int | None = None  # that wire alone, and not all of its relay's
 
     def __post_init__(self) -> None:
         if self.name not in FAULTS[self.device] + DIGITAL_FAULTS.get(self.device, ()):

@@ -68,6 +68,12 @@ class Wire(NamedTuple):
     relay: int = 0  # its place in `Rig.relays`
 
 
+def _held(edges_s: Sequence[float], from_s: float, closed: bool) -> list[float]:
+    """The edges of a circuit that stays closed, or open, from a time on."""
+    before_s = [edge_s for edge_s in edges_s if edge_s < from_s]
+    return before_s if len(before_s) % 2 == closed else [*before_s, from_s]
+
+
 class Rig:
     """Every one of `relays` gets what the source plays. Simulators hold `lock` while they act."""
 
@@ -82,6 +88,7 @@ class Rig:
         self.lock = threading.Condition()
         self.pulses: list[Pulse] = []
         self._closed = False
+        self._wire_faults_s: dict[str, float] = {}  # when each took hold
 
     def play(self, waveform: Waveform, start_s: float) -> None:
         wrong, channels = self.miswiring, dict(waveform.channels)
@@ -102,13 +109,18 @@ class Rig:
         """Each closing and opening of a timer input's circuit in turn. It may close at minus infinity."""
         if (wire := self.inputs.get(number)) is None:
             return []
-        faults = self.faults.at(wire.relay)
-        if faults.lasts("timer", "contact-closed"):
-            return [-math.inf]
-        if self.miswiring.trip_wire_open or faults.lasts("timer", "stop-unplugged"):
-            return []
         edges_s = self.relays[wire.relay].contact_edges_s(wire.output, until_s)
-        return [-math.inf, *edges_s] if self.miswiring.normally_closed else edges_s
+        if self.miswiring.trip_wire_open:
+            edges_s = []
+        elif self.miswiring.normally_closed:
+            edges_s = [-math.inf, *edges_s]
+        for name, closed in (("stop-unplugged", False), ("contact-closed", True)):
+            if self.faults.at(wire.relay).lasts("timer", name):
+                fault = next(each for each in self.faults.struck if each.name == name)
+                from_s = self.clock.now_s() + fault.later_s if fault.later_s else -math.inf
+                from_s = self._wire_faults_s.setdefault(name, from_s)
+                edges_s = _held(edges_s, from_s, closed) if fault.timer_input in (None, number) else edges_s
+        return edges_s
 
     def trip_circuit_closed(self, at_s: float, number: int = 1) -> bool:
         return bisect_right(self.input_edges_s(number, at_s), at_s) % 2 == 1

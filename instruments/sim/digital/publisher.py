@@ -73,7 +73,7 @@ class Publisher:
         """Those since the last call, each with the time at which it is due."""
         from_s, self._until_s = self._until_s, max(self._until_s, until_s)
         edges_s = [each(self._until_s) for each in (*self._outputs, *self._bits)]
-        coming_s = sorted(at_s for each in edges_s for at_s in each[bisect_right(each, from_s) :])
+        coming_s = sorted(at_s for each in edges_s for at_s in each if from_s < at_s <= self._until_s)
         times_s = [a for a, b in pairwise([*coming_s, math.inf]) if b - a > _SAME_SCAN_S]
         frames: list[Stamped] = []
         for at_s in (from_s, *times_s):

@@ -193,3 +193,14 @@ def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
 def test_seeded_relay(seed):
     trial = campaign.trial(seed)
     assert not trial.wrong, trial.reasons
+
+
+@pytest.mark.parametrize("link", ["sel-351", None])
+def test_a_rate_of_change_element_does_not_cost_the_hold_short_of_the_first_stage(link):
+    settings = STAGE.as_written()
+    rocof = {"name": "DF", "type": "81R", "pickup": "1.2 Hz/s", "direction": "falling", "delay": "10 ms"}
+    relay = Relay.model_validate(settings | {"element": [*settings["element"], rocof]})
+    tested = accept(relay, link=link).relays["F1"]
+    holds = [shot for shot in tested.shots if shot.name == "normal frequency"]
+    assert min(hz for hz in holds[-1].outline.frequency_hz if hz) == pytest.approx(59.125, abs=0.002)
+    assert [each.verdict for each in tested.checks if "normal" in each.name] == ["pass"]
