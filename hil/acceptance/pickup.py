@@ -66,6 +66,11 @@ class _Search:
         return "pickup" if self.subject.by_pickup_bit else "trip"
 
     @property
+    def cheap(self) -> bool:
+        """Whether one more ramp costs no long wait."""
+        return self.stage.quick or self.subject.by_pickup_bit
+
+    @property
     def source_hz(self) -> float:
         return self.subject.session.abilities.accuracy.frequency_hz
 
@@ -113,13 +118,12 @@ class _Search:
         if self.wanders and len(self.readings) == _FEWEST_RAMPS:
             return True
         found, tolerance_hz = scattered(self.readings, self.noise_hz), self.stage.tolerance_hz
-        cheap = self.stage.quick or self.subject.by_pickup_bit
         noisy = found.uncertainty > self.readings[0].uncertainty + 2 * self.noise_hz
         if len(self.readings) == _FEWEST_RAMPS:  # so few may agree by chance
             values_hz = [each.value for each in self.readings]
             noisy = max(values_hz) - min(values_hz) > NOISE_HZ
         unsettled = judge(found, -tolerance_hz, tolerance_hz) == Verdict.INCONCLUSIVE
-        return len(self.readings) < _MOST_RAMPS and noisy and (cheap or unsettled)
+        return len(self.readings) < _MOST_RAMPS and noisy and (self.cheap or unsettled)
 
     def ramp(self, start_hz: float, end_hz: float, slope: float) -> Passage:
         stage, length_s = self.stage, round((end_hz - start_hz) / slope, 3)
@@ -133,7 +137,10 @@ class _Search:
 
     @property
     def range_hz(self) -> tuple[float, float]:
-        """Repeats look only near the readings so far."""
+        """Repeats look only near the readings so far, and a first ramp that is cheap near the setting."""
+        if self.panel.adaptive and self.cheap and not self.outcomes:
+            likely_hz = round(self.stage.tolerance_hz / 2 + self.source_hz + _NEAR_HZ / 2, 3)
+            return -likely_hz, likely_hz
         if self.wanders or not (self.readings and self.panel.adaptive):
             return self.whole_hz
         low_hz = round(min(each.low for each in self.readings) - _NEAR_HZ, 3)
@@ -244,13 +251,13 @@ def _play_ramps(panel: Panel, searches: Sequence[_Search], number: int) -> None:
     plan = {each.subject: each.fine_ramp(group) for group in alike.values() for each in group}
     played = panel.play(f"pickup ramp {number}", plan, searches[0].until, number=number)
     for search in searches:
-        subject = search.subject
+        subject, narrow = search.subject, search.range_hz != search.whole_hz
         if subject in played.refusals:
             search.refusal = played.refusals[subject]
         elif reading := search.read(plan[subject], played.outcomes[subject]):
             search.readings.append(reading)
-        elif search.range_hz != search.whole_hz and search.answer(played.outcomes[subject]):
-            search.wanders = True
+        elif narrow and search.answer(played.outcomes[subject]):
+            search.wanders = bool(search.readings)
         else:
             search.widen()
 

@@ -125,6 +125,7 @@ class Void(Part):
     relay: str
     shots: list[int]
     cause: str
+    for_good: bool = False  # a resumed run plays them again, where it would work out other voids anew
 
 
 class Check(Part):

@@ -107,6 +107,8 @@ class Record:
                 self.bench_time_s += entry.bench_time_s
             case Void():
                 _void(run, set(entry.shots), entry.cause)
+                if entry.for_good:
+                    run.proved_shots = [each for each in run.proved_shots if each.number not in entry.shots]
             case Check():
                 run.checks.append(entry)
             case Figure():

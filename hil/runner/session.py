@@ -26,6 +26,7 @@ from hil.verdict import Verdict
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _LONG_SHOT_S = 10.0
 _KEPT_S = 0.2
+_STOPPED_UNPROVED = "The run stopped before a later closing had proved the trip wire."
 
 
 class Unplayable(InputError):
@@ -71,10 +72,12 @@ class Session:
         self.pacer = Pacer(relay, player.abilities, expectations, self._enter, self._void)
         self._memories = Memories(relay, expectations)
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
-        for entry in writer.record.relays[relay.name].proved_shots:
+        self._wiring, run = Wiring(relay, player.abilities, writer.append), writer.record.relays[relay.name]
+        if again := self._wiring.to_play_again(run.shots) & {each.number for each in run.proved_shots}:
+            writer.append(Void(relay=relay.name, shots=sorted(again), cause=_STOPPED_UNPROVED, for_good=True))
+        for entry in run.proved_shots:
             self._recorded[entry.key].append(entry)
         self._played: dict[int, tuple[Shot, ShotEntry]] = {}  # all that are not void
-        self._wiring = Wiring(relay, player.abilities, writer.append)
         self._unready: list[ShotEntry] = []  # void for their pace, which does not excuse a late contact
         self._unsure_shots = self._faults = 0
 

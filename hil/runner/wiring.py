@@ -10,7 +10,7 @@ from hil.record.entries import Check, Observation, ShotEntry
 from hil.relay import Relay
 from hil.runner.player import Abilities
 from hil.runner.shot import Shot
-from hil.verdict import Verdict
+from hil.verdict import Reading, Verdict
 
 _NO_TRIP = "No must-trip shot proved the wiring afterwards, so the lack of a trip shows nothing."
 _LAST_EDGE = "The contact never closed again, and a trip wire that shorts or falls off would look the same."
@@ -18,8 +18,16 @@ _LAST_EDGE = "The contact never closed again, and a trip wire that shorts or fal
 
 def closed_wires(shot: Shot, seen: Observation) -> set[str]:
     """The timer's inputs that closed, named as by `Abilities.contact_of`."""
-    edges = {"": seen.contact or seen.gated, **seen.other_contacts}
-    return {name for name, edge in edges.items() if edge and edge.value >= shot.settled_s}
+    return {name for name, edge in _edges(seen).items() if edge and edge.value >= shot.settled_s}
+
+
+def _edges(seen: Observation) -> dict[str, Reading | None]:
+    return {"": seen.contact or seen.gated, **seen.other_contacts}
+
+
+def _may_be_the_wires_own(seen: Observation, wire: str) -> bool:
+    """Only the first input has a trip bit to bear its closing out."""
+    return bool(wire or seen.contact_lag is None or seen.moves_s[1:])
 
 
 class Wiring:
@@ -56,6 +64,30 @@ class Wiring:
             {wire for each in self.waiting for wire in self._unproved(each) | self._last_moved(each)}
         )
 
+    def to_play_again(self, shots: Sequence[ShotEntry]) -> set[int]:
+        """Those of a run that stopped which no closing can now vouch for: the wire may have been mended."""
+        if not (self._abilities.timer and self._abilities.adaptive):
+            return set()
+        timed, again = [each for each in shots if each.observation.method == "timer"], set()
+        for wire in set(self._wire_of.values()):
+            own = {name for name, its in self._wire_of.items() if its == wire}
+            last = next((each for each in reversed(timed) if _edges(each.observation).get(wire)), None)
+            since = [
+                each
+                for each in timed
+                if each.number > (last.number if last else 0) and each.element in (None, *own)
+            ]
+            broken = any(each.observation.closed_before or each.model.latest_s is not None for each in since)
+            if last and broken and _may_be_the_wires_own(last.observation, wire):
+                again.add(last.number)
+            for each in since if self._several else ():
+                seen = each.observation
+                watched = own.intersection(seen.elements or own)
+                false_trip = each.trip and each.model.earliest_s is None  # on another wire, and it stands
+                if not false_trip and not all(self._quiet_by_bit(seen, name) for name in watched):
+                    again.add(each.number)
+        return again
+
     def release(self, void: Sequence[Verdict]) -> None:
         """Write the waiting checks. A doubtful one with a verdict in `void` becomes inconclusive."""
         waiting = [(check, check.verdict in void and self._doubt(check)) for check in self.waiting]
@@ -83,9 +115,11 @@ class Wiring:
         if not self._several or (wire := self._wire_of.get(element)) is None:
             return set()
         since = (self._timed.get(each) for each in check.shots if each > self._last_closed.get(wire, 0))
-        edges = [seen.elements.get(element) for seen in since if seen]
-        by_bit = self._abilities.sees(element, "trip")
-        return {wire} if any(not by_bit or each is None or each.trip for each in edges) else set()
+        return {wire} if any(seen and not self._quiet_by_bit(seen, element) for seen in since) else set()
+
+    def _quiet_by_bit(self, seen: Observation, element: str) -> bool:
+        edges = seen.elements.get(element)
+        return self._abilities.sees(element, "trip") and edges is not None and edges.trip is None
 
     def _last_moved(self, check: Check) -> set[str]:
         """The wires whose last edges count against the relay, with no trip bit to bear them out."""
@@ -96,5 +130,5 @@ class Wiring:
             wire
             for wire, number in self._last_closed.items()
             if number in check.shots and own in (None, wire)
-            if wire or self._timed[number].contact_lag is None or self._timed[number].moves_s[1:]
+            if _may_be_the_wires_own(self._timed[number], wire)
         }

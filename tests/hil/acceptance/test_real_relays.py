@@ -204,3 +204,16 @@ def test_a_rate_of_change_element_does_not_cost_the_hold_short_of_the_first_stag
     holds = [shot for shot in tested.shots if shot.name == "normal frequency"]
     assert min(hz for hz in holds[-1].outline.frequency_hz if hz) == pytest.approx(59.125, abs=0.002)
     assert [each.verdict for each in tested.checks if "normal" in each.name] == ["pass"]
+
+
+@pytest.mark.parametrize("error_hz", [-0.008, 0.008])
+def test_a_pickup_outside_the_first_narrow_ramp_is_read_as_closely(error_hz):
+    def pickup(actual):
+        record = accept(actual=actual, link=None, spread=0.0)
+        return next(each for each in record.checks if each.name == "pickup")
+
+    off = pickup(stage_relay(59.1 + error_hz))
+    assert off.verdict == "pass"
+    assert off.measured == pytest.approx(59.1 + error_hz, abs=off.uncertainty)
+    assert off.uncertainty <= 1.05 * pickup(STAGE).uncertainty
+    assert len(off.repeats) == 3
