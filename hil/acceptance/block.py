@@ -24,6 +24,7 @@ _WELL_PAST_HZ = 0.8  # so that the sag, in upsetting the measuring, does not res
 _BY_BIT_S = 0.6
 _AT_FIRST_S = 0.5
 _DEEP_PU = 0.15
+_MOST_COLLAPSES = 5
 
 
 def _around_v(subject: Subject, side: int) -> float:
@@ -36,6 +37,10 @@ def _around_v(subject: Subject, side: int) -> float:
 def _can_be_timed(subject: Subject) -> bool:
     """With a timer in logic, the stage's bit trips long before its contact would."""
     return subject.stage.delay_s <= _LONGEST_TIMED_S and not subject.stage.element.logic_delay.value
+
+
+def _too_short_for_a_late_fall(subject: Subject) -> bool:
+    return subject.stage.timer_limits_s[0] < (_BLOCK_CYCLES + 1) * subject.stage.cycle_s
 
 
 class BlockTest:
@@ -102,17 +107,28 @@ class BlockTest:
         unsettled = set(self._subjects)
         for subject, reason in played.refusals.items():
             subject.session.untested(f"The undervoltage block on a collapsing voltage: {reason}.")
-        for subject, outcome in played.outcomes.items():
+        tried = {subject: [outcome] for subject, outcome in played.outcomes.items()}
+        for number in range(1, _MOST_COLLAPSES if self._panel.adaptive else 1):
+            again = {each: plan[each] for each, done in tried.items() if self._may_be_luck(each, done[-1])}
+            for subject, outcome in self._play("collapse", again, number).outcomes.items():
+                tried[subject].append(outcome)
+        for subject, outcomes in tried.items():
             if subject in self._masked:
                 continue
             cause = (
                 f"At {_around_v(subject, -1):g} V: the undervoltage block is too slow, off, or set too low."
             )
-            subject.add(checks.holds(_COLLAPSE, [outcome], cause=cause))
-            if not outcome.tripped and self._panel.adaptive:
-                subject.add(checks.holds(_BLOCKED, [outcome]))
+            subject.add(checks.holds(_COLLAPSE, outcomes, cause=cause))
+            if not outcomes[-1].tripped and self._panel.adaptive:
+                subject.add(checks.holds(_BLOCKED, outcomes))
                 unsettled.remove(subject)
         return unsettled
+
+    def _may_be_luck(self, subject: Subject, outcome: Outcome) -> bool:
+        """At some points on wave the sag upsets the measuring for long enough to cover a slow block."""
+        never_picked_up = subject.session.abilities.sees(subject.name, "pickup") and outcome.pickup is None
+        short = _too_short_for_a_late_fall(subject)
+        return short and not (outcome.tripped or never_picked_up or subject in self._masked)
 
     def _late_collapse(self) -> None:
         """A long delay would hide a slow block, so the voltage falls only when little of it is left."""
@@ -125,7 +141,7 @@ class BlockTest:
         plan = {}
         for subject in nearest.values():
             stage = subject.stage
-            if stage.timer_limits_s[0] < (_BLOCK_CYCLES + 1) * stage.cycle_s:
+            if _too_short_for_a_late_fall(subject):
                 continue
             # It begins as the timed steps did, so it would trip when they did.
             due_s = min((each.trip.low for each in subject.steps if each.trip), default=0.0)
@@ -231,16 +247,16 @@ class BlockTest:
             else:
                 subject.add((checks.trips if must_trip else checks.holds)(name, [outcome], cause=why))
 
-    def _play(self, name: str, plan: Mapping[Subject, Passage]) -> Played:
+    def _play(self, name: str, plan: Mapping[Subject, Passage], number: int = 0) -> Played:
         """Outcomes in which a closing by an undervoltage element is not taken for the stage's."""
         seeing = {
             each: passage for each, passage in plan.items() if each.session.abilities.sees(each.name, "trip")
         }
-        played = self._panel.play(name, seeing, "end")
+        played = self._panel.play(name, seeing, "end", number=number)
         for subject, outcome in played.outcomes.items():
             played.outcomes[subject] = self._by_own_bit(subject, outcome, plan[subject])
         blind = self._panel.play(
-            name, {each: passage for each, passage in plan.items() if each not in seeing}
+            name, {each: passage for each, passage in plan.items() if each not in seeing}, number=number
         )
         for subject, outcome in blind.outcomes.items():
             passage = plan[subject]

@@ -217,3 +217,10 @@ def test_a_pickup_outside_the_first_narrow_ramp_is_read_as_closely(error_hz):
     assert off.measured == pytest.approx(59.1 + error_hz, abs=off.uncertainty)
     assert off.uncertainty <= 1.05 * pickup(STAGE).uncertainty
     assert len(off.repeats) == 3
+
+
+@pytest.mark.parametrize("link", ["sel-351", None])
+def test_a_slow_block_is_not_excused_by_a_sag_that_upsets_the_measuring(link):
+    relay = stage_relay(49.3, "0.1 s", nominal_hz=50, design="validated")
+    benches = Benches(seed=9, link=link, defects=["slow-block"], habits=["noisy", "scatter"])
+    assert "block is too slow" in said(run(acceptance_job([relay]), benches, seed=9), "fail")
