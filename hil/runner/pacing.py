@@ -231,8 +231,12 @@ class Pacer:
         """By when, after the event, a relay that trips at `trip_s` must have been awake."""
         first = self._expectations.of(shot)[self._first_to_trip(shot)]
         starts_s, nominal_s = first.nominal.picked_up[:, 0], first.nominal.trip_s or math.inf
-        timing_from_s = max(starts_s[starts_s <= nominal_s], default=0.0)  # a dip before it shows nothing
-        return trip_s - ((first.earliest_s or 0.0) - float(timing_from_s))
+        timings_from_s = starts_s[starts_s <= nominal_s]
+        if not len(timings_from_s):  # it trips only at the edge of its tolerance
+            return trip_s
+        return trip_s - (
+            (first.earliest_s or 0.0) - float(max(timings_from_s))
+        )  # an earlier dip shows nothing
 
     def _first_to_trip(self, shot: Shot) -> str:
         times_s = {name: each.earliest_s for name, each in self._expectations.of(shot).items()}

@@ -224,3 +224,9 @@ def test_a_slow_block_is_not_excused_by_a_sag_that_upsets_the_measuring(link):
     relay = stage_relay(49.3, "0.1 s", nominal_hz=50, design="validated")
     benches = Benches(seed=9, link=link, defects=["slow-block"], habits=["noisy", "scatter"])
     assert "block is too slow" in said(run(acceptance_job([relay]), benches, seed=9), "fail")
+
+
+def test_a_proof_that_lands_on_a_stages_pickup_still_shows_when_the_relay_woke():
+    relay = changed(stage_relay(delay="2 s"), stage_relay(58.7, "0.3 s"), stage_relay(58.5))
+    record = accept(relay, source="megger", habits=["start-up-block=0.9"])
+    assert not said(record, "fail")
