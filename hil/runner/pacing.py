@@ -18,6 +18,7 @@ from hil.runner.supply import START_UP_S, blocks_at_start_up
 
 _TELLING_S = 0.5  # a shot that must be answered this soon shows when the relay woke
 _PICKUP_S = 0.2
+_ALIKE_S = 0.04  # two answers that differ by less are the same
 _MOST_ENQUIRIES = 2
 _REMEDIES = (
     Pace(0.01), Pace(2.0), Pace(0.0, 2.0), Pace(6.0), Pace(0.0, START_UP_S), Pace(15.0), Pace(0.0, 15.0),
@@ -181,14 +182,21 @@ class Pacer:
         if later_s is None:
             self._confirm_that_it_opens(shot)
             return first
-        if answer_s is not None and abs(later_s - answer_s) < 0.04 + 0.002 * abs(later_s):
+        if answer_s is not None and abs(later_s - answer_s) < _ALIKE_S + 0.002 * abs(later_s):
             if self.telling(shot) and not self._awake:
                 self._awake, self._awake_by_s = True, shot.stimulus.event_s + _TELLING_S
             return first
-        again = self._play(replace(shot, name=f"{shot.name}, again"), Pace())
+        once_more = replace(shot, name=f"{shot.name}, again")
+        missing = [first, again := self._play(once_more, Pace())]
         if self._like(shot, again, later_s):
-            return first
-        self._void([first, again], _TOO_SOON)
+            again_s = self._answer_s(shot, again)
+            after = self._misses_twice(once_more) if hidden and after_trip else []
+            if again_s is None or not after:
+                return first
+            # The patient shot's edge was the bounce as a long hold ended, just in time for the next.
+            self._void([patient], _STILL_CLOSED)
+            patient, later_s, missing = again, again_s, [first, *after]
+        self._void(missing, _TOO_SOON)
         enough = self._settle(probe, generous, later_s)
         # A miss that had all the time which proves to be enough is the relay's own.
         own = [entry for pace, entry in missed.items() if pace.at_least(enough) == pace]
@@ -196,12 +204,23 @@ class Pacer:
             self._void(excused, _TOO_SOON)
         return own[0] if own else patient
 
+    def _misses_twice(self, shot: Shot) -> list[ShotEntry]:
+        """Both misses; or none, as soon as it is answered."""
+        missed: list[ShotEntry] = []
+        while len(missed) < 2 and not self._as_due(shot, entry := self._play(shot, Pace())):
+            missed.append(entry)
+        return missed if len(missed) == 2 else []
+
     def _settle(self, probe: Shot, enough: Pace, answer_s: float) -> Pace:
-        """Adopt the cheapest pace that works twice running. Gives it without the margin."""
-        for remedy in self._remedies(gate=enough.gated):
-            if remedy.rest_s > enough.rest_s or remedy.lead_s > enough.lead_s:
-                continue
-            for _ in range(2):
+        """Adopt the cheapest pace that works time after time. Gives it without the margin."""
+        # To a timer of one edge, the first success may be the bounce as the contact opens.
+        times = 2 if self._abilities.every_edge or not self._abilities.timer else 3
+        remedies = list(self._remedies(gate=enough.gated))
+        cheaper = [each for each in remedies if enough.at_least(each) == enough != each]
+        # `enough` worked once, but a long hold may have run out during the misses before that.
+        dearer = [enough.at_least(each) for each in remedies if each.rest_s > enough.rest_s]
+        for remedy in (*cheaper, enough, *dearer):
+            for _ in range(times):
                 if not self._like(probe, entry := self._play(probe, remedy), answer_s):
                     self._void([entry], _TOO_SOON)
                     break
@@ -264,4 +283,4 @@ class Pacer:
     def _like(self, shot: Shot, entry: ShotEntry, answer_s: float) -> bool:
         """As due; or, for a relay that is off however long it is given, off in the same way."""
         found_s = self._answer_s(shot, entry)
-        return self._as_due(shot, entry) or (found_s is not None and abs(found_s - answer_s) < 0.04)
+        return self._as_due(shot, entry) or (found_s is not None and abs(found_s - answer_s) < _ALIKE_S)

@@ -230,3 +230,9 @@ def test_a_proof_that_lands_on_a_stages_pickup_still_shows_when_the_relay_woke()
     relay = changed(stage_relay(delay="2 s"), stage_relay(58.7, "0.3 s"), stage_relay(58.5))
     record = accept(relay, source="megger", habits=["start-up-block=0.9"])
     assert not said(record, "fail")
+
+
+@pytest.mark.parametrize("hold_s", [14.075, 14.6, 15.025])
+def test_a_hold_that_ran_out_during_missed_shots_is_not_taken_for_a_shorter_one(hold_s):
+    record = accept(stage_relay(delay="0.5 s"), link=None, habits=[f"long-hold={hold_s}", "bounce=0.002"])
+    assert record.verdict == "pass"
