@@ -121,7 +121,7 @@ class _Search:
         noisy = found.uncertainty > self.readings[0].uncertainty + 2 * self.noise_hz
         if len(self.readings) == _FEWEST_RAMPS:  # so few may agree by chance
             values_hz = [each.value for each in self.readings]
-            noisy = max(values_hz) - min(values_hz) > NOISE_HZ
+            noisy = max(values_hz) - min(values_hz) > self.noise_hz
         unsettled = judge(found, -tolerance_hz, tolerance_hz) == Verdict.INCONCLUSIVE
         return len(self.readings) < _MOST_RAMPS and noisy and (self.cheap or unsettled)
 
