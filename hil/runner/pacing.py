@@ -253,9 +253,8 @@ class Pacer:
         timings_from_s = starts_s[starts_s <= nominal_s]
         if not len(timings_from_s):  # it trips only at the edge of its tolerance
             return trip_s
-        return trip_s - (
-            (first.earliest_s or 0.0) - float(max(timings_from_s))
-        )  # an earlier dip shows nothing
+        timing_from_s = float(max(timings_from_s))  # a dip before it shows nothing
+        return trip_s - ((first.earliest_s or 0.0) - timing_from_s)
 
     def _first_to_trip(self, shot: Shot) -> str:
         times_s = {name: each.earliest_s for name, each in self._expectations.of(shot).items()}
