@@ -15,7 +15,7 @@ from hil.bench import Bench
 from hil.parallel import core_count, parallel_map
 from hil.record import Record, read_record
 from hil.relay import Relay
-from hil.runner import Operator, Rehearsal
+from hil.runner import Operator, Rehearsal, bystander
 from hil.runner.together import PanelRehearsal
 from hil.verdict import Verdict
 from instruments.setup.kinds import parse_kind
@@ -129,6 +129,8 @@ def _unbroken(bench: str, together: bool, relay: str) -> tuple[Record, Counter]:
 def _false_verdicts(record: Record, right: Record, relay: str) -> list[str]:
     opposite = {Verdict.PASS: Verdict.FAIL, Verdict.FAIL: Verdict.PASS}
     due = {(check.relay, check.name): check.verdict for check in right.checks}
+    if relay != "sound":  # a replay for its neighbour is one more shot in which to show its fault
+        due.pop(("F1", bystander.NAME), None)
     problems = [
         f"false {check.verdict} of {check.relay} {check.name!r}: {check.cause}"
         for check in record.checks

@@ -11,6 +11,7 @@ from hil.runner.shot import Shot
 from hil.runner.supply import sags
 from hil.verdict import Reading, Verdict
 
+NAME = "as set, in the other relays' shots"
 # These shots are not shaped for timing this relay, so only a gross difference counts.
 _EARLY_S, _LATE_S = 0.15, 0.3
 
@@ -52,7 +53,7 @@ def judge(shots: Sequence[ShotEntry]) -> Check | None:
         due = "hold" if first.model.trip_s is None else f"trip at {first.model.trip_s:.4g} s"
         cause = f'In "{first.name}" it {did}; as set, it should {due}.'
     return Check(
-        name="as set, in the other relays' shots", element=None, quantity="disagreements", cause=cause,
+        name=NAME, element=None, quantity="disagreements", cause=cause,
         measured=len(wrong), uncertainty=0, low=0, high=0, verdict=Verdict.FAIL if wrong else Verdict.PASS,
         shots=[each.number for each in wrong or shots],
     )  # fmt: skip

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Bench, Delivery, Signal
-from hil.errors import Refused
+from hil.errors import BenchError, Refused
 from hil.record.entries import Observation
 from hil.relay import Relay
 from hil.runner.contact import Contacts
@@ -23,6 +23,7 @@ _CLOSEST_TIMER_POLLS_S = 0.05
 _LIVE_POLLS_S = 0.1
 _KEPT_POLLS_S = 1.0
 _LONG_SHOT_S = 5.0
+_STALL_S = 0.5
 
 
 class Firing:
@@ -127,11 +128,19 @@ class Firing:
             contacts.wait(zero.value - self._lead_s)
         if watch and self._awaited and shot.until == "trip":
             self._follow_link(watch)
+        if watch and watch.stall_s > _STALL_S and not self._has_shown_enough(watch):
+            raise BenchError(f"the relay's reply was {watch.stall_s:.1f} s late, which could hide a change")
         if watch and shot.until == "trip" and shot.stimulus.duration_s > _LONG_SHOT_S:
             # A slow trip gets no shot for its release, so the log must have time to show a short pulse.
             self._bench.clock.sleep(min(self._pulse_s, shot.stimulus.duration_s - self._now_s))
         if (shot.until == "end" and not shot.gate) or (self.polled and not self._alone):
             self._bench.clock.sleep(shot.stimulus.duration_s + zero.uncertainty - self._now_s)
+
+    def _has_shown_enough(self, watch: Watch) -> bool:
+        """A bit that no log keeps may come and go between two polls."""
+        if self._shot.until != "end" and any(map(watch.seen, self._awaited)):
+            return True
+        return self._needed <= watch.link.logged
 
     def read_log(self) -> None:
         if self._watch and self._watch.link.logged:

@@ -1,5 +1,6 @@
 """Turns polls and log rows into times on the stimulus's own clock."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -31,7 +32,8 @@ class Watch:
     zero: Reading
     settled_s: float
     event_s: float
-    poll_cost_s: float = 0.0
+    # It begins with a zero, so that a first reply that is late is not taken for the usual.
+    _poll_costs_s: list[float] = field(default_factory=lambda: [0.0])
     _last_poll_s: float = field(init=False)
     # Each signal's moves from its first setting on, so that settings are at even places.
     _polled: defaultdict[Signal, list[_Move]] = field(default_factory=lambda: defaultdict(list))
@@ -44,6 +46,16 @@ class Watch:
     @property
     def elapsed_s(self) -> float:
         return self.clock.now_s() - self.zero.value
+
+    @property
+    def poll_cost_s(self) -> float:
+        """The median, since one late reply says nothing of the next."""
+        return self._poll_costs_s[(len(self._poll_costs_s) - 1) // 2]
+
+    @property
+    def stall_s(self) -> float:
+        """How much longer than usual the slowest poll took."""
+        return self._poll_costs_s[-1] - self.poll_cost_s
 
     def still_set(self, signals: Sequence[Signal]) -> list[Signal]:
         """Poll without timing anything: edges count from here on."""
@@ -58,7 +70,8 @@ class Watch:
         bracket = self._from_zero(self._last_poll_s, ended_s)
         for signal, state in states.items():
             self._note(self._polled[signal], state, _Move(bracket))
-        self._last_poll_s, self.poll_cost_s = began_s, ended_s - began_s
+        self._last_poll_s = began_s
+        insort(self._poll_costs_s, ended_s - began_s)
 
     def add_log(self, events: Iterable[Event], begin_s: float, end_s: float) -> None:
         """Take the rows between the two times; later ones answer to the end of the shot."""

@@ -177,3 +177,19 @@ def test_a_relay_that_misses_the_proof_on_sound_wiring_fails():
 
     record = run(Job("run", [stage_relay()], procedure), Benches(actual=stage_relay(58.0), link=None))
     assert {check.name: check.verdict for check in record.checks} == {"holds": "pass", "wiring proof": "fail"}
+
+
+@pytest.mark.parametrize("link", ["sel-351", "modbus-tcp", "modbus-rtu"])
+def test_a_late_reply_does_not_cut_a_shot_short_of_its_trip(link):
+    def late_trip(session):
+        step = Program.steady(1, 60, 120).mark().step(0.8, hz=58.9)
+        session.add(checks.trips("trips", [session.shoot(Shot("step", step, "UF1"))]))
+
+    def verdict(faults):
+        job = Job("run", [stage_relay(delay="0.5 s")], late_trip)
+        return run(job, Benches(link=link, counter=False, faults=faults)).verdict
+
+    verdict(unbroken := Faults())
+    last = unbroken.messages["relay"]
+    points = range(last - 18, last - 2, 3)
+    assert {verdict(Faults(Fault("relay", "late-reply", point))) for point in points} == {"pass"}
