@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from hil.bench import FoundSettings, Identity, Metering
+from hil.codes import Gap, Group, Reason, Value
 from hil.verdict import Reading, Verdict
 
-FORMAT = 1
+FORMAT = 2
 METHOD = 2  # goes up when shots made under the one before can no longer be reused
 
 
@@ -33,6 +34,17 @@ class Start(Part):
     relays: list[dict[str, Any]]  # approved settings, keyed as in a relay file
 
 
+class Setting(Part):
+    """An approved setting, and the codes of the tests that would account for it."""
+
+    element: str
+    key: str  # as in a relay file
+    value: Any
+    tests: list[list[str]] = []  # it is tested once one test of each list has been made
+    read_by: str = ""  # the test that reads it from the relay
+    required: bool = True  # False where its element is not under test in this run
+
+
 class Connection(Part):
     """A relay is on the bench. Its findings start anew here; its shots are kept."""
 
@@ -43,6 +55,7 @@ class Connection(Part):
     limits: dict[str, Any] = {}
     as_found: FoundSettings | None = None
     settings: dict[str, Any] | None = None  # in place of the start's, where the link named the model
+    checklist: list[Setting] | None = None  # None in format 1
 
 
 class Edges(Part):
@@ -134,6 +147,9 @@ class Check(Part):
     kind: Literal["check"] = "check"
     relay: str = ""
     name: str
+    test: str = ""  # its code; `name` and `cause` are only wording
+    point: dict[str, Value] = {}  # which of the test's points, such as a phase
+    group: Group = Group.OTHER
     element: str | None
     quantity: str
     measured: float | None = None
@@ -142,7 +158,8 @@ class Check(Part):
     high: float | None = None
     model: float | None = None
     verdict: Verdict
-    cause: str = ""  # why it did not pass, or what a reader must know
+    reason: Reason | None = None  # why it neither passed nor failed
+    cause: str = ""  # what was seen, if it did not pass, or what a reader must know
     model_low: float | None = None
     model_high: float | None = None
     agrees_with_model: bool | None = None  # a second comparison: it never changes the verdict
@@ -185,6 +202,7 @@ class Note(Part):
     text: str
     headline: bool = False
     untested: bool = False  # it says what this run could not show
+    gap: Gap | None = None  # and this is the code of that
     rows: list[list[str]] = []  # a table under the text; the first row is its header
     data: dict[str, Any] = {}  # the same finding, for programs
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -11,7 +12,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
+from hil.codes import tests
 from hil.model import spans
+from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
 from hil.model.measurement import LARGEST_LEVEL
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
@@ -49,6 +52,12 @@ class ElementResult:
         return float(self.operated[0, 0]) if len(self.operated) else None
 
 
+_TIMED = (
+    tests.STEP_TIME, tests.TIME_AT_MULTIPLE, tests.TIME_ON_SLOPE, tests.TIME_ON_FAULT, tests.TIME_INTO_ZONE,
+)  # fmt: skip
+BY_OPERATE_TIME = by(_TIMED, read_by=tests.SET_DELAY)
+
+
 class Element(Table):
     name: str = Field(min_length=1)
     type: str
@@ -58,6 +67,30 @@ class Element(Table):
     unfollowed_logic: str | None = None  # on the way to the output, quoted; the element cannot pass
 
     times_crossings: ClassVar[bool] = False
+    covered_by: ClassVar[Coverage] = {
+        "name": NOT_A_SETTING,
+        "type": NOT_A_SETTING,
+        "enabled": NOT_A_SETTING,
+        "blocked_by": NO_TEST,
+        "output": by(tests.REACHES_CONTACT, read_by=tests.SET_REACHES_TRIP),
+        "unfollowed_logic": NOT_A_SETTING,
+    }
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        """Each class's `covered_by` adds to its parents'. A key that none of them names is refused."""
+        super().__pydantic_init_subclass__(**keywords)
+        parents = [each for each in reversed(cls.__mro__) if "covered_by" in vars(each)]
+        cls.covered_by = {
+            key: covered for each in parents for key, covered in vars(each)["covered_by"].items()
+        }
+        if missing := {each.alias or name for name, each in cls.model_fields.items()} - cls.covered_by.keys():
+            raise TypeError(f"{cls.__name__}.covered_by does not say which tests cover {min(missing)!r}")
+
+    @property
+    def coverage(self) -> Coverage:
+        """For a type in which a setting's value decides which test covers it."""
+        return self.covered_by
 
     @model_validator(mode="after")
     def _secondary_levels(self) -> Self:
@@ -105,6 +138,11 @@ class Element(Table):
 class DefiniteTime(Element):
     delay: Delay
     logic_delay: Delay = Duration(0.0)  # the part of `delay` that runs after the element's own trip bit
+
+    covered_by: ClassVar[Coverage] = {
+        "delay": BY_OPERATE_TIME,
+        "logic_delay": BY_OPERATE_TIME,
+    }
 
     def operates(self, signals: Signals, picked_up: Spans) -> Spans:
         return spans.starting_at(picked_up, signals.after(picked_up[:, 0], self.counted_delay(signals.relay)))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from hil.codes import tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, Element, PickupCurrent, compared, scaled
+from hil.model.elements.coverage import Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
@@ -20,6 +22,11 @@ class CurrentDetector(Element):
 
     pickup: PickupCurrent
     hysteresis_pct: Percent = Field(5.0, alias="hysteresis", ge=0, le=50)
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by((tests.PICKUP, tests.PICKUP_ON_PHASE)),
+        "hysteresis": by(tests.DROPOUT),
+    }
 
     def pickup_a(self, relay: Ratings) -> float:
         return self.pickup.secondary(relay.nominal_a)
@@ -53,6 +60,12 @@ class Undercurrent(DefiniteTime):
     pickup: PickupCurrent
     hysteresis_pct: Percent = Field(5.0, alias="hysteresis", ge=0, le=50)
     block_below: CurrentLevel | None = None
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by(tests.PICKUP),
+        "hysteresis": by(tests.DROPOUT),
+        "block_below": by(tests.BLOCKED_BY_CURRENT),
+    }
 
     def pickup_a(self, relay: Ratings) -> float:
         return self.pickup.secondary(relay.nominal_a)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hil.codes import tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, PickupCurrent, scaled
+from hil.model.elements.coverage import NO_TEST, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
@@ -33,6 +35,17 @@ class Differential(DefiniteTime):
     harmonic_restraint: Literal["cross", "per-phase", "off"] = "cross"
     unrestrained: PickupCurrent | None = None
     hysteresis_pct: Percent = Field(5.0, alias="hysteresis", ge=0, le=50)
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by(tests.PICKUP_ON_INPUT),
+        "slope1": by(tests.SLOPE),
+        "slope2": by(tests.SLOPE),
+        "breakpoint": by(tests.SLOPE),
+        "second_harmonic": by(tests.HARMONIC_RESTRAINT),
+        "harmonic_restraint": NO_TEST,
+        "unrestrained": by(tests.UNRESTRAINED_PICKUP),
+        "hysteresis": by(tests.DROPOUT),
+    }
 
     def check(self, relay: Ratings) -> None:
         if self.slope2_pct < self.slope1_pct:

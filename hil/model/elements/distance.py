@@ -6,13 +6,15 @@ import cmath
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import DefiniteTime, PickupCurrent, compared
+from hil.model.elements.base import BY_OPERATE_TIME, DefiniteTime, PickupCurrent, compared
+from hil.model.elements.coverage import NO_TEST, Coverage, by
 from hil.model.elements.phase_selection import faulted_loops
 from hil.model.estimators.base import Phasors
 from hil.model.ratings import Ratings
@@ -69,6 +71,20 @@ class _Zone(DefiniteTime):
     confirm: Delay = Duration(0.25, "cycles")
     hysteresis_pct: Percent = Field(2.0, alias="hysteresis", ge=0, le=50)
     phase_selection: bool = False
+
+    covered_by: ClassVar[Coverage] = {
+        "reach": by(tests.REACH),
+        "angle": by(tests.REACH),
+        "direction": by(tests.REACH, tests.FAULT_BEHIND),
+        "polarisation": NO_TEST,
+        "memory": NO_TEST,
+        "k0": by(tests.REACH),
+        "k0_angle": by(tests.REACH),
+        "min_current": NO_TEST,
+        "confirm": BY_OPERATE_TIME,
+        "hysteresis": NO_TEST,
+        "phase_selection": by(tests.OTHER_LOOP, tests.OWN_LOOP),
+    }
 
     @property
     def ground(self) -> bool:
@@ -172,6 +188,10 @@ class Quadrilateral(_Zone):
 
     type: Literal["21X"]
     resistance_ohm: Ohms = Field(alias="resistance", gt=0, le=10_000)
+
+    covered_by: ClassVar[Coverage] = {
+        "resistance": by(tests.REACH),
+    }
 
     def _share(self, volts: Phasors, amps: Phasors, polarising: Phasors, torque: Samples) -> Samples:
         apparent = volts / amps

@@ -7,8 +7,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from hil.codes import tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, compared, scaled
+from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
@@ -20,6 +22,9 @@ class _FrequencyElement(DefiniteTime):
     block_below: VoltageLevel | None = None
 
     times_crossings: ClassVar[bool] = True
+    covered_by: ClassVar[Coverage] = {
+        "block_below": by(tests.BLOCKED, tests.UNBLOCKED, read_by=tests.SET_BLOCK),
+    }
 
     def channels(self, relay: Ratings) -> tuple[str, ...]:
         on_voltage = relay.chain.frequency_input.startswith("v")
@@ -59,6 +64,18 @@ class FrequencyStage(_FrequencyElement):
     voting: Literal["both", "either"] | None = None
     restore_hz: Hertz | None = Field(None, alias="restore")
     restore_delay: Delay = Duration(0.0)
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by(tests.PICKUP, read_by=tests.SET_PICKUP),
+        "hysteresis": by(tests.DROPOUT),
+        "load": NOT_A_SETTING,
+        "block_below_current": NO_TEST,
+        "block_reverse_power": NO_TEST,
+        "block_above_rocof": by(tests.BLOCKED_BY_SLOPE, tests.RAMP_TIME),
+        "voting": NO_TEST,
+        "restore": NO_TEST,
+        "restore_delay": NO_TEST,
+    }
 
     @property
     def direction(self) -> int:
@@ -163,6 +180,20 @@ class RateOfChange(_FrequencyElement):
     pickup_hz_per_s: HertzPerSecond = Field(alias="pickup", gt=0)
     direction: Literal["falling", "rising", "either"] = "either"
     dropout_pct: Percent = Field(96.0, alias="dropout", gt=0, le=100)
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by(tests.PICKUP_ON_SLOPE),
+        "direction": by(tests.OTHER_DIRECTION),
+        "dropout": by(tests.DROPOUT_TIME),
+    }
+
+    @property
+    def coverage(self) -> Coverage:
+        return (
+            {**self.covered_by, "direction": by(tests.PICKUP_ON_SLOPE)}
+            if self.direction == "either"
+            else self.covered_by
+        )
 
     def check(self, relay: Ratings) -> None:
         super().check(relay)

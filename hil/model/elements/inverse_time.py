@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from hil.codes import tests
+from hil.model.elements.coverage import Coverage, by
 from hil.model.elements.current import CurrentDetector
 from hil.model.elements.curves import CURVES, Curve
 from hil.model.ratings import Ratings
@@ -25,6 +27,14 @@ class InverseTime(CurrentDetector):
     constants: Curve | None = None
     adder_s: Seconds = Field(0.0, alias="adder", ge=0)
     reset: Literal["instant", "disk"] = "instant"
+
+    covered_by: ClassVar[Coverage] = {
+        "curve": by(tests.CURVE_TIME),
+        "time_dial": by(tests.CURVE_TIME),
+        "constants": by(tests.CURVE_TIME),
+        "adder": by(tests.CURVE_TIME),
+        "reset": by(tests.CURVE_RESET),
+    }
 
     @model_validator(mode="after")
     def _known_curve(self) -> Self:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from hil.codes import tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, PickupVoltage, compared, scaled
+from hil.model.elements.coverage import Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import PHASE_TO_PHASE, Signals
 from hil.model.spans import Spans
@@ -22,6 +24,14 @@ class VoltageStage(DefiniteTime):
     phases: Literal["any", "all"] = "any"
     hysteresis_pct: Percent = Field(2.0, alias="hysteresis", ge=0, le=50)
     block_below: VoltageLevel | None = None
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by(tests.PICKUP),
+        "voltage": by(tests.PICKUP),
+        "phases": by((tests.PICKUP_ON_PHASE, tests.ONE_PHASE)),
+        "hysteresis": by(tests.DROPOUT),
+        "block_below": by(tests.BLOCKED_ON_DEAD_BUS),
+    }
 
     @property
     def direction(self) -> int:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from hil.codes import tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, compared
+from hil.model.elements.coverage import NO_TEST, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
@@ -24,6 +26,13 @@ class VoltsPerHertz(DefiniteTime):
     hysteresis_pct: Percent = Field(2.0, alias="hysteresis", ge=0, le=50)
     cumulative: bool = False
     reset_after_s: Seconds = Field(60.0, alias="reset_after", ge=0)
+
+    covered_by: ClassVar[Coverage] = {
+        "pickup": by(tests.PICKUP),
+        "hysteresis": by(tests.DROPOUT),
+        "cumulative": by(tests.CUMULATIVE_TIMER),
+        "reset_after": NO_TEST,
+    }
 
     def channels(self, relay: Ratings) -> tuple[str, ...]:
         return VOLTAGES

@@ -1,0 +1,44 @@
+"""The approved settings as a checklist, and how far a run's checks account for each."""
+
+from collections.abc import Container, Iterable, Iterator
+
+from hil.codes import SettingState
+from hil.model.elements import Element
+from hil.record.entries import Check, Setting
+from hil.relay import Relay
+from hil.units import Duration, Level
+from hil.verdict import Verdict
+
+_MADE = (Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE)
+
+
+def checklist(relay: Relay, under_test: Container[str]) -> list[Setting]:
+    """Each setting that the relay's file states. A default of ours is approved by nobody."""
+    return [
+        setting for each in relay.enabled_elements for setting in _settings_of(each, each.name in under_test)
+    ]
+
+
+def _settings_of(element: Element, required: bool) -> Iterator[Setting]:
+    written = element.model_dump(mode="json")
+    fields = sorted(type(element).model_fields.items(), key=lambda pair: not pair[0].startswith("pickup"))
+    for name, field in fields:
+        covered = element.coverage[key := field.alias or name]
+        unused = _is_off(field.default) and _is_off(getattr(element, name)) and not field.is_required()
+        if covered.is_setting and name in element.model_fields_set and not unused:
+            yield Setting(
+                element=element.name, key=key, value=written[key], required=required,
+                tests=[[test.code for test in group] for group in covered.tests],
+                read_by=covered.read_by.code if covered.read_by else "",
+            )  # fmt: skip
+
+
+def _is_off(value: object) -> bool:
+    return not (value.value if isinstance(value, Level | Duration) else value)
+
+
+def state_of(setting: Setting, checks: Iterable[Check]) -> SettingState:
+    made = {each.test for each in checks if each.element == setting.element and each.verdict in _MADE}
+    if setting.tests and all(made.intersection(group) for group in setting.tests):
+        return SettingState.TESTED
+    return SettingState.READ if setting.read_by and setting.read_by in made else SettingState.UNTESTED
