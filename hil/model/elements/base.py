@@ -80,10 +80,8 @@ class Element(Table):
     def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
         """Each class's `covered_by` adds to its parents'. A key that none of them names is refused."""
         super().__pydantic_init_subclass__(**keywords)
-        parents = [each for each in reversed(cls.__mro__) if "covered_by" in vars(each)]
-        cls.covered_by = {
-            key: covered for each in parents for key, covered in vars(each)["covered_by"].items()
-        }
+        tables = (vars(each).get("covered_by", {}) for each in cls.__mro__)
+        cls.covered_by = dict(ChainMap(*tables))
         if missing := {each.alias or name for name, each in cls.model_fields.items()} - cls.covered_by.keys():
             raise TypeError(f"{cls.__name__}.covered_by does not say which tests cover {min(missing)!r}")
 
