@@ -9,16 +9,16 @@ from werkzeug.exceptions import HTTPException
 
 from hil.cli.main import BAD_INPUT, BadUsage, explain
 from hil.console.command_line import shown
-from hil.console.desk import Desk
 from hil.console.guard import guard
 from hil.console.pages import bench, prepare, review, run
+from hil.console.state import ConsoleState
 from hil.phrases import counted, printable, some_of
 from reports.content import words
 
 _MOST_FORM_BYTES = 100_000
 
 
-def make_app(desk: Desk, token: str, port: int) -> Flask:
+def make_app(state: ConsoleState, token: str, port: int) -> Flask:
     app = Flask("hil.console")
     app.config.update(MAX_CONTENT_LENGTH=_MOST_FORM_BYTES)
     guard(app, token, port)
@@ -28,12 +28,12 @@ def make_app(desk: Desk, token: str, port: int) -> Flask:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.finalize = _as_text
     app.jinja_env.globals.update(
-        desk=desk, token=token, words=words, counted=counted, some_of=some_of, shown=shown
+        state=state, token=token, words=words, counted=counted, some_of=some_of, shown=shown
     )
 
     @app.before_request
     def hand_over() -> None:
-        g.desk = desk
+        g.state = state
 
     app.register_error_handler(Exception, _refusal)
     return app
@@ -51,6 +51,6 @@ def _refusal(error: Exception | BadUsage) -> Response:
     else:
         exit_status, message = explain(error)
         status = 400 if exit_status == BAD_INPUT else 500
-    if "desk" in g and request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
+    if "state" in g and request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
         return Response(render_template("refusal.html", message=message), status)
     return Response(printable(message), status, mimetype="text/plain")

@@ -34,14 +34,14 @@ def serve(port: int, runs: Path, *, open_browser: bool) -> None:
     from werkzeug.serving import make_server
 
     from hil.console.app import make_app
-    from hil.console.desk import Desk
+    from hil.console.state import ConsoleState
     from hil.runner.safety import stop_on_signals
 
     logging.getLogger("werkzeug").setLevel(logging.CRITICAL)  # its lines would hold the token
     sys.stdin = io.StringIO()  # nobody watches this terminal, so no driver may wait at a prompt there
-    desk = Desk(runs)
+    state = ConsoleState(runs)
     # A thread for each request: Stop never waits behind a slow one.
-    server = make_server(LOOPBACK, port, make_app(desk, token, port), threaded=True, fd=listener.fileno())
+    server = make_server(LOOPBACK, port, make_app(state, token, port), threaded=True, fd=listener.fileno())
     with listener, stop_on_signals():
         try:
             with contextlib.suppress(KeyboardInterrupt):
@@ -49,4 +49,4 @@ def serve(port: int, runs: Path, *, open_browser: bool) -> None:
                 while True:
                     time.sleep(0.1)  # a signal that lands on another thread does not end a sleep
         finally:
-            desk.close()
+            state.close()

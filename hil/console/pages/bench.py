@@ -5,7 +5,7 @@ import itertools
 from flask import Blueprint, render_template, request, url_for
 
 from hil.console import bench_form, benches
-from hil.console.desk import the_desk
+from hil.console.state import console_state
 from instruments.setup.kinds import LINKS, SOURCES
 
 routes = Blueprint("bench", __name__, url_prefix="/bench")
@@ -13,7 +13,7 @@ routes = Blueprint("bench", __name__, url_prefix="/bench")
 
 @routes.get("/wiring")
 def wiring() -> str:
-    own = the_desk().draft
+    own = console_state().draft
     found = benches.wiring_of(own.bench_word, own.chosen[0]) if own.relays else None
     return render_template("wiring.html", draft=own, wiring=found)
 
@@ -39,6 +39,6 @@ def form() -> str:
 @routes.post("/new")
 def save() -> str:
     typed = request.form
-    with the_desk().changing() as own:
+    with console_state().changing() as own:
         own.bench = bench_form.save(typed["file"], typed["kind"], typed, next(iter(own.chosen), None))
     return url_for("prepare.page")

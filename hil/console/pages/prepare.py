@@ -12,8 +12,8 @@ from werkzeug.exceptions import RequestEntityTooLarge
 from hil.console import benches, draft, uploads
 from hil.console.activity import BenchCheck
 from hil.console.command_line import flag
-from hil.console.desk import the_desk
 from hil.console.live_run import LiveRun
+from hil.console.state import console_state
 from hil.demo import example_program
 from hil.errors import InputError
 from hil.importers.imported import Cell
@@ -64,8 +64,8 @@ def _played(plan: Record) -> list[list[ShotEntry]]:
 
 @routes.get("/")
 def page() -> str:
-    desk = the_desk()
-    own, plan = desk.draft, desk.planning.record if desk.planning else None
+    state = console_state()
+    own, plan = state.draft, state.planning.record if state.planning else None
     rows = list(itertools.islice(_stage_rows(own), MOST_ROWS + 1))
     shots = _played(plan) if plan else []
     return render_template(
@@ -88,14 +88,14 @@ def page() -> str:
 def drop(slot: str) -> str:
     if slot not in uploads.MOST_BYTES:
         abort(404)
-    desk, most_bytes = the_desk(), max(uploads.MOST_BYTES[slot].values())
+    state, most_bytes = console_state(), max(uploads.MOST_BYTES[slot].values())
     request.max_content_length = most_bytes + 100_000
     try:
         files = [(each.filename, each.stream) for each in request.files.getlist("file") if each.filename]
     except RequestEntityTooLarge:
         abort(413, str(uploads.too_large("the upload", most_bytes)))
-    with desk.changing() as own:
-        own.take(slot, uploads.keep(desk.runs.folder, slot, files))
+    with state.changing() as own:
+        own.take(slot, uploads.keep(state.runs.folder, slot, files))
     return ""
 
 
@@ -105,15 +105,15 @@ def example() -> str:
     for relay in example_program():
         stage = relay.elements[0].model_dump(mode="json")
         lines.append(",".join([relay.name, *(stage[key] for key in ("name", *_COLUMNS))]))
-    sheet, desk = io.BytesIO("\n".join(lines).encode()), the_desk()
-    with desk.changing() as own:
-        own.take("settings", uploads.keep(desk.runs.folder, "settings", [("example.csv", sheet)]))
+    sheet, state = io.BytesIO("\n".join(lines).encode()), console_state()
+    with state.changing() as own:
+        own.take("settings", uploads.keep(state.runs.folder, "settings", [("example.csv", sheet)]))
     return ""
 
 
 @routes.post("/choose")
 def choose() -> str:
-    with the_desk().changing() as own:
+    with console_state().changing() as own:
         for name, value in request.form.items():
             match name:
                 case "answer":
@@ -142,27 +142,27 @@ def _forget(own: draft.Draft, what: str) -> None:
 
 @routes.post("/plan")
 def plan() -> str:
-    with the_desk().idle():
-        the_desk().plan()
+    with console_state().idle():
+        console_state().plan()
     return ""
 
 
 @routes.post("/check")
 def check() -> str:
-    desk = the_desk()
-    with desk.idle() as own:
+    state = console_state()
+    with state.idle() as own:
         if not own.relays:
             raise InputError("drop the settings first: the check plays a step that must trip them")
         relays = own.relays if own.as_panel else own.chosen[:1]
-        desk.begin(BenchCheck(own.check_words(), [relay.name for relay in relays]))
+        state.begin(BenchCheck(own.check_words(), [relay.name for relay in relays]))
     return url_for("run.page")
 
 
 @routes.post("/start")
 def start() -> str:
-    desk = the_desk()
-    with desk.idle() as own:
+    state = console_state()
+    with state.idle() as own:
         if own.lacking:
             raise InputError(own.lacking)
-        desk.begin(LiveRun([*own.run_words(), *flag("out", desk.runs.new_folder(own.job))]))
+        state.begin(LiveRun([*own.run_words(), *flag("out", state.runs.new_folder(own.job))]))
     return url_for("run.page")

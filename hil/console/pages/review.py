@@ -8,10 +8,10 @@ from flask import Blueprint, Response, render_template, request, send_file, url_
 from markupsafe import Markup
 
 from hil.console.command_line import path_word
-from hil.console.desk import the_desk
 from hil.console.draft import JOBS
 from hil.console.live_run import LiveRun
 from hil.console.past_runs import PastRun
+from hil.console.state import console_state
 from hil.errors import InputError
 from hil.verdict import Verdict
 from reports.content.compare import compare
@@ -33,18 +33,18 @@ def _matching(runs: list[PastRun], wanted: Mapping[str, str]) -> Iterator[tuple[
     for run in runs:
         names = [name for name in run.relays if name.casefold() == text]
         names = names or [name for name in run.relays if text in name.casefold()]
-        verdict = run.relays[names[0]] if len(names) == 1 < len(run.relays) else _state(run)
+        verdict = run.relays[names[0]] if len(names) == 1 < len(run.relays) else _verdict_of(run)
         day = run.started.astimezone().date().isoformat()
         if names and (first or day) <= day <= (last or day) and wanted.get("verdict", "") in ("", verdict):
             yield run, names, verdict
 
 
-def _state(run: PastRun) -> str:
-    desk = the_desk()
+def _verdict_of(run: PastRun) -> str:
+    state = console_state()
     if (
-        desk.busy
-        and isinstance(desk.activity, LiveRun)
-        and desk.activity.folder == desk.runs.folder / run.name
+        state.busy
+        and isinstance(state.activity, LiveRun)
+        and state.activity.folder == state.runs.folder / run.name
     ):
         return "testing"
     failed = Verdict.FAIL in run.relays.values()
@@ -53,7 +53,7 @@ def _state(run: PastRun) -> str:
 
 @routes.get("/")
 def page() -> str:
-    runs, errors = the_desk().runs.listed()
+    runs, errors = console_state().runs.listed()
     found = list(_matching(runs, request.args))
     return render_template(
         "review.html",
@@ -66,7 +66,7 @@ def page() -> str:
 
 
 def _about(name: str) -> dict[str, Any]:
-    runs = the_desk().runs
+    runs = console_state().runs
     record = runs.record(name)
     unfinished = Summary(record).status != "complete"
     return {
@@ -86,13 +86,13 @@ def run() -> str:
 @routes.get("/report.html")
 def report() -> Response:
     """Made from the record, so that no page on disk is ever served."""
-    return Response(to_html(run_document(the_desk().runs.record(request.args["run"]))), headers=_FRAMED)
+    return Response(to_html(run_document(console_state().runs.record(request.args["run"]))), headers=_FRAMED)
 
 
 @routes.get("/report.pdf")
 def pdf() -> Response:
     name = request.args["run"]
-    content = io.BytesIO(the_desk().runs.pdf(name))
+    content = io.BytesIO(console_state().runs.pdf(name))
     saved_as = "".join(letter if letter.isalnum() else "-" for letter in name)
     return send_file(content, "application/pdf", as_attachment=True, download_name=f"{saved_as}.pdf")
 
@@ -122,7 +122,7 @@ def shots() -> str:
 
 @routes.get("/compare")
 def comparison() -> str:
-    runs, names = the_desk().runs, [request.args.get(side, "") for side in ("found", "left")]
+    runs, names = console_state().runs, [request.args.get(side, "") for side in ("found", "left")]
     if not all(names):
         raise InputError("mark one run as found and one as left, then compare them")
     found = compare(*map(runs.record, names))
@@ -135,8 +135,8 @@ def comparison() -> str:
 
 @routes.post("/resume")
 def resume() -> str:
-    desk = the_desk()
-    if not (words := desk.runs.resume_words(request.form["run"])):
+    state = console_state()
+    if not (words := state.runs.resume_words(request.form["run"])):
         raise InputError("the console did not start this run; give its command again, with --resume")
-    desk.begin(LiveRun(words))
+    state.begin(LiveRun(words))
     return url_for("run.page")

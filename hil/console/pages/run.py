@@ -7,9 +7,9 @@ from typing import Any
 from flask import Blueprint, render_template, request
 from markupsafe import Markup
 
-from hil.console.desk import the_desk
 from hil.console.draft import JOBS
 from hil.console.live_run import LiveRun
+from hil.console.state import console_state
 from hil.errors import InputError
 from hil.record import Record
 from hil.verdict import Verdict
@@ -25,7 +25,7 @@ routes = Blueprint("run", __name__)
 
 @routes.get("/run")
 def page() -> str:
-    activity = the_desk().activity
+    activity = console_state().activity
     if not isinstance(activity, LiveRun):
         return render_template("check.html" if activity else "no_run.html", activity=activity)
     running = activity.running
@@ -75,7 +75,7 @@ def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
     """The page asks several times a second, and a fleet takes a while to sum up."""
     from hil.identify.fitted_file import FILE_NAME
 
-    summary, runs = Summary(record), the_desk().runs
+    summary, runs = Summary(record), console_state().runs
     stages = summary.stages
     if len(stages) > MOST_STAGES:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_STAGES]
@@ -99,13 +99,13 @@ def banner() -> str:
 
 @routes.post("/stop")
 def stop() -> str:
-    the_desk().stop()
+    console_state().stop()
     return ""
 
 
 @routes.post("/answer")
 def answer() -> str:
-    if (activity := the_desk().activity) is None:
+    if (activity := console_state().activity) is None:
         raise InputError("nothing has been asked")
     activity.reply(request.form["question"], request.form["answer"], request.form.get("password", ""))
     return ""
@@ -113,12 +113,12 @@ def answer() -> str:
 
 @routes.post("/pace")
 def pace() -> str:
-    if isinstance(activity := the_desk().activity, LiveRun):
+    if isinstance(activity := console_state().activity, LiveRun):
         activity.slowed = bool(request.form["slowed"])
     return ""
 
 
 @routes.post("/switched-off")
 def switched_off() -> str:
-    the_desk().switched_off_by_hand()
+    console_state().switched_off_by_hand()
     return ""

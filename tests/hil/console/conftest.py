@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from hil.console.app import make_app
-from hil.console.desk import Desk
+from hil.console.state import ConsoleState
 from tests.hil.console import served
 
 
@@ -45,8 +45,8 @@ class Client:
     """The console without a browser or a socket, for what does not depend on either."""
 
     def __init__(self, runs):
-        self.desk = Desk(runs)
-        self._client = make_app(self.desk, "T", 80).test_client()
+        self.state = ConsoleState(runs)
+        self._client = make_app(self.state, "T", 80).test_client()
 
     def get(self, path, **query):
         return self._client.get(path, query_string=query | {"token": "T"})
@@ -63,7 +63,7 @@ class Client:
 
     def question(self):
         """The next one, or None once the activity has ended."""
-        activity = self.desk.activity
+        activity = self.state.activity
         while activity.running:
             if (asked := activity.question) and not (asked.answer or activity.stop_asked()):
                 return asked
@@ -80,7 +80,7 @@ class Client:
         return self.get("/run").text
 
     def planned(self):
-        self.desk.planning.join()
+        self.state.planning.join()
         return self.get("/").text
 
 
@@ -89,6 +89,6 @@ def client(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made = Client(tmp_path.joinpath("runs").relative_to(tmp_path))
     yield made
-    made.desk.close()
-    if made.desk.planning:
-        made.desk.planning.join()
+    made.state.close()
+    if made.state.planning:
+        made.state.planning.join()

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from hil.console.app import make_app
-from hil.console.desk import Desk
+from hil.console.state import ConsoleState
 from tests.hil.console import served
 from tests.hil.console.served import HEADER, ONE_RELAY, drop
 
@@ -31,7 +31,7 @@ def test_it_listens_on_one_loopback_address(console):
 
 def test_every_route_needs_the_token(console, tabs, tmp_path):
     page = tabs()
-    rules = list(make_app(Desk(tmp_path), "", 0).url_map.iter_rules())
+    rules = list(make_app(ConsoleState(tmp_path), "", 0).url_map.iter_rules())
     assert len(rules) > 20
     for rule in rules:
         address = console.origin + re.sub("<.*>", "console.css", rule.rule)

@@ -58,7 +58,7 @@ def test_an_identification_names_its_relay_file(client):
     client.post("/choose", tick="F2")
     client.post("/start")
     page = text(client.answer("go"))
-    fitted = client.desk.activity.folder / "relay.toml"
+    fitted = client.state.activity.folder / "relay.toml"
     assert load_relay(fitted).elements[0].pickup_hz == 58.9
     assert str(fitted) in page
 
@@ -68,13 +68,13 @@ def test_a_qualification_runs(client):
     client.post("/choose", job="qualify", suite="frequency")
     client.post("/start")
     assert "✓ PASS" in text(client.answer("go"))
-    assert read_record(client.desk.activity.folder).start.procedure == "qualify"
+    assert read_record(client.state.activity.folder).start.procedure == "qualify"
 
 
 @pytest.mark.parametrize("job", draft.JOBS)
 def test_every_field_is_a_flag_of_its_command(client, job):
     client.drop({"sheet.csv": TWO_RELAYS})
-    own = client.desk.draft
+    own = client.state.draft
     own.job, own.files["recording"] = job, Path("event.cfg")
     options = (*draft.READING, *draft.SIMULATION, *draft.OF_JOB[job])
     own.values = {each.flag: each.choices[0] if each.choices else "1" for each in options}
@@ -87,7 +87,7 @@ def test_every_field_is_a_flag_of_its_command(client, job):
 def test_relays_tested_together_are_asked_for_once(client, hil):
     client.drop({"sheet.csv": TWO_RELAYS})
     client.post("/choose", together="yes")
-    shots = re.search(r"\d+ shots, about", hil(*client.desk.draft.run_words(), "--dry-run")[1])[0]
+    shots = re.search(r"\d+ shots, about", hil(*client.state.draft.run_words(), "--dry-run")[1])[0]
     assert shots in client.planned()
     client.post("/check")
     assert re.search("F1.*F2.*The bench is ready", text(client.answer("go")))
@@ -102,7 +102,7 @@ def test_a_bad_option_shows_the_commands_message(client, hil):
     assert "argument --seed: '-1' is not a whole number of zero or more" in text(client.planned())
     assert client.post("/start").status_code == 400
     client.post("/choose", seed="", repeats="0")
-    said = hil(*client.desk.draft.run_words())[2].splitlines()[-1].removeprefix("hil: ")
+    said = hil(*client.state.draft.run_words())[2].splitlines()[-1].removeprefix("hil: ")
     assert "repeats" in said
     assert said in text(client.planned())
 
@@ -112,12 +112,12 @@ def test_a_bad_option_shows_the_commands_message(client, hil):
 )
 def test_only_what_the_page_offers_can_be_chosen(client, form):
     assert client.post("/choose", **form).status_code == 400
-    assert client.desk.draft == draft.Draft()
+    assert client.state.draft == draft.Draft()
 
 
 def test_a_column_and_then_its_unit_are_settled(client):
     client.drop({"sheet.csv": "Feeder,Pickup (Hz),Delay,Time delay\nF1,59.1,6,12\n"})
-    own = client.desk.draft
+    own = client.state.draft
     client.post("/choose", answer="delay=D")
     client.post("/choose", answer=next(c.value for c in own.reading.question.choices if "cyc" in c.value))
     assert own.relays[0].elements[0].delay.seconds(60) == pytest.approx(0.2)
@@ -140,8 +140,8 @@ def test_an_answer_counts_once_and_a_skipped_relay_is_resumed_after_a_move(clien
     assert client.post("/answer", question=first.name, answer="go").status_code == 400
     client.post("/stop")
     assert "■ STOPPED" in text(client.answer())
-    assert read_record(client.desk.activity.folder).shot_count == 0
-    client.desk.activity.folder.rename("runs/moved")
+    assert read_record(client.state.activity.folder).shot_count == 0
+    client.state.activity.folder.rename("runs/moved")
     client.post("/review/resume", run="moved")
     assert "2 relays: 2 passed" in text(client.answer("all"))
     for query, found in [({"relay": "f2"}, 1), ({"relay": "F3"}, 0), ({"last": "2001-01-01"}, 0), ({}, 1)]:
@@ -152,9 +152,9 @@ def test_the_banner_says_live_from_the_answer_to_the_last_shot(client, monkeypat
     said, outputs = [], LiveRun.outputs
 
     def overheard(run, live):
-        said.append(client.desk.banner.outputs)
+        said.append(client.state.banner.outputs)
         outputs(run, live)
-        said.append(client.desk.banner.outputs)
+        said.append(client.state.banner.outputs)
 
     monkeypatch.setattr(LiveRun, "outputs", overheard)
     replay(client)
@@ -169,7 +169,7 @@ def test_outputs_that_are_not_confirmed_off_hold_the_banner_and_the_bench(client
     off = Keysight33500.off
 
     def deaf_once_live(source):
-        if client.desk.activity.live:
+        if client.state.activity.live:
             raise BenchError("no reply")
         off(source)
 

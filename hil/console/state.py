@@ -23,7 +23,7 @@ class Banner(NamedTuple):
     simulated: bool
 
 
-class Desk:
+class ConsoleState:
     def __init__(self, runs: Path) -> None:
         self.runs = PastRuns(runs)
         self.draft = Draft()
@@ -107,6 +107,6 @@ class Desk:
             print("hil: THE OUTPUTS MAY STILL BE ON: switch the source off by hand.", file=sys.stderr)
 
 
-def the_desk() -> Desk:
-    desk: Desk = g.desk
-    return desk
+def console_state() -> ConsoleState:
+    state: ConsoleState = g.state
+    return state
