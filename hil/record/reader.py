@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from hil.errors import InputError
+from hil.legacy.records import check_codes, gap_of
 from hil.record.entries import (
     FORMAT,
     Check,
@@ -67,7 +68,7 @@ class Record:
             self.add(entry)
 
     def add(self, entry: Entry) -> None:
-        match entry:
+        match entry := self._coded(entry):
             case Start():
                 self.simulated |= entry.simulated
                 self.end, self.notes = None, []
@@ -79,6 +80,16 @@ class Record:
                 self.notes.append(entry)
             case _:
                 self._add_to(self.relays[entry.relay], entry)
+
+    def _coded(self, entry: Entry) -> Entry:
+        """Released records, and procedures written against the releases, give no codes."""
+        procedure = self.start.procedure
+        if isinstance(entry, Check) and not entry.test:
+            settings = self.relays[entry.relay].settings
+            return entry.model_copy(update=check_codes(dict(entry), procedure, settings))
+        if isinstance(entry, Note) and entry.untested and entry.gap is None:
+            return entry.model_copy(update={"gap": gap_of(entry.text, procedure)})
+        return entry
 
     def _start_afresh(self, start: Start) -> None:
         """Finished relays stand. An unfinished one keeps its shots only as history."""

@@ -1,0 +1,1 @@
+"""What exists only to open the files of earlier releases."""
