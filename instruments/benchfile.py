@@ -1,15 +1,14 @@
 """The bench file: which instruments there are, where they are, and what the relay can bear."""
 
-import functools
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
+from tomli_w import dumps as to_toml
 
 from hil.bench import Bench, EdgeTimer
 from hil.clock import RealClock
@@ -17,9 +16,8 @@ from hil.errors import InputError
 from hil.limits import Limits
 from hil.relay import Relay
 from hil.tomlfile import Table, read_toml, validate
-from instruments.driver import Context
-from instruments.setup.panel import Panel, Seat
-from instruments.setup.toml_text import PLACEHOLDER, to_toml, toml_key
+from instruments.driver import PLACEHOLDER, Context, drivers, load_driver
+from instruments.setup.panel import Panel, Position, table_text
 from instruments.wirelog import WireLog
 
 __all__ = [
@@ -34,7 +32,6 @@ __all__ = [
 ]
 
 _ON_THIS_COMPUTER = re.compile(r"(::|//)(127\.0\.0\.1|localhost):")
-_GROUPS = {"source": "relay_hil.sources", "timer": "relay_hil.timers", "relay": "relay_hil.links"}
 
 
 class BenchFile(Table):
@@ -48,12 +45,6 @@ class BenchFile(Table):
     relay: dict[str, Any] | None = None
     inputs: dict[str, str] = Field(default_factory=dict)  # the relay's output on each timer input
     panel: Panel | None = None
-
-
-@functools.cache
-def drivers(role: str) -> dict[str, EntryPoint]:
-    """The installed drivers for "source", "timer" or "relay", by name."""
-    return {point.name: point for point in entry_points(group=_GROUPS[role])}
 
 
 def load_bench(path: str | Path, relay: Relay | None, *, wire_log: WireLog | None = None) -> Bench:
@@ -135,22 +126,30 @@ def _benches(
     timer: Any
     for name, relay in relays.items():
         if panel:
-            seat, place = panel.relays[name], f"{where}: [panel.relays.{toml_key(name)}]"
-            own = replace(context, relay=relay, inputs=seat.inputs, wire_log=context.wire_log.of(name))
-            timer, link = _seated(seat, source, shared, own, place)
+            position = panel.relays[name]
+            place = f"{where}: {table_text(['panel', 'relays', name], {}).strip()}"
+            own = replace(context, relay=relay, inputs=position.inputs, wire_log=context.wire_log.of(name))
+            timer, link = _timer_and_link(position, source, shared, own, place)
             _check_current_limit(panel, source, relay, where)
         else:
-            seat, place = Seat(inputs=file.inputs, link=file.relay), where
+            position, place = Position(inputs=file.inputs, link=file.relay), where
             timer = shared
-            link = None if seat.link is None else _driver("relay", seat.link, context, f"{where}: [relay]")
+            link = (
+                None
+                if position.link is None
+                else _driver("relay", position.link, context, f"{where}: [relay]")
+            )
             if timer is None and link is None:
                 raise InputError(f"{where}: nothing could see the relay trip; add [timer], [relay] or both")
-        _check_inputs(seat.inputs, timer, place)
-        addresses = [*(_addresses(timer, seat.timer) if seat.timer else ()), *_addresses(link, seat.link)]
+        _check_inputs(position.inputs, timer, place)
+        addresses = [
+            *(_addresses(timer, position.timer) if position.timer else ()),
+            *_addresses(link, position.link),
+        ]
         if hasattr(timer, "follow"):  # it has no start pulse, and takes time zero from the source
             timer.follow(source)
-        if link is None and (panel is None or seat.timer) and getattr(timer, "signals", None):
-            link = timer  # it hears the relay's bits too
+        if link is None and (panel is None or position.timer) and getattr(timer, "signals", None):
+            link = timer  # it reports the relay's bits too
         taken += addresses
         benches[name] = Bench(
             source,
@@ -160,7 +159,7 @@ def _benches(
             file.limits,
             file.simulated,
             (*common, *addresses),
-            seat.inputs,
+            position.inputs,
         )
     _check_inputs(inputs, shared, where)  # also those of relays that are not being tested
     if twice := [address for address, count in Counter(taken).items() if count > 1]:
@@ -168,15 +167,17 @@ def _benches(
     return benches
 
 
-def _seated(seat: Seat, source: object, shared: object, context: Context, where: str) -> tuple[Any, Any]:
+def _timer_and_link(
+    position: Position, source: object, shared: object, context: Context, where: str
+) -> tuple[Any, Any]:
     """The timer and the link of one relay of a panel."""
-    timer = shared if seat.inputs else None
-    if seat.timer is not None:
+    timer = shared if position.inputs else None
+    if position.timer is not None:
         if shared is source:
             raise InputError(f"{where}: this source has its own timer; name its inputs, and remove the timer")
-        timer = _driver("timer", seat.timer, context, f"{where} timer")
-    link = None if seat.link is None else _driver("relay", seat.link, context, f"{where} link")
-    if timer is None and link is None and not seat.inputs:
+        timer = _driver("timer", position.timer, context, f"{where} timer")
+    link = None if position.link is None else _driver("relay", position.link, context, f"{where} link")
+    if timer is None and link is None and not position.inputs:
         raise InputError(f"{where}: nothing could see this relay trip; give it inputs, a timer or a link")
     return timer, link
 
@@ -187,7 +188,7 @@ def _check_current_limit(panel: Panel, source: object, relay: Relay | None, wher
     if relay and limit_a and (drawn_a := panel.total_burden_va / relay.nominal_v) > limit_a:
         raise InputError(
             f"{where}: the relays draw {drawn_a:.3g} A on each phase, over the source's current_limit of "
-            f"{limit_a:g} A; raise it, or hang fewer of them on this source"
+            f"{limit_a:g} A; raise it, or wire fewer of them to this source"
         )
 
 
@@ -214,9 +215,9 @@ def _driver(role: str, table: Mapping[str, Any], context: Context, where: str) -
         cause = "the key 'driver' is missing" if name is None else f"no driver is named {name!r}"
         raise InputError(f"{where}: {cause}; use one of {', '.join(sorted(known))}")
     try:
-        driver = known[name].load()
-    except (ImportError, AttributeError) as error:
-        raise InputError(f"{where}: the driver {name!r} is broken ({error}); reinstall it") from None
+        driver = load_driver(role, name)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     return driver(validate(driver.Config, keys, where), context)
 
 

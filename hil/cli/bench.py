@@ -18,11 +18,11 @@ from hil.phrases import printable
 from hil.relay import Relay
 from hil.verdict import EXIT_STATUS, Verdict
 from instruments.benchfile import load_panel
+from instruments.driver import PLACEHOLDER
+from instruments.iec61850.templates import tables_from_scl
 from instruments.setup.check import Finding, check_panel
-from instruments.setup.digital import tables_from_scl
-from instruments.setup.kinds import LINKS, SOURCES, parse_kind
+from instruments.setup.kinds import kind_of, kind_words, parse_kind
 from instruments.setup.templates import panel_template, template
-from instruments.setup.toml_text import PLACEHOLDER
 from instruments.sim.rig import MISWIRINGS
 from instruments.wirelog import WireLog
 
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     init.add_argument("file", type=Path, nargs="?", default=Path("bench.toml"), help="default: bench.toml")
     init.add_argument(
         "--kind", default="", metavar="WORDS",
-        help=f"any of {', '.join([*SOURCES, *LINKS])}, no-link, no-counter (default: keysight,sel-351)",
+        help=f"any of {', '.join(kind_words())} (default: keysight,sel-351)",
     )  # fmt: skip
     digital = init.add_argument_group("for --kind digital")
     digital.add_argument("--scl", type=Path, metavar="FILE", help="the relay's CID, or an SCD file")
@@ -61,7 +61,7 @@ def add_relay_options(parser: argparse.ArgumentParser) -> None:
     settings.add_options(parser)
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--name", help="which relay is on the bench, if SETTINGS holds several")
-    which.add_argument("--together", action="store_true", help="all its relays hang on the source")
+    which.add_argument("--together", action="store_true", help="all its relays are wired to the one source")
     parser.add_argument(
         "--miswire", choices=MISWIRINGS, metavar="HOW", help="miswire a simulated bench: %(choices)s"
     )
@@ -79,21 +79,21 @@ def run(args: argparse.Namespace) -> int:
     if args.action == "check":
         return _check(args)
     if args.action == "panel":
-        text = panel_template(settings.load(args).relays, **parse_kind(args.kind))
+        text = panel_template(kind_of(**parse_kind(args.kind)), settings.load(args).relays)
         return _write(args.out, text, "SETTINGS --together")
     return _init(args)
 
 
 def _init(args: argparse.Namespace) -> int:
-    kind = parse_kind(args.kind or "digital" * bool(args.scl))
+    kind = kind_of(**parse_kind(args.kind or "digital" * bool(args.scl)))
     if not args.scl:
         if args.goose or args.trip or args.stream:
             raise InputError("--goose, --trip and --stream choose from an SCL file; give it with --scl")
-        return _write(args.file, template(**kind), "RELAY")
-    if kind.get("source") != "digital":
+        return _write(args.file, template(kind), "RELAY")
+    if kind.source.name != "digital":
         raise InputError("--scl needs --kind digital")
     filled, choices = tables_from_scl(args.scl, goose=args.goose, trip=args.trip, stream=args.stream)
-    status = _write(args.file, template(**kind, filled=filled), "RELAY")
+    status = _write(args.file, template(kind, filled), "RELAY")
     for line in choices:
         print(line)
     return status
@@ -146,7 +146,7 @@ def check(
         findings = check_panel(benches, relays, lambda: may_energise(benches[relays[0].name]), report)
     statuses = {finding.status for finding in findings}
     if "problem" in statuses:
-        return findings, BENCH_ERROR, "Mend that, then check again; the later checks wait for it."
+        return findings, BENCH_ERROR, "Fix that, then check again. The later checks were not made."
     if findings[-1].status != "ok":
         return findings, EXIT_STATUS[Verdict.INCONCLUSIVE], "The check is not complete."
     return findings, 0, "No problem was found." if "skipped" in statuses else "The bench is ready."

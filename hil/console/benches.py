@@ -80,6 +80,7 @@ def wiring_of(bench: str, relay: Relay) -> Wiring | None:
             with SimulatedBench(relay, **parse_bench_text(bench)) as simulated:
                 _SIMULATED_TABLES[key] = simulated.tables
         made = _SIMULATED_TABLES[key]
-        return wiring({**made, "relay": {"address": ""}} if "relay" in made else made)  # that port is gone
+        link = {"relay": made["relay"] | {"address": ""}} if "relay" in made else {}  # that port is gone
+        return wiring({**made, **link})
     except (InputError, LookupError, TypeError, AttributeError):
         return None

@@ -11,7 +11,7 @@ from hil.console.command_line import flag, parsed, path_word
 from hil.errors import InputError
 from hil.importers import ChoiceNeeded, Imported
 from hil.relay import Relay
-from instruments.setup.kinds import LINKS, SOURCES
+from instruments.setup.kinds import short_names
 from instruments.sim.relay.defects import DEFECTS
 from profiles.recordings.frequency_units import FREQUENCY_UNITS
 
@@ -47,8 +47,8 @@ READING = (
     Option("encoding", "Code page", "cp1251"),
 )
 SIMULATION = (
-    Option("source", "Source", "keysight", choices=tuple(SOURCES)),
-    Option("link", "Relay link", "the usual", choices=(*LINKS, "no-link")),
+    Option("source", "Source", "keysight", choices=short_names("source", simulated=True)),
+    Option("link", "Relay link", "the usual", choices=(*short_names("relay", simulated=True), "no-link")),
     Option("defect", "Defect", "none", choices=sorted(DEFECTS)),
 )
 _SEED = Option("seed", "Seed", "0")

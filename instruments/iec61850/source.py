@@ -11,12 +11,13 @@ import numpy as np
 
 from hil.bench import Delivery, Identity, SourceAccuracy
 from hil.errors import BenchError
-from instruments.driver import Context
+from instruments.driver import BenchSetup, Context, Lead
 from instruments.iec61850.config import NEUTRALS, StreamConfig
 from instruments.iec61850.messages import BLOCKS_A_SECOND, LOST_US, Fields
 from instruments.iec61850.network import Network, Peer, lead_over_s
 from instruments.iec61850.rivals import Rivals
 from instruments.iec61850.samples import Channels, Tone, on_grid, opening_turns, peaks
+from instruments.iec61850.templates import SOURCE_TEMPLATE, TIMER_TEMPLATE
 from profiles.program import Program, Stimulus
 from profiles.states import legs_of
 from profiles.substation.sampled_values import COUNTS_PER_UNIT, Frames
@@ -49,6 +50,21 @@ class Shot:
 
 class SampledValues:
     Config = StreamConfig
+    bench_setup = BenchSetup(
+        templates={"digital": SOURCE_TEMPLATE},
+        simulator="instruments.sim.digital.station:simulate",
+        leads=lambda table: [
+            Lead(
+                f"This computer, {table.get('interface', 'Ethernet')}",
+                "Relay process bus port",
+                "Sampled Values",
+            )
+        ],
+        cautions=["Frames on a live bus can trip real breakers: connect the relay to this computer alone."],
+        timer_template=TIMER_TEMPLATE,
+        panel_template='source_rating = "1 VA"\nburden = "0 VA"  # a stream takes any number of relays\n',
+        needs_link=False,
+    )
 
     not_tested = (
         "The relay's analogue inputs, and any merging unit: the samples were published on the network.",

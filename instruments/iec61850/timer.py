@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from hil.bench import ContactTrace
 from hil.errors import BenchError, InputError
-from instruments.driver import Context
+from instruments.driver import BenchSetup, Context, Lead
 from instruments.iec61850.config import GooseConfig, is_member
 from instruments.iec61850.link import GooseLink
 from instruments.iec61850.source import SampledValues, Shot
@@ -17,6 +17,7 @@ _ENDING_S = 0.01
 class GooseTimer(GooseLink):
     """Its inputs are members. With `bits` it is the relay link as well."""
 
+    bench_setup = BenchSetup(contact_lead=Lead("{relay} {output} message", "This computer", "GOOSE"))
     not_tested = ("The relay's output contacts: its GOOSE was timed, and a contact closes a little later.",)
 
     def __init__(self, config: GooseConfig, context: Context) -> None:

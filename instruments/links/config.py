@@ -16,6 +16,11 @@ from hil.units import Seconds
 from instruments.links.line import LineSettings
 
 _TURNAROUNDS_S = 0.1  # a shot's waits for the relay, at any baud rate
+SERIAL_TEMPLATE = """\
+address = "FILL-IN"  # a serial port such as COM3 or /dev/ttyUSB0, or socket://host:port
+baud = 9600
+"""
+RESET_TEMPLATE = "# reset_targets = false  # the only write that can be allowed\n"
 
 
 class ElementBits(Table):

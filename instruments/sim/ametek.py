@@ -11,6 +11,7 @@ import numpy as np
 from instruments.scpi import SIMULATED
 from instruments.sim.rig import Pulse, Rig
 from instruments.sim.scpi import Call, Choice, Kind, ListOf, Number, ScpiDevice, ScpiError, Switch
+from instruments.sim.station import Station
 from profiles.waveform import VOLTAGES, Samples, Waveform
 
 RESOLUTION_HZ = 0.001
@@ -243,3 +244,15 @@ class SimulatedAmetek(ScpiDevice):
         if len(values) not in (1, count):  # found only now, as on the instrument
             raise ScpiError(-226, "Lists not same length")
         return list(values) * (count // len(values))
+
+
+def simulate(station: Station) -> dict[str, Any]:
+    station.add_source(device := SimulatedAmetek(station.rig))
+    return station.timeout("source") | {
+        "address": device.address,
+        "voltage_range": "300 V",
+        "frequency_resolution": f"{RESOLUTION_HZ:g} Hz",
+        "frequency_accuracy": "0 Hz",
+        "amplitude_accuracy": "0.2 %",
+        "start_uncertainty": "0.5 ms",
+    }

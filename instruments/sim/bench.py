@@ -10,12 +10,11 @@ from hil.errors import InputError
 from hil.relay import Relay
 from instruments.benchfile import make_bench
 from instruments.driver import Context
-from instruments.setup.kinds import parse_kind
+from instruments.setup.kinds import kind_of, parse_kind
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Miswiring, Rig
-from instruments.sim.station import Member, Site, warm_up
-from instruments.sim.stations import set_up
+from instruments.sim.station import Position, Station, warm_up
 from instruments.wirelog import WireLog
 
 __all__ = ["Miswiring", "SimulatedBench", "parse_bench_text"]
@@ -33,7 +32,7 @@ class SimulatedBench:
     """The relay holds the `approved` settings unless `actual` gives it others.
 
     `tables` is the bench file that reaches the servers, and `bench` the drivers made from it.
-    `options` are for one kind of source alone.
+    `source`, `link` and `counter` take a driver's short name. `options` are for one kind of source alone.
     """
 
     def __init__(
@@ -43,7 +42,7 @@ class SimulatedBench:
         actual: Relay | None = None,
         seed: int = 0,
         source: str = "keysight",
-        counter: bool = True,
+        counter: bool | str = True,
         link: str | None = "sel-351",
         defects: Sequence[str] = (),
         habits: Sequence[str] = (),
@@ -65,10 +64,10 @@ class SimulatedBench:
             rig.faults.waiting.append(Fault("relay", "dead-link"))
         with contextlib.ExitStack() as servers:
             servers.callback(rig.close)
-            site = Site(rig, [Member(approved, self.relay, rig.faults)], servers, options or {})
-            self._station = station = set_up(site, source, counter, link)
-            self.clock = station.clock(self.clock)
-            self.tables: dict[str, Any] = {**station.tables, **station.seats[0]}
+            position = Position(approved, self.relay, rig.faults)
+            self._station = Station(kind_of(source, counter, link), rig, [position], servers, options or {})
+            self.clock = self._station.clock
+            self.tables: dict[str, Any] = self._station.tables | position.tables
             if self.tables.get("inputs") == {"1": ""}:  # which goes without saying
                 del self.tables["inputs"]
             context = Context(self.clock, approved, wire_log=wire_log or WireLog())

@@ -9,11 +9,14 @@ import numpy as np
 from instruments.scpi import SIMULATED
 from instruments.sim.rig import Pulse, Rig
 from instruments.sim.scpi import INFINITY, Call, Choice, Kind, Number, ScpiDevice, ScpiError, Switch, number
+from instruments.sim.station import MOST_PU_A, Station
 from profiles.waveform import Samples, Waveform
 
 _FULL_SCALE = 32767
 _LONGEST_LIST = 65_536
 _LONGEST_BURST_POINTS = 20_000_000  # a longer one is cut short, to bound the simulator's memory
+_MEMORY_POINTS = 16_000_000  # the 33500B's memory option
+_PEAK_CEILING_V = 10.0
 _OWN_CLOCK_ERROR = 2e-6
 _NAME = re.compile(r"[A-Z]\w{0,11}")
 
@@ -260,3 +263,32 @@ def _on_one_timebase(bursts: Mapping[str, tuple[float, Samples]]) -> Waveform:
             samples = np.pad(samples, (0, len(longest) - len(samples)), constant_values=samples[0])
         channels[name] = samples
     return Waveform(rate_hz, channels)
+
+
+def simulate(station: Station) -> dict[str, Any]:
+    wiring = {}
+    boxes: list[SimulatedGenerator] = []
+    for first in range(0, len(station.channels), 2):
+        amplifiers = {}
+        for output, name in enumerate(station.channels[first : first + 2], 1):
+            most, unit = (station.most_v, "V") if name[0] == "v" else (MOST_PU_A * station.nominal_a, "A")
+            gain = float(f"{1.5 * most / _PEAK_CEILING_V:.3g}")
+            amplifiers[output] = (name, gain)
+            wiring[name] = {
+                "box": len(boxes) + 1,
+                "output": output,
+                "gain": f"{gain:g} {unit}/V",
+                "peak_ceiling": f"{_PEAK_CEILING_V:g} V",
+            }
+        box = SimulatedGenerator(station.rig, amplifiers, len(boxes) + 1, memory_points=_MEMORY_POINTS)
+        boxes.append(box)
+        station.add_source(box)
+    boxes[0].followers = boxes[1:]
+    return station.timeout("source") | {
+        "box": [{"address": box.address} for box in boxes],
+        "memory_points": _MEMORY_POINTS,
+        "frequency_accuracy": "0.1 mHz",
+        "amplitude_accuracy": "0.1 %",
+        "start_uncertainty": "0.1 ms",
+        "channels": wiring,
+    }

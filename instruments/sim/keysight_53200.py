@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from instruments.scpi import SIMULATED
 from instruments.sim.rig import Rig
 from instruments.sim.scpi import Call, Choice, Kind, Number, ScpiDevice, ScpiError, Switch
+from instruments.sim.station import Position, Station
 
 _NO_EDGE = 9.91e37
 _ARMING_S = 0.01
@@ -139,3 +140,8 @@ class SimulatedCounter(ScpiDevice):
             if stop_s is not None:
                 return stop_s, stop_s - start_s
         return end_s, _NO_EDGE
+
+
+def simulate(station: Station, position: Position) -> dict[str, Any]:
+    address = station.keep(SimulatedCounter(station.rig, position.place)).address
+    return {"address": address, "start_edge": station.kind.source.setup.start_edge} | station.timeout("timer")

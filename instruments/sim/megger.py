@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from instruments.scpi import SIMULATED
 from instruments.sim.device import SimulatedDevice
 from instruments.sim.phasors import Generators
 from instruments.sim.rig import Rig
+from instruments.sim.station import Station
 
 _MESSAGE_S = 0.004
 _LATENESS_S = (0.07, 0.05, 0.08, 0.06)  # of each semicolon in turn
@@ -164,3 +166,15 @@ class SimulatedMegger(SimulatedDevice):
             f"V,{groups['v']}I,{groups['c']}BI,{closed:010d},BO,000000,EV,0,"
             f"T,{max(0.0, until_s - self._timer_from_s):.4f},{timers}SMRT,;"
         )
+
+
+def simulate(station: Station) -> dict[str, Any]:
+    device = SimulatedMegger(station.rig)
+    station.add_source(device, device.generators.keep_playing)
+    return station.timeout("source") | {
+        "address": device.address,
+        "allow_currents": "ia" in station.channels,
+        "frequency_accuracy": "0 Hz",
+        "amplitude_accuracy": "0.1 %",
+        "start_uncertainty": "0.6 ms",
+    }

@@ -10,11 +10,11 @@ from hil.errors import InputError
 from hil.relay import Relay
 from instruments.benchfile import make_panel, require_distinct_names
 from instruments.driver import Context
+from instruments.setup.kinds import kind_of
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Miswiring, Rig
-from instruments.sim.station import Member, Site, own_seed, warm_up
-from instruments.sim.stations import set_up
+from instruments.sim.station import Position, Station, own_seed, warm_up
 from instruments.wirelog import WireLog
 
 Names = Sequence[str] | Mapping[str, Sequence[str]]  # the same for all relays, or by relay
@@ -37,7 +37,7 @@ class SimulatedPanel:
         actual: Mapping[str, Relay] | None = None,
         seed: int = 0,
         source: str = "keysight",
-        counter: bool = True,
+        counter: bool | str = True,
         link: str | None = "sel-351",
         defects: Names = (),
         habits: Names = (),
@@ -73,27 +73,28 @@ class SimulatedPanel:
         rig = Rig(self.relays[names[0]], clock, faults, miswiring)
         rig.relays = list(self.relays.values())
         silent = names if rig.miswiring.relay_silent else (*dead, *unplugged)
-        heard = {name: name for name in names} | dict(zip(crossed, reversed(crossed), strict=True))
-        members = [
-            Member(
+        reached = {name: name for name in names} | dict(zip(crossed, reversed(crossed), strict=True))
+        positions = [
+            Position(
                 relay,
                 self.relays[name],
                 Faults(Fault("relay", "dead-link")) if name in silent else rig.faults.at(place),
-                None if heard[name] in dead else names.index(heard[name]),
+                place,
+                None if reached[name] in dead else names.index(reached[name]),
             )
             for place, (name, relay) in enumerate(zip(names, approved, strict=True))
         ]
         with contextlib.ExitStack() as servers:
             servers.callback(rig.close)
-            self._station = station = set_up(
-                Site(rig, members, servers, options or {}), source, counter, link
+            self._station = station = Station(
+                kind_of(source, counter, link), rig, positions, servers, options or {}
             )
-            self.clock = station.clock(clock)
-            seats = dict(zip(names, map(_seat, station.seats), strict=True))
-            _require_watched(seats, crossed)
+            self.clock = station.clock
+            tables = {each.approved.name: _in_panel(each.tables) for each in positions}
+            _require_watched(tables, crossed)
             # However many relays there are, the source is one that can drive them.
             rating_va = max(_SOURCE_RATING_VA, 2 * _BURDEN_VA * len(names))
-            panel = {"source_rating": f"{rating_va:g} VA", "burden": f"{_BURDEN_VA:g} VA", "relays": seats}
+            panel = {"source_rating": f"{rating_va:g} VA", "burden": f"{_BURDEN_VA:g} VA", "relays": tables}
             self.tables: dict[str, Any] = {**station.tables, "panel": panel}
             context = Context(self.clock, wire_log=wire_log or WireLog())
             made = make_panel(self.tables, approved, context, "the simulated panel")
@@ -121,15 +122,15 @@ def _of(relay: Relay, names: Names) -> Sequence[str]:
     return names.get(relay.name, ()) if isinstance(names, Mapping) else names
 
 
-def _seat(tables: Mapping[str, Any]) -> dict[str, Any]:
+def _in_panel(tables: Mapping[str, Any]) -> dict[str, Any]:
     return {"link" if key == "relay" else key: table for key, table in tables.items()}
 
 
-def _require_watched(seats: Mapping[str, Mapping[str, Any]], crossed: Sequence[str]) -> None:
-    if unseen := [name for name, seat in seats.items() if not seat]:
+def _require_watched(positions: Mapping[str, Mapping[str, Any]], crossed: Sequence[str]) -> None:
+    if unseen := [name for name, own in positions.items() if not own]:
         raise InputError(
-            f"this source's timer has inputs for {len(seats) - len(unseen)} of the {len(seats)} relays; "
-            "leave out no-link, so that the others are watched through their links"
+            f"this source's timer has inputs for {len(positions) - len(unseen)} of the {len(positions)} "
+            "relays; leave out no-link, so that the others are watched through their links"
         )
-    if crossed and not any(seats[name].keys() & {"inputs", "timer"} for name in crossed):
+    if crossed and not any(positions[name].keys() & {"inputs", "timer"} for name in crossed):
         raise InputError(f"no timer watches {crossed[0]!r} or {crossed[1]!r}, so there are no wires to cross")

@@ -8,7 +8,7 @@ from pydantic import Field
 from hil.bench import Identity, SourceAccuracy
 from hil.errors import BenchError
 from hil.units import Amperes, Hertz, Percent, Seconds, Volts
-from instruments.driver import Calibration, Context
+from instruments.driver import CALIBRATION_TEMPLATE, BenchSetup, Calibration, Context, Lead
 from instruments.scpi import Scpi, Setting, confirm_off
 from instruments.visa import Address, NotNegative, Positive, VisaLink, VisaOptions
 from profiles.program import Program, Stimulus
@@ -24,6 +24,19 @@ _POLL_S = 0.05
 _SEQUOIA_RANGES_V = {150.0: 166.0, 300.0: 333.0}
 _END_OF_TRANSMISSION = b"\x04"
 _PHASES = (1, 2, 3)
+_TEMPLATE = f"""\
+address = "TCPIP0::FILL-IN::5025::SOCKET"
+frequency_resolution = "0.01 Hz"  # its smallest step; pickup cannot be measured more finely
+# frequency_accuracy = "6 mHz"
+# amplitude_accuracy = "1 %"
+# start_uncertainty = "2 ms"
+# voltage_range = "150 V"
+# current_limit = "1 A"
+# list_points = 32  # some models take 100
+# end_of_transmission = true  # on a serial address, send the byte 0x04 after each command
+# positive_phase = "leads"  # or "lags", if the bench check finds B and C swapped on sound wiring
+# timeout = "5 s"
+{CALIBRATION_TEMPLATE}"""
 
 
 class Point(NamedTuple):
@@ -74,6 +87,14 @@ class AmetekList:
 
     Commands go one at a time and in their long forms: a real MX30 loses a burst, and some short forms.
     """
+
+    bench_setup = BenchSetup(
+        templates={"ametek": _TEMPLATE},
+        simulator="instruments.sim.ametek:simulate",
+        leads=lambda table: [Lead("Source A, B, C, N", "Relay VA, VB, VC, N", "fused leads")],
+        start_terminal="Source function strobe",
+        start_edge="falling",
+    )
 
     class Config(VisaOptions, Calibration):
         address: Address

@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,7 @@ from hil.bench import Identity, SourceAccuracy
 from hil.errors import BenchError
 from hil.tomlfile import Table
 from hil.units import Hertz, Percent, Seconds, Volts, split_quantity
-from instruments.driver import Calibration, Context
+from instruments.driver import CALIBRATION_TEMPLATE, BenchSetup, Calibration, Context, Lead
 from instruments.scpi import Scpi, Setting, confirm_off
 from instruments.visa import Address, NotNegative, Positive, VisaLink, VisaOptions
 from profiles.program import DEFAULT_RATE_HZ, Program, Stimulus
@@ -30,6 +31,32 @@ _RECORD = "HIL"
 _SHORTEN = "cut the input, or raise memory_points in the bench file if it has the memory option"
 _UPLOAD_BYTES_PER_S = 1e6
 _SETUP_S_PER_OUTPUT = 0.037
+_TEMPLATE = f"""\
+# memory_points = 1000000
+# shared_reference = true  # each further box runs on the first one's 10 MHz, and is checked
+# sample_rate = "1920 Hz"  # for ramps and steps; recordings keep their own
+# frequency_accuracy = "0.2 mHz"
+# amplitude_accuracy = "2 %"  # generator and amplifier together
+# start_uncertainty = "5 ms"  # from trigger-out to the output; lower it once you have measured it
+# timeout = "5 s"
+
+# The first box triggers the others and the counter.
+[[source.box]]  # Generators
+address = "TCPIP0::FILL-IN::5025::SOCKET"
+{CALIBRATION_TEMPLATE}
+[[source.box]]
+address = "TCPIP0::FILL-IN::5025::SOCKET"
+
+# gain: secondary volts for each volt from the generator
+#   Write a current channel's gain like "20 A/V".
+# peak_ceiling: the most that the amplifier's input takes
+#   It is half of peak-to-peak. With no amplifier, it is the limit of the relay's low-level input.
+[source.channels]  # Amplifiers
+# The channels are va, vb, vc, vx, ia, ib, ic, ia2, ib2 and ic2.
+va = {{ box = 1, output = 1, gain = "FILL-IN V/V", peak_ceiling = "FILL-IN V" }}
+vb = {{ box = 1, output = 2, gain = "FILL-IN V/V", peak_ceiling = "FILL-IN V" }}
+vc = {{ box = 2, output = 1, gain = "FILL-IN V/V", peak_ceiling = "FILL-IN V" }}
+"""
 
 
 class Gain(NamedTuple):
@@ -87,8 +114,25 @@ def quantise(samples: Samples, gain: float) -> Record:
     return Record(np.rint(volts, out=volts).astype("<i2"), round(span_v, 6), round(offset_v, 6) + 0.0)
 
 
+def _leads(table: Mapping[str, Any]) -> Iterator[Lead]:
+    for name, channel in table["channels"].items():
+        start = f"Generator {channel.get('box', 1)}, output {channel['output']}"
+        yield Lead(start, f"Relay {name.upper()}", f"amplifier, {channel['gain']}")
+    yield Lead("Amplifier neutral", "Relay N")
+    for box in range(2, len(table["box"]) + 1):
+        yield Lead("Generator 1, Ext Trig", f"Generator {box}, Ext Trig")
+        yield Lead("Generator 1, 10 MHz Out", f"Generator {box}, 10 MHz In")
+
+
 class Keysight33500:
     """The first box starts on a bus trigger; its trigger-out starts the other boxes and the timer."""
+
+    bench_setup = BenchSetup(
+        templates={"keysight": _TEMPLATE},
+        simulator="instruments.sim.keysight_33500:simulate",
+        leads=_leads,
+        start_terminal="Generator 1, Ext Trig",
+    )
 
     class Config(VisaOptions):
         boxes: tuple[Box, ...] = Field(alias="box", min_length=1)

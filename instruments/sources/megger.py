@@ -15,7 +15,7 @@ from pydantic import Field
 from hil.bench import Identity, SourceAccuracy
 from hil.errors import BenchError
 from hil.units import Hertz, Percent, Seconds
-from instruments.driver import Calibration, Context
+from instruments.driver import CALIBRATION_TEMPLATE, BenchSetup, Calibration, Context, Lead
 from instruments.scpi import SIMULATED, confirm_off
 from instruments.visa import Address, NotNegative, VisaLink, VisaOptions
 from profiles.program import Program, Stimulus
@@ -38,6 +38,18 @@ _STATUS = re.compile(
     rf"V,(?P<v>(?:{_GROUP}){{3,4}})I,(?P<c>(?:{_GROUP}){{3}})"
     r"BI,[01]{9}(?P<input>[01]),BO,[01]{6},EV,\d+,T,(?P<timer>\d+\.\d{4}),[ -~]*"
 )
+_VOLTAGE_LEADS = Lead("Test set voltages 1, 2, 3, N", "Relay VA, VB, VC, N")
+_CURRENT_LEADS = Lead("Test set currents 1, 2, 3, N", "Relay IA, IB, IC, N", "if it measures current")
+_TEMPLATE = f"""\
+# This driver is experimental. The set is also the timer, with the trip contact on binary input 1.
+address = "TCPIP0::FILL-IN::8000::SOCKET"
+# allow_currents = false  # this computer ends each shot: if the link dies, the outputs stay on
+# frequency_accuracy = "1.5 mHz"
+# amplitude_accuracy = "0.5 %"
+# start_uncertainty = "2 ms"
+# positive_phase = "lags"  # or "leads", if the bench check finds B and C swapped on sound wiring
+# timeout = "5 s"
+{CALIBRATION_TEMPLATE}"""
 
 
 class Phasor(NamedTuple):
@@ -59,6 +71,17 @@ class Status(NamedTuple):
 
 class MeggerSmrt:
     """A source and its timer. Binary input 1 takes the trip contact."""
+
+    bench_setup = BenchSetup(
+        templates={"megger": _TEMPLATE},
+        simulator="instruments.sim.megger:simulate",
+        leads=lambda table: (
+            [_VOLTAGE_LEADS, _CURRENT_LEADS] if table.get("allow_currents") else [_VOLTAGE_LEADS]
+        ),
+        cautions=["Stay by the power switch: if the link dies, the outputs stay on."],
+        contact_lead=Lead("{relay} {output} contact", "Test set binary input {input}"),
+        contact_inputs=1,
+    )
 
     class Config(VisaOptions, Calibration):
         address: Address

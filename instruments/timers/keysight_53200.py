@@ -9,7 +9,7 @@ from pydantic import Field
 from hil.bench import Identity
 from hil.errors import BenchError
 from hil.units import Seconds, Volts
-from instruments.driver import Calibration, Context
+from instruments.driver import CALIBRATION_TEMPLATE, BenchSetup, Calibration, Context, Lead
 from instruments.scpi import Scpi, Setting
 from instruments.visa import Address, NotNegative, VisaLink, VisaOptions
 
@@ -21,6 +21,16 @@ _NO_EDGE = 9e37
 _TIMED_OUT = 321
 _READING = re.compile(r"[+-]\d\.\d{8,}E[+-]\d{2,3}")
 _LOW_RANGE_V = 5.0
+_TEMPLATE = """\
+# Input 1 takes the source's start pulse. Input 2 takes the trip contact, switching 5 V into 47 ohm, 1 W.
+address = "TCPIP0::FILL-IN::5025::SOCKET"
+start_edge = "{start_edge}"
+# start_level = "1.5 V"
+# stop_level = "2.5 V"
+# contact = "normally-open"  # or "normally-closed"
+# uncertainty = "0.1 ms"
+# timeout = "5 s"
+"""
 
 
 def _is_counter(maker: str, model: str) -> bool:
@@ -34,6 +44,13 @@ class _Gate(NamedTuple):
 
 class Keysight53200:
     """Input 1 takes the source's start pulse; input 2 takes the wetted trip contact."""
+
+    bench_setup = BenchSetup(
+        templates={"keysight-53200": _TEMPLATE + CALIBRATION_TEMPLATE},
+        simulator="instruments.sim.keysight_53200:simulate",
+        start_terminal="Counter input 1",
+        contact_lead=Lead("{relay} {output} contact", "Counter input 2", "switching 5 V into 47 Ω, 1 W"),
+    )
 
     class Config(VisaOptions, Calibration):
         address: Address

@@ -17,7 +17,7 @@ from instruments.sim.megger import SimulatedMegger
 from instruments.sim.omicron import SERIAL, CmEngineServer, SimulatedCmEngine
 from instruments.sim.replay import Replay
 from instruments.sim.rig import Rig
-from instruments.sim.station import ForetoldClock
+from instruments.sim.station import NotifyingClock
 from instruments.sources.ametek import AmetekList
 from instruments.sources.keysight_33500 import Keysight33500
 from instruments.sources.megger import MeggerSmrt
@@ -72,7 +72,7 @@ def make(driver, clock=None, inputs=(), **keys):
 def foretold(rig, device):
     """The rig's clock, which also keeps a test set's standing state playing."""
     return (
-        ForetoldClock(rig.clock, device.generators.keep_playing)
+        NotifyingClock(rig.clock, device.generators.keep_playing)
         if hasattr(device, "generators")
         else rig.clock
     )

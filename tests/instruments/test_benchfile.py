@@ -1,12 +1,9 @@
 import contextlib
 import re
-import tomllib
 from datetime import date
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from hil.clock import RealClock, VirtualClock
 from hil.errors import BenchError, InputError
@@ -78,20 +75,6 @@ def test_a_port_with_no_listener_is_found_on_opening(tmp_path):
         bench = load(tmp_path, to_toml(sim.tables))
     with pytest.raises(BenchError, match=r"AC source at TCPIP0::127\.0\.0\.1::\d+::SOCKET refused"):
         bench.source.open()
-
-
-names = st.text('a1 ."\\\n\x7fΩ😀', max_size=5)
-leaves = names | st.booleans() | st.integers(-9, 9) | st.dates()
-
-
-inner = leaves | st.lists(st.dictionaries(names, leaves, max_size=2), max_size=2)
-for _ in range(3):
-    inner = leaves | st.dictionaries(names, inner, max_size=3)
-
-
-@given(st.dictionaries(names, inner, max_size=3))
-def test_tables_are_written_as_toml_that_reads_back(tables):
-    assert tomllib.loads(to_toml(tables)) == tables
 
 
 def test_bench_words():

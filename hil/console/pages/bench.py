@@ -6,7 +6,7 @@ from flask import Blueprint, render_template, request, url_for
 
 from hil.console import bench_form, benches
 from hil.console.state import console_state
-from instruments.setup.kinds import LINKS, SOURCES
+from instruments.setup.kinds import short_names
 
 routes = Blueprint("bench", __name__, url_prefix="/bench")
 
@@ -30,8 +30,9 @@ def form() -> str:
         "bench_form.html",
         chosen=chosen,
         kind=kind,
-        sources=SOURCES,
-        links=(*LINKS, "no-link"),
+        sources=short_names("source"),
+        links=(*short_names("relay"), "no-link"),
+        counters=("", *short_names("timer"), "no-counter"),
         sections=[(title, list(fields)) for title, fields in sections],
     )
 

@@ -15,8 +15,10 @@ from hil.errors import BenchError, InputError, Refused
 from hil.model.elements import FrequencyStage
 from hil.relay import Relay
 from hil.units import Duration, Seconds
-from instruments.driver import Context
+from instruments.driver import BenchSetup, Context
 from instruments.links.config import (
+    RESET_TEMPLATE,
+    SERIAL_TEMPLATE,
     ElementBits,
     LinkConfig,
     assign_bits,
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 _MOST_IN_A_READ = 120
 _BYTES_A_SHOT = 300
 _FORMATS = {"u16": ">H", "i16": ">h", "u32": ">I", "i32": ">i", "float": ">f"}
+_MAP_TEMPLATE = 'map = "FILL-IN"  # sel-751a, ge-ur, ge-750, or a map file of your own\n# unit = 1\n'
 
 
 class ModbusConfig(LinkConfig):
@@ -59,6 +62,13 @@ class ModbusConfig(LinkConfig):
 
 class ModbusLink:
     Config = ModbusConfig
+    bench_setup = BenchSetup(
+        templates={
+            "modbus-tcp": f'{_MAP_TEMPLATE}address = "tcp://FILL-IN:502"\n{RESET_TEMPLATE}',
+            "modbus-rtu": _MAP_TEMPLATE + SERIAL_TEMPLATE + RESET_TEMPLATE,
+        },
+        simulator="instruments.sim.links:simulate",
+    )
     logged: frozenset[Signal] = frozenset()
 
     def __init__(self, config: ModbusConfig, context: Context) -> None:

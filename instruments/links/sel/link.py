@@ -15,8 +15,8 @@ from hil.bench import Event, FoundSettings, Identity, Metering, Signal
 from hil.errors import BenchError, Refused
 from hil.importers import sel_models
 from hil.units import Seconds
-from instruments.driver import Context
-from instruments.links.config import LinkConfig, assign_bits, check_readable
+from instruments.driver import BenchSetup, Context
+from instruments.links.config import RESET_TEMPLATE, SERIAL_TEMPLATE, LinkConfig, assign_bits, check_readable
 from instruments.links.line import Line
 from instruments.links.sel import found, replies
 from instruments.links.sel.families import family_of
@@ -26,6 +26,9 @@ from instruments.links.sel.targets import RelayWord
 
 FACTORY_PASSWORD = "OTTER"  # level 1, as SEL publishes it
 _BYTES_A_SHOT = 2000  # polls, a target reset and the log, each read twice
+_TEMPLATE = f"""{SERIAL_TEMPLATE}\
+# password_variable = "HIL_RELAY_PASSWORD"  # never put the password itself here
+{RESET_TEMPLATE}"""
 
 
 class SelConfig(LinkConfig):
@@ -66,6 +69,10 @@ class SelConfig(LinkConfig):
 
 class SelAscii:
     Config = SelConfig
+    bench_setup = BenchSetup(
+        templates={name: f'model = "{name.upper()}"\n{_TEMPLATE}' for name in ("sel-351", "sel-751")},
+        simulator="instruments.sim.links:simulate",
+    )
     latched: frozenset[Signal] = frozenset()
     reads_every_stage = True
 

@@ -18,7 +18,7 @@ from instruments.sim.digital.publisher import Publisher
 from instruments.sim.digital.stalls import Stalls
 from instruments.sim.digital.subscriber import MAX_DELAY_S, Subscriber
 from instruments.sim.rig import Rig
-from instruments.sim.station import Member
+from instruments.sim.station import Position
 from profiles.substation.frames import Header
 from profiles.substation.goose import decode_goose
 from profiles.substation.sampled_values import Frames, Stream
@@ -158,8 +158,8 @@ class StationBus(_Server):
 
     role = "timer"
 
-    def __init__(self, rig: Rig, place: int, member: Member, publisher: Publisher) -> None:
-        self.place, self._member, self._publisher = place, member, publisher
+    def __init__(self, rig: Rig, position: Position, publisher: Publisher) -> None:
+        self.place, self._position, self._publisher = position.place, position, publisher
         self._silent_until_s = self._invalid_until_s = -math.inf
         self._listening_from_s = 0.0
         super().__init__(rig)
@@ -179,7 +179,9 @@ class StationBus(_Server):
         publisher.valid = now_s > self._invalid_until_s
         from_s = max(self._listening_from_s, self._silent_until_s)
         frames = [each for each in publisher.frames_until(now_s - _NETWORK_DELAY_S) if each[0] >= from_s]
-        if self.faults.lasts("timer", "stopped-heartbeat") or self._member.faults.lasts("relay", "dead-link"):
+        if self.faults.lasts("timer", "stopped-heartbeat") or self._position.faults.lasts(
+            "relay", "dead-link"
+        ):
             return self.heard([])
         if self.faults.waiting:
             frames = [

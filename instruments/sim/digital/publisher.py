@@ -6,13 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Signal
 from instruments.iec61850.port import Stamped
 from instruments.scpi import SIMULATED
 from instruments.sim.levels import Levels
-from instruments.sim.station import Site
+from instruments.sim.station import Position, Station
 from profiles.substation.frames import Header
 from profiles.substation.goose import GOOD_QUALITY, INVALID_QUALITY, Goose, Value
 
@@ -27,18 +26,18 @@ _CONF_REV = 100
 class Publisher:
     """Its data set has each output and its quality, then a structure for each bit of the relay.
 
-    An output follows the relay's output stage, with all its defects. `seat` is what a bench file needs.
+    An output follows the relay's output stage, with all its defects. It adds its [timer] to the position.
     """
 
-    def __init__(self, site: Site, place: int, least_time_to_live_s: float = 0.0) -> None:
-        rig, member = site.rig, site.members[place]
-        inputs = site.wire_inputs(sum(len(each.outputs) for each in site.members))[place]
+    def __init__(self, station: Station, position: Position, least_time_to_live_s: float = 0.0) -> None:
+        rig, place = station.rig, position.place
+        inputs = station.wire_inputs(sum(len(each.outputs) for each in station.positions))[place]
         self._outputs: list[Edges] = [partial(rig.input_edges_s, int(number)) for number in inputs]
-        names = [each.name for each in member.approved.enabled_elements]
+        names = [each.name for each in position.approved.enabled_elements]
         signals = [TRIP_OUTPUT, *(Signal(name, kind) for name in names for kind in ("pickup", "trip"))]
         self._bits: list[Edges] = [
-            partial(member.relay.bit_edges_s, actual) if actual else lambda _until_s: ()
-            for actual in map(Levels(member.relay, member.approved).actual, signals)
+            partial(position.relay.bit_edges_s, actual) if actual else lambda _until_s: ()
+            for actual in map(Levels(position.relay, position.approved).actual, signals)
         ]
         mac, app_id = bytes((1, 0x0C, 0xCD, 1, place >> 8, place & 0xFF)), 0x3000 + place
         header = Header(mac, b"\x02\x53\x49\x4d" + place.to_bytes(2), app_id, True, (0, 4))
@@ -64,7 +63,7 @@ class Publisher:
             },
         }
         outputs = {str(2 * n + 1): output for n, output in enumerate(inputs.values())}
-        self.seat: dict[str, Any] = {"timer": timer, "inputs": outputs}
+        position.tables.update(timer=timer, inputs=outputs)
 
     def restart(self) -> None:
         self.message = replace(self.message, st_num=0, values=[])

@@ -11,55 +11,53 @@ from instruments.sim.digital.stalls import Stalls
 from instruments.sim.digital.subscriber import Subscribed, Subscriber
 from instruments.sim.digital.wire import LEAST_TIME_TO_LIVE_S, OnTheWire
 from instruments.sim.levels import CT_RATIO, PT_RATIO
-from instruments.sim.station import Site, Station
+from instruments.sim.station import Station
 from profiles.substation.frames import mac_text
 from profiles.substation.sampled_values import LE_CHANNELS
 
 _SAMPLES_A_CYCLE = 80
 
 
-def digital_station(site: Site) -> Station:
+def simulate(station: Station) -> dict[str, Any]:
     """Over loopback, unless the option `interface` names the relays' port.
 
     The option `stalls` is a `Stalls`; `source` has keys that replace those of the bench file's [source].
     """
-    stream, source = _stream(site)
-    if "interface" in site.options:
-        return _on_the_wire(site, stream, source)
-    publishers = [Publisher(site, place) for place in range(len(site.members))]
-    bus = site.keep(ProcessBus(site.rig, Subscriber(stream), site.options.get("stalls") or Stalls()))
-    for place, (member, publisher) in enumerate(zip(site.members, publishers, strict=True)):
-        address = site.keep(StationBus(site.rig, place, member, publisher)).address
-        publisher.seat["timer"] |= {"simulator": address} | site.timeout("timer")
+    stream, source = _stream(station)
+    if "interface" in station.options:
+        return _on_the_wire(station, stream, source)
+    publishers = [Publisher(station, position) for position in station.positions]
+    bus = ProcessBus(station.rig, Subscriber(stream), station.options.get("stalls") or Stalls())
+    station.add_source(bus)
+    for position, publisher in zip(station.positions, publishers, strict=True):
+        address = station.keep(StationBus(station.rig, position, publisher)).address
+        position.tables["timer"] |= {"simulator": address} | station.timeout("timer")
     # A long shot has tens of megabytes of frames, which a busy computer takes a while over.
-    source |= {"simulator": bus.address} | site.timeout("source", short="3 s")
-    return Station({"source": source}, [bus], seats=[publisher.seat for publisher in publishers])
+    return source | {"simulator": bus.address} | station.timeout("source", short="3 s")
 
 
-def _on_the_wire(site: Site, stream: Subscribed, source: dict[str, Any]) -> Station:
-    wrong, interface = site.rig.miswiring, site.options["interface"]
+def _on_the_wire(station: Station, stream: Subscribed, source: dict[str, Any]) -> dict[str, Any]:
+    wrong, interface = station.rig.miswiring, station.options["interface"]
     if wrong.gain != 1 or wrong.reversed or wrong.open_lead or wrong.relay_silent:
         raise InputError("that miswiring is simulated only over loopback; leave out --interface")
-    keys = {key: value for key, value in source.items() if key != "driver"}
-    config = validate(StreamConfig, keys, "the simulated bench")
+    config = validate(StreamConfig, source, "the simulated bench")
     if config.interface == interface:
         raise InputError("a port does not hear its own frames; name the two ends of a cable or a veth pair")
-    publishers = [Publisher(site, place, LEAST_TIME_TO_LIVE_S) for place in range(len(site.members))]
-    wire = site.keep(OnTheWire(site, interface, Subscriber(stream), publishers, config.max_delay_s))
+    publishers = [Publisher(station, position, LEAST_TIME_TO_LIVE_S) for position in station.positions]
+    station.add_source(OnTheWire(station, interface, Subscriber(stream), publishers, config.max_delay_s))
     # Frames on a real port are never sent without asking. The relay's GOOSE says that it is simulated.
-    tables = {"simulated": False, "source": source}
-    return Station(tables, [wire], seats=[publisher.seat for publisher in publishers])
+    station.tables["simulated"] = False
+    return source
 
 
-def _stream(site: Site) -> tuple[Subscribed, dict[str, Any]]:
+def _stream(station: Station) -> tuple[Subscribed, dict[str, Any]]:
     """9-2LE; or IEC 61869-9's protection stream, for a relay that needs more channels."""
-    more = [name for name in site.channels if name not in LE_CHANNELS]
+    more = [name for name in station.channels if name not in LE_CHANNELS]
     channels = tuple(sorted((*LE_CHANNELS, *more), key=lambda name: name[0]))
-    rate_hz = 4800 if more else _SAMPLES_A_CYCLE * site.members[0].approved.nominal_hz
+    rate_hz = 4800 if more else _SAMPLES_A_CYCLE * station.positions[0].approved.nominal_hz
     mac = bytes.fromhex("010CCD0401F0")
     stream = Subscribed(mac, 0x7FF0, "SIMULATEDMU01", 1, rate_hz, channels, PT_RATIO, CT_RATIO)
     source = {
-        "driver": "sampled-values",
         "sv_id": stream.sv_id,
         "app_id": stream.app_id,
         "mac": mac_text(mac),
@@ -70,4 +68,4 @@ def _stream(site: Site) -> tuple[Subscribed, dict[str, Any]]:
         "pt_ratio": PT_RATIO,
         "ct_ratio": CT_RATIO,
     }
-    return stream, source | site.options.get("source", {})
+    return stream, source | station.options.get("source", {})

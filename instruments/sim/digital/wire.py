@@ -15,7 +15,7 @@ from instruments.iec61850.port import SENDING_ONLY, Stamped, system_time_s
 from instruments.iec61850.system import hurry, open_port
 from instruments.sim.digital.publisher import Publisher
 from instruments.sim.digital.subscriber import Subscriber
-from instruments.sim.station import Site
+from instruments.sim.station import Station
 from profiles.substation.frames import GOOSE, SAMPLED_VALUES, FrameError
 from profiles.substation.goose import decode_goose
 from profiles.substation.sampled_values import as_rows
@@ -36,21 +36,21 @@ class OnTheWire:
 
     def __init__(
         self,
-        site: Site,
+        station: Station,
         interface: str,
         subscriber: Subscriber,
         publishers: Sequence[Publisher],
         max_delay_s: float,
     ) -> None:
-        self._site, self._subscriber, self._publishers = site, subscriber, publishers
+        self._station, self._subscriber, self._publishers = station, subscriber, publishers
         self._max_delay_s, self._rate_hz = max_delay_s, subscriber.settings.rate_hz
-        self._lead_s = lead_over_s(site.rig.clock)
+        self._lead_s = lead_over_s(station.rig.clock)
         self._heard_s = -math.inf
         self._due: list[tuple[float, int, bytes]] = []
         self._queued = 0
         self._listen_first(interface)
-        self._out = site.keep(open_port(interface, SENDING_ONLY))
-        self._in = site.keep(open_port(interface, SAMPLED_VALUES))
+        self._out = station.keep(open_port(interface, SENDING_ONLY))
+        self._in = station.keep(open_port(interface, SAMPLED_VALUES))
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -83,7 +83,7 @@ class OnTheWire:
         self._begin(math.floor(system_time_s() * self._rate_hz))
         while not self._closing.is_set():
             next_s = system_time_s() + _BATCH_S
-            with self._site.rig.lock:
+            with self._station.rig.lock:
                 self._think()
             while self._due and self._due[0][0] < max(next_s, system_time_s()) + _THINKING_S:
                 at_s, _, frame = heappop(self._due)
@@ -102,9 +102,9 @@ class OnTheWire:
         self._first = self._done = sample
         self._values, self._heard = np.zeros((len(names), count), np.float32), np.zeros(count, bool)
         rows = {
-            name: row for name, row in zip(names, self._values, strict=True) if name in self._site.channels
+            name: row for name, row in zip(names, self._values, strict=True) if name in self._station.channels
         }
-        self._site.rig.play(Waveform(self._rate_hz, rows), self._bench_s(sample))
+        self._station.rig.play(Waveform(self._rate_hz, rows), self._bench_s(sample))
 
     def _think(self) -> None:
         given_up = math.floor((system_time_s() - self._max_delay_s) * self._rate_hz) - 16
@@ -116,8 +116,8 @@ class OnTheWire:
         stop += int(np.append(self._heard[stop : stop + self._rate_hz], False).argmin())
         self._subscriber.blank(self._done, self._heard[start:stop], self._values[:, start:stop])
         self._done = self._first + stop
-        for member in self._site.members:
-            member.relay.grow(self._bench_s(self._done))
+        for position in self._station.positions:
+            position.relay.grow(self._bench_s(self._done))
         for publisher in self._publishers:
             for at_s, frame in publisher.frames_until(self._bench_s(self._done - 4)):
                 self._queued += 1

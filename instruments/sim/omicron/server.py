@@ -1,10 +1,12 @@
 """Serves the stand-in's methods on loopback, with the faults of any link."""
 
 import io
+from typing import Any
 
 from instruments.sim.device import SimulatedDevice, StalledError
-from instruments.sim.omicron.engine import SimulatedCmEngine
+from instruments.sim.omicron.engine import SERIAL, SimulatedCmEngine
 from instruments.sim.omicron.outputs import Refused
+from instruments.sim.station import Station
 from instruments.sources.omicron.engine import seal, unseal
 
 _METHODS = ("DevScanForNew", "DevGetList", "DevLock", "DevUnlock", "DeviceType", "SerialNumber", "Exec")
@@ -45,3 +47,17 @@ class CmEngineServer(SimulatedDevice):
             answer = {"error": str(error)}
         self.engine.locked &= not self._unplugged  # a set that comes back must be locked again
         return seal(answer), 0.0
+
+
+def simulate(station: Station) -> dict[str, Any]:
+    server = CmEngineServer(SimulatedCmEngine(station.rig))
+    station.add_source(server, server.engine.generators.keep_playing)
+    keys = station.timeout("source") | {
+        "serial": SERIAL,
+        "simulator": server.address,
+        "current_range": "32 A",
+        "amplitude_accuracy": "0.1 %",
+        "start_uncertainty": "0.6 ms",
+    }
+    routes = {"second_voltage_route": ("vx", 10), "second_current_route": ("ia2", 15)}
+    return keys | {key: route for key, (name, route) in routes.items() if name in station.channels}

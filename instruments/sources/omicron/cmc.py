@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from hil.bench import ContactTrace, Identity, SourceAccuracy
 from hil.errors import BenchError
-from instruments.driver import Context
+from instruments.driver import BenchSetup, Context, Lead
 from instruments.scpi import SIMULATED, confirm_off
-from instruments.sources.omicron.config import CmcConfig
+from instruments.sources.omicron.config import TEMPLATE, CmcConfig
 from instruments.sources.omicron.engine import ComEngine, Engine, StandInEngine
 from instruments.sources.omicron.events import Events, take_record
 from instruments.sources.omicron.sequence import Writer, number
@@ -37,6 +37,16 @@ class OmicronCmc:
 
     uncertainty_s = 3.2e-4  # an input reacts within 220 µs, and is sampled every 100 µs
     input_names = tuple(str(number) for number in range(1, 11))
+    bench_setup = BenchSetup(
+        templates={"omicron": TEMPLATE},
+        simulator="instruments.sim.omicron.server:simulate",
+        leads=lambda table: [
+            Lead("Test set voltages 1, 2, 3, N", "Relay VA, VB, VC, N"),
+            Lead("Test set currents 1, 2, 3, N", "Relay IA, IB, IC, N", "if it measures current"),
+        ],
+        contact_lead=Lead("{relay} {output} contact", "Test set binary input {input}"),
+        contact_inputs=len(input_names),
+    )
 
     def __new__(cls, config: CmcConfig, context: Context) -> "OmicronCmc":
         return super().__new__(cls if config.hold_voltage else _UnheldCmc)

@@ -5,12 +5,31 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from hil.units import Amperes, Hertz, Percent, Seconds, Volts
-from instruments.driver import Calibration
+from instruments.driver import CALIBRATION_TEMPLATE, Calibration
 from instruments.visa import Address, NotNegative, Positive
 from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, SECOND_CURRENTS, VOLTAGES
 
 _LONGEST_DEBOUNCE_S = 0.025
 _HIGHEST_THRESHOLD_V = 300.0
+TEMPLATE = f"""\
+# This driver is experimental. It needs Windows, OMICRON's software and pywin32. The set is also the timer.
+serial = "FILL-IN"  # as on its label, such as AB123C
+# voltage_range = "300 V"
+# current_range = "12.5 A"  # a CMC 356 gives 32 A
+# highest_frequency = "1000 Hz"  # of a harmonic, too
+# voltage_route = 9  # routes are numbers from this model's own list; left out, the set's routing stays
+# current_route = 17  # some routes need the outputs wired in parallel
+# second_voltage_route = 10  # for vx
+# second_current_route = 15  # for ia2, ib2 and ic2
+# input_threshold = "77 V"  # for a wetted contact; left out, contacts are dry
+# debounce = "3 ms"
+# hold_voltage = true  # between shots; if this computer dies during an upload, that voltage stays on
+# most_commands = 2000  # in one sequence; lower it if the set's memory runs out
+# frequency_accuracy = "0.2 mHz"
+# amplitude_accuracy = "0.2 %"
+# start_uncertainty = "1 ms"
+# timeout = "10 s"
+{CALIBRATION_TEMPLATE}"""
 
 Route = Annotated[int, Field(ge=0)] | None  # a number from the set's own list of amplifier configurations
 

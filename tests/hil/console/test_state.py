@@ -18,7 +18,7 @@ from hil.console.uploads import plain_name
 from hil.errors import BenchError
 from hil.record import read_record
 from hil.relay import load_relay
-from instruments.setup.kinds import LINKS, SOURCES
+from instruments.setup.kinds import instruments
 from instruments.sources.keysight_33500 import Keysight33500
 from tests.hil.console.served import ONE_RELAY, ROOT, TWO_RELAYS
 
@@ -197,7 +197,7 @@ def test_released_and_damaged_runs_are_listed(client):
     assert "did not start this run" in client.post("/review/resume", run="0").text
 
 
-@pytest.mark.parametrize("kind", [*SOURCES, *LINKS])
+@pytest.mark.parametrize("kind", instruments())
 def test_the_form_fills_every_blank_of_every_kind_of_bench(client, kind):
     """Nothing is contacted: the drivers only check their keys."""
     known = {"gain": "30 V/V", "ceiling": "8", "serial": "AB123C", "map": "sel-751a"}

@@ -4,22 +4,22 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import tomli_w
+
 from hil.errors import InputError
 from hil.phrases import printable
-from instruments.setup.toml_text import PLACEHOLDER, toml_inline
+from instruments.driver import PLACEHOLDER
 from profiles.substation.scl import ControlBlock, Part, Scl
 
-_UNKNOWN = f'"{PLACEHOLDER}"'
 _MOST_LISTED = 200
 _PHASES = {"L1": "a", "L2": "b", "L3": "c", "A": "a", "B": "b", "C": "c", "N": "n"}
 
-_SOURCE = f"""\
-[source]  # Frames on a live bus can trip real breakers. Connect the relay to this computer alone.
-driver = "sampled-values"
-interface = {_UNKNOWN}  # the network port, such as "eth1"; on Windows, the adapter's description
-{{stream}}\
-pt_ratio = {_UNKNOWN}  # as set in the relay, such as 600 or "69000:115"; samples are primary
-ct_ratio = {_UNKNOWN}
+_SOURCE = """\
+# Frames on a live bus can trip real breakers. Connect the relay to this computer alone.
+interface = "FILL-IN"  # the network port, such as "eth1"; on Windows, the adapter's description
+{stream}\
+pt_ratio = "FILL-IN"  # as set in the relay, such as 600 or "69000:115"; samples are primary
+ct_ratio = "FILL-IN"
 # simulation = true  # the simulation bit; false only for a relay that has no simulation mode
 # synchronised = "none"  # or "local" or "global", for a relay that blocks without it
 # max_delay = "3 ms"  # a shot with a later frame is played again
@@ -27,43 +27,36 @@ ct_ratio = {_UNKNOWN}
 # listen = "1 s"  # for another sender of this stream, before sending
 # network_delay = "0.2 ms"  # the most that cards and switches add
 """
-_ANY_STREAM = f"""\
-sv_id = {_UNKNOWN}  # the relay drops a stream unless these four are the ones that it subscribes to
-app_id = {_UNKNOWN}  # such as 0x4000
-mac = {_UNKNOWN}  # such as "01-0C-CD-04-00-00"
+_ANY_STREAM = """\
+sv_id = "FILL-IN"  # the relay drops a stream unless these four are the ones that it subscribes to
+app_id = "FILL-IN"  # such as 0x4000
+mac = "FILL-IN"  # such as "01-0C-CD-04-00-00"
 conf_rev = 1
 # vlan_id = 0  # left out, frames have no VLAN tag
-sample_rate = {_UNKNOWN}  # 9-2LE: "4000 Hz" at 50 Hz, "4800 Hz" at 60 Hz
+sample_rate = "FILL-IN"  # 9-2LE: "4000 Hz" at 50 Hz, "4800 Hz" at 60 Hz
 # asdus = 1  # samples in a frame; 2 for IEC 61869-9 at "4800 Hz"
 # channels = ["ia", "ib", "ic", "in", "va", "vb", "vc", "vn"]
 """
 _TIMER = """\
-[{table}]  # the relay's GOOSE; members count from 1
 driver = "goose"
+# The relay's GOOSE is timed. Its members count from 1.
 {block}\
 # interface = "eth2"  # if the GOOSE is on another port than the samples
 # heartbeat = "12 s"  # the longest wait for a frame
 # bits.UF1 = {{ pickup = 3, trip = 5 }}  # each element's own members, to tell the elements apart
 """
-_ANY_BLOCK = f"""\
-gocb_ref = {_UNKNOWN}  # such as "IEDLD0/LLN0$GO$Trips"; `hil inspect` shows it from a capture
-conf_rev = {_UNKNOWN}
-trip = {_UNKNOWN}  # the member that trips the breaker, such as 1
+_ANY_BLOCK = """\
+gocb_ref = "FILL-IN"  # such as "IEDLD0/LLN0$GO$Trips"; `hil inspect` shows it from a capture
+conf_rev = "FILL-IN"
+trip = "FILL-IN"  # the member that trips the breaker, such as 1
 """
-
-
-def digital_source() -> str:
-    return _SOURCE.format(stream=_ANY_STREAM)
-
-
-def digital_timer(table: str) -> str:
-    return _TIMER.format(table=table, block=_ANY_BLOCK)
+SOURCE_TEMPLATE, TIMER_TEMPLATE = _SOURCE.format(stream=_ANY_STREAM), _TIMER.format(block=_ANY_BLOCK)
 
 
 def tables_from_scl(
     path: Path, *, goose: str | None = None, trip: str | None = None, stream: str | None = None
-) -> tuple[str, list[str]]:
-    """[source] and [timer], and lines that say what is left for the user to choose."""
+) -> tuple[dict[str, str], list[str]]:
+    """The keys of "source" and "timer", and lines that say what is left for the user to choose."""
     scl, choices = Scl(path), list[str]()
     blocks = _named(scl, scl.goose, goose, "--goose")
     signals = [(block, part) for block in blocks for part in scl.parts(block) if part.kind in ("BOOLEAN", "")]
@@ -71,7 +64,7 @@ def tables_from_scl(
         block, part = _the_trip(scl, signals, trip)
         blocks, member = [block], f"{_member(part)}  # {_comment(part.name)}"
     else:
-        member = f"{_UNKNOWN}  # one of the members below"
+        member = '"FILL-IN"  # one of the members below'
     if len(blocks) == 1:
         listed = _listed(
             f"  {_member(part):>7}  {part.name}" for block, part in signals if block is blocks[0]
@@ -100,8 +93,8 @@ def tables_from_scl(
             else f"{path} has no stream with an address; the substation's SCD file has the merging unit's.",
             *listed,
         ]
-    text = _SOURCE.format(stream=source) + "\n" + _TIMER.format(table="timer", block=timer)
-    return text, list(map(printable, choices))
+    keys = {"source": _SOURCE.format(stream=source), "timer": _TIMER.format(block=timer)}
+    return keys, list(map(printable, choices))
 
 
 def _named(scl: Scl, blocks: list[ControlBlock], name: str | None, flag: str) -> list[ControlBlock]:
@@ -141,17 +134,15 @@ def _goose_lines(
 
 
 def _block_keys(block: ControlBlock) -> str:
-    return (
-        f"gocb_ref = {toml_inline(block.reference)}\n"
-        f"app_id = {block.address.app_id:#06x}  # sent to {block.address.mac}\n"
-        f"conf_rev = {block.conf_rev}\n"
+    return tomli_w.dumps({"gocb_ref": block.reference}) + (
+        f"app_id = {block.address.app_id:#06x}  # sent to {block.address.mac}\nconf_rev = {block.conf_rev}\n"
     )
 
 
 def _stream_keys(scl: Scl, stream: ControlBlock) -> str:
     address, rate = stream.address, stream.rate
     lines = [
-        f"sv_id = {toml_inline(stream.reference)}",
+        tomli_w.dumps({"sv_id": stream.reference}).rstrip(),
         f"app_id = {address.app_id:#06x}",
         f'mac = "{address.mac}"',
         f"conf_rev = {stream.conf_rev}",
@@ -159,7 +150,7 @@ def _stream_keys(scl: Scl, stream: ControlBlock) -> str:
         f"vlan_priority = {4 if address.vlan_priority is None else address.vlan_priority}",
         f'sample_rate = "{rate} Hz"'
         if stream.per_second
-        else f'sample_rate = {_UNKNOWN}  # "{50 * rate} Hz" at 50 Hz, "{60 * rate} Hz" at 60 Hz',
+        else f'sample_rate = "FILL-IN"  # "{50 * rate} Hz" at 50 Hz, "{60 * rate} Hz" at 60 Hz',
         f"asdus = {stream.asdus}",
     ]
     values = [part.name for part in scl.parts(stream) if part.kind != "Quality" and part.name[-2:] != ".q"]
