@@ -12,7 +12,7 @@ import inspect
 import re
 from pathlib import Path
 
-from hil.cli.main import COMMANDS
+from hil.cli.main import COMMANDS, command_parser
 from profiles.disturbances import CATALOGUE
 
 ROOT = Path(__file__).parents[1]
@@ -66,9 +66,7 @@ def command_lines(name, parser):
 def surface():
     lines = list(python_lines())
     for name in COMMANDS:
-        parser = argparse.ArgumentParser()
-        importlib.import_module(f"hil.cli.{name}").configure(parser)
-        lines += command_lines(f"hil {name}", parser)
+        lines += command_lines(f"hil {name}", command_parser(name))
     return [" ".join([f"{name}:", *words]) for name, words in sorted(lines)]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 
 from hil.cli import running
-from hil.cli.qualify import add_suite_options
+from hil.cli.flags import add_flags
 from hil.errors import InputError
 from hil.parallel import core_count, parallel_map
 from hil.phrases import counted
@@ -15,6 +15,7 @@ from hil.qualification import load_requirements, qualification_job
 from hil.qualification.coverage import Finding, Result, cover, together
 from hil.relay import load_relay
 from hil.runner import Job
+from hil.runs.qualify import Qualification
 from hil.tomlfile import read_toml
 from hil.verdict import EXIT_STATUS, Verdict
 from instruments import benches
@@ -36,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a plan, or a relay file for the suites; several count together",
     )
     parser.add_argument("--relay", type=Path, help="the relay file, in place of the one that a plan names")
-    add_suite_options(parser)
+    add_flags(parser, [Qualification.suite, Qualification.requirements])
     parser.add_argument(
         "--defect",
         action="append",
@@ -45,9 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"only this defect (repeatable): {', '.join(DEFECTS)}",
     )
     parser.add_argument("--bench", default="sim", metavar="B", help="sim, or sim:WORD,... (default sim)")
-    parser.add_argument(
-        "--seed", type=running.seed, default=0, metavar="N", help="for whatever is random (default 0)"
-    )
+    add_flags(parser, [running.SEED])
     parser.add_argument("--json", action="store_true", help="print only JSON")
 
 

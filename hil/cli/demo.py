@@ -16,7 +16,8 @@ from reports import write_html, write_results
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    running.add_options(parser, choose_bench=False)
+    running.add_options(parser)
+    parser.set_defaults(bench="sim")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,62 +1,60 @@
 import argparse
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
 
-from hil.bench import SourceAccuracy
 from hil.by_file import export_shots
 from hil.by_file.export import DEFAULT_ACCURACY, DEFAULT_RATE_HZ
 from hil.by_file.manifest import SHEET_NAME
-from hil.cli import accept, running
+from hil.cli import running
+from hil.cli.flags import add_flags
 from hil.cli.operator import print_not_run
-from hil.errors import InputError
 from hil.phrases import counted
+from hil.runs import Option
+from hil.runs.accept import Acceptance
 from hil.units import parse_scaled
 from reports.content.summary import Summary
 from reports.content.words import elapsed
 from reports.pages.terminal import print_not_tested
 
 
+def _accuracy(name: str, default: str, scales: Mapping[str, float]) -> Option:
+    def half_width(text: str) -> float:
+        if (value := parse_scaled(text, scales, default)) < 0:
+            raise ValueError(f"{text!r} is negative; give the half-width")
+        return value
+
+    return Option(
+        f"--{name}-accuracy", f"{name.capitalize()} accuracy", half_width, metavar="VALUE",
+        help=f'of the test set, from its data sheet (default "{default}")',
+    )  # fmt: skip
+
+
+_ACCURACIES = {
+    "frequency_hz": _accuracy(
+        "frequency", f"{DEFAULT_ACCURACY.frequency_hz * 1000:g} mHz", {"hz": 1, "mhz": 1e-3}
+    ),
+    "amplitude_pct": _accuracy("amplitude", f"{DEFAULT_ACCURACY.amplitude_pct:g} %", {"%": 1}),
+    "start_s": _accuracy("timer", f"{DEFAULT_ACCURACY.start_s * 1000:g} ms", {"s": 1, "ms": 1e-3}),
+}
+_FILES = (
+    Option("--out", "Folder", required=True, metavar="DIR", help="a new folder for the shots and the sheet"),
+    Option("--rate", "Sample rate", float, default=DEFAULT_RATE_HZ, metavar="N", help="samples a second"),
+    Option("--ascii", "ASCII", bool, help="for a set that reads no binary COMTRADE"),
+)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
-    accept.add_job_options(parser)
-    parser.add_argument(
-        "--out", required=True, metavar="DIR", help="a new folder for the shots and the sheet"
-    )
-    parser.add_argument("--seed", type=running.seed, default=0, metavar="N", help="varies the points on wave")
-    parser.add_argument(
-        "--rate", type=float, default=DEFAULT_RATE_HZ, help="samples a second (default %(default)g)"
-    )
-    parser.add_argument("--ascii", action="store_true", help="for a set that reads no binary COMTRADE")
-    group = parser.add_argument_group("the test set's accuracy, from its data sheet")
-    for name, default in (
-        ("frequency", f"{DEFAULT_ACCURACY.frequency_hz * 1000:g} mHz"),
-        ("amplitude", f"{DEFAULT_ACCURACY.amplitude_pct:g} %"),
-        ("timer", f"{DEFAULT_ACCURACY.start_s * 1000:g} ms"),
-    ):
-        group.add_argument(
-            f"--{name}-accuracy", default=default, metavar="VALUE", help='default "%(default)s"'
-        )
-
-
-def _accuracy(flag: str, written: str, scales: Mapping[str, float], example: str) -> float:
-    try:
-        value = parse_scaled(written, scales, example)
-    except ValueError as error:
-        raise InputError(f"--{flag}-accuracy: {error}") from None
-    if value < 0:
-        raise InputError(f"--{flag}-accuracy: {written!r} is negative; give the half-width")
-    return value
+    add_flags(parser, [*Acceptance.options(), *_FILES, running.SEED, *_ACCURACIES.values()])
 
 
 def run(args: argparse.Namespace) -> int:
-    accuracy = SourceAccuracy(
-        _accuracy("frequency", args.frequency_accuracy, {"hz": 1, "mhz": 1e-3}, "0.1 mHz"),
-        _accuracy("amplitude", args.amplitude_accuracy, {"%": 1}, "0.5 %"),
-        _accuracy("timer", args.timer_accuracy, {"s": 1, "ms": 1e-3}, "0.5 ms"),
-    )
+    given = {key: getattr(args, option.name) for key, option in _ACCURACIES.items()}
+    accuracy = replace(DEFAULT_ACCURACY, **{key: value for key, value in given.items() if value is not None})
     record = export_shots(
-        accept.job_from(args),
+        running.job_of(Acceptance, "accept", args),
         args.out,
         seed=args.seed,
         accuracy=accuracy,

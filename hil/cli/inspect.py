@@ -3,10 +3,12 @@
 import argparse
 import json
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
-from hil.cli import recording_options
+from hil.cli.flags import add_flags
+from hil.runs.option import pairs
+from hil.runs.recording import READING, RECORDING
 from profiles.recordings import read_recording
 from profiles.recordings.capture import Capture, is_capture
 from profiles.recordings.summary import summarise
@@ -18,18 +20,20 @@ _Table = tuple[str, tuple[str, ...], list[list[str]]]  # a line above it, its he
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    recording_options.add_options(parser, playing=False)
+    add_flags(parser, [replace(RECORDING, reading=READING, help=f"{RECORDING.help}, or SCL")])
     parser.add_argument("--json", action="store_true", help="print only JSON")
 
 
 def _facts(args: argparse.Namespace) -> dict[str, Any]:
-    path, mapping = Path(args.input), recording_options.pairs(args.map, "--map", "va=NAME")
+    path, mapping = args.recording, pairs(args.map, "--map", "va=NAME")
     if is_capture(path):
         return Capture(path).facts(mapping, args.stream)
     if is_scl(path):
         return Scl(path).facts()
-    hints = {"frequency_unit": args.frequency_unit, "nominal_hz": args.nominal_hz, "stream": args.stream}
-    return summarise(read_recording(path, mapping=mapping, encoding=args.encoding, **hints), mapping)
+    hints = {"frequency_unit": args.frequency_unit, "nominal_hz": args.base_hz, "stream": args.stream}
+    return summarise(
+        read_recording(path, mapping=mapping, encoding=args.recording_encoding, **hints), mapping
+    )
 
 
 def run(args: argparse.Namespace) -> int:

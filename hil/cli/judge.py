@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hil.by_file import judge_results
 from hil.cli import running
+from hil.cli.flags import add_flags
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--calibration-due", type=date.fromisoformat, metavar="YYYY-MM-DD", help="of the test set"
     )
     parser.add_argument(
-        "--simulated", action="store_true", help="mark the run as a rehearsal with no real relay"
+        "--simulated", action="store_true", help="mark the run as practice, with no real relay"
     )
-    running.add_output_options(parser)
+    add_flags(parser, [running.OUT, running.TESTER])
 
 
 def run(args: argparse.Namespace) -> int:

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Sequence
 
+from hil.runs.installed import added
+
 EXIT_STATUSES = "Exit status: 0 pass, 1 fail, 2 bad input, 3 bench error or abort, 4 inconclusive."
 
 # Task: command: (what it does, the rest of an example).
@@ -17,9 +19,12 @@ TASKS = {
             "sheet.xlsx --bench bench.toml --out runs/as-found",
         ),
         "qualify": ("run the qualification suites for every element of a relay", "relay.toml --bench sim"),
-        "identify": ("fit the model to the relay on the bench", "relay.toml --bench sim --out runs/fitted"),
+        "identify": (
+            "fit the reference model to the relay on the bench",
+            "relay.toml --bench sim --out runs/fitted",
+        ),
         "replay": (
-            "play a recording and compare the relay with the model",
+            "play a recording and compare the relay with the reference model",
             "event.cfg --relay relay.toml --bench sim",
         ),
         "run": ("run a plan that you wrote", "plan.toml --bench sim --dry-run"),
@@ -50,7 +55,7 @@ TASKS = {
         "profiles": ("list the disturbances, or plot one", "ring-down --plot ring-down.png"),
         "coverage": ("list the relay defects that a plan or suite would miss", "plan.toml"),
         "schema": ("print the JSON Schema of a file format", "plan"),
-        "papers": ("reproduce the published results behind the model", "--plots plots"),
+        "papers": ("reproduce the published results behind the reference model", "--plots plots"),
     },
 }
 COMMANDS = {name: does for task in TASKS.values() for name, (does, _) in task.items()}
@@ -64,22 +69,33 @@ _OTHER_WORDS = {
 }  # fmt: skip
 
 
+def added_commands() -> dict[str, str]:
+    """The kinds of run that other packages add, each with its package. None can replace a command of ours."""
+    return {
+        name: point.dist.name if point.dist else "" for name, point in added().items() if name not in COMMANDS
+    }
+
+
 def overview() -> str:
     lines = ["usage: hil COMMAND ...", "", "Hardware-in-the-loop tests of protective relays."]
     for task, commands in TASKS.items():
         lines += ["", f"{task}:"]
         for name in commands:
             lines += [f"  {name:9} {COMMANDS[name]}", f"  {'':9}   {EXAMPLES[name]}"]
+    if others := added_commands():
+        lines += ["", "Added by other packages:"]
+        lines += [f"  {name:9} a kind of run from {package}" for name, package in others.items()]
     last = "`hil COMMAND --help` lists a command's flags. `hil --version` prints the version."
     return "\n".join([*lines, "", last, EXIT_STATUSES])
 
 
 def suggestion(word: str, rest: Sequence[str] = ()) -> str:
     """The command that was most likely meant, or nothing."""
-    if word.startswith("-") and (later := [each for each in rest if each in COMMANDS]):
+    names = [*COMMANDS, *added_commands()]
+    if word.startswith("-") and (later := [each for each in rest if each in names]):
         return f"{min(later, key=lambda name: name == 'sim')} {word} ..."  # sim is also a flag's value
     word = word.lower().lstrip("-")
-    known = {name: name for name in COMMANDS} | _OTHER_WORDS
-    begun = [name for name in COMMANDS if len(word) > 2 and (name.startswith(word) or word.startswith(name))]
+    known = {name: name for name in names} | _OTHER_WORDS
+    begun = [name for name in names if len(word) > 2 and (name.startswith(word) or word.startswith(name))]
     near = [word] if word in known else begun or difflib.get_close_matches(word, known, 1, 0.65)
     return known[near[0]] if near else ""

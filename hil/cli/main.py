@@ -1,4 +1,4 @@
-"""The `hil` command. Each subcommand is a module with `configure(parser)` and `run(args)`."""
+"""The `hil` command. A subcommand is a kind of run, or a module with `configure(parser)` and `run(args)`."""
 
 import argparse
 import difflib
@@ -7,9 +7,13 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
+from importlib.metadata import version
 from typing import NoReturn
 
-from hil.cli.listing import COMMANDS, EXAMPLES, EXIT_STATUSES, overview, suggestion
+from hil.cli.listing import COMMANDS, EXAMPLES, EXIT_STATUSES, added_commands, overview, suggestion
+from hil.errors import BenchError, InputError
+from hil.runs.installed import OURS, load_kind
 
 __all__ = ["BAD_INPUT", "BENCH_ERROR", "COMMANDS", "BadUsage", "explain", "main", "parse"]
 
@@ -36,39 +40,49 @@ class _Formatter(argparse.HelpFormatter):
         return text if "\n" in text else super()._fill_text(text, width, indent)
 
 
-def _command_parser(name: str) -> argparse.ArgumentParser:
+def command_parser(name: str) -> argparse.ArgumentParser:
     """The other commands stay unimported, which keeps each one quick to start."""
+    example = f"example:\n  {EXAMPLES[name]}\n\n" if name in EXAMPLES else ""
     parser = _Parser(
         prog=f"hil {name}",
-        description=COMMANDS[name],
-        epilog=f"example:\n  {EXAMPLES[name]}\n\n{EXIT_STATUSES}",
+        description=COMMANDS.get(name),
+        epilog=example + EXIT_STATUSES,
         formatter_class=_Formatter,
         allow_abbrev=False,
     )
-    module = importlib.import_module(f"hil.cli.{name}")
-    module.configure(parser)
-    parser.set_defaults(command=name, run_command=module.run)
+    parser.set_defaults(command=name)
+    if name in COMMANDS and name not in OURS:
+        module = importlib.import_module(f"hil.cli.{name}")
+        module.configure(parser)
+        parser.set_defaults(run_command=module.run)
+        return parser
+    from hil.cli.running import configure_kind, run_kind
+
+    kind = load_kind(name)
+    parser.description = parser.description or ": ".join(filter(None, (kind.title, kind.summary)))
+    try:
+        configure_kind(kind, parser)
+    except argparse.ArgumentError as error:
+        raise InputError(f"the kind of run {name!r} declares a flag that is taken: {error}") from None
+    parser.set_defaults(run_command=partial(run_kind, kind))
     return parser
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     """Raises `BadUsage`. Help and the version are printed here, and end the process."""
     name, *rest = arguments or [""]
-    if name not in COMMANDS:
+    if name not in COMMANDS and name not in added_commands():
         _without_command(name, rest)
-    parser = _command_parser(name)
+    parser = command_parser(name)
     args, unknown = parser.parse_known_args(rest)
     if unknown:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}{_meant(unknown, parser)}")
-    args.words = list(arguments)
     return args
 
 
 def _without_command(word: str, rest: Sequence[str]) -> NoReturn:
     parser = _Parser(prog="hil", usage="hil COMMAND ...")
     if word in ("--version", "-V"):
-        from importlib.metadata import version
-
         print(f"hil {version('relay-hil')}")
     elif word == "help" and rest:
         parse([*rest, "--help"])
@@ -108,7 +122,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # legacy consoles lack ± and Cyrillic
     try:
-        return _run(parse(arguments))
+        return _run(arguments)
     except BadUsage as error:
         name = error.parser.prog
         hint = f"\n`{name} --help` lists its flags, with an example." if name != "hil" else ""
@@ -119,8 +133,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BENCH_ERROR
 
 
-def _run(args: argparse.Namespace) -> int:
+def _run(arguments: Sequence[str]) -> int:
     try:
+        args = parse(arguments)
         return int(args.run_command(args))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -135,8 +150,6 @@ def _run(args: argparse.Namespace) -> int:
 
 def explain(error: BaseException) -> tuple[int, str]:
     """The exit status for an error, and its message."""
-    from hil.errors import BenchError, InputError
-
     match error:
         case BadUsage():
             return BAD_INPUT, error.message

@@ -33,8 +33,8 @@ def print_not_run(record: Record, console: Console) -> None:
             )
 
 
-def print_rehearsal(record: Record, console: Console) -> None:
-    table = Table("#", "Relay", "Element", "Shot", "Model", "Bench s", box=None, pad_edge=False)
+def print_dry_run(record: Record, console: Console) -> None:
+    table = Table("#", "Relay", "Element", "Shot", "Reference model", "Bench s", box=None, pad_edge=False)
     played: dict[int, list[ShotEntry]] = {}
     for run in record.relays.values():
         for shot in run.shots:
@@ -52,7 +52,7 @@ def print_rehearsal(record: Record, console: Console) -> None:
     print_not_run(record, console)
     print(
         f"{len(played)} shots, about {record.bench_time_s:.0f} s ({_clock_time(record.bench_time_s)}) "
-        "of bench time for healthy relays. Nothing was energised."
+        "of bench time for sound relays. Nothing was energised."
     )
 
 
@@ -81,14 +81,13 @@ def _question(what: str, time_s: float, *, skip: bool) -> Answer:
 
 
 class TerminalOperator(Operator):
-    def __init__(self, rehearsal: Rehearsal, ask: bool) -> None:
-        self._ask, self._together = ask, rehearsal.together
+    def __init__(self, dry_run: Rehearsal, ask: bool) -> None:
+        self._ask, self._together = ask, dry_run.together
         self._answer: Answer | None = None if ask else "go"  # one for all, if they are tested together
         self._planned_s = {
-            name: sum(shot.bench_time_s for shot in run.shots)
-            for name, run in rehearsal.record.relays.items()
+            name: sum(shot.bench_time_s for shot in run.shots) for name, run in dry_run.record.relays.items()
         }
-        self._total_s = rehearsal.record.bench_time_s
+        self._total_s = dry_run.record.bench_time_s
         self._done_s = self._relay_end_s = 0.0
         console = Console(stderr=True)
         self._progress = Progress(
@@ -147,11 +146,11 @@ class Terminal:
     def __init__(self, ask: bool) -> None:
         self._ask = ask
 
-    def listed(self, rehearsal: Rehearsal) -> None:
-        print_rehearsal(rehearsal.record, Console())
+    def listed(self, dry_run: Rehearsal) -> None:
+        print_dry_run(dry_run.record, Console())
 
     def advised(self, next_step: str) -> None:
         print(next_step)
 
-    def operator(self, rehearsal: Rehearsal) -> TerminalOperator:
-        return TerminalOperator(rehearsal, ask=self._ask and not rehearsal.simulated)
+    def operator(self, dry_run: Rehearsal) -> TerminalOperator:
+        return TerminalOperator(dry_run, ask=self._ask and not dry_run.simulated)

@@ -1,4 +1,4 @@
-"""hil papers: the published results behind the model, beside the model's own."""
+"""hil papers: the published results behind the reference model, beside its own."""
 
 import argparse
 import json

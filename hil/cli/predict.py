@@ -9,13 +9,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from hil.cli import recording_options
+from hil.cli.flags import add_flags, run_from
 from hil.errors import InputError
 from hil.model import ElementResult, Prediction, predict
 from hil.model.input_fitness import fitness
 from hil.model.recorded_bits import Pairing, pairings
 from hil.model.trace_file import write_trace
 from hil.relay import Relay
+from hil.runs.option import pairs
+from hil.runs.recording import OnRecording
 from profiles.program import Program, Stimulus
 from profiles.recordings.loading import RecordedBit
 
@@ -32,21 +34,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="UF1=NAME",
         help="the recorded digital channel of an element's trip, or of UF1.pickup; repeatable",
     )
-    recording_options.add_options(parser)
+    add_flags(parser, OnRecording.options())
 
 
 def run(args: argparse.Namespace) -> int:
-    relay, settings = recording_options.load_relay(args)
-    loaded = recording_options.load(args, relay)
+    inputs = run_from(OnRecording, args)
+    relay, settings, loaded = inputs.relay, inputs.imported, inputs.load()
     if args.trace and args.trace.exists() and any(map(args.trace.samefile, (*settings.files, *loaded.files))):
         raise InputError(f"--trace {args.trace} would overwrite an input; name another file")
     prediction = predict(relay, loaded.stimulus)
-    paired = pairings(relay, prediction, loaded.bits, recording_options.pairs(args.bit, "--bit", "UF1=NAME"))
+    paired = pairings(relay, prediction, loaded.bits, pairs(args.bit, "--bit", "UF1=NAME"))
     if args.trace:
         write_trace(prediction, args.trace)
     fit = fitness(relay, loaded.stimulus, prediction)
-    doubts = (*_missing_channels(relay, loaded.stimulus), *fit.absurd, *fit.blocked.values())
-    warnings = list(dict.fromkeys((*loaded.warnings, *settings.notes, *doubts)))
+    cautions = (*_missing_channels(relay, loaded.stimulus), *fit.absurd, *fit.blocked.values())
+    warnings = list(dict.fromkeys((*loaded.warnings, *settings.notes, *cautions)))
     changing = [bit for bit in loaded.bits if bit.changes_s]
     if args.json:
         facts = {
@@ -94,7 +96,9 @@ def _print_recorded(paired: Sequence[Pairing], changing: Sequence[RecordedBit]) 
             )
             for each in paired
         ]  # fmt: skip
-        print_table(console, ("Element", "State", "Model", "Recorded bit", "Relay", "Difference"), rows)
+        print_table(
+            console, ("Element", "State", "Reference model", "Recorded bit", "Relay", "Difference"), rows
+        )
     shown = {name for each in paired for name in each.bits}
     if rest := sorted((bit for bit in changing if bit.name not in shown), key=lambda bit: bit.changes_s[0]):
         console.print()
@@ -118,5 +122,7 @@ def _print(relay: Relay, prediction: Prediction, warnings: list[str]) -> None:
     console = Console()
     print_table(console, ("Element", "Type", "First pickup", "First trip", "Trips"), rows)
     print_line(
-        console, f"The {relay.design} model on {prediction.signals.end_s:.3f} s of input; no contact time."
+        console,
+        f"Reference model (frequency validation: {'yes' if relay.chain.validation else 'no'}) on "
+        f"{prediction.signals.end_s:.3f} s of input. The times leave out the contact's own delay.",
     )

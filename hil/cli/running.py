@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,15 @@ from rich.console import Console
 
 from hil.by_file.left_over import LeftOver
 from hil.cli import settings
+from hil.cli.flags import add_flags, run_from
 from hil.cli.operator import Terminal
 from hil.errors import InputError
 from hil.record import Record
+from hil.record.reader import RECORD_NAME
 from hil.relay import Relay
 from hil.runner import BenchFor, Job, Rehearsal
 from hil.runner.together import PanelFor, PanelRehearsal
+from hil.runs import Option, RunKind
 from hil.verdict import EXIT_STATUS
 from instruments import benches
 from instruments.wirelog import WireLog
@@ -24,54 +26,61 @@ from reports import write_html, write_results
 from reports.pages.terminal import print_results
 
 
-def seed(text: str) -> int:
+def _seed(text: str) -> int:
     if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of zero or more")
+        raise ValueError(f"{text!r} is not a whole number of zero or more")
     return int(text)
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the run folder (default: a new one in runs/)"
-    )
-    parser.add_argument("--tester", default="", metavar="NAME", help="who ran the test, for the report")
+BENCH = Option(
+    "--bench", "Bench", required=True, metavar="B",
+    help="a bench file, or sim; sim:WORD,... varies it, as in sim:modbus-tcp,no-counter",
+)  # fmt: skip
+TOGETHER = Option("--together", "All relays at once", bool, help="test them all at once, wired to one source")
+OUT = Option("--out", "Run folder", Path, metavar="DIR", help="the run folder (default: a new one in runs/)")
+TESTER = Option("--tester", "Tester", default="", metavar="NAME", help="who ran the test, for the report")
+SEED = Option("--seed", "Seed", _seed, default=0, metavar="N", help="for whatever is random")
+DEFECT = Option("--defect", "Defect", repeatable=True, metavar="NAME", help="a defect of the simulated relay")
+HABIT = Option(
+    "--habit", "Habit", repeatable=True, metavar="NAME",
+    help="a harmless habit of the simulated relay; random draws some by --seed",
+)  # fmt: skip
+_PLAYING = (
+    Option("--yes", "Do not ask", bool, help="do not ask before energising"),
+    Option("--dry-run", "Dry run", bool, help="list the shots and the bench time; play nothing"),
+    Option("--resume", "Resume", bool, help="continue the run in --out"),
+    Option("--wire-log", "Wire log", Path, help="log all traffic, with passwords masked"),
+)
 
 
-def add_options(parser: argparse.ArgumentParser, *, choose_bench: bool = True) -> None:
-    if choose_bench:
-        parser.add_argument(
-            "--bench", required=True, metavar="B",
-            help="a bench file, or sim; sim:WORD,... varies it, as in sim:modbus-tcp,no-counter",
-        )  # fmt: skip
-    else:
-        parser.set_defaults(bench="sim")
-    add_output_options(parser)
-    parser.add_argument(
-        "--seed", type=seed, default=0, metavar="N", help="for whatever is random (default 0)"
-    )
-    parser.add_argument("--yes", action="store_true", help="do not ask before energising")
-    parser.add_argument(
-        "--dry-run", action="store_true", help="list the shots and the bench time; play nothing"
-    )
-    parser.add_argument("--resume", action="store_true", help="continue the run in --out")
-    parser.add_argument(
-        "--wire-log", type=Path, metavar="FILE", help="log all traffic, with passwords masked"
-    )
+def add_options(parser: argparse.ArgumentParser) -> None:
+    add_flags(parser, [OUT, TESTER, SEED, *_PLAYING, DEFECT, HABIT])
     settings.add_sim_relay(parser)
-    parser.add_argument(
-        "--defect",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a defect of the simulated relay (repeatable)",
-    )
-    parser.add_argument(
-        "--habit",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a harmless habit of the simulated relay (repeatable); random draws some by --seed",
-    )
+
+
+def configure_kind(kind: type[RunKind], parser: argparse.ArgumentParser) -> None:
+    add_flags(parser, [*kind.options(), *[TOGETHER] * kind.together, BENCH])
+    add_options(parser)
+
+
+def job_of(kind: type[RunKind], name: str, args: argparse.Namespace) -> Job:
+    run = run_from(kind, args)
+    for message in run.warnings():
+        print(f"hil: note: {message}", file=sys.stderr)
+    return run.job_named(name)
+
+
+def run_kind(kind: type[RunKind], args: argparse.Namespace) -> int:
+    job, out = job_of(kind, args.command, args), run_folder(args)
+    written = {out / name: what for name, what in kind.writes.items()}
+    for path, what in written.items():
+        if path.exists() and not (out / RECORD_NAME).exists():
+            raise InputError(f"{path}: the {what.lower()} would replace it; give another --out")
+    status = run_job(args, job)
+    for path, what in written.items():
+        if not status and not args.dry_run:
+            print(f"{what}: {path}")
+    return status
 
 
 def is_simulated(args: argparse.Namespace) -> bool:
@@ -98,7 +107,7 @@ def _bench_options(args: argparse.Namespace, job: Job) -> dict[str, Any]:
         return options | {"actual": actual, "defects": args.defect, "habits": args.habit, "seed": args.seed}
     if args.sim_relay or args.defect or args.habit:
         raise InputError(
-            "--habit, --sim-relay and --defect need --bench sim; a bench file's relay is what it is"
+            "--habit, --sim-relay and --defect need --bench sim; they cannot change a real relay"
         )
     return options
 
@@ -130,24 +139,24 @@ def run_folder(args: argparse.Namespace) -> Path:
 
 
 def run_job(args: argparse.Namespace, job: Job) -> int:
-    """Rehearse the job; then list it, or play it and report. Returns the exit status."""
+    """Make a dry run of the job; then list it, or play it and report. Returns the exit status."""
     out = run_folder(args)
     benches_for = bench_for(args, job)
     left_over = LeftOver(out, benches_for, resume=args.resume)
     if getattr(args, "together", False):
-        rehearsal: Rehearsal = PanelRehearsal(job, _panel_for(args, job), args.seed)
+        dry_run: Rehearsal = PanelRehearsal(job, _panel_for(args, job), args.seed)
     else:
-        rehearsal = Rehearsal(job, benches_for, args.seed, left_over.player)
+        dry_run = Rehearsal(job, benches_for, args.seed, left_over.player)
     front_end = getattr(args, "front_end", None) or Terminal(ask=not args.yes)
     if args.dry_run:
-        front_end.listed(rehearsal)
+        front_end.listed(dry_run)
         return 0
-    with front_end.operator(rehearsal) as operator:
-        record = rehearsal.run(
+    with front_end.operator(dry_run) as operator:
+        record = dry_run.run(
             out, operator=operator, resume=args.resume, tester=args.tester, again=left_over.answered
         )
     status = present(record, out)
-    if next_step := left_over.offer(rehearsal, record):
+    if next_step := left_over.offer(dry_run, record):
         front_end.advised(next_step)
     return status
 
@@ -167,8 +176,3 @@ def present(record: Record, out: Path) -> int:
         return 3
     print(f"Report: {out / 'report.html'}")
     return EXIT_STATUS[record.verdict]
-
-
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        print(f"hil: note: {message}", file=sys.stderr)

@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     settings.add_options(parser)
     parser.add_argument(
         "--fitted", action="append", default=[], metavar="[TYPE=]FILE",
-        help="what hil identify wrote, or its folder: the model for all relays of that type (repeatable)",
+        help="what hil identify wrote, or its folder; it stands for all relays of that type (repeatable)",
     )  # fmt: skip
     parser.add_argument(
         "--shed-within", type=parsed_by(Duration.parse), default=Duty.within, metavar="TIME",

@@ -4,83 +4,49 @@ import argparse
 import json
 import re
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from hil.cli.recording_options import pairs
+from hil.cli.flags import add_flags
 from hil.data_sheets import AppliedSheet
 from hil.errors import InputError
 from hil.importers import Imported, load_settings
 from hil.model.elements import AnyElement, FrequencyStage
 from hil.relay import Relay
+from hil.runs import Option
+from hil.runs.settings import READING, SETTINGS, read_settings, reading_keywords
 
 MOST_ROWS = 200
 MOST_DATA_SHEETS = 6
 
-
-def _numbers(text: str) -> list[int]:
-    if not re.fullmatch(r"[0-9]{1,6}(, ?[0-9]{1,6})*", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a table's number, or several such as 1,2")
-    return [int(each) for each in text.split(",")]
-
-
-# The flags that choose between readings of a file. Each has a twin for the file of --sim-relay.
-_CHOOSING: dict[str, dict[str, Any]] = {
-    "column": {
-        "action": "append",
-        "metavar": "delay=HEADER",
-        "help": 'name a column by header or letter, with its unit if need be: "delay=D (cycles)"; repeatable',
-    },
-    "worksheet": {"metavar": "NAME", "help": "of a workbook that has several with settings"},
-    "table": {"type": _numbers, "metavar": "N,N", "help": "which of a sheet's tables to read, from 1"},
-    "where": {"action": "append", "metavar": "HEADER=VALUE", "help": "read only such rows; repeatable"},
-    "group": {"type": int, "choices": range(1, 9), "metavar": "N", "help": "a vendor's setting group"},
-    "nominal-hz": {"type": int, "choices": (50, 60), "help": "if the file does not tell"},
-    "nominal-v": {"type": float, "metavar": "VOLTS", "help": "secondary, phase to neutral"},
-    "model": {"metavar": "NAME", "help": "judge by this relay's data sheet, such as SEL-351; or generic"},
-    "encoding": {"help": "the file's code page, if its names come out garbled"},
-}
+SIM_RELAY = Option(
+    "--sim-relay", "What the relay is really set to", Path,
+    help="what the simulated relay is really set to; --sim-column, --sim-worksheet and so on say how to "
+    "read it, where the flags of the approved settings do not",
+)  # fmt: skip
+_SIM_READING = [option for option in READING if option.name != "design"]
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the SETTINGS positional, as `args.settings`, and the flags that say how to read it."""
-    parser.add_argument(
-        "settings", metavar="SETTINGS", type=Path, help="a relay file, a sheet or a vendor's settings file"
-    )
-    group = parser.add_argument_group("reading the settings")
-    for name, how in _CHOOSING.items():
-        group.add_argument(f"--{name}", **how)
-    group.add_argument("--design", choices=("validated", "averaging", "solid-state"), help="of the relays")
+    add_flags(parser, [SETTINGS])
 
 
 def add_sim_relay(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--sim-relay", type=Path, metavar="FILE",
-        help="what the simulated relay is really set to; --sim-column, --sim-worksheet and so on say how to "
-        "read it, where the flags of the approved settings do not",
-    )  # fmt: skip
-    for name, how in _CHOOSING.items():
-        hidden: dict[str, Any] = how | {"help": argparse.SUPPRESS}
-        parser.add_argument(f"--sim-{name}", **hidden)
-
-
-def _options(args: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
-    given = {key: getattr(args, prefix + key, None) for key in (name.replace("-", "_") for name in _CHOOSING)}
-    given["columns"] = pairs(given.pop("column") or [], "--column", "delay=HEADER") or None
-    given["where"] = pairs(given["where"] or [], "--where", "Season=Winter") or None
-    given["tables"] = given.pop("table")
-    return {key: value for key, value in given.items() if value is not None}
+    own = (
+        replace(each, flag=f"--sim{each.flag[1:]}", name="", help=argparse.SUPPRESS) for each in _SIM_READING
+    )
+    add_flags(parser, [SIM_RELAY, *own])
 
 
 def load(args: argparse.Namespace) -> Imported:
-    return load_settings(args.settings, design=args.design, **_options(args))
+    return read_settings(args.settings, vars(args))
 
 
 def load_sim_relay(args: argparse.Namespace) -> Imported:
     """Read with its own flags, or else with the approved file's if it needs them or is laid out alike."""
-    own = _options(args, "sim_")
-    shared = _options(args) if hasattr(args, "settings") and not own else {}
+    own = reading_keywords(vars(args), "sim_")
+    shared = {} if own else reading_keywords(vars(args) | {"design": None})
     alike = None
     if shared:
         with suppress(InputError):
@@ -92,7 +58,8 @@ def load_sim_relay(args: argparse.Namespace) -> Imported:
     except InputError as error:
         if alike:
             return alike
-        raise InputError(re.sub(f"--({'|'.join(_CHOOSING)})\\b", r"--sim-\1", str(error))) from None
+        flags = "|".join(option.flag[1:] for option in _SIM_READING)
+        raise InputError(re.sub(rf"-({flags})\b", r"--sim\1", str(error))) from None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -178,7 +145,7 @@ def _print(imported: Imported) -> None:
         print_line(console, f"The first {MOST_ROWS} of {len(elements):,} elements; --json lists all.")
     sheets = dict.fromkeys(relay.data_sheet for relay in imported.relays if relay.data_sheet)
     for sheet in [each for each in sheets if each.name][:MOST_DATA_SHEETS]:
-        print_line(console, f"Limits of the model {sheet.model}. {sheet.remark}".strip())
+        print_line(console, f"Limits from the data sheet of the {sheet.model}. {sheet.remark}".strip())
         limits = [(each.meaning, each.value, each.source) for each in sheet.limits]
         print_table(console, ("What", "Value", "Source"), limits)
         console.print()

@@ -9,7 +9,8 @@ from typing import Any
 
 from hil.cli import settings
 from hil.cli.bench import add_relay_options, one_relay
-from hil.cli.running import seed
+from hil.cli.flags import add_flags
+from hil.cli.running import DEFECT, HABIT, SEED
 from hil.clock import RealClock
 from hil.errors import InputError
 from hil.runner.safety import stop_on_signals
@@ -34,17 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--bench", default="sim", metavar="sim:WORDS", help="the kind, as in sim:ametek,modbus-tcp"
     )
     settings.add_sim_relay(serve)
-    serve.add_argument(
-        "--defect", action="append", default=[], metavar="NAME", help="a defect of the relay (repeatable)"
-    )
-    serve.add_argument(
-        "--habit",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a harmless habit of the relay (repeatable)",
-    )
-    serve.add_argument("--seed", type=seed, default=0, metavar="N", help="for whatever is random (default 0)")
+    add_flags(serve, [DEFECT, HABIT, SEED])
     add_relay_options(serve)
     wire = serve.add_argument_group("sim:digital on a real network, with nothing else on it")
     wire.add_argument("--interface", metavar="NAME", help="the port that the simulated relay is on")

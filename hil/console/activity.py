@@ -46,7 +46,7 @@ class Activity:
         self.question: Question | None = None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._attempt, daemon=True)
-        self._put_back = contextlib.ExitStack()
+        self._cleanup = contextlib.ExitStack()
 
     def work(self, args: argparse.Namespace) -> None:
         raise NotImplementedError
@@ -70,7 +70,7 @@ class Activity:
 
     def _attempt(self) -> None:
         try:
-            with contextlib.suppress(KeyboardInterrupt), self._put_back, stopping_when(self.stop_asked):
+            with contextlib.suppress(KeyboardInterrupt), self._cleanup, stopping_when(self.stop_asked):
                 self.work(parsed(self.words))
         except Exception as error:
             status, self.error = explain(error)
@@ -96,18 +96,18 @@ class Activity:
         if answer not in ("go", *["skip"] * (len(question.relays) == 1), *["all"] * self.simulated):
             raise InputError(f"{answer!r} is not an answer to that question")
         if password and question.password_variable:
-            self._lend(question.password_variable, password)
+            self._set_password(question.password_variable, password)
         self.armed = answer != "skip"
         question.answer = answer
 
-    def _lend(self, variable: str, password: str) -> None:
+    def _set_password(self, variable: str, password: str) -> None:
         """The driver reads its password from this process's environment. It stays for this run alone."""
         if not (password.isascii() and password.isprintable()):
             raise InputError("the relay's password can hold only printable ASCII characters; it was not sent")
         if variable in os.environ:
-            self._put_back.callback(os.environ.__setitem__, variable, os.environ[variable])
+            self._cleanup.callback(os.environ.__setitem__, variable, os.environ[variable])
         else:
-            self._put_back.callback(os.environ.pop, variable, None)
+            self._cleanup.callback(os.environ.pop, variable, None)
         os.environ[variable] = password
 
 
@@ -121,8 +121,8 @@ class Planning(Activity):
         args.front_end = self
         args.run_command(args)
 
-    def listed(self, rehearsal: Rehearsal) -> None:
-        self.record = rehearsal.record
+    def listed(self, dry_run: Rehearsal) -> None:
+        self.record = dry_run.record
 
 
 class BenchCheck(Activity):
@@ -146,7 +146,7 @@ class BenchCheck(Activity):
             _, _, self.summary = bench_command.check(args, self._energising, self.findings.append)
         except KeyboardInterrupt:
             self.summary = "The check was stopped."
-        self.live = any("MAY STILL BE ON" in finding.text for finding in self.findings)
+        self.live = any(finding.outputs_unconfirmed for finding in self.findings)
 
     def _energising(self, _bench: Bench) -> bool:
         self.live = True

@@ -32,10 +32,10 @@ def make_app(state: ConsoleState, token: str, port: int) -> Flask:
     )
 
     @app.before_request
-    def hand_over() -> None:
+    def share_state() -> None:
         g.state = state
 
-    app.register_error_handler(Exception, _refusal)
+    app.register_error_handler(Exception, _error_page)
     return app
 
 
@@ -44,7 +44,7 @@ def _as_text(value: Any) -> Any:
     return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _refusal(error: Exception | BadUsage) -> Response:
+def _error_page(error: Exception | BadUsage) -> Response:
     """In the command's own words. Only a request that passed the guard gets a page, which holds the token."""
     if isinstance(error, HTTPException):
         status, message = error.code or 500, error.description or ""
@@ -52,5 +52,5 @@ def _refusal(error: Exception | BadUsage) -> Response:
         exit_status, message = explain(error)
         status = 400 if exit_status == BAD_INPUT else 500
     if "state" in g and request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
-        return Response(render_template("refusal.html", message=message), status)
+        return Response(render_template("error.html", message=message), status)
     return Response(printable(message), status, mimetype="text/plain")

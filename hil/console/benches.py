@@ -17,7 +17,7 @@ def _read(path: Path, _changed_ns: int) -> Mapping[str, Any]:
     try:
         return read_toml(path)
     except InputError:
-        # One with a slip in it is offered all the same: choosing it shows the message.
+        # One with a mistake in it is offered all the same: choosing it shows the message.
         return {"source": {}} if path.stat().st_size < 1e6 and b"[source]" in path.read_bytes() else {}
 
 

@@ -9,11 +9,20 @@ from pathlib import Path
 
 from hil.cli.main import BadUsage, parse
 from hil.errors import InputError
+from hil.runs import Option
 
 
 def flag(name: str, value: object) -> list[str]:
     text = str(value)
     return [f"--{name}={text}"] if text.startswith("-") else [f"--{name}", text]
+
+
+def option_words(option: Option, *values: str | Path) -> list[str]:
+    if option.is_switch:
+        return [option.flag] * bool(values)
+    if option.is_positional:
+        return [path_word(value) if isinstance(value, Path) else value for value in values]
+    return [word for value in values for word in flag(option.flag.removeprefix("--"), value)]
 
 
 def path_word(path: Path) -> str:

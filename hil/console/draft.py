@@ -3,70 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
-from hil.cli import settings
-from hil.cli.main import COMMANDS, explain
-from hil.console.command_line import flag, parsed, path_word
+from hil.cli import running, settings
+from hil.cli.main import explain
+from hil.console import forms
+from hil.console.command_line import flag, option_words, parsed
 from hil.errors import InputError
 from hil.importers import ChoiceNeeded, Imported
 from hil.relay import Relay
-from instruments.setup.kinds import short_names
-from instruments.sim.relay.defects import DEFECTS
-from profiles.recordings.frequency_units import FREQUENCY_UNITS
-
-JOBS = {
-    name: title
-    for name, title in (
-        ("accept", "Acceptance"),
-        ("qualify", "Qualification"),
-        ("replay", "Replay"),
-        ("identify", "Identification"),
-    )
-    if name in COMMANDS
-}
-
-
-class Option(NamedTuple):
-    """A flag as a form's field. None of them names a file."""
-
-    flag: str
-    label: str
-    hint: str = ""
-    choices: Sequence[str] = ()
-    repeats: bool = False  # the flag is given once for each part between semicolons
-
-
-READING = (
-    Option("nominal-hz", "System frequency (Hz)", choices=("50", "60")),
-    Option("nominal-v", "Secondary volts, to neutral", "120"),
-    Option("design", "Relay design", choices=("validated", "averaging", "solid-state")),
-    Option("model", "Data sheet to judge by", "SEL-351"),
-    Option("group", "Setting group", choices=tuple("12345678")),
-    Option("column", "Columns", "pickup=C; delay=D (cycles)", repeats=True),
-    Option("encoding", "Code page", "cp1251"),
-)
-SIMULATION = (
-    Option("source", "Source", "keysight", choices=short_names("source", simulated=True)),
-    Option("link", "Relay link", "the usual", choices=(*short_names("relay", simulated=True), "no-link")),
-    Option("defect", "Defect", "none", choices=sorted(DEFECTS)),
-)
-_SEED = Option("seed", "Seed", "0")
-OF_JOB = {
-    "accept": (Option("repeats", "Repeats of each timing", "12"), _SEED),
-    "qualify": (Option("suite", "Only these suites", "frequency; security", repeats=True), _SEED),
-    "replay": (
-        Option("pt-ratio", "PT ratio", "275000:110"),
-        Option("ct-ratio", "CT ratio", "1200:5"),
-        Option("window", "Seconds to play", "120:240"),
-        Option("stream", "Stream of a capture", "MU01"),
-        Option("map", "Channels", "va=VA1; vb=VB1", repeats=True),
-        Option("frequency-unit", "Frequency unit", choices=tuple(FREQUENCY_UNITS)),
-        _SEED,
-    ),
-    "identify": (_SEED,),
-}
-_FIELDS = {"tester", "find"} | {each.flag for own in (READING, SIMULATION, *OF_JOB.values()) for each in own}
+from hil.runs import RunKind
+from hil.runs.settings import SETTINGS
 
 
 @dataclass(frozen=True)
@@ -84,26 +30,33 @@ class Draft:
     job: str = "accept"
     bench: str = "sim"
     together: bool = False
-    files: dict[str, Path] = field(default_factory=dict)  # settings, recording, sim_relay
-    values: dict[str, str] = field(default_factory=dict)
+    files: dict[str, Path] = field(default_factory=dict)  # by the option's name
+    values: dict[str, str] = field(default_factory=dict)  # as typed, by the field's name
     answers: list[tuple[str, str]] = field(default_factory=list)  # to the reader's questions: flag, value
     only: list[str] = field(default_factory=list)
     reading: Reading = field(default_factory=Reading)
+
+    @property
+    def kind(self) -> type[RunKind]:
+        return forms.kinds()[self.job]
 
     def take(self, slot: str, path: Path) -> None:
         self.files[slot] = path
         if slot == "settings":  # what was said of the last file does not hold for this one
             self.answers, self.only = [], []
-            for name in ("find", *(option.flag for option in READING)):
+            for name in ("find", *forms.READING):
                 self.values.pop(name, None)
 
     def set(self, name: str, value: str) -> None:
-        if name == "job" and value in JOBS:
+        """A field of a kind of run may be named without its kind."""
+        names = [name, *(f"{job}.{name}" for job in (self.job, *forms.kinds()))]
+        known = forms.SHARED.union(*map(forms.fields_of, forms.kinds()))
+        if name == "job" and value in forms.kinds():
             self.job = value
         elif name == "together":
             self.together = bool(value)
-        elif name in _FIELDS:
-            self.values[name] = value.strip()
+        elif found := [each for each in names if each in known]:
+            self.values[found[0]] = value.strip()
         else:
             raise InputError(f"the console has no choice {value!r} for {name!r}; reload the page")
 
@@ -134,7 +87,11 @@ class Draft:
 
     @property
     def takes_ticks(self) -> bool:
-        return self.job in ("accept", "identify") and len(self.relays) > 1
+        return self.kind.only is not None and len(self.relays) > 1
+
+    @property
+    def takes_several(self) -> bool:
+        return self.kind.only is not None and self.kind.only.repeatable
 
     @property
     def chosen(self) -> Sequence[Relay]:
@@ -143,43 +100,48 @@ class Draft:
 
     @property
     def as_panel(self) -> bool:
-        return self.together and self.job == "accept" and len(self.chosen) > 1
+        return self.together and self.kind.together and len(self.chosen) > 1
 
     @property
-    def lacking(self) -> str:
+    def next_step(self) -> str:
         """What must be done before there is a command."""
         if not self.relays:
             if self.reading.question:
                 return "Choose how the settings are read."
-            return "Mend the file, and drop it again." if self.reading.error else "Drop the settings first."
-        if self.job == "identify" and len(self.chosen) > 1:
-            return "Tick the one relay to identify."
-        if self.job == "replay" and self._settings()[1:]:
-            return "A replay reads the settings as the file has them. Undo your choices for reading it."
-        return "Drop the recording to play." if self.job == "replay" and "recording" not in self.files else ""
+            return (
+                "Correct the file, and drop it again." if self.reading.error else "Drop the settings first."
+            )
+        if self.takes_ticks and not self.takes_several and len(self.chosen) > 1:
+            return "Tick the one relay to test."
+        if self._reading_words() and not self.kind.settings.reading:
+            return "This test reads the settings as the file has them. Undo your choices for reading it."
+        for slot, option in forms.files_of(self.job).items():
+            if option.required and slot not in self.files:
+                return f"Drop the {option.label.lower()} first."
+        for name, option in forms.fields_of(self.job).items():
+            if option.required and not self.values.get(name):
+                return f'Fill in "{option.label}" first.'
+        return ""
 
     @property
     def bench_word(self) -> str:
-        kind = ",".join(filter(None, map(self.values.get, ("source", "link"))))
+        kind = ",".join(filter(None, map(self.values.get, forms.SIMULATED_BENCH)))
         return f"sim:{kind}" if kind and self.bench == "sim" else self.bench
 
     def job_words(self) -> list[str]:
         """All that shapes the shots."""
-        if self.job == "replay":
-            words = [path_word(self.files["recording"]), *flag("relay", self.files["settings"])]
-        else:
-            words = self._settings()
-        if self.takes_ticks:
-            words += [word for name in self.only for word in flag("only", name)]
-            words += ["--together"] * self.as_panel
-        words += flag("bench", self.bench_word) + self._flags(OF_JOB[self.job])
+        words = [self.job, *option_words(self.kind.settings, self.files["settings"]), *self._reading_words()]
+        words += self._file_words(forms.files_of(self.job))
+        if self.kind.only and self.takes_ticks:
+            words += option_words(self.kind.only, *self.only)
+        words += [running.TOGETHER.flag] * self.as_panel + option_words(running.BENCH, self.bench_word)
+        words += self._field_words({**forms.fields_of(self.job), **forms.SEED})
         if self.bench == "sim":
-            words += self._flags(SIMULATION[2:])
-            words += flag("sim-relay", self.files["sim_relay"]) if "sim_relay" in self.files else []
-        return [self.job, *words]
+            words += self._field_words(forms.DEFECT) + self._file_words({"sim_relay": settings.SIM_RELAY})
+        return words
 
     def run_words(self) -> list[str]:
-        return self.job_words() + self._flags([Option("tester", "")])
+        return self.job_words() + self._field_words(forms.TESTER)
 
     def check_words(self) -> list[str]:
         name = flag("name", self.chosen[0].name) if len(self.relays) > 1 else []
@@ -187,13 +149,21 @@ class Draft:
         return ["bench", "check", *self._settings(), *which, *flag("bench", self.bench_word)]
 
     def _settings(self) -> list[str]:
-        answers = [word for name, value in self.answers for word in flag(name, value)]
-        return [path_word(self.files["settings"]), *answers, *self._flags(READING)]
+        return option_words(SETTINGS, self.files["settings"]) + self._reading_words()
 
-    def _flags(self, options: Sequence[Option]) -> list[str]:
+    def _reading_words(self) -> list[str]:
+        answers = [word for name, value in self.answers for word in flag(name, value)]
+        return answers + self._field_words(forms.READING)
+
+    def _file_words(self, slots: forms.Fields) -> list[str]:
+        dropped = (slot for slot in slots if slot in self.files)
+        return [word for slot in dropped for word in option_words(slots[slot], self.files[slot])]
+
+    def _field_words(self, fields: forms.Fields) -> list[str]:
+        """Semicolons divide the values of an option that can be repeated."""
         words: list[str] = []
-        for option in options:
-            text = self.values.get(option.flag, "")
-            for value in filter(None, map(str.strip, text.split(";") if option.repeats else [text])):
-                words += flag(option.flag, value)
+        for name, option in fields.items():
+            text = self.values.get(name, "")
+            parts = text.split(";") if option.repeatable else [text]
+            words += option_words(option, *filter(None, map(str.strip, parts)))
         return words

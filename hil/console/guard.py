@@ -20,7 +20,7 @@ def guard(app: Flask, token: str, port: int) -> None:
     hosts = {f"{name}:{port}".removesuffix(":80") for name in ("127.0.0.1", "localhost")}
 
     @app.before_request
-    def admit() -> None:
+    def check_request() -> None:
         host = request.headers.get("Host", "").lower()
         if host not in hosts:  # a name that was made to point at this computer
             abort(403, "The console answers only at the address that `hil console` printed.")
@@ -34,7 +34,7 @@ def guard(app: Flask, token: str, port: int) -> None:
         values["token"] = token
 
     @app.after_request
-    def confine(response: Response) -> Response:
+    def add_headers(response: Response) -> Response:
         for name, value in _HEADERS.items():
             response.headers.setdefault(name, value)
         return response

@@ -1,4 +1,4 @@
-"""A run as the console attends it: the questions, the shot being played, and the record so far."""
+"""A run as the console follows it: the questions, the shot being played, and the record so far."""
 
 import argparse
 import contextlib
@@ -14,6 +14,7 @@ import numpy as np
 from hil.console import past_runs
 from hil.console.activity import Activity
 from hil.console.command_line import parsed
+from hil.console.forms import kinds
 from hil.record import Record
 from hil.record.entries import Band, Outline, ShotEntry, Start
 from hil.record.reader import RECORD_NAME, entry_adapter, whole_lines
@@ -63,6 +64,7 @@ class LiveRun(Activity, Operator):
         super().__init__(words)
         args = parsed(words)
         self.on_bench(args.bench)
+        self.run_kind = kinds()[args.command]
         self.folder: Path = args.out
         self.together = bool(getattr(args, "together", False))
         self.virtual_time = args.bench.partition(":")[0] == "sim"
@@ -71,7 +73,7 @@ class LiveRun(Activity, Operator):
         self.relay = self.next_step = ""
         self.now_playing: Playing | None = None
         self.last_shot: ShotEntry | None = None
-        self._rehearsal: Rehearsal | None = None
+        self._dry_run: Rehearsal | None = None
         self._relays: dict[str, Relay] = {}
         self._asking = True
         self._skipped: set[str] = set()
@@ -84,10 +86,10 @@ class LiveRun(Activity, Operator):
         args.run_command(args)
 
     @contextlib.contextmanager
-    def operator(self, rehearsal: Rehearsal) -> Iterator[Operator]:
-        self._relays = {relay.name: relay for relay in rehearsal.job.relays}
-        self.planned_s = {name: _bench_time_s(run.shots) for name, run in rehearsal.record.relays.items()}
-        self._rehearsal, self.simulated = rehearsal, rehearsal.simulated
+    def operator(self, dry_run: Rehearsal) -> Iterator[Operator]:
+        self._relays = {relay.name: relay for relay in dry_run.job.relays}
+        self.planned_s = {name: _bench_time_s(run.shots) for name, run in dry_run.record.relays.items()}
+        self._dry_run, self.simulated = dry_run, dry_run.simulated
         past_runs.remember_command(self.folder, self.words)
         try:
             yield self
@@ -129,7 +131,7 @@ class LiveRun(Activity, Operator):
         """The record as far as it is on disk. It is a copy, which the run's own thread never touches."""
         with self._reading:
             lines = b""
-            if self._rehearsal:
+            if self._dry_run:
                 with contextlib.suppress(OSError), (self.folder / RECORD_NAME).open("rb") as file:
                     file.seek(self._bytes_read)
                     lines = whole_lines(file.read())
@@ -142,7 +144,7 @@ class LiveRun(Activity, Operator):
             yield self._record
 
     def progress(self, record: Record) -> tuple[float, float]:
-        """The bench time that is left, and the whole, as the rehearsal found them for healthy relays."""
+        """The bench time that is left, and the whole, as the dry run found them for sound relays."""
         left_s = sum(
             max(0.0, planned_s - _bench_time_s(record.relays[name].shots))
             for name, planned_s in self.planned_s.items()

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from hil.console import uploads
 from hil.console.command_line import flag, parsed, path_word
-from hil.console.draft import JOBS
+from hil.console.forms import kinds
 from hil.errors import InputError
 from hil.record import Record, read_record
 from hil.record.reader import RECORD_NAME
@@ -124,7 +124,7 @@ class PastRuns:
         path = self.folder_of(name) / COMMAND_NAME
         with contextlib.suppress(ValueError):
             words = json.loads(path.read_bytes()) if self._holds(path) else None
-            if isinstance(words, list) and words and str(words[0]) in JOBS and words[-2:-1] == ["--out"]:
+            if isinstance(words, list) and words and str(words[0]) in kinds() and words[-2:-1] == ["--out"]:
                 return [
                     *map(str, words[:-2]),
                     *flag("out", path.parent),

@@ -62,7 +62,7 @@ class ConsoleState:
             self.plan(unasked=True)
 
     def plan(self, *, unasked: bool = False) -> None:
-        words = [] if self.draft.lacking else [*self.draft.job_words(), "--dry-run"]
+        words = [] if self.draft.next_step else [*self.draft.job_words(), "--dry-run"]
         if unasked and self.planning and self.planning.words == words:
             return
         if self.planning:

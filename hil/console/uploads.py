@@ -3,7 +3,7 @@
 import hashlib
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -26,11 +26,14 @@ _RECORDING = {
     ".dat": comtrade.MOST_DATA_BYTES,
     ".cff": comtrade.MOST_DATA_BYTES,
 }
-MOST_BYTES = {"settings": _SETTINGS, "sim_relay": _SETTINGS, "recording": _RECORDING}
 
 _NOT_IN_A_NAME = re.compile(r'[<>:"|?*]')
 _WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
 _MOST_NAME_BYTES = 120
+
+
+def size_limits(slot: str) -> Mapping[str, int]:
+    return _RECORDING if slot == "recording" else _SETTINGS
 
 
 def too_large(name: str, most_bytes: int) -> InputError:
@@ -46,9 +49,9 @@ def keep(runs: Path, slot: str, files: Sequence[tuple[str, IO[bytes]]]) -> Path:
     if not 0 < len(named) <= MOST_FILES:
         raise InputError(f"drop one file, or up to {MOST_FILES} that belong together")
     first = _to_read(sorted(named))
-    digest = hashlib.sha256()
+    digest, limits = hashlib.sha256(), size_limits(slot)
     for name, stream in sorted(named.items()):
-        most_bytes = MOST_BYTES[slot].get(Path(name).suffix.lower(), MOST_BYTES[slot][""])
+        most_bytes = limits.get(Path(name).suffix.lower(), limits[""])
         if stream.seek(0, 2) > most_bytes:
             raise too_large(name, most_bytes)
         stream.seek(0)

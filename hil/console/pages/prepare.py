@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flask import Blueprint, abort, render_template, request, url_for
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from hil.console import benches, draft, uploads
+from hil.console import benches, draft, forms, uploads
 from hil.console.activity import BenchCheck
 from hil.console.command_line import flag
 from hil.console.live_run import LiveRun
@@ -71,7 +71,7 @@ def page() -> str:
     return render_template(
         "prepare.html",
         draft=own,
-        options=draft,
+        forms=forms,
         rows=rows[:MOST_ROWS],
         more_rows=len(rows) > MOST_ROWS,
         columns=_COLUMNS,
@@ -86,9 +86,9 @@ def page() -> str:
 
 @routes.post("/drop/<slot>")
 def drop(slot: str) -> str:
-    if slot not in uploads.MOST_BYTES:
+    if slot not in {"settings", "sim_relay"}.union(*map(forms.files_of, forms.kinds())):
         abort(404)
-    state, most_bytes = console_state(), max(uploads.MOST_BYTES[slot].values())
+    state, most_bytes = console_state(), max(uploads.size_limits(slot).values())
     request.max_content_length = most_bytes + 100_000
     try:
         files = [(each.filename, each.stream) for each in request.files.getlist("file") if each.filename]
@@ -136,7 +136,7 @@ def _forget(own: draft.Draft, what: str) -> None:
         own.answers = []
     elif what == "only":
         own.only = []
-    elif what == "sim_relay":
+    elif what != "settings":
         own.files.pop(what, None)
 
 
@@ -162,7 +162,7 @@ def check() -> str:
 def start() -> str:
     state = console_state()
     with state.idle() as own:
-        if own.lacking:
-            raise InputError(own.lacking)
+        if own.next_step:
+            raise InputError(own.next_step)
         state.begin(LiveRun([*own.run_words(), *flag("out", state.runs.new_folder(own.job))]))
     return url_for("run.page")

@@ -8,7 +8,7 @@ from flask import Blueprint, Response, render_template, request, send_file, url_
 from markupsafe import Markup
 
 from hil.console.command_line import path_word
-from hil.console.draft import JOBS
+from hil.console.forms import kinds
 from hil.console.live_run import LiveRun
 from hil.console.past_runs import PastRun
 from hil.console.state import console_state
@@ -61,7 +61,7 @@ def page() -> str:
         count=len(found),
         any_runs=bool(runs),
         errors=errors,
-        jobs=JOBS,
+        titles={name: kind.title for name, kind in kinds().items()},
     )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 from flask import Blueprint, render_template, request
 from markupsafe import Markup
 
-from hil.console.draft import JOBS
 from hil.console.live_run import LiveRun
 from hil.console.state import console_state
 from hil.errors import InputError
@@ -36,7 +35,7 @@ def page() -> str:
             activity=activity,
             running=running,
             record=record,
-            title=JOBS[activity.words[0]],
+            title=activity.run_kind.title,
             **shown,
         )
 
@@ -73,15 +72,14 @@ def _stages_so_far(run: LiveRun, record: Record) -> Iterator[tuple[Stage, str]]:
 @functools.lru_cache(maxsize=1)
 def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
     """The page asks several times a second, and a fleet takes a while to sum up."""
-    from hil.identify.fitted_file import FILE_NAME
-
     summary, runs = Summary(record), console_state().runs
     stages = summary.stages
     if len(stages) > MOST_STAGES:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_STAGES]
+    written = {run.folder / name: what for name, what in run.run_kind.writes.items()}
     return {
         "summary": summary,
-        "fitted": path if (path := run.folder / FILE_NAME).exists() else None,
+        "written": {path: what for path, what in written.items() if path.exists()},
         "tally": f"{summary.relays_line() if len(summary.runs) > 1 else ''} {summary.checks_line()}",
         "scope": summary.scope_line(),
         "cautions": summary.cautions(),

@@ -8,7 +8,7 @@ from datetime import date
 from hil.bench import Bench, Device, Identity
 from hil.errors import BenchError
 from hil.relay import Relay
-from hil.runner.safety import exclusive, stop_on_signals
+from hil.runner.safety import OutputsUnconfirmed, exclusive, stop_on_signals
 from instruments.setup.check.finding import Finding
 from instruments.setup.check.levels import check_levels
 from instruments.setup.check.pacing import check_pacing
@@ -70,7 +70,7 @@ def _guarded(subject: str, stage: Iterator[Finding]) -> Iterator[Finding]:
     try:
         yield from stage
     except BenchError as error:
-        yield Finding(subject, "problem", _sentence(error))
+        yield Finding(subject, "problem", _sentence(error), isinstance(error, OutputsUnconfirmed))
 
 
 def _sentence(error: BenchError) -> str:

@@ -15,6 +15,7 @@ class Finding:
     subject: str
     status: Literal["ok", "warning", "skipped", "problem"]
     text: str
+    outputs_unconfirmed: bool = False  # the source did not confirm that it switched off
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import pytest
 
 from hil.cli.listing import COMMANDS, EXAMPLES
 from hil.cli.main import main, parse
+from hil.runs.installed import OURS
 
 ROOT = Path(__file__).parents[3]
 
@@ -27,7 +28,8 @@ def test_the_version_is_the_projects(ended):
 
 def test_every_command_module_is_listed():
     modules = (ROOT / "hil" / "cli").glob("*.py")
-    assert {path.stem for path in modules if "\ndef configure(" in path.read_text("utf-8")} == set(COMMANDS)
+    names = {path.stem for path in modules if "\ndef configure(" in path.read_text("utf-8")}
+    assert names | set(OURS) == set(COMMANDS)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.console import bench_form, draft
+from hil.console import bench_form, draft, forms
 from hil.console.command_line import parsed
 from hil.console.live_run import LiveRun
 from hil.console.uploads import plain_name
@@ -34,7 +34,7 @@ def text(page):
 def replay(client):
     client.drop(RELAY)
     client.post("/choose", job="replay")
-    assert client.post("/start").text == "Drop the recording to play."
+    assert client.post("/start").text == "Drop the recording first."
     client.drop(EVENT, "recording")
     client.post("/start")
 
@@ -54,7 +54,7 @@ def test_a_replay_does_not_silently_drop_a_choice_of_reading(client):
 def test_an_identification_names_its_relay_file(client):
     client.drop({"sheet.csv": TWO_RELAYS})
     client.post("/choose", job="identify")
-    assert client.post("/start").text == "Tick the one relay to identify."
+    assert client.post("/start").text == "Tick the one relay to test."
     client.post("/choose", tick="F2")
     client.post("/start")
     page = text(client.answer("go"))
@@ -71,17 +71,52 @@ def test_a_qualification_runs(client):
     assert read_record(client.state.activity.folder).start.procedure == "qualify"
 
 
-@pytest.mark.parametrize("job", draft.JOBS)
-def test_every_field_is_a_flag_of_its_command(client, job):
+TYPED = {"window": "1:2", "no-map": "yes"}
+
+
+@pytest.mark.parametrize("job", ["accept", "qualify", "replay", "identify"])
+def test_every_field_reaches_the_run(client, job):
     client.drop({"sheet.csv": TWO_RELAYS})
     own = client.state.draft
     own.job, own.files["recording"] = job, Path("event.cfg")
-    options = (*draft.READING, *draft.SIMULATION, *draft.OF_JOB[job])
-    own.values = {each.flag: each.choices[0] if each.choices else "1" for each in options}
+    fields = {
+        **forms.fields_of(job),
+        **forms.SEED,
+        **forms.DEFECT,
+        **(forms.READING if job != "replay" else {}),
+    }
+    page = client.get("/").text
+    for name, option in fields.items():
+        assert f'name="{name}"' in page
+        own.set(name, str(next(iter(option.choices), TYPED.get(name.rpartition(".")[2], "1"))))
     args = parsed(own.run_words())
-    assert all(
-        getattr(args, each.flag.replace("-", "_")) for each in (*draft.OF_JOB[job], draft.SIMULATION[2])
-    )
+    assert [name for name, option in fields.items() if not getattr(args, option.name)] == []
+
+
+def test_released_field_names_are_taken_and_no_value_passes_to_another_kind(client):
+    client.drop(RELAY)
+    client.drop(EVENT, "recording")
+    for name, value in [("repeats", "3"), ("suite", "frequency"), ("pt-ratio", "2"), ("window", "0:1")]:
+        assert client.post("/choose", **{name: value}).status_code == 200
+    lines = {}
+    for job in ("accept", "qualify", "replay"):
+        client.post("/choose", job=job)
+        lines[job] = " ".join(client.state.draft.run_words()).partition("--bench sim ")[2]
+    assert lines == {
+        "accept": "--repeats 3",
+        "qualify": "--suite frequency",
+        "replay": "--pt-ratio 2 --window 0:1",
+    }
+
+
+def test_an_optional_file_is_dropped_and_taken_away(client):
+    client.drop(RELAY)
+    client.post("/choose", job="qualify", suite="frequency")
+    client.drop({"ours.toml": "nonsense = 1"}, "requirements")
+    assert re.search(r"ours.toml.*nonsense", text(client.planned()))
+    client.post("/choose", forget="requirements")
+    assert "shots, about" in client.planned()
+    assert client.drop(RELAY, "out").status_code == 404
 
 
 def test_relays_tested_together_are_asked_for_once(client, hil):
@@ -99,7 +134,7 @@ def test_relays_tested_together_are_asked_for_once(client, hil):
 def test_a_bad_option_shows_the_commands_message(client, hil):
     client.drop({"sheet.csv": ONE_RELAY})
     client.post("/choose", seed="-1")
-    assert "argument --seed: '-1' is not a whole number of zero or more" in text(client.planned())
+    assert "--seed: '-1' is not a whole number of zero or more" in text(client.planned())
     assert client.post("/start").status_code == 400
     client.post("/choose", seed="", repeats="0")
     said = hil(*client.state.draft.run_words())[2].splitlines()[-1].removeprefix("hil: ")

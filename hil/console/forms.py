@@ -1,0 +1,71 @@
+"""The kinds of run that the console offers, and their options as the fields of a form."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from hil.cli import running
+from hil.cli.listing import added_commands
+from hil.cli.main import command_parser
+from hil.errors import InputError
+from hil.runs import Option, RunKind
+from hil.runs.installed import OURS, load_kind
+from hil.runs.settings import SETTINGS
+from instruments.setup.kinds import short_names
+from instruments.sim.relay.defects import DEFECTS
+
+Fields = Mapping[str, Option]  # by the name that the form posts
+
+
+def _fields(options: Iterable[Option], prefix: str = "") -> Fields:
+    return {prefix + option.name.replace("_", "-"): option for option in options}
+
+
+READING = _fields(SETTINGS.reading)
+SEED, TESTER = _fields([running.SEED]), _fields([running.TESTER])
+DEFECT = _fields([replace(running.DEFECT, choices=sorted(DEFECTS), example="none")])
+SIMULATED_BENCH = {  # these two are words of --bench, as in sim:omicron,no-link
+    "source": Option("--bench", "Source", choices=short_names("source", simulated=True), example="keysight"),
+    "link": Option(
+        "--bench",
+        "Relay link",
+        choices=(*short_names("relay", simulated=True), "no-link"),
+        example="the usual",
+    ),
+}
+SHARED = {*READING, *SEED, *TESTER, *DEFECT, *SIMULATED_BENCH, "find"}
+
+
+@functools.cache
+def installed() -> tuple[Mapping[str, type[RunKind]], list[str]]:
+    """The kinds on offer, and a message for each one that is broken. It must not take the others with it."""
+    offered, errors = {}, []
+    for name in (*OURS, *added_commands()):
+        try:
+            command_parser(name)
+        except InputError as error:
+            errors.append(str(error))
+        else:
+            if (kind := load_kind(name)).in_console:
+                offered[name] = kind
+    return offered, errors
+
+
+def kinds() -> Mapping[str, type[RunKind]]:
+    return installed()[0]
+
+
+def _own_options(job: str) -> list[Option]:
+    """The settings file and the choice of relays have their own part of the page."""
+    kind = kinds()[job]
+    return [option for option in kind.options() if option not in (kind.settings, kind.only)]
+
+
+def files_of(job: str) -> Fields:
+    return {option.name: option for option in _own_options(job) if option.is_file}
+
+
+def fields_of(job: str) -> Fields:
+    """The names begin with the kind's, so that no value passes from one kind to another."""
+    typed = (each for option in _own_options(job) for each in (option, *option.reading) if not each.is_file)
+    return _fields(typed, f"{job}.")
