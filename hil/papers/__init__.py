@@ -1,4 +1,4 @@
-"""The published results behind the model, worked out again by running the model on waveforms."""
+"""The published results behind the reference model, worked out again by running it on waveforms."""
 
 from hil.papers import hou_elements, hou_measuring, lee, ristic, zocholl
 from hil.papers.study import Row, Study

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.papers.study import NOT_STATED, TUNED, Plot, Study, Trial, claim, figure
+from hil.papers.study import NOT_STATED, TUNED, ModelRun, Plot, Study, claim, figure
 from profiles import disturbances
 from profiles.program import Program
 from profiles.waveform import Samples
@@ -22,7 +22,7 @@ _METER = {"design": "averaging", "frequency_input": "va", "pre_filter": "none", 
 def _lag_on_ramp(slope_hz_per_s: float, interval: str) -> tuple[Samples, Samples]:
     """The measured frequency at each update, and how far the tracker is then behind it."""
     ramp = Program.steady(0.2, 25, 120).ramp(45 / slope_hz_per_s, hz=70)
-    signals = Trial(ramp, None, "averaging", tracking_interval=interval, tracking_min="20 Hz").signals
+    signals = ModelRun(ramp, None, "averaging", tracking_interval=interval, tracking_min="20 Hz").signals
     updates_s, tracked_hz = signals.tracker
     measured_hz = signals.frequency().at(updates_s)
     return measured_hz, measured_hz - tracked_hz
@@ -45,11 +45,13 @@ def tracker_lag() -> Study:
             _near_60_hz(*_lag_on_ramp(20, "2 cycles")),
             "Hz",
             within=0.05 * _TABLE_I_HZ[20],
-            why="The table takes every cycle as 1/60 s, as the rows above do. A ramp that rises to 60 Hz "
-            "has come through longer cycles, so the tracker has had fewer updates.",
+            why="The paper's table assumes that every cycle lasts 1/60 s. Below 60 Hz the cycles are longer, "
+            "so a tracker that counts them is updated less often and falls further behind.",
         ).set_aside(NOT_STATED)
     )
-    step = Trial(disturbances.step(frequency_hz=62), None, "averaging", pre_filter="none", post_filter="none")
+    step = ModelRun(
+        disturbances.step(frequency_hz=62), None, "averaging", pre_filter="none", post_filter="none"
+    )
     updates_s, tracked_hz = step.signals.tracker
     constant_s = np.interp(62 - 2 / math.e, tracked_hz, updates_s) - updates_s[tracked_hz < 60.01][-1]
     rows.append(
@@ -57,13 +59,13 @@ def tracker_lag() -> Study:
     )
     curves = {f"{slope} Hz/s": curve for slope, curve in lags.items()}
     plot = Plot("Measured frequency (Hz)", "Tracker lag (Hz)", curves)
-    return Study("tracker-lag", "Hou, table I: the tracker's lag on a ramp", rows, plot)
+    return Study("tracker-lag", "Hou, table I: how far frequency tracking lags on a ramp", rows, plot)
 
 
 def _magnitude_error_pct(estimator: str, offset_hz: float) -> float:
     """The furthest that the magnitude swings in the direction of the offset."""
     steady = Program.steady(1.0, 60 + offset_hz, 100)
-    volts = Trial(steady, estimator=estimator, tracking=False).signals.magnitude("va")
+    volts = ModelRun(steady, estimator=estimator, tracking=False).signals.magnitude("va")
     return float(volts.max() if offset_hz > 0 else volts.min()) - 100
 
 
@@ -77,8 +79,8 @@ def magnitude_error() -> Study:
     return Study("magnitude-error", "Hou, table II: magnitude error off nominal", rows, plot)
 
 
-def _settling_cycles(trial: Trial, final_hz: float) -> float:
-    return float(trial.time_s[abs(trial.frequency_hz - final_hz) > 0.01][-1] * final_hz)
+def _settling_cycles(run: ModelRun, final_hz: float) -> float:
+    return float(run.time_s[abs(run.frequency_hz - final_hz) > 0.01][-1] * final_hz)
 
 
 def frequency_filters() -> Study:
@@ -90,23 +92,24 @@ def frequency_filters() -> Study:
     step = disturbances.step(frequency_hz=62, duration_s=3)
     rows, curves = [], {}
     for name, (cycles, meter) in meters.items():
-        trial = Trial(step, **meter)
-        settling = figure(f"Settling, {name}", cycles, _settling_cycles(trial, 62), "cycles", within=0.25)
-        rows.append(settling.set_aside(NOT_STATED, when="8-point" in name))
-        curves[name] = trial.curve(trial.frequency_hz, -0.03, 0.2)
+        run = ModelRun(step, **meter)
+        settling = figure(f"Settling, {name}", cycles, _settling_cycles(run, 62), "cycles", within=0.25)
+        rows.append(settling.set_aside(NOT_STATED, when=meter["post_filter_points"] == 8))
+        curves[name] = run.curve(run.frequency_hz, -0.03, 0.2)
 
     noisy = disturbances.noise(disturbances.harmonics(step, levels_pct={3: 5}), level_pct=1, bandwidth_hz=480)
     errors_mhz = []
     for _, meter in meters.values():
-        trial = Trial(noisy, **meter)
-        errors_mhz.append(1000 * float(abs(trial.frequency_hz[trial.time_s > 0.5] - 62).max()))
+        run = ModelRun(noisy, **meter)
+        errors_mhz.append(1000 * float(abs(run.frequency_hz[run.time_s > 0.5] - 62).max()))
     rows.append(
         figure(
             "Largest error with third harmonic and noise, 4-point mean", 60, errors_mhz[0], "mHz", within=20
         ).set_aside(TUNED)
     )
     for name, error_mhz, before_mhz in zip(list(meters)[1:], errors_mhz[1:], errors_mhz, strict=False):
-        rows.append(claim(f"The same, {name}", "smaller", error_mhz, "mHz", holds=error_mhz < before_mhz))
+        result = f"Largest error, {name}"
+        rows.append(claim(result, "smaller", error_mhz, "mHz", holds=error_mhz < before_mhz))
     plot = Plot("Time from a 2 Hz step (s)", "Measured frequency (Hz)", curves)
     return Study("frequency-filters", "Hou, figs. 6 and 7: pre- and post-filters", rows, plot)
 

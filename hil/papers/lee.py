@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from hil.papers.study import NOT_STATED, Plot, Study, Trial, bound, claim
+from hil.papers.study import NOT_STATED, ModelRun, Plot, Study, bound, claim
 from profiles import disturbances
 from profiles.waveform import Samples, Waveform
 
@@ -13,9 +13,10 @@ from profiles.waveform import Samples, Waveform
 _CHAIN = {"samples_per_cycle": 32, "anti_alias_order": 2, "anti_alias_cutoff": "600 Hz", "tracking": False}
 _ESTIMATORS = ("fourier", "partial-sums", "modified-dft")
 _WHY = (
-    "Our line is a lumped R-L circuit with no load, and the paper gives neither its filters nor its sampling "
-    "rate. The error of partial sums depends on the mix of two decays, which these change. As in the paper, "
-    "it is worse in case 2 and always above the modified DFT's."
+    "The error of the partial-sums method depends on how two decaying DC offsets mix. That depends on the "
+    "line, the filters and the sampling rate. Our line is a lumped R-L circuit with no load, and the paper "
+    "does not give its filters or its sampling rate. As in the paper, the error is larger in case 2, and is "
+    "always larger than the modified DFT's."
 )
 
 
@@ -30,9 +31,9 @@ def _impedance_pu(fault: Waveform, estimator: str) -> tuple[Samples, Samples]:
         "k0": abs(k0),
         "k0_angle": f"{math.degrees(cmath.phase(k0))} deg",
     }
-    trial = Trial(fault, zone, "validated", estimator=estimator, **_CHAIN)
-    ohms = abs(trial.element.impedance_ohm(trial.signals)[0])
-    return trial.curve(ohms / ohms[-1], 0.002, 0.1)
+    run = ModelRun(fault, zone, "validated", estimator=estimator, **_CHAIN)
+    ohms = abs(run.element.impedance_ohm(run.signals)[0])
+    return run.curve(ohms / ohms[-1], 0.002, 0.1)
 
 
 def transient_overreach() -> Study:

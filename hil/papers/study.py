@@ -11,7 +11,7 @@ from profiles.waveform import Samples
 
 Kind = Literal["numeric", "qualitative"]
 
-TUNED = "we chose the input that gives it"
+TUNED = "we chose the input to get this result"
 CANNOT_FAIL = "it cannot fail"
 NOT_STATED = "not in the paper"
 
@@ -82,8 +82,8 @@ def claim(result: str, paper: str, ours: float, unit: str, *, holds: object, why
     return replace(bound(result, paper, ours, unit, holds=holds, why=why), kind="qualitative")
 
 
-def outcome(result: str, paper: str, trial: "Trial", why: str = "") -> Row:
-    ours = "holds" if trial.trip_s is None else "trips"
+def outcome(result: str, paper: str, run: "ModelRun", why: str = "") -> Row:
+    ours = "holds" if run.trip_s is None else "trips"
     return Row(result, paper, ours, "", ours == paper, "" if ours == paper else why, "qualitative")
 
 
@@ -100,14 +100,13 @@ def tally(studies: Iterable[Study]) -> dict[str, dict[str, int]]:
 def summary(studies: Iterable[Study]) -> str:
     numeric, qualitative, others = tally(studies).values()
     return (
-        "Of the results that the papers state and that could have come out otherwise, "
-        f"{numeric['reproduced']} of {numeric['rows']} numeric and "
-        f"{qualitative['reproduced']} of {qualitative['rows']} qualitative ones reproduce. "
-        f"{others['rows']} more rows are shown and not counted."
+        f"The reference model reproduces {numeric['reproduced']} of {numeric['rows']} numeric results and "
+        f"{qualitative['reproduced']} of {qualitative['rows']} qualitative results from the papers. "
+        f"Another {others['rows']} rows are shown but not counted, because they are not evidence."
     )
 
 
-class Trial:
+class ModelRun:
     """One element of a 60 Hz relay on one stimulus. Times count from the stimulus's event."""
 
     def __init__(

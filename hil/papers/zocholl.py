@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 
-from hil.papers.study import CANNOT_FAIL, NOT_STATED, TUNED, Plot, Row, Study, Trial, claim, figure, outcome
+from hil.papers.study import (
+    CANNOT_FAIL,
+    NOT_STATED,
+    TUNED,
+    ModelRun,
+    Plot,
+    Row,
+    Study,
+    claim,
+    figure,
+    outcome,
+)
 from profiles import disturbances
 from profiles.waveform import Samples, Waveform
 
@@ -12,18 +23,18 @@ _BASE = disturbances.Base(lead_in_s=0.1)
 _RING_BUS_CT_RATIO = 400
 
 
-def _relay(current: Waveform, estimator: str, pickup_a: float = 1.0, kind: str = "50P") -> Trial:
+def _relay(current: Waveform, estimator: str, pickup_a: float = 1.0, kind: str = "50P") -> ModelRun:
     """The paper's digital relay for "cosine"; otherwise an analogue one, sampled finely and unfiltered."""
     element = {"type": kind, "pickup": f"{pickup_a} A", "delay": "0 s"}
     digital = estimator == "cosine"
     per_cycle = 16 if digital else 64
-    return Trial(
+    return ModelRun(
         current, element, estimator=estimator, samples_per_cycle=per_cycle, anti_alias=digital, tracking=False
     )
 
 
-def _amps(trial: Trial) -> Samples:
-    return trial.signals.magnitude("ia")
+def _amps(run: ModelRun) -> Samples:
+    return run.signals.magnitude("ia")
 
 
 def harmonics() -> Study:
@@ -54,28 +65,32 @@ def harmonics() -> Study:
         ("peak", 1.5, "trips"),
         ("cosine", 1.2, "holds"),
     ):
-        trial = _relay(current, estimator, pickup)
-        rows.append(
-            outcome(f"With resonance: {estimator} relay set at {100 * pickup:.0f} %", expected, trial)
-        )
-        curves[estimator] = trial.curve(_amps(trial), -0.02, 0.06)
+        run = _relay(current, estimator, pickup)
+        rows.append(outcome(f"With resonance: {estimator} relay set at {100 * pickup:.0f} %", expected, run))
+        curves[estimator] = run.curve(_amps(run), -0.02, 0.06)
     plot = Plot("Time from the onset of resonance (s)", "Reading over load current", curves, {"150 %": 1.5})
     return Study("harmonics", "Zocholl and Benmouyal: harmonics", rows, plot)
 
 
 def offset() -> Study:
     fault = disturbances.offset_fault(_BASE, current_a=100, x_over_r=40, inception_deg=-12, duration_s=0.1)
-    trials = {estimator: _relay(fault, estimator) for estimator in ("cosine", "rms", "peak")}
-    digital = trials["cosine"]
+    runs = {estimator: _relay(fault, estimator) for estimator in ("cosine", "rms", "peak")}
+    digital = runs["cosine"]
     overshoot_pct = float(_amps(digital).max()) - 100
     ripple_pct = float(abs(_amps(digital)[digital.time_s > 1.5 / 60] - 100).max())
     rows = [
         claim(
             "Overshoot of the cosine filter", "offset rejected", overshoot_pct, "%", holds=overshoot_pct < 5
         ),
-        claim("Its error once filled", "offset rejected", ripple_pct, "%", holds=ripple_pct < 2),
+        claim(
+            "Error of the cosine filter after 1.5 cycles",
+            "offset rejected",
+            ripple_pct,
+            "%",
+            holds=ripple_pct < 2,
+        ),
     ]
-    curves = {estimator: trial.curve(_amps(trial), -0.01, 0.1) for estimator, trial in trials.items()}
+    curves = {estimator: run.curve(_amps(run), -0.01, 0.1) for estimator, run in runs.items()}
     plot = Plot("Time from the fault (s)", "Reading (A)", curves, {"fundamental": 100})
     return Study("offset", "Zocholl and Benmouyal, annex A: an offset fault current", rows, plot)
 
@@ -86,13 +101,13 @@ def lightning() -> Study:
     rows: list[Row] = []
     curves = {}
     for estimator, expected in (("peak", "trips"), ("peak-differentiator", "trips"), ("cosine", "holds")):
-        trial = _relay(surge, estimator, pickup_a=10)
+        run = _relay(surge, estimator, pickup_a=10)
         rows.append(
-            outcome(f"{estimator} relay set at 10 A", expected, trial).set_aside(
+            outcome(f"{estimator} relay set at 10 A", expected, run).set_aside(
                 CANNOT_FAIL, when=estimator == "peak"
             )
         )
-        curves[estimator] = trial.curve(_amps(trial), -0.005, 0.06)
+        curves[estimator] = run.curve(_amps(run), -0.005, 0.06)
     plot = Plot("Time from the stroke (s)", "Reading (A)", curves, {"pickup": 10}, (0, 40))
     return Study("lightning", "Zocholl and Benmouyal, figs. 1 to 7: lightning", rows, plot)
 
@@ -110,7 +125,7 @@ def inrush() -> Study:
     zone = {"type": "87", "pickup": "0.3 pu"}
     rows = [
         claim(
-            "Reading over the true fundamental, fourth cycle",
+            "Reading as a share of the true fundamental, fourth cycle",
             "extracted",
             read_pct,
             "%",
@@ -119,10 +134,12 @@ def inrush() -> Study:
         claim("Second harmonic, fourth cycle", "large", second_pct, "%", holds=second_pct > 15).set_aside(
             TUNED
         ),
-        outcome("87 with second-harmonic restraint", "holds", Trial(current, zone)).set_aside(NOT_STATED),
-        outcome("87 without it", "trips", Trial(current, zone | {"harmonic_restraint": "off"})).set_aside(
-            NOT_STATED
-        ),
+        outcome("87 with second-harmonic restraint", "holds", ModelRun(current, zone)).set_aside(NOT_STATED),
+        outcome(
+            "87 without second-harmonic restraint",
+            "trips",
+            ModelRun(current, zone | {"harmonic_restraint": "off"}),
+        ).set_aside(NOT_STATED),
     ]
     curves = {
         "fundamental": digital.curve(fundamental_a, -0.02, 0.4),
@@ -137,10 +154,10 @@ def ring_bus() -> Study:
     curves = {}
     for remanence_pct, expected in ((20, "trips"), (0, "holds")):
         spill = disturbances.ring_bus(_BASE, remanence_pct=remanence_pct)
-        trial = _relay(spill, "cosine", 800 / _RING_BUS_CT_RATIO, "50G")
-        row = outcome(f"Ground element at 800 A, {remanence_pct} % remanence", expected, trial)
+        run = _relay(spill, "cosine", 800 / _RING_BUS_CT_RATIO, "50G")
+        row = outcome(f"Ground element at 800 A, {remanence_pct} % remanence", expected, run)
         rows.append(row.set_aside(CANNOT_FAIL, when=not remanence_pct))
-        curves[f"{remanence_pct} % remanence"] = trial.curve(_RING_BUS_CT_RATIO * _amps(trial), -0.01, 0.15)
+        curves[f"{remanence_pct} % remanence"] = run.curve(_RING_BUS_CT_RATIO * _amps(run), -0.01, 0.15)
     plot = Plot("Time from the fault (s)", "False current read (primary A)", curves, {"pickup": 800})
     return Study("ring-bus", "Zocholl and Benmouyal, figs. 12 to 14: CTs of a ring bus", rows, plot)
 

@@ -36,7 +36,12 @@ def test_only_the_known_misses_miss_and_each_says_why(studies):
 
 def test_a_row_that_is_no_evidence_is_not_counted(studies):
     rows = {row.result: row for study in studies for row in study.rows}
-    for result in ("Case 1, solid-state", "Case 1, validated", "87, external fault", "87 without it"):
+    for result in (
+        "Case 1, solid-state",
+        "Case 1, validated",
+        "87, external fault",
+        "87 without second-harmonic restraint",
+    ):
         assert rows[result].reproduced
         assert rows[result].not_counted
     counts = tally(studies)
