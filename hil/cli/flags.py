@@ -47,6 +47,8 @@ def add_flags(parser: argparse.ArgumentParser, options: Iterable[Option]) -> Non
 
 
 def _add(parser: argparse._ActionsContainer, option: Option) -> None:
+    if parser.get_default(option.name) or any(action.dest == option.name for action in parser._actions):
+        raise argparse.ArgumentError(None, f"the name {option.name} is used twice")
     said = (option.help or option.label).replace("%", "%%")
     if said != argparse.SUPPRESS:
         said += " (repeatable)" * option.repeatable

@@ -84,7 +84,7 @@ def overview() -> str:
             lines += [f"  {name:9} {COMMANDS[name]}", f"  {'':9}   {EXAMPLES[name]}"]
     if others := added_commands():
         lines += ["", "Added by other packages:"]
-        lines += [f"  {name:9} a kind of run from {package}" for name, package in others.items()]
+        lines += [f"  {name:9} (from the package {package})" for name, package in others.items()]
     last = "`hil COMMAND --help` lists a command's flags. `hil --version` prints the version."
     return "\n".join([*lines, "", last, EXIT_STATUSES])
 

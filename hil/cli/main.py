@@ -63,7 +63,9 @@ def command_parser(name: str) -> argparse.ArgumentParser:
     try:
         configure_kind(kind, parser)
     except argparse.ArgumentError as error:
-        raise InputError(f"the kind of run {name!r} declares a flag that is taken: {error}") from None
+        raise InputError(
+            f"the kind of run {name!r} has an option that every run has already: {error}"
+        ) from None
     parser.set_defaults(run_command=partial(run_kind, kind))
     return parser
 

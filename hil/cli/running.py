@@ -19,6 +19,7 @@ from hil.relay import Relay
 from hil.runner import BenchFor, Job, Rehearsal
 from hil.runner.together import PanelFor, PanelRehearsal
 from hil.runs import Option, RunKind
+from hil.runs.installed import named_job
 from hil.verdict import EXIT_STATUS
 from instruments import benches
 from instruments.wirelog import WireLog
@@ -67,7 +68,7 @@ def job_of(kind: type[RunKind], name: str, args: argparse.Namespace) -> Job:
     run = run_from(kind, args)
     for message in run.warnings():
         print(f"hil: note: {message}", file=sys.stderr)
-    return run.job_named(name)
+    return named_job(name, run)
 
 
 def run_kind(kind: type[RunKind], args: argparse.Namespace) -> int:

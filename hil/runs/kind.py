@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -79,24 +78,3 @@ class RunKind:
     def warnings(self) -> Sequence[str]:
         """What the user should read before the run starts."""
         return self.imported.notes
-
-    def job_named(self, name: str) -> Job:
-        """The job of the command `name`.
-
-        A job that was built from another kind's, such as a plan, is recorded under this name, with the
-        values and the files that shaped it. A run then cannot be resumed with other ones.
-        """
-        from pydantic_core import to_jsonable_python
-
-        job = self.job()
-        if job.name == name:
-            return job
-        files, values = [*job.files, *(self.imported.files if self.settings else ())], dict(job.options)
-        for option in self.options():
-            value = getattr(self, option.name)
-            if option.is_file:
-                files += filter(None, value if option.repeatable else [value])
-            for each in option.reading if option.is_file else [option]:
-                if (value := getattr(self, each.name)) not in (None, ()):
-                    values[each.name] = to_jsonable_python(value, fallback=str, inf_nan_mode="strings")
-        return replace(job, name=name, files=list(dict.fromkeys(files)), options=values)
