@@ -9,7 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from hil.data_sheets.applied import GENERIC, AppliedSheet, applied
-from hil.model.elements import AnyElement, ElementTable, FrequencyStage
+from hil.model.elements import Element, ElementTable, FrequencyStage
 from hil.model.fitted import Fitted
 from hil.model.measurement import LARGEST_LEVEL, Design, Measurement
 from hil.model.signals import PHASE_TO_PHASE
@@ -103,7 +103,7 @@ class Relay(Table):
                 raise ValueError(f"element {number} ({element.name!r}): {error}") from None
         return self
 
-    def _check_names(self, element: AnyElement, earlier: tuple[AnyElement, ...]) -> None:
+    def _check_names(self, element: Element, earlier: tuple[Element, ...]) -> None:
         if any(other.name == element.name for other in earlier):
             raise ValueError("an earlier element has the same name; rename one")
         for name in element.blocked_by:
@@ -111,7 +111,7 @@ class Relay(Table):
                 raise ValueError(f"blocked_by {name!r} must name another element, with no blocked_by itself")
 
     @property
-    def enabled_elements(self) -> tuple[AnyElement, ...]:
+    def enabled_elements(self) -> tuple[Element, ...]:
         return tuple(element for element in self.elements if element.enabled)
 
     @property

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hil.tomlfile import Table
-from hil.units import Delay, Duration, Hertz, HertzPerSecond, Percent, TimeAllowance, TimeTolerance
+from hil.units import Degrees, Delay, Duration, Hertz, HertzPerSecond, Percent, TimeAllowance, TimeTolerance
 
 
 class Tolerance(Table):
@@ -15,6 +15,7 @@ class Tolerance(Table):
     voltage_pct: Percent = Field(3.0, alias="voltage")
     current_pct: Percent = Field(5.0, alias="current")
     reach_pct: Percent = Field(5.0, alias="reach")
+    angle_deg: Degrees = Field(1.0, alias="angle")
     timer: TimeAllowance = TimeTolerance(0.01, Duration(0.5, "cycles"), summed=False)
     # Of 81U and 81O alone. With none, `timer` holds for them too, and on both sides.
     frequency_timer: TimeAllowance | None = None

@@ -105,7 +105,10 @@ def _play(
 def _towards(program: Program, hz: float, relays: Iterable[Relay]) -> Program:
     """A rate-of-change element would take a step for a slope, so it gets a ramp well under its pickup."""
     pickups = [
-        each.pickup_hz_per_s for relay in relays for each in relay.enabled_elements if each.type == "81R"
+        each.operating_quantity(relay).pickup
+        for relay in relays
+        for each in relay.enabled_elements
+        if each.type == "81R"
     ]
     change_hz = abs(hz - program.segments[-1].end_hz)
     if not (pickups and change_hz):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hil.model.elements import AnyElement, FrequencyStage
+from hil.model.elements import Element, FrequencyStage
 from hil.model.elements.base import evaluate
 from hil.model.elements.frequency import RateOfChange
 from hil.model.prediction import Prediction, Settings
@@ -78,7 +78,7 @@ def _voltage_faults(signals: Signals) -> list[str]:
     return []
 
 
-def _block(element: AnyElement, relay: Settings, signals: Signals) -> str | None:
+def _block(element: Element, relay: Settings, signals: Signals) -> str | None:
     """Why the element could not have picked up whatever its setting, if that is so."""
     blockers = [each for each in relay.enabled_elements if each.name in element.blocked_by]
     held = NEVER
@@ -95,8 +95,8 @@ def _block(element: AnyElement, relay: Settings, signals: Signals) -> str | None
     }
     stage = element if isinstance(element, FrequencyStage) else FrequencyStage.model_construct(**shared)
     # Set so that any reading picks it up, it shows when its supervision lets it.
-    keen = stage.model_copy(update={"type": "81U", "pickup_hz": 1e3, "hysteresis_hz": 0.0})
-    free: Spans = keen.evaluate(signals, held).picked_up
+    sensitive = stage.model_copy(update={"type": "81U", "pickup_hz": 1e3, "hysteresis_hz": 0.0})
+    free: Spans = sensitive.evaluate(signals, held).picked_up
     if _enough(contains(free, signals.time_s), signals):
         return None
     if element.block_below is not None:

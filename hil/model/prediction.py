@@ -10,7 +10,6 @@ import numpy as np
 
 from hil.errors import InputError
 from hil.model.chain import ModelSignals
-from hil.model.elements import AnyElement, FrequencyStage
 from hil.model.elements.base import Element, ElementResult, evaluate
 from hil.model.front_end import FrontEnd
 from hil.model.ratings import Ratings
@@ -18,12 +17,11 @@ from profiles.program import Stimulus, sampled
 from profiles.waveform import CURRENTS, VOLTAGES, Samples
 
 _SAMPLING_PHASES = (0.0, 0.25, 0.5, 0.75)
-_LEAST_CONTACT_CYCLES = 0.5
 
 
 class Settings(Ratings, Protocol):
     @property
-    def enabled_elements(self) -> tuple[AnyElement, ...]: ...
+    def enabled_elements(self) -> tuple[Element, ...]: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
     """
     front_end = FrontEnd(relay, sampled(stimulus))
     elements = relay.enabled_elements
-    keen, slow = ([element.shifted(relay, side) for element in elements] for side in (-1, 1))
+    sensitive, insensitive = ([element.shifted(relay, side) for element in elements] for side in (-1, 1))
     # Interpolated zero crossings do not depend on where the samples fall.
     phases = (
         _SAMPLING_PHASES[:1] if all(element.times_crossings for element in elements) else _SAMPLING_PHASES
@@ -81,10 +79,10 @@ def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
         if not phase:
             nominal = evaluate(elements, signals)
             for other in signals.by_candidate()[1:]:
-                early.append(evaluate(keen, other, blockers=slow))
-                late.append(evaluate(slow, other, blockers=keen))
-        early.append(evaluate(keen, signals, blockers=slow))
-        late.append(evaluate(slow, signals, blockers=keen))
+                early.append(evaluate(sensitive, other, blockers=insensitive))
+                late.append(evaluate(insensitive, other, blockers=sensitive))
+        early.append(evaluate(sensitive, signals, blockers=insensitive))
+        late.append(evaluate(insensitive, signals, blockers=sensitive))
     return {
         element.name: _band(
             element, front_end, nominal[element.name], [run[element.name] for run in early + late]
@@ -99,24 +97,9 @@ def _band(
     trips_s = [result.trip_s for result in (nominal, *variants) if result.trip_s is not None]
     if not trips_s:
         return Expectation(nominal, None, None)
-    sooner_s, later_s = _margins_s(element, front_end.relay)
+    sooner_s, later_s = element.band_margins_s(front_end.relay)
     first_s = min(trips_s)
     earliest_s = max(first_s - sooner_s, front_end.event_s if first_s >= front_end.event_s else 0.0)
     latest_s = max(trips_s) + later_s
     certain = len(trips_s) > len(variants) and latest_s < front_end.duration_s
     return Expectation(nominal, earliest_s, latest_s if certain else None)
-
-
-def _margins_s(element: Element, relay: Ratings) -> tuple[float, float]:
-    """How much sooner and later than the model a real relay may be, as it measures in its own way."""
-    hz, (own_s, allowed_s) = relay.nominal_hz, element.start_times_s(relay)
-    sooner_s = own_s
-    if isinstance(element, FrequencyStage):
-        if relay.fitted:
-            return relay.fitted.scatter_s, relay.fitted.scatter_s
-        if element.includes_start(relay):  # the cycle is for where the readings fall
-            delay_s = element.delay.seconds(hz)
-            return 1 / hz + max(own_s - delay_s, 0.0), 1 / hz + max(allowed_s - max(delay_s, own_s), 0.0)
-        if least := relay.tolerance.frequency_start_min:  # a deep step may be measured in half of it
-            sooner_s = max(own_s - least.seconds(hz) / 2, 0.0)
-    return sooner_s, max(allowed_s - own_s, _LEAST_CONTACT_CYCLES / hz)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from hil.errors import InputError
-from hil.model.elements import AnyElement
+from hil.model.elements import Element
 from hil.model.elements.base import DefiniteTime
 from hil.model.prediction import Prediction, Settings
 from profiles.recordings.loading import RecordedBit
@@ -84,7 +84,7 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w<>]|_", "", name.upper())
 
 
-def _own_bits(element: AnyElement, by_key: Mapping[str, list[RecordedBit]]) -> dict[str, list[RecordedBit]]:
+def _own_bits(element: Element, by_key: Mapping[str, list[RecordedBit]]) -> dict[str, list[RecordedBit]]:
     """By name alone: a bit of another element of the same type may have another setting."""
 
     def matching(pattern: str) -> list[RecordedBit]:

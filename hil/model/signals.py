@@ -42,7 +42,7 @@ def combined(gains: Mapping[str, float], read: Callable[[str], NDArray[Any]]) ->
 
 
 class Signals(ABC):
-    """A relay's measurements from `start_s` to `end_s`. A front end supplies the three abstract methods.
+    """A relay's measurements from `start_s` to `end_s`. A front end supplies the abstract methods.
 
     A name is a channel, or one of `COMBINATIONS`.
     """
@@ -63,6 +63,10 @@ class Signals(ABC):
     @abstractmethod
     def read(self, name: str) -> Samples:
         """The samples at `instants_s`."""
+
+    @abstractmethod
+    def at_nominal_rate(self, name: str) -> tuple[Samples, Samples]:
+        """Instants that no tracker moves, and their samples, from some cycles before `start_s`."""
 
     @abstractmethod
     def measure_frequency(self, name: str) -> Readings: ...

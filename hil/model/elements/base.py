@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, get_args
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -20,10 +21,12 @@ from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
 from hil.tomlfile import Table
-from hil.units import CurrentLevel, Delay, Duration, Level, VoltageLevel
+from hil.units import CurrentLevel, Delay, Duration, Level, TimeTolerance, VoltageLevel
 from profiles.waveform import Samples
 
-STAGE_TYPES = ("81U", "81O")
+TYPES: dict[str, type[Element]] = {}  # by `type` in a relay file; each class adds its own as it is defined
+
+_LEAST_CONTACT_CYCLES = 0.5
 
 
 def _above_zero(level: Level) -> Level:
@@ -52,6 +55,14 @@ class ElementResult:
         return float(self.operated[0, 0]) if len(self.operated) else None
 
 
+class OperatingQuantity(NamedTuple):
+    """What an element measures, and the secondary value at which it is set to pick up."""
+
+    code: str  # such as "frequency", "phase-voltage" or "phase-current"
+    unit: str
+    pickup: float
+
+
 _TIMED = (
     tests.STEP_TIME, tests.TIME_AT_MULTIPLE, tests.TIME_ON_SLOPE, tests.TIME_ON_FAULT, tests.TIME_INTO_ZONE,
 )  # fmt: skip
@@ -59,6 +70,8 @@ BY_OPERATE_TIME = by(_TIMED, read_by=tests.SET_DELAY)
 
 
 class Element(Table):
+    """A subclass that narrows `type` to a `Literal` can be used in relay files from then on."""
+
     name: str = Field(min_length=1)
     type: str
     enabled: bool = True
@@ -84,6 +97,11 @@ class Element(Table):
         cls.covered_by = dict(ChainMap(*tables))
         if missing := {each.alias or name for name, each in cls.model_fields.items()} - cls.covered_by.keys():
             raise TypeError(f"{cls.__name__}.covered_by does not say which tests cover {min(missing)!r}")
+        for name in get_args(cls.model_fields["type"].annotation):
+            if not issubclass(cls, TYPES.setdefault(name, cls)):
+                raise TypeError(
+                    f"{cls.__name__} cannot have the type {name}, which is {TYPES[name].__name__}'s"
+                )
 
     @property
     def coverage(self) -> Coverage:
@@ -96,6 +114,13 @@ class Element(Table):
             if isinstance(value, Level) and value.value > LARGEST_LEVEL:
                 raise ValueError(f"{key} {value} is beyond any relay's input; give the secondary value")
         return self
+
+    def written_settings(self) -> dict[str, Any]:
+        """Its settings as a relay file would have them, without those that are at their default."""
+        return self.model_dump(mode="json", exclude_defaults=True, exclude={"name", "type"})
+
+    @abstractmethod
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity: ...
 
     @abstractmethod
     def channels(self, relay: Ratings) -> tuple[str, ...]:
@@ -122,6 +147,19 @@ class Element(Table):
         """The model's own measuring time, and the most that a real relay's may be with its contact."""
         return 0.5 / relay.nominal_hz, relay.tolerance.magnitude_start.seconds(relay.nominal_hz)
 
+    def band_margins_s(self, relay: Ratings) -> tuple[float, float]:
+        """How much sooner and later than the model a real relay may be, as it measures in its own way."""
+        own_s, allowed_s = self.start_times_s(relay)
+        return own_s, max(allowed_s - own_s, _LEAST_CONTACT_CYCLES / relay.nominal_hz)
+
+    def largest_step_hz(self, relay: Ratings) -> float:
+        """The largest step in frequency, either way, whose suddenness surely does not operate it."""
+        return math.inf
+
+    def steepest_ramp_hz_per_s(self, relay: Ratings) -> float:
+        """The steepest ramp, within 5 Hz of nominal, whose slope surely does not operate it."""
+        return math.inf
+
     def shifted(self, relay: Ratings, level: float, time: float | None = None) -> Self:
         """A copy off by fractions of the tolerance: +1 is the least sensitive and slowest, -1 the reverse."""
         times = self.time_changes(relay, level if time is None else time)
@@ -146,7 +184,10 @@ class DefiniteTime(Element):
         return spans.starting_at(picked_up, signals.after(picked_up[:, 0], self.counted_delay(signals.relay)))
 
     def _timer_counts(self, relay: Ratings) -> str | None:
-        return relay.tolerance.timer_counts if self.type in STAGE_TYPES else None
+        return None
+
+    def _timer_tolerance(self, relay: Ratings, *, early: bool) -> TimeTolerance:
+        return relay.tolerance.timer
 
     def counted_delay(self, relay: Ratings) -> Duration:
         """The delay in the unit that the relay's timer counts, converted at nominal."""
@@ -157,11 +198,7 @@ class DefiniteTime(Element):
 
     def timer_error_s(self, relay: Ratings, fraction: float) -> float:
         """That fraction of the timer's tolerance; below zero it is early. A timer in logic adds its own."""
-        tolerance, hz = relay.tolerance, relay.nominal_hz
-        allowance = tolerance.timer
-        if self.type in STAGE_TYPES:
-            early = tolerance.frequency_timer_early if fraction < 0 else None
-            allowance = early or tolerance.frequency_timer or allowance
+        allowance, hz = self._timer_tolerance(relay, early=fraction < 0), relay.nominal_hz
         logic_s = self.logic_delay.seconds(hz)
         own_s = allowance.seconds(max(self.delay.seconds(hz) - logic_s, 0.0), hz)
         return fraction * (own_s + (allowance.seconds(logic_s, hz) if logic_s else 0.0))

@@ -8,13 +8,15 @@ from pydantic import Field
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import DefiniteTime, Element, PickupCurrent, compared, scaled
+from hil.model.elements.base import DefiniteTime, Element, OperatingQuantity, PickupCurrent, compared, scaled
 from hil.model.elements.coverage import Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
 from hil.units import CurrentLevel, Percent
 from profiles.waveform import CURRENTS, Samples
+
+_CURRENTS = {"P": "phase-current", "G": "residual-current", "Q": "negative-sequence-current"}
 
 
 class CurrentDetector(Element):
@@ -33,6 +35,9 @@ class CurrentDetector(Element):
 
     def channels(self, relay: Ratings) -> tuple[str, ...]:
         return CURRENTS
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity(_CURRENTS[self.type[-1]], "A", self.pickup_a(relay))
 
     def quantity(self, signals: Signals) -> Samples:
         """The highest phase current (P), the residual 3I0 (G) or 3I2 (Q)."""
@@ -72,6 +77,9 @@ class Undercurrent(DefiniteTime):
 
     def channels(self, relay: Ratings) -> tuple[str, ...]:
         return CURRENTS
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity("phase-current", "A", self.pickup_a(relay))
 
     def check(self, relay: Ratings) -> None:
         if self.block_below and self.block_below.secondary(relay.nominal_a) >= self.pickup_a(relay):

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import DefiniteTime, PickupCurrent, scaled
-from hil.model.elements.coverage import NO_TEST, Coverage, by
+from hil.model.elements.base import DefiniteTime, OperatingQuantity, PickupCurrent, scaled
+from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
@@ -46,6 +46,14 @@ class Differential(DefiniteTime):
         "unrestrained": by(tests.UNRESTRAINED_PICKUP),
         "hysteresis": by(tests.DROPOUT),
     }
+
+    @property
+    def coverage(self) -> Coverage:
+        unused = {"second_harmonic": NOT_A_SETTING} if self.harmonic_restraint == "off" else {}
+        return {**self.covered_by, **unused}
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity("differential-current", "A", self.pickup.secondary(relay.nominal_a))
 
     def check(self, relay: Ratings) -> None:
         if self.slope2_pct < self.slope1_pct:

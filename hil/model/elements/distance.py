@@ -13,7 +13,7 @@ from pydantic import Field
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import BY_OPERATE_TIME, DefiniteTime, PickupCurrent, compared
+from hil.model.elements.base import BY_OPERATE_TIME, DefiniteTime, OperatingQuantity, PickupCurrent, compared
 from hil.model.elements.coverage import NO_TEST, Coverage, by
 from hil.model.elements.phase_selection import faulted_loops
 from hil.model.estimators.base import Phasors
@@ -98,6 +98,9 @@ class _Zone(DefiniteTime):
     def residual_factor(self) -> complex:
         """(Z0 - Z1) / 3 Z1, which multiplies the residual current 3I0."""
         return cmath.rect(self.k0 or 0.0, math.radians(self.k0_angle_deg))
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity("impedance", "ohm", self.reach_ohm)
 
     def check(self, relay: Ratings) -> None:
         if self.ground and self.k0 is None:

@@ -9,13 +9,24 @@ from pydantic import Field
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import DefiniteTime, compared, scaled
+from hil.model.elements.base import DefiniteTime, OperatingQuantity, compared, scaled
 from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
-from hil.units import CurrentLevel, Delay, Duration, Hertz, HertzPerSecond, Percent, VoltageLevel
+from hil.units import (
+    CurrentLevel,
+    Delay,
+    Duration,
+    Hertz,
+    HertzPerSecond,
+    Percent,
+    TimeTolerance,
+    VoltageLevel,
+)
 from profiles.waveform import AUXILIARY_VOLTAGE, CHANNELS, CURRENTS, VOLTAGES, Samples
+
+_SAFE_SHARE = 0.8  # of what would just operate an 81R: filters overshoot, and readings are noisy
 
 
 class _FrequencyElement(DefiniteTime):
@@ -86,6 +97,20 @@ class FrequencyStage(_FrequencyElement):
     def dropout_hz(self) -> float:
         return self.pickup_hz - self.direction * self.hysteresis_hz
 
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity("frequency", "Hz", self.pickup_hz)
+
+    def _timer_counts(self, relay: Ratings) -> str | None:
+        return relay.tolerance.timer_counts
+
+    def _timer_tolerance(self, relay: Ratings, *, early: bool) -> TimeTolerance:
+        tolerance = relay.tolerance
+        return (
+            (tolerance.frequency_timer_early if early else None)
+            or tolerance.frequency_timer
+            or tolerance.timer
+        )
+
     def check(self, relay: Ratings) -> None:
         super().check(relay)
         if self.direction * (self.pickup_hz - relay.nominal_hz) <= 0:
@@ -143,6 +168,18 @@ class FrequencyStage(_FrequencyElement):
     def includes_start(self, relay: Ratings) -> bool:
         """Whether the model takes its measuring time out of the delay. A fit finds that out for itself."""
         return bool(relay.tolerance.frequency_start_in_delay) and not relay.fitted
+
+    def band_margins_s(self, relay: Ratings) -> tuple[float, float]:
+        if relay.fitted:
+            return relay.fitted.scatter_s, relay.fitted.scatter_s
+        hz, (own_s, allowed_s) = relay.nominal_hz, self.start_times_s(relay)
+        if self.includes_start(relay):  # the cycle is for where the readings fall
+            delay_s = self.delay.seconds(hz)
+            return 1 / hz + max(own_s - delay_s, 0.0), 1 / hz + max(allowed_s - max(delay_s, own_s), 0.0)
+        sooner_s, later_s = super().band_margins_s(relay)
+        if least := relay.tolerance.frequency_start_min:  # a deep step may be measured in half of it
+            sooner_s = max(own_s - least.seconds(hz) / 2, 0.0)
+        return sooner_s, later_s
 
     def _timed(self, signals: Signals, picked_up: Spans) -> Spans:
         relay = signals.relay
@@ -203,6 +240,23 @@ class RateOfChange(_FrequencyElement):
                 f"validation rejects slopes over {chain.max_rate_hz_per_s:g} Hz/s, so this would never "
                 "pick up; lower the pickup or raise max_rate in [measurement]"
             )
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity("rate-of-change", "Hz/s", self.pickup_hz_per_s)
+
+    def steepest_ramp_hz_per_s(self, relay: Ratings) -> float:
+        return _SAFE_SHARE * self.shifted(relay, -1).pickup_hz_per_s
+
+    def largest_step_hz(self, relay: Ratings) -> float:
+        """However a step is filtered, the slopes that are read from it add up to the step.
+
+        So it must be large enough to fill the filter at the pickup, and the delay at the dropout.
+        """
+        chain, hz = relay.chain, relay.nominal_hz
+        points = chain.rocof_points if chain.rocof_filter == "mean" else (chain.rocof_points + 1) // 2
+        filter_s = max(points / chain.readings_per_cycle, 1) / hz
+        delay_s = self.timer_limits_s(relay)[0] * self.dropout_pct / 100
+        return self.steepest_ramp_hz_per_s(relay) * max(filter_s, delay_s)
 
     def quantity(self, signals: Signals) -> Samples:
         """The slope in the tripping direction, at the instants of the frequency readings."""

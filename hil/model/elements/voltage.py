@@ -8,7 +8,7 @@ from pydantic import Field
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import DefiniteTime, PickupVoltage, compared, scaled
+from hil.model.elements.base import DefiniteTime, OperatingQuantity, PickupVoltage, compared, scaled
 from hil.model.elements.coverage import Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import PHASE_TO_PHASE, Signals
@@ -45,6 +45,9 @@ class VoltageStage(DefiniteTime):
     def pickup_v(self, relay: Ratings) -> float:
         """In the voltage that the stage measures: phase to neutral or phase to phase."""
         return self.pickup.secondary(relay.nominal(self._names[0]))
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity(f"{self.voltage}-voltage", "V", self.pickup_v(relay))
 
     def check(self, relay: Ratings) -> None:
         nominal_v = relay.nominal(self._names[0])

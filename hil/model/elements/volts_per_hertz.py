@@ -9,8 +9,8 @@ from pydantic import Field
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.base import DefiniteTime, compared
-from hil.model.elements.coverage import NO_TEST, Coverage, by
+from hil.model.elements.base import DefiniteTime, OperatingQuantity, compared
+from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import Spans
@@ -33,6 +33,13 @@ class VoltsPerHertz(DefiniteTime):
         "cumulative": by(tests.CUMULATIVE_TIMER),
         "reset_after": NO_TEST,
     }
+
+    @property
+    def coverage(self) -> Coverage:
+        return self.covered_by if self.cumulative else {**self.covered_by, "reset_after": NOT_A_SETTING}
+
+    def operating_quantity(self, relay: Ratings) -> OperatingQuantity:
+        return OperatingQuantity("volts-per-hertz", "pu", self.pickup_pu)
 
     def channels(self, relay: Ratings) -> tuple[str, ...]:
         return VOLTAGES

@@ -214,5 +214,5 @@ def test_the_manuals_examples_work(monkeypatch, capsys):
 
     monkeypatch.setitem(ESTIMATORS, "half-cycle", Estimator(names["half_cycle"], multiple_of=2))
     signals = predict(relay(estimator="half-cycle"), states((0.1, HEALTHY), (0.1, FAULTED))).signals
-    unbalance = names["Unbalance"](name="47", type="47", pickup="20 V", delay="50 ms")
-    assert unbalance.evaluate(signals).trip_s == pytest.approx(0.15, abs=0.7 * CYCLE_S)
+    half_cycle_on = (signals.time_s > 0.1 + 0.7 * CYCLE_S) & (signals.time_s < 0.1 + CYCLE_S)
+    assert signals.magnitude("va")[half_cycle_on] == pytest.approx(50, rel=0.02)
