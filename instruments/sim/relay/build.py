@@ -6,13 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from hil.relay import Relay
-from instruments.sim.relay.calibration import (
-    least_timer_tolerance_s,
-    level_errors,
-    time_errors,
-    timer_tolerance_s,
-)
 from instruments.sim.relay.defects import named_defects, new_element, outputs_of, slow_measuring_s
+from instruments.sim.relay.elements import BEHAVIOURS, DefiniteTime, behaviour_of
+from instruments.sim.relay.elements.base import least_timer_tolerance_s, timer_tolerance_s
 from instruments.sim.relay.frequency import PRINCIPLES, FrequencyMeter, Principle
 from instruments.sim.relay.habits import sized_habits
 from instruments.sim.relay.outputs import CONTACT_SCATTER_SHARE
@@ -22,8 +18,11 @@ _CONTACT_S = (0.003, 0.005)
 _MARGIN_CYCLES = 0.1  # kept from each end of a start time that the file gives
 _FILTER_CYCLES = 1.25  # the longest that a magnitude takes to pass a pickup
 _JITTER_CYCLES = 0.65  # of a meter that reads twice a cycle, with the wait for a scan
-_STAGES = ("81U", "81O")
 _UNLISTED = "unlisted 27"
+
+
+def _is_stage(element: Any) -> bool:
+    return behaviour_of(element).start_time == "frequency"
 
 
 class Build:
@@ -39,8 +38,10 @@ class Build:
         principle: Principle | None,
     ) -> None:
         self.seed = seed
+        for element in settings.enabled_elements:
+            named_defects(behaviour_of(element).defects)  # refuses an unknown type, or a misspelt defect
         self.defects = [defect for defect in named_defects(defect_names) if defect.applies_to(settings)]
-        self.flaws = {defect.logic for defect in self.defects}
+        self.faults = {defect.logic for defect in self.defects}
         hidden = {name for defect in self.defects for name in defect.hidden_by}
         sizes = sized_habits(habit_names, settings, seed)
         self.habits = {name: size for name, size in sizes.items() if name not in hidden}
@@ -88,19 +89,21 @@ class Build:
     def _calibrated(self, element: Any, relay: Relay, rng: random.Random, spread: float) -> Any:
         level, time = (self._edge or rng.uniform(-spread, spread) for _ in range(2))
         self._time_shares[element.name] = time
-        errors = level_errors(element, relay, level) | time_errors(element, relay, time)
+        if not (behaviour := BEHAVIOURS.get(element.type)):  # it is switched off
+            return element
+        errors = behaviour.level_errors(element, relay, level) | behaviour.time_errors(element, relay, time)
         return element.model_copy(update=errors)
 
     def _scans_per_cycle(self) -> int:
         """Enough that rounding to a scan takes no more than a quarter of the timer's tolerance."""
         settings, tolerance = self.settings, self.settings.tolerance
-        timed = [each for each in settings.enabled_elements if not each.type.startswith("51")]
+        timed = [each for each in settings.enabled_elements if isinstance(behaviour_of(each), DefiniteTime)]
         finest_s = min((least_timer_tolerance_s(each, settings) for each in timed), default=math.inf)
         exact = self._is_total or tolerance.frequency_start_min or tolerance.magnitude_start_min
         if exact or self._edge or settings.design == "solid-state" or finest_s * settings.nominal_hz < 0.249:
             return 16
-        fast = any(each.type.startswith(("21", "87")) for each in timed)
-        return 8 if fast or finest_s * settings.nominal_hz < 0.499 else 4
+        needed = [behaviour_of(each).scans_per_cycle for each in settings.enabled_elements]
+        return max([8 if finest_s * settings.nominal_hz < 0.499 else 4, *needed])
 
     def _fit_start_time(self, meter: FrequencyMeter) -> None:
         tolerance, hz = self.settings.tolerance, self.settings.nominal_hz
@@ -113,7 +116,7 @@ class Build:
         least_s = (
             tolerance.frequency_start_min.seconds(hz) + margin_s if tolerance.frequency_start_min else 0.0
         )
-        stages: list[Any] = [each for each in self.settings.enabled_elements if each.type in _STAGES]
+        stages: list[Any] = [each for each in self.settings.enabled_elements if _is_stage(each)]
         if tolerance.delay_is_total and not least_s:
             most_s = min(
                 [most_s, *(each.delay.seconds(hz) - each.logic_delay.seconds(hz) for each in stages)]
@@ -149,23 +152,23 @@ class Build:
 
     def latency_scans(self, element: Any) -> int:
         """How long the element's bits take to pass through the rest of the firmware."""
-        if element.type in _STAGES:
+        if _is_stage(element):
             slow = any(
                 each.logic == "slow-measuring" and each.needs(element, self.settings) for each in self.defects
             )
             return self._stage_latency + slow * round(slow_measuring_s(element, self.settings) / self.scan_s)
-        return 0 if element.type == "81R" or element.type.startswith("51") else self._level_latency
+        return self._level_latency if behaviour_of(element).start_time else 0
 
     def shortening_s(self, element: Any) -> float:
         """How much less than its delay an element's timer runs."""
-        if element.type not in _STAGES:
+        if not _is_stage(element):
             return 0.0
         taken_s = least_timer_tolerance_s(element, self.settings) - self.timer_room_s(element)
         return self._stage_shortening_s + taken_s * self._time_shares.get(element.name, 0.0)
 
     def timer_room_s(self, element: Any) -> float:
         """The tolerance that is left to the timer. Where the delay is the total, jitter takes a part."""
-        taken_s = self._jitter_s / 2 if self._is_total and element.type in _STAGES else 0.0
+        taken_s = self._jitter_s / 2 if self._is_total and _is_stage(element) else 0.0
         return max(least_timer_tolerance_s(element, self.settings) - taken_s, 0.0)
 
     def stall_s(self, element: Any) -> float:
@@ -175,7 +178,9 @@ class Build:
     def _shared_27(self, rng: random.Random) -> tuple[Any, ...]:
         """One for each output that a frequency element closes."""
         relay = self.settings
-        watched: list[Any] = [each for each in relay.enabled_elements if each.type.startswith("81")]
+        watched: list[Any] = [
+            each for each in relay.enabled_elements if behaviour_of(each).uses_frequency_reading
+        ]
         blocks_v = [each.block_below.secondary(relay.nominal_v) for each in watched if each.block_below]
         block_pu = max(blocks_v, default=0.6 * relay.nominal_v) / relay.nominal_v
         pickup_pu = block_pu + rng.uniform(0.15, 0.4) * (1 - block_pu)

@@ -6,34 +6,29 @@ from typing import Any
 
 from hil.errors import InputError
 from hil.relay import Relay
-from instruments.sim.relay.calibration import delayed, level_errors, timer_tolerance_s
+from instruments.sim.relay.elements import BEHAVIOURS, Behaviour, DefiniteTime, behaviour_of
+from instruments.sim.relay.elements.base import delayed, timer_tolerance_s
 from instruments.sim.relay.outputs import LATE_S, SHORT_PULSE_S
 
-_STAGES = ("81U", "81O")
-_FREQUENCY = (*_STAGES, "81R")
-_INSTANT = ("50P", "50G", "50Q")
-_INVERSE = ("51P", "51G", "51Q")
-_DISTANCE = ("21P", "21G", "21X")
-_LEVELS = ("50P", "50G", "51P", "51G", "27", "59")
-_TIMED = (*_FREQUENCY, "24", "27", "59", "37", *_INSTANT, "87", *_DISTANCE)
-_ALL = (*_TIMED, *_INVERSE)
-_WITH_PICKUP = tuple(name for name in _ALL if name not in _DISTANCE)
 _UNAPPROVED = "SPARE"
 _UNWIRED = "an output that is wired to nothing"
 _TOTAL = ("delay-is-total",)
 _HELD = ("long-hold", "pulse", "latched", "lockout")
 
-# The new values of an element's fields. They may be any of the types that the defect names.
+# The new values of an element's fields.
 Alteration = Callable[[Any, Relay], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Defect:
-    """It applies only where it puts the relay outside the tolerance of its file."""
+    """It applies only where it puts the relay outside the tolerance of its file.
+
+    It acts on the families whose behaviour lists its name, and on those that `general` accepts.
+    """
 
     description: str
-    types: tuple[str, ...]  # of the elements whose behaviour it can change
     element: Alteration | None = None
+    general: Callable[[Behaviour], bool] = lambda behaviour: False
     chain: Mapping[str, Any] | Callable[[Relay], Mapping[str, Any]] = field(default_factory=dict)
     rewired: Mapping[str, str | None] = field(default_factory=dict)  # an input, and the terminal it reads
     logic: str | None = None  # a word that the timers or the outputs look for
@@ -43,6 +38,14 @@ class Defect:
     contact_only: bool = False  # no bit and no row of the log shows it
     after_closing: bool = False  # each closing is on time; only the edges after it are wrong
     unbalanced_only: bool = False  # it does not show while the three phases are alike
+    name: str = ""
+
+    @property
+    def types(self) -> tuple[str, ...]:
+        """Of the elements whose behaviour it can change."""
+        return tuple(
+            kind for kind, each in BEHAVIOURS.items() if self.name in each.defects or self.general(each)
+        )
 
     def applies_to(self, relay: Relay) -> bool:
         """Whether it changes anything in a relay with these settings."""
@@ -50,8 +53,8 @@ class Defect:
 
     def affected(self, relay: Relay) -> tuple[str, ...]:
         """The names of the elements that it acts on."""
-        elements = relay.enabled_elements
-        return tuple(each.name for each in elements if each.type in self.types and self.needs(each, relay))
+        elements, types = relay.enabled_elements, self.types
+        return tuple(each.name for each in elements if each.type in types and self.needs(each, relay))
 
     def entered_in(self, settings: Relay) -> Relay:
         """The settings as a link would read them."""
@@ -85,6 +88,14 @@ def new_element(relay: Relay, name: str, **table: Any) -> Any:
     return Relay.model_validate(ratings | {"element": [table | {"name": name}]}).elements[0]
 
 
+def _any(behaviour: Behaviour) -> bool:
+    return True
+
+
+def _timed(behaviour: Behaviour) -> bool:
+    return isinstance(behaviour, DefiniteTime)
+
+
 def _has_block(element: Any, relay: Relay) -> object:
     return element.block_below and element.block_below.value
 
@@ -100,7 +111,7 @@ def _is_an_error(error_s: float, element: Any, relay: Relay) -> bool:
 
 def _has_delay(element: Any, relay: Relay) -> bool:
     """One of two cycles or less cannot be told from the measuring time."""
-    total = element.type in _STAGES and relay.tolerance.delay_is_total
+    total = behaviour_of(element).start_time == "frequency" and relay.tolerance.delay_is_total
     return _delay_s(element, relay) * relay.nominal_hz > (6 if total else 2)
 
 
@@ -128,7 +139,7 @@ def _timer_off_by(cycles: float, description: str) -> Defect:
     def alteration(element: Any, relay: Relay) -> dict[str, Any]:
         return delayed(element, relay, cycles / relay.nominal_hz)
 
-    return Defect(description, _STAGES, alteration, needs=needs, hidden_by=_TOTAL)
+    return Defect(description, alteration, needs=needs, hidden_by=_TOTAL)
 
 
 def _dial_is_outside(element: Any, relay: Relay) -> bool:
@@ -143,7 +154,6 @@ def _dial_is_outside(element: Any, relay: Relay) -> bool:
 def _dial_times(factor: float, description: str) -> Defect:
     return Defect(
         description,
-        _INVERSE,
         lambda element, _: {"time_dial": factor * element.time_dial},
         needs=_dial_is_outside,
     )
@@ -195,13 +205,7 @@ def _lag_is_outside(element: Any, relay: Relay) -> bool:
 
 
 def _contact(description: str, logic: str, **more: Any) -> Defect:
-    return Defect(description, _ALL, logic=logic, contact_only=True, **more)
-
-
-def _wide_hysteresis(element: Any, relay: Relay) -> dict[str, Any]:
-    if element.type.startswith("81"):
-        return {"hysteresis_hz": element.hysteresis_hz + 0.1}
-    return {"hysteresis_pct": element.hysteresis_pct + 15}
+    return Defect(description, general=_any, logic=logic, contact_only=True, **more)
 
 
 def _wrong_curve(element: Any, relay: Relay) -> dict[str, Any]:
@@ -210,48 +214,51 @@ def _wrong_curve(element: Any, relay: Relay) -> dict[str, Any]:
     return {"curve": "IEEE-VI" if element.shape.b else "IEC-C", "constants": None}
 
 
-def _off_by(tolerances: float) -> Alteration:
-    def pickup_only(element: Any, relay: Relay) -> dict[str, Any]:
-        changes = level_errors(element, relay, tolerances)
+def _pickup_off_by(tolerances: float, description: str) -> Defect:
+    def errors(element: Any, relay: Relay) -> dict[str, Any]:
+        changes = behaviour_of(element).level_errors(element, relay, tolerances)
         return {name: value for name, value in changes.items() if name.startswith("pickup")}
 
-    return pickup_only
+    return Defect(description, errors, general=lambda behaviour: behaviour.has_pickup, needs=errors)
 
 
-DEFECTS: Mapping[str, Defect] = {
+def _timer_should_reset(element: Any, relay: Relay) -> bool:
+    behaviour = behaviour_of(element)
+    resets = isinstance(behaviour, DefiniteTime) and behaviour.keeps_count_s(element) is None
+    return resets and _has_delay(element, relay)
+
+
+_TABLE = {
     "no-validation": Defect(
         "Frequency readings are used without validation.",
-        _FREQUENCY,
         chain={"validation": False, "hold_s": 0.0, "rocof_filter": "mean", "rocof_points": 3},
         needs=lambda element, relay: relay.chain.validation,
     ),
     "slow-block": Defect(
         "The undervoltage block takes 0.2 s to act.",
-        _FREQUENCY,
         chain={"block_response_s": 0.2},
         needs=lambda element, relay: _has_block(element, relay) and relay.chain.block_response_s < 0.1,
     ),
     "no-block": Defect(
-        "The undervoltage block never acts.", _FREQUENCY, lambda *_: {"block_below": None}, needs=_has_block
+        "The undervoltage block never acts.", lambda *_: {"block_below": None}, needs=_has_block
     ),
-    "insensitive": Defect("The pickup is three tolerances too far from normal.", _WITH_PICKUP, _off_by(3)),
-    "oversensitive": Defect("The pickup is three tolerances too near to normal.", _WITH_PICKUP, _off_by(-3)),
+    "insensitive": _pickup_off_by(3, "The pickup is three tolerances too far from normal."),
+    "oversensitive": _pickup_off_by(-3, "The pickup is three tolerances too near to normal."),
     "wide-hysteresis": Defect(
         "Dropout lies a further 0.1 Hz, or 15 %, from pickup.",
-        ("81U", "81O", *_INSTANT, "27", "59", "24"),
-        _wide_hysteresis,
+        lambda element, _: behaviour_of(element).wider_hysteresis(element),
     ),
     "slow-timer": Defect(
         "Definite-time delays run 10 % and 4 cycles long.",
-        _TIMED,
         lambda element, relay: delayed(element, relay, _slow_timer_s(element, relay)),
+        general=_timed,
         needs=lambda element, relay: _is_an_error(_slow_timer_s(element, relay), element, relay),
         hidden_by=_TOTAL,
     ),
     "fast-timer": Defect(
         "Definite-time delays run for a third of their setting.",
-        _TIMED,
         lambda element, _: {"delay": replace(element.delay, value=element.delay.value / 3)},
+        general=_timed,
         needs=lambda element, relay: (
             _has_delay(element, relay) and _is_an_error(_delay_s(element, relay) * 2 / 3, element, relay)
         ),
@@ -259,57 +266,49 @@ DEFECTS: Mapping[str, Defect] = {
     ),
     "timer-no-reset": Defect(
         "A definite timer keeps its count when the element drops out.",
-        _TIMED,
         logic="timer-keeps-count",
-        needs=lambda element, relay: _has_delay(element, relay) and not getattr(element, "cumulative", False),
+        general=_timed,
+        needs=_timer_should_reset,
         hidden_by=_TOTAL,
     ),
     "rms-measuring": Defect(
         "Magnitudes are true rms in place of the fundamental.",
-        _LEVELS,
         chain={"estimator": "rms"},
         needs=_filters,
     ),
     "tracking-stuck": Defect(
         "The sampling rate stays at nominal when the frequency moves.",
-        (*_LEVELS, "24", *_DISTANCE),
         chain={"tracking": False},
         needs=lambda element, relay: relay.chain.tracking,
     ),
     "swapped-phases": Defect(
         "Phases B and C are swapped inside the relay.",
-        ("50Q", "51Q", *_DISTANCE, "87"),
         rewired={"vb": "vc", "vc": "vb", "ib": "ic", "ic": "ib"},
     ),
     "dead-input": Defect(
         "The phase C current input reads nothing.",
-        (*_INSTANT, *_INVERSE, *_DISTANCE, "87"),
         rewired={"ic": None},
     ),
-    "wrong-curve": Defect("An inverse-time element follows another curve.", _INVERSE, _wrong_curve),
+    "wrong-curve": Defect("An inverse-time element follows another curve.", _wrong_curve),
     "wrong-reset": Defect(
         "An inverse-time element set to reset like a disk resets at once.",
-        _INVERSE,
         lambda *_: {"reset": "instant"},
         needs=lambda element, relay: element.reset == "disk" and element.shape.reset,
     ),
     "long-reach": Defect(
-        "The reach is 10 % long.", _DISTANCE, lambda element, _: {"reach_ohm": 1.1 * element.reach_ohm}
+        "The reach is 10 % long.", lambda element, _: {"reach_ohm": 1.1 * element.reach_ohm}
     ),
     "no-residual-compensation": Defect(
         "Ground distance ignores k0.",
-        ("21G", "21X"),
         lambda *_: {"k0": 0.0},
         needs=lambda element, _: element.k0,
     ),
     "low-slope": Defect(
         "Both differential slopes are half their setting.",
-        ("87",),
         lambda element, _: {"slope1_pct": element.slope1_pct / 2, "slope2_pct": element.slope2_pct / 2},
     ),
     "no-harmonic-restraint": Defect(
         "The second harmonic does not restrain the differential element.",
-        ("87",),
         lambda *_: {"harmonic_restraint": "off"},
         needs=lambda element, _: element.harmonic_restraint != "off",
     ),
@@ -339,41 +338,38 @@ DEFECTS: Mapping[str, Defect] = {
     ),
     "short-pulse": Defect(
         "The output drops after 12 ms, too soon for a breaker.",
-        _ALL,
         logic="short-pulse",
+        general=_any,
         after_closing=True,
         needs=lambda _, relay: relay.tolerance.pulse.seconds(relay.nominal_hz) > 1.5 * SHORT_PULSE_S,
         hidden_by=_HELD,
     ),
     "no-release": Defect(
         "An element's trip never drops out, so its output stays on.",
-        _ALL,
         logic="no-release",
+        general=_any,
         after_closing=True,
         hidden_by=_HELD,
     ),
     "stage-not-on-contact": Defect(
         "The lowest of several stages sets its bits and is logged, but reaches no output.",
-        ("81U",),
         lambda *_: {"output": _UNWIRED},
         needs=_is_lowest_stage,
         contact_only=True,
     ),
     "wrong-output": Defect(
         "The last element drives another element's output in place of its own.",
-        _ALL,
         lambda element, relay: {"output": _other_outputs(element, relay)[0] or None},
+        general=_any,
         needs=lambda element, relay: element is relay.enabled_elements[-1] and _other_outputs(element, relay),
         contact_only=True,
     ),
     "trips-at-nominal": Defect(
         "A further 81O stage is set to the nominal frequency, and trips there after 5 s.",
-        _STAGES,
         added=_stage_at_nominal,
     ),
     "hidden-slow-stage": Defect(
         "A further 81U stage trips after 6 s at 0.4 Hz under nominal, or half way to the first stage.",
-        ("81U",),
         needs=lambda _, relay: relay.nominal_hz - _first_pickup_hz(relay) > 0.25,
         added=_slow_stage,
     ),
@@ -381,38 +377,35 @@ DEFECTS: Mapping[str, Defect] = {
     "long-delay": _timer_off_by(4, "A frequency stage's delay is 4 cycles long: 10 for 6."),
     "slow-measuring": Defect(
         "A frequency stage's timer is right, but its pickup comes later than all its tolerances allow.",
-        _STAGES,
         logic="slow-measuring",
         needs=lambda element, relay: timer_tolerance_s(element, relay) < 0.1,
     ),
     "doubled-rocof-delay": Defect(
         "An 81R's delay is twice its setting, and at least 50 ms more.",
-        ("81R",),
         lambda element, relay: delayed(element, relay, max(_delay_s(element, relay), 0.05)),
         needs=lambda element, relay: _is_an_error(max(_delay_s(element, relay), 0.05), element, relay),
     ),
     "low-dial": _dial_times(0.87, "An inverse-time element's dial is 13 % low."),
     "high-dial": _dial_times(1.13, "An inverse-time element's dial is 13 % high."),
     "slow-near-pickup": Defect(
-        "A 50 is about 0.1 s late under 1.5 times its pickup.", _INSTANT, logic="slow-near-pickup"
+        "A 50 is about 0.1 s late under 1.5 times its pickup.", logic="slow-near-pickup"
     ),
     "slow-at-high-current": Defect(
-        "A 50 is about 0.1 s late over 3 times its pickup.", _INSTANT, logic="slow-at-high-current"
+        "A 50 is about 0.1 s late over 3 times its pickup.", logic="slow-at-high-current"
     ),
     "block-on-wrong-phases": Defect(
         "The undervoltage block watches other phases than the file's `block_voltage` says.",
-        _FREQUENCY,
         chain=_wrong_phases,
         needs=_says_its_phases,
         unbalanced_only=True,
     ),
     "no-phase-selection": Defect(
         "A distance zone that is set to select the faulted phases lets every loop decide.",
-        _DISTANCE,
         lambda *_: {"phase_selection": False},
         needs=lambda element, _: element.phase_selection,
     ),
 }
+DEFECTS: Mapping[str, Defect] = {name: replace(defect, name=name) for name, defect in _TABLE.items()}
 
 
 def named_defects(names: Iterable[str]) -> list[Defect]:

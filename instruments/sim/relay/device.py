@@ -27,7 +27,7 @@ _KEPT_FOR_METERING_S = 0.02
 
 
 class SimulatedRelay:
-    """Answers for the clock's present time, and foretells what the present waveform will do.
+    """Answers for the clock's present time, and predicts what the present waveform will do.
 
     `truth` is the settings with the calibration errors and defects in. Each threshold and timer is
     off by a uniform share of its tolerance, at most `spread`. `unlisted` are elements that no file shows.
@@ -58,7 +58,7 @@ class SimulatedRelay:
         self._firmware = Firmware(build, self._terminals, clock.now_s())
         lag_s = settings.tolerance.contact.seconds(settings.nominal_hz)
         self._stage = OutputStage(
-            settings.nominal_hz, build.contact_s, lag_s, build.habits, build.flaws, seed
+            settings.nominal_hz, build.contact_s, lag_s, build.habits, build.faults, seed
         )
 
         self._lock = threading.RLock()
@@ -132,7 +132,7 @@ class SimulatedRelay:
             return contact[: bisect_right(contact, until_s)]
 
     def bit_edges_s(self, signal: Signal, until_s: float) -> list[float]:
-        """Each setting and clearing of a bit in turn, foretold as `contact_edges_s` does."""
+        """Each setting and clearing of a bit in turn, predicted as `contact_edges_s` does."""
         with self._lock:
             self._firmware.run_until(until_s)
             edges = self._edges(signal)

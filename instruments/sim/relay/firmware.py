@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hil.bench import Metering
 from instruments.sim.relay.build import Build
-from instruments.sim.relay.comparators import once_started, picked_up
+from instruments.sim.relay.elements import behaviour_of
 from instruments.sim.relay.measuring import Measuring, Sampler
 from instruments.sim.relay.scans import Memory, Runs, Scans
 from instruments.sim.relay.terminals import Terminals
@@ -14,7 +14,7 @@ from instruments.sim.relay.timers import Timers
 
 _STRETCH_S = (2.5, 10.0)  # a longer one spreads the fixed cost, but more of it is wasted at a cut
 _SETTLING_S = 0.35  # of silence, beyond the hold of the frequency reading, until nothing moves but timers
-_FORESIGHT_S = 1e5  # how much of a silence is foretold at a time
+_LOOK_AHEAD_S = 1e5  # how much of a silence is predicted at a time
 
 BITS = ("pickup", "trip", "call")
 
@@ -69,14 +69,14 @@ class Firmware:
         """Infinity is to the end of the waveform, and far into the silence after it."""
         if time_s == math.inf:
             plays = self._terminals.plays
-            time_s = (plays[-1].end_s if plays else self._time_s(self._states[0].scan)) + _FORESIGHT_S / 2
+            time_s = (plays[-1].end_s if plays else self._time_s(self._states[0].scan)) + _LOOK_AHEAD_S / 2
         while self._time_s(self._states[-1].scan) <= min(time_s, self.horizon_s):
             self._scan(self._stretch(self._states[-1].scan, time_s))
 
     def _stretch(self, first: int, wanted_s: float) -> Scans:
         scan_s, from_s = self._build.scan_s, self._time_s(first)
         coming = [play for play in self._terminals.plays if play.end_s + self._settling_s > from_s]
-        live_s = coming[0].from_s if coming else from_s + _FORESIGHT_S
+        live_s = coming[0].from_s if coming else from_s + _LOOK_AHEAD_S
         end_s = self.horizon_s + scan_s / 1000
         if (live := self._first_scan_from(live_s)) > first:
             return Scans(self._origin_s, scan_s, first, live, steady=True)
@@ -93,12 +93,15 @@ class Firmware:
         build, before = self._build, self._states[-1]
         seen = Measuring(build, self._terminals, scans, before.sampler)
         memories = {name: dict(memory) for name, memory in before.memories.items()}
-        past = {each.name: picked_up(each, seen, memories[each.name]) for each in build.elements}
+        past = {
+            each.name: behaviour_of(each).picked_up(each, seen, memories[each.name])
+            for each in build.elements
+        }
         for element in build.elements:
             bits, memory = past[element.name], memories[element.name]
             for name in element.blocked_by:
                 bits = bits & ~past[name] if name in past else bits
-            pickup = scans.runs(once_started(bits, element, seen, memory, build.habits))
+            pickup = scans.runs(behaviour_of(element).once_started(bits, element, seen, memory, build.habits))
             runs = (pickup, *Timers(element, build, seen, memory).run(pickup))
             for bit, bit_runs in zip(BITS, runs, strict=True):
                 self._note(self.edges[element.name, bit], bit_runs, scans, build.latency_scans(element))

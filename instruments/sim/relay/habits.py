@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from hil.errors import InputError
 from hil.relay import Relay
+from instruments.sim.relay.elements import Behaviour, behaviour_of
 from instruments.sim.relay.frequency import PRINCIPLES
 
 RANDOM = "random"
@@ -21,18 +22,22 @@ class Habit:
     largest: float | None = None  # that "name=size" may ask for; None if it has no size
 
 
-def _has(relay: Relay, *types: str) -> bool:
-    return any(element.type in types for element in relay.enabled_elements)
+def _behaviours(relay: Relay) -> list[Behaviour]:
+    return [behaviour_of(element) for element in relay.enabled_elements]
+
+
+def _has_stage(relay: Relay) -> bool:
+    return any(each.start_time == "frequency" for each in _behaviours(relay))
 
 
 def _measures_frequency(relay: Relay) -> bool:
-    return _has(relay, "81U", "81O", "81R")
+    return any(each.uses_frequency_reading for each in _behaviours(relay))
 
 
 def _leaves_the_total_open(relay: Relay) -> bool:
     tolerance = relay.tolerance
     unsaid = tolerance.frequency_start_in_delay is None and not tolerance.delay_is_total
-    return unsaid and _has(relay, "81U", "81O")
+    return unsaid and _has_stage(relay)
 
 
 def _always_has_voltage(relay: Relay) -> bool:
@@ -90,7 +95,7 @@ HABITS: Mapping[str, Habit] = {
     "arms-when-healthy": Habit(
         "After the voltage returns, a stage is blocked until the frequency has been short of its pickup.",
         0.2,
-        applies_to=lambda relay: _has(relay, "81U", "81O"),
+        applies_to=_has_stage,
     ),
     "nominal-cycles": Habit(
         "A delay in cycles counts nominal cycles, not measured ones.", 0.3, applies_to=_counts_cycles

@@ -3,20 +3,35 @@
 import cmath
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hil.bench import Metering
-from instruments.sim.relay.build import Build
+from hil.model.measurement import Measurement
+from hil.relay import Relay
+from instruments.sim.relay.frequency import FrequencyMeter
 from instruments.sim.relay.phasors import LEVEL_DETECTORS, Phasors, detected_level, phasors, window_length
-from instruments.sim.relay.scans import Scans, Tally
+from instruments.sim.relay.scans import Integrator, Scans
 from instruments.sim.relay.terminals import Terminals
 from profiles.waveform import CURRENTS, VOLTAGES, Samples
 
+RAW_PER_CYCLE = 16  # a multiple of every scan rate
 _LEAST_METERED_PU = 0.01
 _WINDOW_S = 0.5  # longer than a filter's window at the lowest tracked frequency
+
+
+class Hardware(Protocol):
+    """What measuring needs to know of one particular relay."""
+
+    truth: Relay
+    chain: Measurement
+    scan_s: float
+    frequency_meter: FrequencyMeter
+    slope_meter: FrequencyMeter
+    wander_hz: float
+    wander_share: float
 
 
 class Sampler(NamedTuple):
@@ -26,14 +41,14 @@ class Sampler(NamedTuple):
     taken: float = 0.0  # samples, by the latest scan
 
     @classmethod
-    def at_rest(cls, build: Build) -> "Sampler":
+    def at_rest(cls, build: Hardware) -> "Sampler":
         return cls(np.full(math.ceil(_WINDOW_S / build.scan_s), float(build.truth.nominal_hz)))
 
 
 class Measuring:
     """Arrays have a column to a scan and, where several signals are named, a row to each."""
 
-    def __init__(self, build: Build, terminals: Terminals, scans: Scans, sampler: Sampler) -> None:
+    def __init__(self, build: Hardware, terminals: Terminals, scans: Scans, sampler: Sampler) -> None:
         self.scans, self.relay, self.chain = scans, build.truth, build.chain
         self._build, self._terminals, self._sampler = build, terminals, sampler
         self._hz: dict[str, Samples] = {}
@@ -72,13 +87,13 @@ class Measuring:
         return self._build.slope_meter.hz_per_s(self._terminals, self.chain.frequency_input, self.scans)
 
     @cached_property
-    def seconds(self) -> Tally:
-        return Tally(self.scans, 1.0)
+    def seconds(self) -> Integrator:
+        return Integrator(self.scans, 1.0)
 
     @cached_property
-    def cycles(self) -> Tally:
+    def cycles(self) -> Integrator:
         """Measured ones, and nominal ones while there is no reading."""
-        return Tally(self.scans, np.where(np.isnan(self.hz()), self.relay.nominal_hz, self.hz()))
+        return Integrator(self.scans, np.where(np.isnan(self.hz()), self.relay.nominal_hz, self.hz()))
 
     @cached_property
     def _system_hz(self) -> Samples:
@@ -143,6 +158,20 @@ class Measuring:
             back = np.exp(-2j * np.pi * np.arange(per_cycle) / per_cycle).astype(np.complex64)
             self._phasors[names] = phasors(self._windows(names), self.chain) * back[self._newest % per_cycle]
         return self._phasors[names]
+
+    def raw_samples(self, names: tuple[str, ...], back_cycles: int) -> tuple[Samples, np.ndarray]:
+        """For an element that measures in its own way: samples at the nominal rate, and each scan's column.
+
+        They begin `back_cycles` before the first scan, which may be up to a second.
+        """
+        scans, rate_hz = self.scans, RAW_PER_CYCLE * self.relay.nominal_hz
+        per_scan, back = round(scans.interval_s * rate_hz), back_cycles * RAW_PER_CYCLE
+        columns = back + per_scan * np.arange(len(scans.time_s))
+        if self._is_dead(names, back / rate_hz):
+            return np.zeros((len(names), columns[-1] + 1), np.float32), columns
+        first = scans.first * per_scan - back
+        instants_s = scans.origin_s + (first + np.arange(columns[-1] + 1)) / rate_hz
+        return self._terminals.convert(names, instants_s, first), columns
 
     def levels(self, names: tuple[str, ...]) -> Samples:
         if names not in self._levels:

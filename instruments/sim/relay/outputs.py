@@ -20,20 +20,20 @@ Span = tuple[float, float]
 
 @dataclass
 class OutputStage:
-    """How each output of one relay behaves. `flaws` are the `logic` words of its defects."""
+    """How each output of one relay behaves. `faults` are the `logic` words of its defects."""
 
     nominal_hz: float
     contact_s: float
     allowed_lag_s: float
     habits: Mapping[str, float]
-    flaws: Collection[str | None]
+    faults: Collection[str | None]
     seed: int
     resets_s: list[float] = field(default_factory=list)  # of the targets
     _chances: dict[object, float] = field(default_factory=dict)
 
     def bit(self, calls: Sequence[Edges]) -> Edges:
         called = union(span for edges in calls for span in spans(edges))
-        pulse_s = SHORT_PULSE_S if "short-pulse" in self.flaws else self.habits.get("pulse")
+        pulse_s = SHORT_PULSE_S if "short-pulse" in self.faults else self.habits.get("pulse")
         if pulse_s:
             return union((start_s, start_s + pulse_s) for start_s in called[::2])
         least_s = max(_LEAST_TRIP_CYCLES / self.nominal_hz, self.habits.get("long-hold", 0.0))
@@ -46,17 +46,17 @@ class OutputStage:
         return held
 
     def contact(self, bit: Edges, in_a_shot: Callable[[float], bool]) -> Edges:
-        """Flaws of the nth trip count trips in shots, so that a 27 on the dead bus does not use them up."""
+        """Faults of the nth trip count trips in shots, so that a 27 on the dead bus does not use them up."""
         closed: list[Span] = []
         trips = 0
         for on_s, off_s in spans(bit):
-            late_s = LATE_S * ("slow-contact" in self.flaws)
+            late_s = LATE_S * ("slow-contact" in self.faults)
             if in_a_shot(on_s):
                 trips += 1
                 if self._misses(trips):
                     continue
                 late_s += LATE_S * self._is_late(trips)
-            if "lockout" in self.habits or "welded" in self.flaws:
+            if "lockout" in self.habits or "welded" in self.faults:
                 off_s = math.inf
             lag_s = self.contact_s + late_s
             if "scatter" in self.habits:
@@ -77,18 +77,18 @@ class OutputStage:
         return self._chances[key]
 
     def _misses(self, trip: int) -> bool:
-        first, third = "misses-first" in self.flaws, "intermittent" in self.flaws
+        first, third = "misses-first" in self.faults, "intermittent" in self.faults
         return (first and trip == 1) or (third and trip % 3 == 0)
 
     def _is_late(self, trip: int) -> bool:
-        if "one-in-five" in self.flaws:
+        if "one-in-five" in self.faults:
             five, place = divmod(trip - 1, 5)
             if place == int(5 * self._chance("late", five)):
                 return True
-        return "slow-first" in self.flaws and trip == 1
+        return "slow-first" in self.faults and trip == 1
 
     def _chattering(self, on_s: float, off_s: float) -> list[Span]:
-        if "chatter" not in self.flaws:
+        if "chatter" not in self.faults:
             return [(on_s, off_s)]
         starts_s = [on_s + n * sum(_CHATTER_S) for n in range(_CHATTERS + 1)]
         ends_s = [*(start_s + _CHATTER_S[0] for start_s in starts_s[:-1]), off_s]

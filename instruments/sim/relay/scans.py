@@ -57,8 +57,8 @@ class Scans:
         return bits
 
 
-class Tally:
-    """Something that mounts up at a rate of its own in each scan: seconds, cycles or a disk's travel."""
+class Integrator:
+    """Something that adds up at a rate of its own in each scan: seconds, cycles or a disk's travel."""
 
     def __init__(self, scans: Scans, per_s: Samples | float) -> None:
         if isinstance(per_s, np.ndarray):
@@ -96,7 +96,7 @@ def latched(sets: Bits, keeps: Bits, memory: Memory, key: str) -> Bits:
 def timed_out(
     scans: Scans,
     runs: Runs,
-    tally: Tally,
+    integrator: Integrator,
     memory: Memory,
     key: str,
     setting: Callable[[int], float],
@@ -110,9 +110,9 @@ def timed_out(
             if counted_until is None or not keeps(start - counted_until, count >= wanted):
                 count = 0.0
             wanted = setting(start)
-        if (due := tally.reached(start, wanted - count)) < stop:
+        if (due := integrator.reached(start, wanted - count)) < stop:
             out.append((due, stop))
-        count += tally.over(start, stop)
+        count += integrator.over(start, stop)
         memory[key] = (max(count, wanted) if due < stop else count, wanted, stop)
     return out
 
@@ -121,4 +121,12 @@ def lasted(scans: Scans, bits: Bits, seconds: float, memory: Memory, key: str) -
     """Whether a bit has been set for so long."""
     if not seconds or not (runs := scans.runs(bits)):
         return bits
-    return scans.bits(timed_out(scans, runs, Tally(scans, 1.0), memory, key, lambda _: seconds))
+    return scans.bits(timed_out(scans, runs, Integrator(scans, 1.0), memory, key, lambda _: seconds))
+
+
+def held(scans: Scans, bits: Bits, seconds: float, memory: Memory, key: str) -> Bits:
+    """A dropout timer: whether a bit is set, or was within so long."""
+    if key not in memory and not bits.any():
+        return bits
+    memory.setdefault(key, (math.inf, 0.0, scans.first))  # it has never been set
+    return ~lasted(scans, ~bits, seconds, memory, key)

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from instruments.sim.relay.scans import Scans, Tally, latched, timed_out
+from instruments.sim.relay.scans import Integrator, Scans, latched, timed_out
 
 BITS = st.lists(st.tuples(st.booleans(), st.integers(1, 12)), min_size=1, max_size=12).map(
     lambda runs: np.repeat(*zip(*runs, strict=True))
@@ -27,7 +27,7 @@ def test_a_timer_counts_scans(bits, setting, cuts, keeps):
     found, memory = [], {}
     for first, stop in stretches(len(bits), cuts):
         scans = Scans(0.0, 1 / 240, first, stop)
-        runs, seconds = scans.runs(bits[first:stop]), Tally(scans, 1.0)
+        runs, seconds = scans.runs(bits[first:stop]), Integrator(scans, 1.0)
         out = timed_out(scans, runs, seconds, memory, "", lambda _: setting / 240, lambda *_: keeps)
         found += scans.bits(out).tolist()
     assert found == expected
