@@ -254,8 +254,8 @@ class _Reader:
                 address,
                 pickup=self.per_unit(address + 2, "VT") or "0 pu",
                 delay=f"{self.value(address + 3, 0.1, 's')} s",
-                phases=_PHASES[self.code(address + 4)],
-                voltage="phase-to-phase" if delta else "phase",
+                phases="all" if _PHASES[self.code(address + 4)] == "all" else None,
+                voltage="phase-to-phase" if delta else None,
                 block_below=self.per_unit(address + 5, "VT") if under else None,
             )
 

@@ -11,6 +11,7 @@ from hil.importers.sel_models import (
     Family,
     FrequencyLevel,
     Settings,
+    TabledElement,
     enabled_levels,
     families,
     frequency_level,
@@ -101,6 +102,8 @@ class _Group:
         for name in self.settings:
             if self.is_on(name):
                 self.read_level(name)
+        for name, element in self.traits.elements.items():
+            self.tabled(name, element)
         if self.draft.elements and not self.logic.has_trip:
             self.draft.notes.append(
                 "there is no trip equation here, so timers in SELogic are not counted; "
@@ -249,8 +252,8 @@ class _Group:
                 pickup=f"{required(self.settings, f'{name}P')} A",
                 curve=curve,
                 time_dial=required(self.settings, f"{name}TD"),
-                adder=f"{adder.seconds(self.draft.table['nominal_hz'])} s",
-                reset="disk" if self.text(f"{name}RS") == "Y" else "instant",
+                adder=f"{adder.seconds(self.draft.table['nominal_hz'])} s" if adder.value else None,
+                reset="disk" if self.text(f"{name}RS") == "Y" else None,
                 **{key: each for key, each in keys.items() if "delay" not in key},
             )
 
@@ -280,14 +283,34 @@ class _Group:
             name,
             kind,
             pickup=f"{level} {'pu' if per_unit else 'V'}",
-            voltage="phase-to-phase" if between_phases or self.delta else "phase",
+            voltage="phase-to-phase" if between_phases or self.delta else None,
             phases="all" if route.all_phases else None,
             **self.followed(name, own, route),
         )
 
+    def tabled(self, name: str, element: TabledElement) -> None:
+        """An element that sel_models.toml describes in full."""
+        self.handled |= {element.enable, *(each.setting for each in element.keys.values())}
+        if not enabled_levels(self.settings, element.enable):
+            return
+        keys = {
+            key: f"{required(self.settings, each.setting):.12g} {each.unit}"
+            for key, each in element.keys.items()
+            if key == "pickup" or self.text(each.setting) != "OFF"
+        }
+        own = Duration.parse(keys.pop("delay", "0 s"))
+        bits: dict[str, Expression] = {name: ANY_PHASE, element.trip_bit: f"{name}T"}
+        bits |= {element.pickup_bit: name} if element.pickup_bit not in ("", name) else {}
+        route = self.logic.route(name, own, bits, block=element.block)
+        followed = self.followed(name, own, route)
+        if not (route.delay.value or "delay" in element.keys):
+            del followed["delay"]
+        self.draft.add(name, element.type, **keys, **followed)
+
     def list_the_rest(self) -> None:
         for name in self.settings:
-            level = self.is_on(name) and name not in self.handled
+            if name in self.handled:
+                continue
             switch = _OTHER_ENABLES.fullmatch(name) and not _HANDLED_ENABLES.fullmatch(name)
-            if level or (switch and self.text(name) not in ("N", "NONE", "OFF", "0", "")):
+            if self.is_on(name) or (switch and self.text(name) not in ("N", "NONE", "OFF", "0", "")):
                 self.draft.leave_out(f"{name} = {self.text(name):.20}", "no matching element")

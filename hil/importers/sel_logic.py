@@ -90,6 +90,7 @@ class Logic:
         bits: Mapping[str, Expression],
         control: str = "",
         *,
+        block: str = "",
         by_phase: bool = False,
         output: str | None = None,
         bit: str = "",
@@ -98,9 +99,12 @@ class Logic:
         """The element's trip bit is `name` with a T, and rises `delay` after `name`, which `control` gates.
 
         `bits` are its undelayed bits, in terms of `PHASES`. With `by_phase`, one phase may pick up alone.
+        `block` names an equation that gates it the other way round, in place of `control`.
         """
         own = {each: Cell(expression) for each, expression in bits.items()}
         gate = self._equation(control) if control in self._settings else Cell(True)
+        if block in self._settings and (blocking := self._equation(block)).expression is not False:
+            gate = Cell(Gate("not", (blocking.expression,)), blocking.quote)
         own[name] = Cell(
             Gate("and", (bits[name], gate.expression)), "" if gate.expression is True else gate.quote
         )

@@ -1,4 +1,4 @@
-"""The SEL families, and their frequency levels. Names and units are data, in sel_models.toml."""
+"""The SEL families and their elements. Names and units are data, in sel_models.toml."""
 
 import re
 import tomllib
@@ -25,6 +25,22 @@ class _Levels(Table):
     block: str = ""
 
 
+class _Key(Table):
+    setting: str
+    unit: str
+
+
+class TabledElement(Table):
+    """All that the importer, the link and the simulated SEL relay know of an element."""
+
+    type: str
+    enable: str
+    trip_bit: str
+    pickup_bit: str = ""
+    block: str = ""  # an equation that blocks the element while it is true
+    keys: dict[str, _Key]  # by the key in a relay file
+
+
 class Traits(Table):
     pattern: str
     nominal_hz: str
@@ -33,6 +49,7 @@ class Traits(Table):
     trips: dict[str, list[str]]
     ored: dict[str, str] = Field(default_factory=dict)
     levels: _Levels
+    elements: dict[str, TabledElement] = Field(default_factory=dict)  # by name
 
     @property
     def level_names(self) -> list[str]:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import count
 
-from hil.model.elements import FrequencyStage
-from hil.units import Duration
+from hil.bench import Signal
+from hil.model.elements import Element, FrequencyStage
+from hil.units import Duration, Level
 from instruments.links.config import block_volts
 from instruments.sim.levels import CT_RATIO, PT_RATIO, Levels
 from instruments.sim.sel.word import Word
@@ -40,10 +41,12 @@ class Listings:
                 else self._shown(timers) + self._equations(equations)
             )
         group = {"CTR": f"{CT_RATIO:.0f}", "PTR": f"{PT_RATIO:.2f}"} | self._frequency_settings()
+        further, blocks = self._tabled_settings()
+        group |= further
         if self._old:
-            return ["Group 1", *self._shown(group | timers)]
+            return ["Group 1", *self._shown(group | timers), *self._equations(blocks)]
         controls = {f"81D{level}TC": "1" for level in self._stages()}
-        return ["Group 1", *self._shown(group), *self._equations(controls | trip)]
+        return ["Group 1", *self._shown(group), *self._equations(controls | blocks | trip)]
 
     def _stages(self) -> dict[int, FrequencyStage]:
         return {n: stage for n, stage in self._levels.stages("81U", "81O").items() if n in _LEVELS}
@@ -67,6 +70,32 @@ class Listings:
             if stage:
                 settings[f"{name}D"] = self._time(stage.delay, less=stage.logic_delay)
         return settings
+
+    def _tabled_settings(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The settings and the blocking equations of the elements that sel_models.toml describes."""
+        family, levels = self._word.family, self._levels
+        settings = {each.enable: "N" for each in family.elements.values()}
+        blocks: dict[str, str] = {}
+        entered = {element.name: element for element in levels.view.settings.elements}
+        for name, tabled in family.placed(levels.approved).items():
+            actual = levels.actual(Signal(name, "trip"))
+            if actual and (element := entered[actual.element]).type == tabled.type:
+                settings[tabled.enable] = "Y"
+                settings |= {
+                    each.setting: self._value(element, key, each.unit) for key, each in tabled.keys.items()
+                }
+                blocks |= {tabled.block: "0"} if tabled.block else {}
+        return settings, blocks
+
+    def _value(self, element: Element, key: str, unit: str) -> str:
+        relay, fields = self._levels.view.settings, type(element).model_fields
+        value = next(each for name, each in element if (fields[name].alias or name) == key)
+        if isinstance(value, Duration):
+            return self._time(value, less=getattr(element, "logic_delay", None))
+        if isinstance(value, Level):
+            nominal = relay.nominal_a if "A" in (value.unit, unit) else relay.nominal_v
+            value = value.secondary(nominal) * {"%": 100 / nominal, "pu": 1 / nominal}.get(unit, 1)
+        return "OFF" if value is None else f"{value:.2f}"
 
     def _logic(self) -> tuple[dict[str, str], dict[str, str]]:
         """The timers, and the equations. An element with no bit on a real relay is called SIM1 and so on."""

@@ -17,13 +17,14 @@ class Word:
 
     def __init__(self, model: str, levels: Levels) -> None:
         approved = levels.approved
-        usual = family_of(model).usual_bits(approved)
+        self.family = family_of(model)
+        usual = self.family.usual_bits(approved)
         old = "351" in model
         variables = (f"SV{n}" if old else f"SV{n:02}" for n in count(1))
-        homeless = [element.name for element in approved.elements if element.name not in usual]
+        without_bits = [element.name for element in approved.elements if element.name not in usual]
         self.chosen = {
             name: ElementBits(pickup=variable, trip=f"{variable}T")
-            for name, variable in zip(homeless, variables, strict=False)
+            for name, variable in zip(without_bits, variables, strict=False)
         }
         assigned = assign_bits(approved, usual, self.chosen, "TRIP")
         self.signals: dict[str, Signal] = {

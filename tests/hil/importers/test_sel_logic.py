@@ -242,3 +242,11 @@ def test_an_event_file_with_no_settings_is_refused(tmp_path):
     (tmp_path / "event.cev").write_text('"FID","0143"\n"FID=SEL-351S-7-R518","0000"\n')
     with pytest.raises(InputError, match="holds no settings"):
         load_settings(tmp_path / "event.cev")
+
+
+def test_an_import_states_no_default_as_an_approved_setting(tmp_path):
+    write(tmp_path, "L1", "751", "TR=27P1T OR 51P1T|OUT101=TRIP")
+    imported = load_settings(write(tmp_path, "1", "751", GROUPS["751"] + "|51P1RS=N|51P1CT=0.00"))
+    stated = {each.name: each.model_fields_set for each in imported.relays[0].elements}
+    assert stated["27P1"] == {"name", "type", "pickup", "delay"}
+    assert stated["51P1"] == {"name", "type", "pickup", "curve", "time_dial"}
