@@ -25,7 +25,7 @@ from hil.verdict import Verdict
 from instruments.benchfile import make_bench
 from instruments.driver import Context
 from instruments.iec61850.port import SENDING_ONLY, RawPort
-from instruments.iec61850.system import hurry
+from instruments.iec61850.system import raise_priority
 from instruments.sim.digital.stalls import Stalls
 from profiles.program import Program
 from profiles.substation.frames import SAMPLED_VALUES, Header
@@ -57,7 +57,7 @@ def far_end(pipe: Connection) -> None:
 
     It finds both in the bytes by hand, and knows nothing of the sender's times.
     """
-    hurry(20)
+    raise_priority(20)
     samples, out = RawPort(RELAY_END, SAMPLED_VALUES), RawPort(RELAY_END, SENDING_ONLY)
     header = Header(bytes.fromhex("010CCD010001"), b"\2\0\0\0\0\2", 1)
     message = Goose(header, "FAR/LLN0$GO$Trip", 5000, "", "", 0, 1, 0, 1, [False])
@@ -100,13 +100,13 @@ def stream(duration_s: float) -> None:
     with opened(TABLES) as (bench, arrivals):
         source = bench.source
         source.load(Program.steady(duration_s, 60, 120))
-        before_s = source.habits()["cpu_s"] + time.process_time()
+        before_s = source.statistics()["cpu_s"] + time.process_time()
         zero_s = source.start()[0]
         while (left_s := zero_s + duration_s + 0.5 - bench.clock.now_s()) > 0:
             bench.clock.sleep(min(left_s, 0.05))  # as often as a run ever looks
             bench.timer.edges()
-        habits, shot = source.habits(), source.latest
-        share = (habits["cpu_s"] + time.process_time() - before_s) / (duration_s + 0.5)
+        statistics, shot = source.statistics(), source.latest
+        share = (statistics["cpu_s"] + time.process_time() - before_s) / (duration_s + 0.5)
         own_s = source.delivery().lateness_s
     stamps_s, counts = np.array(arrivals).T
     late_s = (stamps_s % 1 - counts / RATE_HZ + 0.1) % 1 - 0.1
@@ -117,9 +117,9 @@ def stream(duration_s: float) -> None:
     print(
         f"lateness by the far end's stamps: median {np.median(late_us):.0f} µs, 99.9 % "
         f"{np.quantile(late_us, 0.999):.0f} µs, worst {late_us.max():.0f} µs (the sender's own measure: "
-        f"median {habits['median_us']} µs, worst {1e6 * own_s:.0f} µs)"
+        f"median {statistics['median_us']} µs, worst {1e6 * own_s:.0f} µs)"
     )
-    print(f"CPU of run and sender: {share:.0%} of a core; real-time priority: {habits['urgent']}")
+    print(f"CPU of run and sender: {share:.0%} of a core; real-time priority: {statistics['real_time']}")
 
 
 def trip_times(shots: int) -> None:

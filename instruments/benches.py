@@ -23,7 +23,7 @@ def bench_file(path: str | Path, *, wire_log: WireLog | None = None) -> BenchFor
 
 
 def panel_file(path: str | Path, *, wire_log: WireLog | None = None) -> PanelFor:
-    """As `bench_file`, for relays that hang on one source: a bench for each, by name."""
+    """As `bench_file`, for relays that share one source: a bench for each, by name."""
     return lambda relays: contextlib.nullcontext(load_panel(path, relays, wire_log=wire_log))
 
 

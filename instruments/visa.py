@@ -162,7 +162,7 @@ class VisaLink:
         self._resource = resource
 
     def _let_finish(self) -> None:
-        """Give an interrupted message a moment to act, lest its "on" overtake our "off"."""
+        """Give an interrupted message a moment to act, so that its "on" cannot follow our "off"."""
         if self._socket is not None:
             with contextlib.suppress(OSError):
                 self._socket.shutdown(socket.SHUT_WR)

@@ -44,11 +44,11 @@ class GooseLink:
 
     @property
     def addresses(self) -> list[str]:
-        """So that one relay's trip cannot be entered for two, or vouch for itself."""
+        """So that one relay's trip cannot be entered for two, or confirm itself."""
         return [f"member {member} of {self._config.gocb_ref}" for member in sorted(self._members)]
 
     @property
-    def _heard(self) -> Subscription:
+    def _subscribed(self) -> Subscription:
         if self._subscription is None:
             raise BenchError("the GOOSE subscription is not open")
         return self._subscription
@@ -74,21 +74,21 @@ class GooseLink:
 
     def poll(self, signals: Sequence[Signal]) -> Mapping[Signal, bool]:
         check_readable(signals, self._bits)
-        self._heard.update()
-        return {signal: self._heard.changes[-1].states[self._bits[signal]] for signal in signals}
+        self._subscribed.update()
+        return {signal: self._subscribed.changes[-1].states[self._bits[signal]] for signal in signals}
 
     def events(self) -> Sequence[Event]:
         end_s, lateness_s = self._latest_shot()
-        self._heard.vouch_for(end_s)
+        self._subscribed.confirm_until(end_s)
         lead_s, early_s = lead_over_s(self._context.clock), self._config.network_delay_s + lateness_s
         events = [
             Event(signal, after.states[member], at_s - early_s, at_s, after.stamp_s)
-            for before, after in self._heard.fresh
+            for before, after in self._subscribed.fresh
             for signal, member in sorted(self._bits.items(), key=lambda item: item[0] == TRIP_OUTPUT)
             if after.states[member] != before.states[member]
             for at_s in [after.stamp_s - lead_s]
         ]
-        self._heard.fresh.clear()
+        self._subscribed.fresh.clear()
         return events
 
     def _latest_shot(self) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Between the drivers and whatever puts their frames on the wire: the pacer, or the simulator.
+"""Between the drivers and whatever puts their frames on the wire: the sender, or the simulator.
 
 A request is a line of JSON, then as many bytes of frames as it says. A reply is one line.
 """

@@ -15,7 +15,7 @@ from instruments.iec61850.messages import Fields, read_reply, request_line
 from instruments.iec61850.port import Stamped, system_time_s
 from instruments.iec61850.system import open_port
 
-_START_UP_S = 30.0  # of the pacer's interpreter, behind a virus scanner
+_START_UP_S = 30.0  # of the sender's interpreter, behind a virus scanner
 
 
 class Listener(Protocol):
@@ -34,7 +34,7 @@ def lead_over_s(clock: Clock) -> float:
 
 
 class Peer:
-    """The pacer or the simulator. It sends nothing once its connection has ended, as any failure ends it."""
+    """The sender or the simulator. It sends nothing once its connection has ended, as any failure ends it."""
 
     def __init__(
         self, name: str, connection: socket.socket, process: subprocess.Popen[bytes] | None = None
@@ -119,7 +119,7 @@ class Network:
         with theirs:
             for end in (ours, theirs) if ours.family == socket.AF_INET else ():  # as on Windows
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            peer = Peer("the process that sends the stream", ours, _start_pacer(theirs))
+            peer = Peer("the process that sends the stream", ours, _start_sender(theirs))
         ours.settimeout(_START_UP_S)
         peer.ask("open", interface=self._attachment.interface, **stream)
         ours.settimeout(self._attachment.timeout_s)
@@ -136,8 +136,8 @@ class Network:
         return Peer("the simulated network", connection)
 
 
-def _start_pacer(connection: socket.socket) -> subprocess.Popen[bytes]:
-    arguments = ["-P", "-m", "instruments.iec61850.pacer"]
+def _start_sender(connection: socket.socket) -> subprocess.Popen[bytes]:
+    arguments = ["-P", "-m", "instruments.iec61850.sender"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     try:
         if sys.platform == "win32":

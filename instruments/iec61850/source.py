@@ -13,9 +13,9 @@ from hil.bench import Delivery, Identity, SourceAccuracy
 from hil.errors import BenchError
 from instruments.driver import BenchSetup, Context, Lead
 from instruments.iec61850.config import NEUTRALS, StreamConfig
+from instruments.iec61850.duplicates import DuplicateStreamCheck
 from instruments.iec61850.messages import BLOCKS_A_SECOND, LOST_US, Fields
 from instruments.iec61850.network import Network, Peer, lead_over_s
-from instruments.iec61850.rivals import Rivals
 from instruments.iec61850.samples import Channels, Tone, on_grid, opening_turns, peaks
 from instruments.iec61850.templates import SOURCE_TEMPLATE, TIMER_TEMPLATE
 from profiles.program import Program, Stimulus
@@ -28,7 +28,7 @@ MOST_SHOT_BYTES = 400_000_000  # eleven minutes of 9-2LE at 60 Hz
 _LEAD_S = 0.02  # between deciding on frames and sending the first
 _PREPARING_SHARE = 0.01  # of a shot's length, to make its frames and hand them over
 _LEADS = 8  # each twice as long as the last
-_PATIENCE = 10  # times `recovery`, that a shot waits for an unbroken stream
+_RECOVERY_TIMEOUT = 10  # times `recovery`, that a shot waits for an unbroken stream
 _AFTERWARDS = (
     "After testing, switch the relay's simulation mode off: it does not return to its merging unit by itself."
 )
@@ -79,7 +79,7 @@ class SampledValues:
         self.accuracy = SourceAccuracy(config.frequency_accuracy_hz, config.amplitude_accuracy_pct, start_s)
         self.afterwards = _AFTERWARDS * config.simulation  # what the operator must do once the run is over
         self.latest: Shot | None = None
-        self._rivals = Rivals(self.network, self._stream)
+        self._duplicates = DuplicateStreamCheck(self.network, self._stream)
         self._sender: Peer | None = None
         self._forget()
 
@@ -100,7 +100,7 @@ class SampledValues:
         self.close()
         config, stream = self.config, self._stream
         try:
-            self._rivals.listen_first(self._clock, config.listen_s)
+            self._duplicates.listen_first(self._clock, config.listen_s)
             self._sender = self.network.sender(
                 rate_hz=stream.rate_hz,
                 asdus=stream.asdus,
@@ -123,7 +123,7 @@ class SampledValues:
         self._forget()
         if self._sender:
             self._sender.close()
-        self._rivals.close()
+        self._duplicates.close()
 
     def refusal(self, stimulus: Stimulus) -> str | None:
         stream = self._stream
@@ -206,7 +206,7 @@ class SampledValues:
 
     def _await_recovery(self) -> None:
         recovery_s = self.config.recovery_s
-        give_up_s = self._clock.now_s() + _PATIENCE * recovery_s
+        give_up_s = self._clock.now_s() + _RECOVERY_TIMEOUT * recovery_s
         while True:
             left_s = self._sent_until * self._stream.asdus / self._stream.rate_hz - self.network.now_s()
             if self._playing or left_s < 0.7 * self._idle.duration_s:
@@ -223,7 +223,7 @@ class SampledValues:
         shot, config = self.latest, self.config
         if shot is None or not self._playing:
             raise BenchError("the stream is playing no shot")
-        self._rivals.check()
+        self._duplicates.check()
         blocks = [each for each in self.lateness(shot.zero_s - config.recovery_s) if each[0] < shot.end_s]
         during = (late_s for at_s, late_s in blocks if at_s + 1 / BLOCKS_A_SECOND > shot.zero_s)
         shot.lateness_s = max(during, default=0.0)
@@ -250,9 +250,9 @@ class SampledValues:
         worst_us = self._ask("report", from_block=first)["worst_us"]
         return [(block / BLOCKS_A_SECOND, late_us / 1e6) for block, late_us in enumerate(worst_us, first)]
 
-    def habits(self) -> Fields:
-        """Since `open`: `median_us` of lateness, the sender's `cpu_s`, and whether it is `urgent`."""
-        return self._ask("habits")
+    def statistics(self) -> Fields:
+        """Since `open`: `median_us` of lateness, the sender's `cpu_s`, and whether it is `real_time`."""
+        return self._ask("statistics")
 
     def off(self) -> None:
         """Ends the stream. The relay takes that for a lost merging unit, not for zero volts."""
@@ -275,7 +275,7 @@ class SampledValues:
 
     def _publish(self, parts_from: Callable[[int], list[_Part]], lead_s: float) -> None:
         """Replace all that would be sent from a frame a little ahead."""
-        self._rivals.check()
+        self._duplicates.check()
         for attempt in range(_LEADS):
             first = self._frame_at(self.network.now_s() + lead_s * 2**attempt)
             parts = parts_from(first)

@@ -26,7 +26,7 @@ class Change(NamedTuple):
 
 
 class Subscription:
-    """Any doubt is a `BenchError`: a lost message must never read as "did not trip"."""
+    """A lost or invalid message is a `BenchError`: it must never read as "did not trip"."""
 
     def __init__(
         self, config: GooseConfig, members: Collection[str], network: Network, context: Context
@@ -61,15 +61,15 @@ class Subscription:
 
     def update(self) -> None:
         now_s, more = self._network.now_s(), True
-        doubts = []
+        problems = []
         while more:
             frames = self._listener.receive()
             more = len(frames) == MOST_AT_ONCE and frames[-1][0] < now_s
-            doubts += [self._take(*each) for each in frames]
-        if doubt := next(filter(None, doubts), "") or self._silence(now_s):
-            raise BenchError(doubt)
+            problems += [self._take(*each) for each in frames]
+        if problem := next(filter(None, problems), "") or self._silence(now_s):
+            raise BenchError(problem)
 
-    def vouch_for(self, time_s: float) -> None:
+    def confirm_until(self, time_s: float) -> None:
         """Wait for a frame from after this time: only that shows that no change went unheard until then."""
         clock = self._context.clock
         until_s = clock.now_s() + self._config.heartbeat_s + 1
@@ -97,7 +97,7 @@ class Subscription:
         )
 
     def _take(self, stamp_s: float, frame: bytes) -> str:
-        """Gives any doubt that the frame raises."""
+        """Gives any problem that the frame shows."""
         try:
             message = decode_goose(frame)
         except FrameError:
@@ -111,13 +111,13 @@ class Subscription:
             return ""  # a redundant network brings each frame twice
         self._recent.append(key)
         change = Change(stamp_s, {member: self._state(message, member) for member in self._members})
-        doubt = self._silence(stamp_s) or self._gap(message, change) or self._bad_quality(message)
+        problem = self._silence(stamp_s) or self._gap(message, change) or self._bad_quality(message)
         if not self.changes or change.states != self.changes[-1].states:
             self.fresh.extend((before, change) for before in self.changes[-1:])
             self.changes.append(change)
             del self.changes[:-_KEPT_STATES]
         self.last, self._heard_s = message, stamp_s
-        return doubt
+        return problem
 
     def _check_sender(self, message: Goose) -> None:
         config, header, name = self._config, message.header, repr(message.gocb_ref)

@@ -19,7 +19,7 @@ def open_port(interface: str, ether_type: int, own_mac: bytes = b"") -> Port:
     return RawPort(interface, ether_type)
 
 
-def hurry(priority: int) -> bool:
+def raise_priority(priority: int) -> bool:
     """Put this thread before ordinary ones. False if the system does not allow that."""
     if sys.platform == "win32":
         kernel = ctypes.windll.kernel32

@@ -54,7 +54,7 @@ class GooseTimer(GooseLink):
 
     def arm(self, timeout_s: float) -> None:
         """The timeout runs from time zero."""
-        self._heard.update()
+        self._subscribed.update()
         self._timeout_s = timeout_s
 
     def read(self) -> float | None:
@@ -68,7 +68,7 @@ class GooseTimer(GooseLink):
             for rise_s in trace.edges_s[trace.closed_at_start :][:1]:
                 return rise_s if rise_s <= timeout_s else None
             if left_s < 1e-6:
-                self._heard.vouch_for(min(shot.end_s, shot.zero_s + timeout_s))
+                self._subscribed.confirm_until(min(shot.end_s, shot.zero_s + timeout_s))
                 return 0.0 if trace.closed_at_start and not trace.edges_s else None
             self._context.clock.sleep(min(left_s, max(POLL_S, (timeout_s - left_s) / 50)))
 
@@ -76,10 +76,10 @@ class GooseTimer(GooseLink):
         """Once the shot is over, it waits for one more frame, to show that no change was lost."""
         shot = self._shot
         if self._now_s > shot.end_s - _ENDING_S:
-            self._heard.vouch_for(shot.end_s)
+            self._subscribed.confirm_until(shot.end_s)
         else:
-            self._heard.update()
-        changes = self._heard.since(shot.zero_s)
+            self._subscribed.update()
+        changes = self._subscribed.since(shot.zero_s)
         return {
             name: ContactTrace(
                 changes[0].states[name],

@@ -78,11 +78,11 @@ class SimulatedDevice(ABC):
         if dropped:
             return False
         if reply and chance:
-            reply = self._spoil(message, reply, chance, connection, stream)
+            reply = self._corrupt(message, reply, chance, connection, stream)
         connection.sendall(reply)
         return True
 
-    def _spoil(
+    def _corrupt(
         self,
         message: bytes,
         reply: bytes,

@@ -16,7 +16,7 @@ FAULTS: dict[DeviceRole, tuple[str, ...]] = {
         "modbus-exception", "bad-crc",
     ),
 }  # fmt: skip
-DIGITAL_FAULTS: dict[DeviceRole, tuple[str, ...]] = {  # all that can strike on sim:digital
+DIGITAL_FAULTS: dict[DeviceRole, tuple[str, ...]] = {  # all that sim:digital can inject
     "source": (*_ANY_LINK, "stall", "rival-stream"),
     "timer": (
         *_ANY_LINK, "stop-unplugged", "contact-closed", "stopped-heartbeat", "outage", "lost-frame",
@@ -27,7 +27,7 @@ DIGITAL_FAULTS: dict[DeviceRole, tuple[str, ...]] = {  # all that can strike on 
 
 @dataclass(frozen=True)
 class Fault:
-    """Comes due once the device has had `after_messages` messages, and strikes at its next chance."""
+    """Comes due once the device has had `after_messages` messages, and happens at its next chance."""
 
     device: DeviceRole
     name: str
@@ -48,10 +48,10 @@ class Faults:
         self.struck: list[Fault] = []
         self.messages: Counter[DeviceRole] = Counter()
         self._place = 0
-        self._places: set[tuple[DeviceRole, str, int]] = set()  # where each has struck
+        self._places: set[tuple[DeviceRole, str, int]] = set()  # where each has happened
 
     def at(self, place: int) -> Self:
-        """The same faults, for the devices of one relay of a panel. One that stays, stays where it struck."""
+        """The same faults, for the devices of one relay of a panel. One that stays, stays where it began."""
         view = copy.copy(self)
         view._place = place
         return view

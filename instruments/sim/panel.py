@@ -27,7 +27,7 @@ class SimulatedPanel:
 
     The contact wires of the `crossed` pair are swapped. A `dead` relay has no power, so its link is silent
     and its contacts stay open; an `unplugged` one has lost only its link. A fault of a link or a counter
-    counts the messages of them all, and strikes the one that is next to be spoken to.
+    counts the messages of them all, and affects the one that is next to be spoken to.
     """
 
     def __init__(

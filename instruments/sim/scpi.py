@@ -145,7 +145,7 @@ class ScpiDevice(SimulatedDevice):
         "*OPC?": "_complete",
         "SYSTem:ERRor[:NEXT]?": "_next_error",
     }
-    CLAMPABLE: ClassVar[tuple[str, ...]] = ()  # where a silently clamped value strikes
+    CLAMPABLE: ClassVar[tuple[str, ...]] = ()  # the settings that the fault "clamped-value" can change
     error_form = '{:+d},"{}"'
     channel_count = 2
     command_s = 0.001

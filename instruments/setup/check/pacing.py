@@ -30,7 +30,7 @@ def check_pacing(bench: Bench, relay: Relay) -> Iterator[Finding]:
         source.hold(healthy)
         from_s = source.network.now_s()
         bench.clock.sleep(MEASURED_S)
-        lateness_s, habits = [late_s for _, late_s in source.lateness(from_s)], source.habits()
+        lateness_s, statistics = [late_s for _, late_s in source.lateness(from_s)], source.statistics()
     finally:
         switch_off(source)
     limit_s = source.config.max_delay_s
@@ -38,7 +38,7 @@ def check_pacing(bench: Bench, relay: Relay) -> Iterator[Finding]:
     stalls = max(stalls, sum(late_s > limit_s for late_s in lateness_s) // 2)  # they may run together
     trusted_s = trusted_shot_s(stalls, MEASURED_S)
     text = (
-        f"In {MEASURED_S:g} s, frames left {habits['median_us']} µs late in the median and "
+        f"In {MEASURED_S:g} s, frames left {statistics['median_us']} µs late in the median and "
         f"{1000 * max(lateness_s):.3g} ms at worst, with {stalls} stall(s) over the {1000 * limit_s:g} ms "
         f"allowed. It can be trusted with shots of {trusted_s:.2g} s: at least half of those get through, "
         "and the rest are played again."
@@ -47,7 +47,9 @@ def check_pacing(bench: Bench, relay: Relay) -> Iterator[Finding]:
         yield Finding(_SUBJECT, "ok", f"{text} Longer ones may do as well; this check is too short to say.")
     else:
         hopeless = trusted_s < _USUAL_SHOT_S / 5
-        yield Finding(_SUBJECT, "problem" if hopeless else "warning", f"{text} {_advice(habits['urgent'])}")
+        yield Finding(
+            _SUBJECT, "problem" if hopeless else "warning", f"{text} {_advice(statistics['real_time'])}"
+        )
     if source.config.simulation:
         yield Finding("simulation bit", "ok", f"It is on. {source.afterwards}")
     else:
@@ -61,11 +63,11 @@ def trusted_shot_s(stalls: int, measured_s: float) -> float:
     return math.log(2) * measured_s / float(gammaincinv(stalls + 1, _CONFIDENCE))
 
 
-def _advice(urgent: bool) -> str:
+def _advice(real_time: bool) -> str:
     steps = ["close other programs", "use mains power, with power saving off", "avoid virtual machines"]
     if sys.platform == "win32":
         steps += ["turn off the adapter's interrupt moderation", "or use Linux"]
     else:
-        steps = ["allow real-time priority (CAP_SYS_NICE, or sudo)"] * (not urgent) + steps
+        steps = ["allow real-time priority (CAP_SYS_NICE, or sudo)"] * (not real_time) + steps
         steps += ["or boot a real-time kernel"]
     return f"To improve that: {'; '.join(steps)}."

@@ -1,4 +1,4 @@
-"""The network and the pacer, over loopback. Frames travel ahead of time, with the times they are due."""
+"""The network and the sender, over loopback. Frames travel ahead of time, with the times they are due."""
 
 import io
 import json
@@ -54,12 +54,12 @@ class _Server(SimulatedDevice):
             request["frames"] = np.frombuffer(message, np.uint8, offset=end)
         return reply_line(getattr(self, f"on_{request.pop('action')}")(**request)), 0.0
 
-    def heard(self, frames: list[Stamped]) -> Fields:
+    def received(self, frames: list[Stamped]) -> Fields:
         return {"frames": [(at_s + self.lead_s + _NETWORK_DELAY_S, frame.hex()) for at_s, frame in frames]}
 
 
 class ProcessBus(_Server):
-    """Takes the pacer's place, and hands what it would send to the relays' subscriber."""
+    """Takes the sender's place, and hands what it would send to the relays' subscriber."""
 
     role = "source"
 
@@ -91,7 +91,7 @@ class ProcessBus(_Server):
         stream = self._neighbour
         if self.faults.lasts("source", "rival-stream"):
             stream = replace(stream, sv_id=self._subscriber.settings.sv_id)
-        return self.heard([(self.rig.clock.now_s(), stream.layout.frame)])
+        return self.received([(self.rig.clock.now_s(), stream.layout.frame)])
 
     def on_open(self, rate_hz: int, asdus: int, width: int, max_delay_s: float) -> Fields:
         self._sender = threading.get_ident()
@@ -143,8 +143,8 @@ class ProcessBus(_Server):
                 worst_us[block - from_block] = max(worst_us[block - from_block], late_us)
         return {"worst_us": worst_us, "error": ""}
 
-    def on_habits(self) -> Fields:
-        return {"median_us": _USUAL_LATENESS_US, "urgent": True, "cpu_s": 0.0}
+    def on_statistics(self) -> Fields:
+        return {"median_us": _USUAL_LATENESS_US, "real_time": True, "cpu_s": 0.0}
 
     def on_stop(self) -> Fields:
         self._until_s = -math.inf
@@ -154,7 +154,7 @@ class ProcessBus(_Server):
 
 
 class StationBus(_Server):
-    """Brings one relay's GOOSE, and the faults of its way."""
+    """Brings one relay's GOOSE, and the faults of its network."""
 
     role = "timer"
 
@@ -182,10 +182,10 @@ class StationBus(_Server):
         if self.faults.lasts("timer", "stopped-heartbeat") or self._position.faults.lasts(
             "relay", "dead-link"
         ):
-            return self.heard([])
+            return self.received([])
         if self.faults.waiting:
             frames = [
                 each for each in frames if decode_goose(each[1]).sq_num or not self.strikes("lost-frame")
             ]
         twice = self.faults.lasts("timer", "duplicate-frames")
-        return self.heard([each for each in frames for _ in range(1 + twice)])
+        return self.received([each for each in frames for _ in range(1 + twice)])

@@ -12,7 +12,7 @@ import numpy as np
 from hil.errors import BenchError, Refused
 from instruments.iec61850.network import lead_over_s
 from instruments.iec61850.port import SENDING_ONLY, Stamped, system_time_s
-from instruments.iec61850.system import hurry, open_port
+from instruments.iec61850.system import open_port, raise_priority
 from instruments.sim.digital.publisher import Publisher
 from instruments.sim.digital.subscriber import Subscriber
 from instruments.sim.station import Station
@@ -21,11 +21,11 @@ from profiles.substation.goose import decode_goose
 from profiles.substation.sampled_values import as_rows
 from profiles.waveform import Waveform
 
-INPUT_DELAY_S = 0.025  # the relay sees each sample this late, which gives it time to think
+INPUT_DELAY_S = 0.025  # the relay sees each sample this late, which gives it time to process it
 LEAST_TIME_TO_LIVE_S = 0.5
 
 _BATCH_S = 0.012
-_THINKING_S = 0.004
+_PROCESSING_S = 0.004
 _LISTEN_S = 1.2
 _BUFFER_S = 600
 _PRIORITY = 20
@@ -79,13 +79,13 @@ class OnTheWire:
                         )
 
     def _run(self) -> None:
-        hurry(_PRIORITY)
+        raise_priority(_PRIORITY)
         self._begin(math.floor(system_time_s() * self._rate_hz))
         while not self._closing.is_set():
             next_s = system_time_s() + _BATCH_S
             with self._station.rig.lock:
-                self._think()
-            while self._due and self._due[0][0] < max(next_s, system_time_s()) + _THINKING_S:
+                self._process()
+            while self._due and self._due[0][0] < max(next_s, system_time_s()) + _PROCESSING_S:
                 at_s, _, frame = heappop(self._due)
                 time.sleep(max(0.0, at_s - system_time_s()))
                 if system_time_s() - at_s <= self._max_delay_s:
@@ -106,7 +106,7 @@ class OnTheWire:
         }
         self._station.rig.play(Waveform(self._rate_hz, rows), self._bench_s(sample))
 
-    def _think(self) -> None:
+    def _process(self) -> None:
         given_up = math.floor((system_time_s() - self._max_delay_s) * self._rate_hz) - 16
         if self._done - self._first > len(self._heard) * 0.9:
             self._begin(self._done)

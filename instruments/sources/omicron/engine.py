@@ -59,7 +59,7 @@ class ComEngine:
                     return answer
                 heed_stop()
         finally:
-            given_up.set()  # lest an "on" that is still queued follow our "off"
+            given_up.set()  # or an "on" that is still queued could follow our "off"
         raise EngineError(f"CMEngine did not answer within {self._timeout_s:g} s")
 
     def close(self) -> None:
@@ -77,8 +77,8 @@ class ComEngine:
                 result = getattr(engine, method)(*arguments)
                 answers.put("" if result is None else str(result))
             except Exception as error:  # pywin32 raises several kinds, with no common base
-                mend = "; is OMICRON's software installed?" if engine is None else ""
-                answers.put(EngineError(f"{error}{mend}"))
+                advice = "; is OMICRON's software installed?" if engine is None else ""
+                answers.put(EngineError(f"{error}{advice}"))
         del engine  # it must be released before COM is
         self._com.CoUninitialize()
 

@@ -117,16 +117,16 @@ def timing():
         source.load(Program.steady(0.5, 60, 120).step(PATIENCE_S, amps=1))
         timer.arm(PATIENCE_S)
         source.start()
-        pacer = source._sender._process.pid
-        os.kill(pacer, signal.SIGSTOP)
+        sender = source._sender._process.pid
+        os.kill(sender, signal.SIGSTOP)
         time.sleep(0.1)
-        os.kill(pacer, signal.SIGCONT)
+        os.kill(sender, signal.SIGCONT)
         assert timer.read() >= 0.5 + ANSWER_S - 1e-4
         delivery = source.delivery()
         assert "stalled" in delivery.flaw
         assert delivery.lateness_s > 0.05
         worst_s = max(late_s for _, late_s in source.lateness(time.time() - 2 * PATIENCE_S))
-        os.kill(pacer, signal.SIGKILL)
+        os.kill(sender, signal.SIGKILL)
         with pytest.raises(BenchError, match="sends the stream"):
             eventually(lambda: not source.delivery())
         source.off()

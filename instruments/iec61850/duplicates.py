@@ -13,7 +13,7 @@ _POLL_S = 0.1
 _MOST_KNOWN = 64
 
 
-class Rivals:
+class DuplicateStreamCheck:
     def __init__(self, network: Network, stream: Stream) -> None:
         self._network, self._stream = network, stream
         self._listener: Listener | None = None

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from hil.errors import BenchError, Refused
 from instruments.iec61850.messages import BLOCKS_A_SECOND, LOST_US, Fields, due_s, reply_line
 from instruments.iec61850.port import SENDING_ONLY, Port, system_time_s
-from instruments.iec61850.system import hurry, open_port
+from instruments.iec61850.system import open_port, raise_priority
 
 _PRIORITY = 40  # below the kernel's interrupt threads
 _BIN_US, _BINS = 2, 1000
@@ -27,7 +27,7 @@ _LONGEST_SLEEP_S = 0.01
 _STALE_S = 0.4  # any later, and its smpCnt could be taken for the next second's
 
 
-class _Passage(NamedTuple):
+class _Segment(NamedTuple):
     """Frames `first` up to `stop` are the `rows` frames at `offset`, over and over."""
 
     first: int
@@ -37,20 +37,20 @@ class _Passage(NamedTuple):
     rows: int
 
 
-class Pacer:
+class Sender:
     def __init__(self, port: Port, rate_hz: int, asdus: int, width: int, max_delay_s: float) -> None:
         self._port, self._rate_hz, self._asdus, self._width = port, rate_hz, asdus, width
         self._max_delay_s = max_delay_s
         self._lock, self._work = threading.Lock(), threading.Event()
-        self._passages: list[_Passage] = []
+        self._segments: list[_Segment] = []
         self._next = 0
         self._worst_us: dict[int, int] = {}  # by block
         self._bins = [0] * (_BINS + 1)
         self._error = ""
-        self._urgent = False
+        self._real_time = False
 
     def run(self) -> None:
-        self._urgent = hurry(_PRIORITY)
+        self._real_time = raise_priority(_PRIORITY)
         while self._work.wait():
             self._send_while_due()
 
@@ -59,12 +59,12 @@ class Pacer:
         worst_us, bins, before_s = self._worst_us, self._bins, system_time_s()
         while True:
             with lock:
-                if not self._passages:
+                if not self._segments:
                     return self._work.clear()
-                first, stop, frames, offset, rows = self._passages[0]
+                first, stop, frames, offset, rows = self._segments[0]
                 number = self._next = max(self._next, first)
                 if number >= stop:
-                    del self._passages[0]
+                    del self._segments[0]
                     continue
                 at_s, now_s = due_s(number, rate_hz, asdus), system_time_s()
                 block = int(at_s * BLOCKS_A_SECOND)
@@ -94,22 +94,22 @@ class Pacer:
 
     def play(self, first: int, parts: list[tuple[int, int]], frames: mmap.mmap | bytes) -> Fields:
         """Each part is a number of rows, and how many frames to send from them."""
-        passages, number, offset = [], first, 0
+        segments, number, offset = [], first, 0
         for rows, count in parts:
-            passages.append(_Passage(number, number + count, frames, offset, rows))
+            segments.append(_Segment(number, number + count, frames, offset, rows))
             number, offset = number + count, offset + rows * self._width
         with self._lock:
             if due_s(first, self._rate_hz, self._asdus) < system_time_s():
                 return {"late": True}
-            before = self._passages  # freeing frames takes time, so that happens outside the lock
+            before = self._segments  # freeing frames takes time, so that happens outside the lock
             kept = [each._replace(stop=min(each.stop, first)) for each in before if each.first < first]
-            self._passages, self._next = kept + passages, min(self._next, first)
+            self._segments, self._next = kept + segments, min(self._next, first)
             self._work.set()
         return {}
 
     def report(self, from_block: int) -> Fields:
         with self._lock:
-            now_s, waiting = system_time_s(), self._passages[:1]
+            now_s, waiting = system_time_s(), self._segments[:1]
             at_s = due_s(max(self._next, waiting[0].first), self._rate_hz, self._asdus) if waiting else now_s
         worst_us = []
         for block in range(from_block, int(max(now_s, at_s) * BLOCKS_A_SECOND) + 1):
@@ -117,14 +117,18 @@ class Pacer:
             worst_us.append(max(self._worst_us.get(block, 0), int(1e6 * behind_s)))
         return {"worst_us": worst_us, "error": self._error}
 
-    def habits(self) -> Fields:
+    def statistics(self) -> Fields:
         counts = list(itertools.accumulate(self._bins))
         median = next(place for place, count in enumerate(counts) if 2 * count >= counts[-1])
-        return {"median_us": (median + 1) * _BIN_US, "urgent": self._urgent, "cpu_s": time.process_time()}
+        return {
+            "median_us": (median + 1) * _BIN_US,
+            "real_time": self._real_time,
+            "cpu_s": time.process_time(),
+        }
 
     def stop(self) -> Fields:
         with self._lock:  # frames are sent under it, so none follows
-            self._passages = []
+            self._segments = []
         return {}
 
 
@@ -136,9 +140,9 @@ def _serve(connection: socket.socket) -> None:
         except BenchError as error:
             failure = {"failure": str(error), "refused": isinstance(error, Refused)}
             return connection.sendall(reply_line(failure))
-        pacer = Pacer(port, *(opening[key] for key in ("rate_hz", "asdus", "width", "max_delay_s")))
-        threading.Thread(target=pacer.run, daemon=True).start()
-        hurry(_PRIORITY - 1)  # or it could be put aside while it holds the interpreter
+        sender = Sender(port, *(opening[key] for key in ("rate_hz", "asdus", "width", "max_delay_s")))
+        threading.Thread(target=sender.run, daemon=True).start()
+        raise_priority(_PRIORITY - 1)  # or it could be put aside while it holds the interpreter
         connection.sendall(reply_line({}))
         for request in map(json.loads, requests):
             action, size = request.pop("action"), request.pop("bytes")
@@ -147,7 +151,7 @@ def _serve(connection: socket.socket) -> None:
                 request["frames"] = mmap.mmap(-1, size)
                 if requests.readinto(request["frames"]) < size:
                     break
-            connection.sendall(reply_line(getattr(pacer, action)(**request)))
+            connection.sendall(reply_line(getattr(sender, action)(**request)))
     return None
 
 
