@@ -53,7 +53,7 @@ class BenchSetup:
 
     templates: Mapping[str, str] = field(default_factory=dict)  # by short name: the keys of its table
     simulator: str = ""  # "module:function", imported only when a bench is simulated
-    leads: Callable[[Mapping[str, Any]], Iterable[Lead]] = lambda table: ()
+    leads: Callable[[Mapping[str, Any]], Iterable[Lead]] | None = None
     cautions: Sequence[str] = ()
     start_terminal: str = ""  # where the start pulse leaves a source, or enters a timer
     contact_lead: Lead = Lead("{relay} {output} contact", "Timer input {input}")  # noqa: RUF009

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from instruments.driver import Lead
+from instruments.driver import BenchSetup, Lead
 from instruments.setup.kinds import setup_of
 
 
@@ -15,7 +15,7 @@ class Wiring(NamedTuple):
 def wiring(tables: Mapping[str, Any]) -> Wiring:
     driver = tables["source"]["driver"]
     source = setup_of("source", driver)
-    leads = list(source.leads(tables["source"]))
+    leads = _leads(source, tables["source"])
     cautions = ["Isolate the relay's trip outputs from the breakers first.", *source.cautions]
     if not leads:
         cautions.append(f"Wire the source as the page of its driver, {driver}, says.")
@@ -33,7 +33,7 @@ def wiring(tables: Mapping[str, Any]) -> Wiring:
                 leads.append(Lead(source.start_terminal, timer.start_terminal or "Timer start input"))
             if not source.timer_template:
                 cautions.append("Never connect station battery to a counter.")
-            leads += timer.leads(table)
+            leads += _leads(timer, table)
             cautions += timer.cautions
         for number, output in (position.get("inputs") or ({"1": ""} if "timer" in position else {})).items():
             words = {"relay": relay, "output": output or "trip", "input": number}
@@ -41,6 +41,10 @@ def wiring(tables: Mapping[str, Any]) -> Wiring:
         if table := position.get("link"):
             link = setup_of("relay", table.get("driver", ""))
             port = Lead(f"{relay} port", "This computer", str(table.get("address", "")))
-            leads += [port, *link.leads(table)]
+            leads += [port, *_leads(link, table)]
             cautions += link.cautions
     return Wiring(list(dict.fromkeys(leads)), list(dict.fromkeys(cautions)))
+
+
+def _leads(setup: BenchSetup, table: Mapping[str, Any]) -> list[Lead]:
+    return list(setup.leads(table)) if setup.leads else []

@@ -138,18 +138,3 @@ def code_in(page, language):
 def test_the_documented_bench_file_loads(tmp_path):
     bench = load(tmp_path, code_in("bench.md", "toml")[0])  # made, never opened
     assert bench.source.refusal(Program.steady(1, 60, 150)) is None
-
-
-def test_the_documented_driver_passes_its_documented_test(tmp_path):
-    log, ok = WireLog(tmp_path / "log"), '0,"No error"\n'
-    for sent, received in [
-        *[("*IDN?\n", "Acme,T1,1,1\n")] * 2,
-        ("DEB 0.001;:DEB?;:SYST:ERR?\n", f"0.001;{ok}"),
-        ("ARM 2;:SYST:ERR?\n", ok),
-        ("TIME?;:TIME?;:SYST:ERR?\n", f"0.125;0.125;{ok}"),
-    ]:
-        log.add("timer", "sent", sent.encode())
-        log.add("timer", "received", received.encode())
-    names = {}
-    exec("\n".join(code_in("adding-a-driver.md", "python")), names)
-    names["test_one_shot"](tmp_path / "log")

@@ -9,18 +9,12 @@ from hil.errors import BenchError
 from hil.runner.connection import open_devices
 from hil.runner.safety import exclusive
 from instruments.benchfile import drivers, load_bench
+from instruments.setup.kinds import instruments
 from instruments.sim.bench import SimulatedBench, parse_bench_text
 from profiles.program import Program
 from tests.instruments.rigs import one_stage
 
-SIMULATED = (
-    "sim:keysight,sel-351",
-    "sim:ametek,modbus-tcp",
-    "sim:megger,sel-751",
-    "sim:keysight,modbus-rtu",
-    "sim:omicron",
-    "sim:digital",
-)
+SIMULATED = [f"sim:{name}" for name, each in instruments().items() if each.setup.simulator]
 HARMLESS = Program.steady(0.5, 60, 10)
 
 
