@@ -29,7 +29,16 @@ def checkout(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["guides/accept", "guides/qualify", "guides/offline", "guides/fleet", "recordings"]
+    "name",
+    [
+        "guides/accept",
+        "guides/qualify",
+        "guides/offline",
+        "guides/fleet",
+        "ufls-program",
+        "data-sheets",
+        "recordings",
+    ],
 )
 def test_commands(hil, checkout, name):
     """The simulated bench stands in for the reader's bench file."""

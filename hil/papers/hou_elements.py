@@ -101,7 +101,7 @@ def mho_memory() -> Study:
             60 * (runs[32].trip_s or math.inf),
             "cycles",
             within=5,
-            why="This time depends on the relay's voltage memory and its frequency tracking. "
+            why="The time to trip depends on the relay's voltage memory and its frequency tracking. "
             "The paper gives neither for the relay in this figure.",
         )
     )
