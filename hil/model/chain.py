@@ -45,21 +45,20 @@ class ModelSignals(Signals):
     def measure_frequency(self, name: str) -> Readings:
         return readings(*self.raw_frequency(name), self.chain)
 
-    def _nominal_grid(self) -> tuple[float, float]:
-        """The number of the first sample, and the sampling rate."""
-        rate_hz = self.relay.nominal_hz * self.chain.samples_per_cycle
-        return -math.floor(self._front_end.lead_s * rate_hz) + self._phase, rate_hz
+    def _first_sample(self, rate_hz: float) -> float:
+        return -math.floor(self._front_end.lead_s * rate_hz) + self._phase
 
-    def at_nominal_rate(self, name: str) -> tuple[Samples, Samples]:
-        first, rate_hz = self._nominal_grid()
-        instants_s = np.arange(first, self.end_s * rate_hz - 1e-6) / rate_hz
+    def at_nominal_rate(self, name: str, per_cycle: int) -> tuple[Samples, Samples]:
+        rate_hz = self.relay.nominal_hz * per_cycle
+        instants_s = np.arange(self._first_sample(rate_hz), self.end_s * rate_hz - 1e-6) / rate_hz
         return instants_s, self._front_end.read(name, instants_s)
 
     def raw_frequency(self, name: str, passes: int = 1) -> tuple[Samples, Samples]:
         """Instants, and the frequency of the period that ends at each."""
-        relay, (first, rate_hz), samples = self.relay, self._nominal_grid(), self.at_nominal_rate(name)[1]
+        relay, per_cycle = self.relay, self.chain.samples_per_cycle
+        rate_hz, samples = relay.nominal_hz * per_cycle, self.at_nominal_rate(name, per_cycle)[1]
         places, raw_hz = raw_frequency(samples, relay.nominal_hz, relay.nominal(name), self.chain, passes)
-        return (places + first) / rate_hz, raw_hz
+        return (places + self._first_sample(rate_hz)) / rate_hz, raw_hz
 
     def system_frequency(self, time_s: Samples) -> Samples:
         """What the tracker follows: the frequency input, or the currents while that gives no reading."""

@@ -65,7 +65,7 @@ class Signals(ABC):
         """The samples at `instants_s`."""
 
     @abstractmethod
-    def at_nominal_rate(self, name: str) -> tuple[Samples, Samples]:
+    def at_nominal_rate(self, name: str, per_cycle: int) -> tuple[Samples, Samples]:
         """Instants that no tracker moves, and their samples, from some cycles before `start_s`."""
 
     @abstractmethod
