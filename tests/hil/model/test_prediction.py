@@ -31,6 +31,7 @@ EACH_TYPE = {
     **{f"50{kind}": {"pickup": "2 pu"} | NOW for kind in "PGQ"},
     **{f"51{kind}": {"pickup": "1 pu", "curve": "U3", "time_dial": 0.2, "reset": "disk"} for kind in "PGQ"},
     "87": {"pickup": "1 pu"},
+    "78": {"pickup": "6 deg", "block_below": "0.3 pu"},
     "21P": ZONE,
     "21G": ZONE | {"k0": 0.7},
     "21X": ZONE | {"k0": 0.7, "resistance": "5 ohm"},
