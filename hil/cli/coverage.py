@@ -23,7 +23,7 @@ from instruments.sim.relay import DEFECTS
 from instruments.sim.relay.defects import named_defects
 from reports.pages.terminal import print_line, print_table
 
-_DEFECTS_A_WORKER = 3  # each worker has to start, and to run the healthy relay
+_DEFECTS_A_WORKER = 3  # each worker has to start, and to run the sound relay
 _HOW = {Verdict.FAIL: "fail", Verdict.ERROR: "bench error", Verdict.INCONCLUSIVE: "inconclusive"}
 _WORDS = {"missed": "MISSED", "no-baseline": "not tried"}
 
@@ -147,7 +147,7 @@ def _print(
     for path, each in healthy.items():
         if each.verdict != Verdict.PASS:
             print_line(
-                console, f"{path} shows nothing, since the healthy relay does not pass it. {each.evidence}"
+                console, f"{path} shows nothing, since the sound relay does not pass it. {each.evidence}"
             )
     found = list(results.values())
     missed = ", ".join(name for name, result in results.items() if result == "missed")

@@ -6,6 +6,8 @@ from pathlib import Path
 from rich.console import Console
 
 from hil.cli import study_options
+from hil.cli.flags import add_flags
+from hil.runs import Option
 from hil.tomlfile import validate
 from hil.ufls import Island, load_criteria, study_island
 from hil.ufls.curves import Criteria
@@ -23,15 +25,15 @@ _SYSTEM = {
     "governor_lag": ("TIME", "time constant of governor and turbine"),
     "reserve": ("PCT", "the most that the governor adds, as a share of the load"),
 }
+_IMBALANCE = Option(
+    "--imbalance", "Imbalance", lambda text: parse_scaled(text, {"%": 1.0}, "25%"), repeatable=True,
+    metavar="PCT", help="(load - generation) / load, such as 25%; by default, each of 1 to 25 %",
+)  # fmt: skip
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     study_options.add_options(parser, "criteria")
-    parser.add_argument(
-        "--imbalance", action="append", metavar="PCT",
-        type=study_options.parsed_by(lambda text: parse_scaled(text, {"%": 1.0}, "25%")),
-        help="(load - generation) / load, such as 25%% (repeatable; default: each of 1 to 25 %%)",
-    )  # fmt: skip
+    add_flags(parser, [_IMBALANCE])
     defaults = Island.model_validate({}).model_dump(mode="json")
     for key, (metavar, meaning) in _SYSTEM.items():
         default = str(defaults[key]).replace("%", "%%")

@@ -33,13 +33,19 @@ def print_not_run(record: Record, console: Console) -> None:
             )
 
 
-def print_dry_run(record: Record, console: Console) -> None:
-    table = Table("#", "Relay", "Element", "Shot", "Reference model", "Bench s", box=None, pad_edge=False)
+def shots_in_order(record: Record) -> list[list[ShotEntry]]:
+    """Each shot's entries: there are several where relays are tested together."""
     played: dict[int, list[ShotEntry]] = {}
     for run in record.relays.values():
         for shot in run.shots:
             played.setdefault(shot.shared_as or shot.number, []).append(shot)
-    for number, (_, parts) in enumerate(sorted(played.items()), start=1):
+    return [entries for _, entries in sorted(played.items())]
+
+
+def print_dry_run(record: Record, console: Console) -> None:
+    table = Table("#", "Relay", "Element", "Shot", "Reference model", "Bench s", box=None, pad_edge=False)
+    played = shots_in_order(record)
+    for number, parts in enumerate(played, start=1):
         shot = parts[0]
         model = "holds" if shot.model.trip_s is None else f"trips {shot.model.trip_s:.3f} s"
         cells = [str(number), shot.relay, shot.element or "any", shot.name, model]

@@ -1,6 +1,7 @@
 """The flags and the wiring that every command that plays shots shares."""
 
 import argparse
+import itertools
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -127,15 +128,16 @@ def _actual_relays(args: argparse.Namespace, job: Job) -> dict[str, Relay]:
     return actual
 
 
+def new_folder(parent: Path, command: str) -> Path:
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{command}"
+    names = (parent / (stem + f"-{number}" * (number > 1)) for number in itertools.count(1))
+    return next(name for name in names if not name.exists())
+
+
 def run_folder(args: argparse.Namespace) -> Path:
-    if args.out is None:
-        if getattr(args, "resume", False):
-            raise InputError("--resume needs --out, to name the run to continue")
-        stem = f"{datetime.now():%Y%m%d-%H%M%S}-{args.command}"
-        names = (
-            Path("runs", stem + (f"-{number}" if number > 1 else "")) for number in range(1, sys.maxsize)
-        )
-        args.out = next(name for name in names if not name.exists())
+    if args.out is None and getattr(args, "resume", False):
+        raise InputError("--resume needs --out, to name the run to continue")
+    args.out = args.out or new_folder(Path("runs"), args.command)
     return Path(args.out)
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from rich.console import Console
 
 from hil.cli import settings
-from hil.cli.study_options import parsed_by
+from hil.cli.flags import add_flags
 from hil.errors import InputError
 from hil.identify.fitted_file import FILE_NAME
 from hil.relay import Relay, load_relay
+from hil.runs import Option
 from hil.ufls import Duty, propose, screen, with_fits
 from hil.ufls.fits import type_of
 from hil.ufls.proof_plan import write_plans
@@ -20,6 +21,16 @@ from reports.pages import screen_report
 from reports.pages.terminal import print_line, print_table
 
 _ROWS_SHOWN = 15
+_DUTY = (
+    Option(
+        "--shed-within", "Shed within", Duration.parse, default=Duty.within, metavar="TIME",
+        help="from the crossing to the contact, for a proposed setting",
+    ),
+    Option(
+        "--shed-down-to", "Shed down to", lambda text: Level.parse(text, "V"), default=Duty.down_to,
+        metavar="VOLTAGE", help="the lowest at which a proposed setting must shed",
+    ),
+)  # fmt: skip
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,14 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--fitted", action="append", default=[], metavar="[TYPE=]FILE",
         help="what hil identify wrote, or its folder; it stands for all relays of that type (repeatable)",
     )  # fmt: skip
-    parser.add_argument(
-        "--shed-within", type=parsed_by(Duration.parse), default=Duty.within, metavar="TIME",
-        help=f"from the crossing to the contact, for a proposed setting (default {Duty.within})",
-    )  # fmt: skip
-    parser.add_argument(
-        "--shed-down-to", type=parsed_by(lambda text: Level.parse(text, "V")), default=Duty.down_to,
-        metavar="VOLTAGE", help=f"the lowest at which a proposed setting must shed (default {Duty.down_to})",
-    )  # fmt: skip
+    add_flags(parser, _DUTY)
     parser.add_argument("--workers", type=int, metavar="N", help="processes (default: one for each core)")
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument(

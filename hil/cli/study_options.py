@@ -1,30 +1,22 @@
 """The flags that `hil program` and `hil island` share."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from hil.cli import settings
+from hil.cli.flags import add_flags
+from hil.runs import Option
 from hil.ufls import read_runs, shed_stages
 from hil.ufls.data_files import Kind, shipped
 from hil.ufls.stages import BREAKER, ShedStage
 from hil.units import Duration
 from reports.content.words import sentences
 
-Value = TypeVar("Value")
-
-
-def parsed_by(parse: Callable[[str], Value]) -> Callable[[str], Value]:
-    """An argument type that keeps the parser's own message."""
-
-    def convert(text: str) -> Value:
-        try:
-            return parse(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
+_BREAKER = Option(
+    "--breaker", "Breaker time", Duration.parse, default=BREAKER, metavar="TIME",
+    help="the allowance for breaker and auxiliary relays",
+)  # fmt: skip
 
 
 def add_options(parser: argparse.ArgumentParser, kind: Kind) -> None:
@@ -41,10 +33,7 @@ def add_options(parser: argparse.ArgumentParser, kind: Kind) -> None:
         "--runs", type=Path, nargs="+", action="extend", default=[], metavar="DIR",
         help="take measured pickups and times from these runs, or folders of runs",
     )  # fmt: skip
-    parser.add_argument(
-        "--breaker", type=parsed_by(Duration.parse), default=BREAKER, metavar="TIME",
-        help=f"the allowance for breaker and auxiliary relays (default {BREAKER})",
-    )  # fmt: skip
+    add_flags(parser, [_BREAKER])
     parser.add_argument("--json", action="store_true", help="print only JSON")
 
 

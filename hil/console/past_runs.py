@@ -120,19 +120,10 @@ class PastRuns:
         return path.read_bytes()
 
     def resume_words(self, name: str) -> list[str]:
-        """Nothing for a run that the console did not start."""
+        """Nothing for a run that the console did not start. Its folder may have been moved since."""
         path = self.folder_of(name) / COMMAND_NAME
         with contextlib.suppress(ValueError):
             words = json.loads(path.read_bytes()) if self._holds(path) else None
             if isinstance(words, list) and words and str(words[0]) in kinds() and words[-2:-1] == ["--out"]:
-                return [
-                    *map(str, words[:-2]),
-                    *flag("out", path.parent),
-                    "--resume",
-                ]  # it may have been moved
+                return [*map(str, words[:-2]), *flag("out", path.parent), "--resume"]
         return []
-
-    def new_folder(self, job: str) -> Path:
-        stem = f"{datetime.now():%Y%m%d-%H%M%S}-{job}"
-        names = (self.folder / (stem + f"-{number}" * (number > 1)) for number in itertools.count(1))
-        return next(name for name in names if not name.exists())

@@ -73,7 +73,7 @@ _PLAYING = (
 )  # fmt: skip
 RECORDING = Option(
     "INPUT", "Recording", Path, name="recording", reading=(*_PLAYING, *READING),
-    help="COMTRADE, an SEL event file, a table of samples or of frequency, or a network capture",
+    help="COMTRADE (CFG and DAT), an SEL event file, a table of samples or frequency, or a network capture",
 )  # fmt: skip
 
 

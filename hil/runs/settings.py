@@ -18,8 +18,8 @@ def _numbers(text: str) -> list[int]:
 
 
 _DESIGNS = {
-    "validated": "digital, frequency validation: yes",
-    "averaging": "digital, frequency validation: no",
+    "validated": "frequency validation: yes",
+    "averaging": "frequency validation: no",
     "solid-state": "solid-state",
 }
 READING = (

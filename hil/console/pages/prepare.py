@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from flask import Blueprint, abort, render_template, request, url_for
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from hil.cli.operator import shots_in_order
+from hil.cli.running import new_folder
 from hil.console import benches, draft, forms, uploads
 from hil.console.activity import BenchCheck
 from hil.console.command_line import flag
@@ -17,14 +19,13 @@ from hil.console.state import console_state
 from hil.demo import example_program
 from hil.errors import InputError
 from hil.importers.imported import Cell
-from hil.record import Record
-from hil.record.entries import ShotEntry
 from hil.verdict import Verdict
 from reports.content.setting_words import written
 
 MOST_ROWS = 100
 MOST_SHOTS = 300
 _COLUMNS = ("pickup", "delay", "block_below", "load")
+_shots_of = functools.lru_cache(maxsize=1)(shots_in_order)  # the page asks several times a second
 
 routes = Blueprint("prepare", __name__)
 
@@ -52,22 +53,12 @@ def _stage_rows(own: draft.Draft) -> Iterator[StageRow]:
             )
 
 
-@functools.lru_cache(maxsize=1)
-def _played(plan: Record) -> list[list[ShotEntry]]:
-    """Each shot's entries: there are several where relays are tested together."""
-    played: dict[int, list[ShotEntry]] = {}
-    for run in plan.relays.values():
-        for shot in run.shots:
-            played.setdefault(shot.shared_as or shot.number, []).append(shot)
-    return [entries for _, entries in sorted(played.items())]
-
-
 @routes.get("/")
 def page() -> str:
     state = console_state()
     own, plan = state.draft, state.planning.record if state.planning else None
     rows = list(itertools.islice(_stage_rows(own), MOST_ROWS + 1))
-    shots = _played(plan) if plan else []
+    shots = _shots_of(plan) if plan else []
     return render_template(
         "prepare.html",
         draft=own,
@@ -164,5 +155,5 @@ def start() -> str:
     with state.idle() as own:
         if own.next_step:
             raise InputError(own.next_step)
-        state.begin(LiveRun([*own.run_words(), *flag("out", state.runs.new_folder(own.job))]))
+        state.begin(LiveRun([*own.run_words(), *flag("out", new_folder(state.runs.folder, own.job))]))
     return url_for("run.page")

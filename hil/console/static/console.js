@@ -147,7 +147,7 @@ document.addEventListener("submit", (event) => {
 document.addEventListener("change", ({ target: field }) => {
   if (field.type === "file") {
     upload(field.form, [...field.files]);
-    field.value = ""; // so that a mended file of the same name can be chosen
+    field.value = ""; // so that a corrected file of the same name can be chosen
   } else if (field.form?.id === "choosing" && !field.matches(TYPED)) choose(field);
   else if (field.form?.matches("[data-at-once]")) search(field.form);
 });

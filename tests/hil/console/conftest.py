@@ -25,7 +25,7 @@ def console(tmp_path):
 def tabs(browser, console):
     """Opens tabs, and holds that none of them fetches from elsewhere or meets an error in its script."""
     context, requests, errors = browser.new_context(viewport=served.LAPTOP), [], []
-    context.set_default_timeout(served.PATIENCE_MS)
+    context.set_default_timeout(served.TIMEOUT_MS)
     context.on("request", lambda request: requests.append(request.url))
     context.on("weberror", lambda error: errors.append(error.error))
     context.on("console", lambda line: "Content Security Policy" in line.text and errors.append(line.text))

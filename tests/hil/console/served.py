@@ -12,7 +12,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[3]
-PATIENCE_MS = 60_000  # for a loaded machine; nothing waits this long on a quiet one
+TIMEOUT_MS = 60_000  # for a loaded machine; nothing waits this long on a quiet one
 LAPTOP = {"width": 1366, "height": 650}  # what a browser leaves of 1366 x 768
 OFFLINE = [
     "--disable-background-networking",
@@ -24,7 +24,7 @@ HEADER = "Feeder,Step,Pickup (Hz),Delay,Undervoltage block (%),Load (%)\n"
 ONE_RELAY = HEADER + "F1,1,59.1,6 cycles,67,5.3\n"
 TWO_RELAYS = ONE_RELAY + "F2,2,58.9,6 cycles,67,5.9\n"
 
-expect.set_options(timeout=PATIENCE_MS)
+expect.set_options(timeout=TIMEOUT_MS)
 
 
 @dataclass
