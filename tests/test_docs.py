@@ -31,6 +31,7 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "name",
     [
+        "commands",
         "guides/accept",
         "guides/qualify",
         "guides/offline",
