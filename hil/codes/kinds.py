@@ -44,6 +44,7 @@ class Cause(StrEnum):
     FILTERING = "filtering"  # harmonics, DC offset or an off-nominal frequency move what it measures
     INPUTS = "inputs"  # a voltage or current input is dead, swapped or reversed
     SECURITY = "security"  # it trips on a disturbance that it must ride through
+    UNKNOWN = "unknown"  # the results point to none of these
 
 
 class Reason(StrEnum):

@@ -1,4 +1,4 @@
-"""Gives each relay of a sheet the model that was fitted to one of its type."""
+"""Gives each relay of a sheet the reference model that was fitted to one of its type."""
 
 import re
 from collections.abc import Sequence
@@ -57,7 +57,7 @@ def _fitted_as(fit: Relay, relay: Relay) -> Relay:
 def _notes(name: str, fit: Relay, alike: Sequence[Relay]) -> list[str]:
     assert fit.fitted
     source = ("a SIMULATED relay, " if fit.fitted.simulated else "") + (fit.fitted.source or fit.name)
-    notes = [f"{name}: {counted(len(alike), 'relay')}, by the model fitted to {source}."]
+    notes = [f"{name}: {counted(len(alike), 'relay')}, by the reference model fitted to {source}."]
     if not _has_block(fit) and any(map(_has_block, alike)):
         notes.append(f"{name} was identified with no undervoltage block set, so its block is a guess.")
     return notes

@@ -24,7 +24,7 @@ _INCEPTIONS_CYCLES = (0.0, 0.3, 0.7)
 _LOWEST_BLOCK_PU = 0.1
 _WITHIN, _DOWN_TO = Duration(30.0, "cycles"), Level(0.85, "pu")
 _LONGEST_S = 10.0
-_WITNESSES = 4  # ring-downs taken up at a time, of those that a trial setting fails on
+_SAMPLE_SIZE = 4  # ring-downs taken up at a time, of those that a candidate setting fails on
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Proposal:
 
 
 def propose(relays: Sequence[Relay], screening: Screening, duty: Duty = Duty()) -> list[Proposal]:
-    """In the order of the screening. A proposal holds for every candidate, at the keen end of tolerance."""
+    """In the order of the screening. A proposal holds for every candidate, however sensitive it may be."""
     duty.check(relays)
     by_name = {relay.name: relay for relay in relays}
     groups: dict[tuple[Relay, Setting], list[tuple[str, FrequencyStage]]] = defaultdict(list)
@@ -195,32 +195,34 @@ class _Type:
     def _least(
         self, cases: Sequence[tuple[RingDown, Signals]], delays: list[Duration], blocks: list[Level | None]
     ) -> Change | None:
-        """Found on a few witnesses, then tried on all the cases; those that trip join the witnesses."""
-        witnesses: list[tuple[RingDown, Signals]] = []
+        """Found on a sample of the cases, then tried on all of them. Those that trip join the sample."""
+        sample: list[tuple[RingDown, Signals]] = []
         while True:
             options = []
             for block in blocks:
                 place = bisect_left(
-                    delays, True, key=lambda delay: not self._tripping(Change(delay, block), witnesses)
+                    delays, True, key=lambda delay: not self._tripping(Change(delay, block), sample)
                 )
                 options += [Change(delay, block) for delay in delays[place : place + 1]]
             best = min(options, key=self._size, default=None)
             if best is None or not (failed := self._tripping(best, cases)):
                 return best
-            witnesses += failed[:: -math.ceil(len(failed) / _WITNESSES)]
+            sample += failed[:: -math.ceil(len(failed) / _SAMPLE_SIZE)]
 
     def _tripping(
         self, change: Change, cases: Sequence[tuple[RingDown, Signals]]
     ) -> list[tuple[RingDown, Signals]]:
         chain = self._chain
-        keen = self._stage.model_copy(update=vars(change)).shifted(chain, -1)
+        sensitive = self._stage.model_copy(update=vars(change)).shifted(chain, -1)
         if chain.fitted:
-            scatter = chain.fitted.scatter_s * (chain.nominal_hz if keen.delay.unit == "cycles" else 1)
-            keen = keen.model_copy(
-                update={"delay": replace(keen.delay, value=max(keen.delay.value - scatter, 0.0))}
+            scatter = chain.fitted.scatter_s * (chain.nominal_hz if sensitive.delay.unit == "cycles" else 1)
+            sensitive = sensitive.model_copy(
+                update={"delay": replace(sensitive.delay, value=max(sensitive.delay.value - scatter, 0.0))}
             )
         slow = [each.shifted(chain, 1) for each in self._blockers]
-        return [case for case in cases if evaluate([keen], case[1], slow)[keen.name].trip_s is not None]
+        return [
+            case for case in cases if evaluate([sensitive], case[1], slow)[sensitive.name].trip_s is not None
+        ]
 
     def _shed_s(self, delay: Duration) -> float:
         """At the lowest pickup, where a cycle is longest."""

@@ -1,4 +1,4 @@
-"""The underfrequency stages of a sheet, with what the model expects and what runs have measured."""
+"""The underfrequency stages of a sheet, with what the reference model expects and what runs have measured."""
 
 import statistics
 from collections import Counter
@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
+from hil.codes import Test, tests
 from hil.errors import InputError
 from hil.model import predict
 from hil.model.elements import FrequencyStage
@@ -75,7 +76,9 @@ def _lag_s(chain: Relay) -> float:
             {"name": "-", "type": "81U", "pickup": pickup, "delay": "0.25 s"}
         )
         if (trip_s := probe.evaluate(signals).trip_s) is None:
-            raise InputError("the model of a relay does not trip on a 0.2 Hz/s ramp; check its [measurement]")
+            raise InputError(
+                "the reference model of a relay does not trip on a 0.2 Hz/s ramp; check its [measurement]"
+            )
         lags_s.append(trip_s - 1.25 - falling_s)
     return max(statistics.fmean(lags_s), 0.0)
 
@@ -91,7 +94,7 @@ def read_runs(folders: Iterable[str | Path]) -> list[Record]:
 
 def shed_stages(relays: Sequence[Relay], runs: Sequence[Record] = ()) -> tuple[list[ShedStage], list[str]]:
     """The stages, and notes on runs that were left out. A stage takes its latest acceptance run."""
-    tests = _tests_by_relay(runs)
+    by_relay = _tests_by_relay(runs)
     stages, stale = [], []
     for relay in relays:
         for element in underfrequency_elements(relay):
@@ -100,7 +103,7 @@ def shed_stages(relays: Sequence[Relay], runs: Sequence[Record] = ()) -> tuple[l
             stage = ShedStage(
                 relay.name, element, relay.nominal_hz, lag_s, element.pickup_hz, time_s, Reading(time_s, 0.0)
             )
-            own = [test for test in tests.get(relay.name, ()) if _checks_of(test[0], element)]
+            own = [test for test in by_relay.get(relay.name, ()) if _checks_of(test[0], element)]
             current = [test for test in own if _same_settings(test[0], element)]
             if own and not current:
                 stale.append(stage.name)
@@ -121,10 +124,10 @@ def _tests_by_relay(runs: Iterable[Record]) -> dict[str, list[tuple[RelayRun, bo
         for run in record.relays.values()
         if run.finished and run.connection
     ]
-    tests: dict[str, list[tuple[RelayRun, bool]]] = {}
+    by_relay: dict[str, list[tuple[RelayRun, bool]]] = {}
     for real, _, run in sorted(found, key=lambda test: test[:2]):
-        tests.setdefault(run.name, []).append((run, not real))
-    return tests
+        by_relay.setdefault(run.name, []).append((run, not real))
+    return by_relay
 
 
 def _checks_of(run: RelayRun, element: FrequencyStage) -> list[Check]:
@@ -139,19 +142,23 @@ def _same_settings(run: RelayRun, element: FrequencyStage) -> bool:
     )
 
 
+def _reading(checks: Sequence[Check], test: Test) -> Check | None:
+    return next((each for each in checks if each.test == test.code and each.measured is not None), None)
+
+
 def _as_measured(stage: ShedStage, run: RelayRun, simulated: bool) -> ShedStage:
     checks = _checks_of(run, stage.element)
     stage = replace(stage, verdict=overall(check.verdict for check in checks))
     basis: Basis = "simulated run" if simulated else "measured"
-    pickups_hz = [c.measured for c in checks if c.quantity == "pickup_hz" and c.measured is not None]
-    timings = [c for c in checks if c.quantity == "operate_s" and c.measured is not None]
-    failed = {check.quantity for check in checks if check.verdict == Verdict.FAIL}
-    if failed & {"setting_enabled", "setting_reaches_trip"} or (not timings and "operate_s" in failed):
+    pickup, step, ramp = (_reading(checks, each) for each in (tests.PICKUP, tests.STEP_TIME, tests.RAMP_TIME))
+    failed = {check.test for check in checks if check.verdict == Verdict.FAIL}
+    never_tripped = not (step or ramp) and failed & {tests.STEP_TIME.code, tests.RAMP_TIME.code}
+    if never_tripped or failed & {tests.SET_ENABLED.code, tests.SET_REACHES_TRIP.code}:
         return replace(stage, operate_s=None, basis=basis)
-    stage = replace(stage, pickup_hz=pickups_hz[0] if pickups_hz else stage.pickup_hz)
-    if not timings:
+    stage = replace(stage, pickup_hz=(pickup and pickup.measured) or stage.pickup_hz)
+    step, ramp = step or ramp, ramp or step  # a source that cannot ramp gives only the step
+    if not (step and ramp):
         return stage
-    step, ramp = timings[0], timings[-1]
     times_s, uncertainty_s = ramp.repeats or [ramp.measured or 0.0], ramp.uncertainty or 0.0
     ramp_s = Reading.between(min(times_s) - uncertainty_s, max(times_s) + uncertainty_s)
     return replace(stage, operate_s=step.measured, ramp_s=ramp_s, basis=basis)
@@ -159,13 +166,15 @@ def _as_measured(stage: ShedStage, run: RelayRun, simulated: bool) -> ShedStage:
 
 def _notes(stages: Sequence[ShedStage], stale: Sequence[str], runs_given: bool) -> list[str]:
     if not runs_given:
-        return ["Pickups are as set and times are the model's: no run was given."]
+        return ["Pickups are as set and times are the reference model's: no run was given."]
     bases = Counter(stage.basis for stage in stages)
     notes = [f"Stages with measured values: {len(stages) - bases['model']:,} of {len(stages):,}."]
     if bases["simulated run"]:
         notes.append(f"Stages measured on a SIMULATED bench: {bases['simulated run']:,}.")
     if stale:
-        notes.append(f"Tested on other settings than these, so taken from the model: {some_of(stale)}.")
+        notes.append(
+            f"Tested on other settings than these, so taken from the reference model: {some_of(stale)}."
+        )
     if dead := [stage.name for stage in stages if stage.operate_s is None]:
         notes.append(f"Did not trip when tested, so shed no load here: {some_of(dead)}.")
     return notes

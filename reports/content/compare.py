@@ -52,7 +52,7 @@ class Comparison:
 
 
 def compare(before: Record, after: Record) -> Comparison:
-    """Pair relays by name (or the only one of each run), and checks by element and name."""
+    """Pair relays by name (or the only one of each run), and checks by element, test and test point."""
     old = {name: run for name, run in before.relays.items() if is_tested(run)}
     new = {name: run for name, run in after.relays.items() if is_tested(run)}
     if len(before.relays) == len(after.relays) == len(old) == len(new) == 1:
@@ -72,11 +72,20 @@ def compare(before: Record, after: Record) -> Comparison:
     )
 
 
+def _identity(check: Check) -> tuple[object, ...]:
+    """A plan's case, and a check from a user's own procedure, are known by the user's name for them."""
+    if not check.test or "case" in check.point:
+        return (check.point.get("case", check.name),)
+    # Released records kept as few as three digits of a point.
+    point = {key: value if isinstance(value, str) else f"{value:.3g}" for key, value in check.point.items()}
+    return check.test, *sorted(point.items())
+
+
 def _keyed(run: RelayRun) -> dict[tuple[object, ...], Check]:
     seen: Counter[tuple[object, ...]] = Counter()
     keyed: dict[tuple[object, ...], Check] = {}
     for check in run.checks:
-        key = (check.element, check.name, check.quantity)
+        key = (check.element, *_identity(check), check.quantity)
         seen[key] += 1
         keyed[(*key, seen[key])] = check
     return keyed

@@ -11,22 +11,33 @@ _PHRASES = {
     "nominal_a": "nominal {} A",
     "i2t_a2s": "I²t {} A²s",
     "measurement": "measurement ({})",
+    "model": "relay type {}",
+    "validation": "frequency validation: {}",
+}
+
+# "design validated" would read as an approval.
+_DESIGNS = {
+    "validated": "digital, frequency validation: yes",
+    "averaging": "digital, frequency validation: no",
+    "solid-state": "solid-state, frequency validation: no",
 }
 
 
 def written(value: object) -> str:
     if isinstance(value, Mapping):
         texts = {key: written(item) for key, item in value.items() if item is not None}
-        return ", ".join(
-            _PHRASES[key].format(text) if key in _PHRASES else f"{key.replace('_', ' ')} {text}"
-            for key, text in texts.items()
-            if text
-        )
+        return ", ".join(_phrase(key, text) for key, text in texts.items() if text)
     if isinstance(value, list | tuple):
         return " ".join(map(written, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _phrase(key: str, text: str) -> str:
+    if key == "design" and text in _DESIGNS:
+        return _DESIGNS[text]
+    return _PHRASES[key].format(text) if key in _PHRASES else f"{key.replace('_', ' ')} {text}"
 
 
 def without(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:

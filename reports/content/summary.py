@@ -2,23 +2,26 @@
 
 import copy
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any, Literal
 
 from hil.bench import Identity
+from hil.codes import Gap, Group, Reason, tests
+from hil.diagnosis import Finding, diagnose
+from hil.diagnosis.wording import title_of
 from hil.errors import InputError
 from hil.phrases import counted, some_of
 from hil.record import Record, RelayRun
-from hil.record.entries import Check
+from hil.record.entries import Check, Note
 from hil.units import split_quantity
 from hil.verdict import Verdict, overall
-from reports.content.findings import Kind, advice, finding, kind_of, title_of
+from reports.content.approved import Approved, approved_settings, left_untested
 from reports.content.setting_words import device_name
-from reports.content.words import by_wording, capitalised, sentence, sentences, uncapitalised, with_ranges
+from reports.content.words import capitalised, sentence, sentences, uncapitalised
 
 Status = Literal["complete", "paused", "aborted", "error", "killed"]
 
@@ -39,6 +42,12 @@ VERDICT_WORDS = {
     Verdict.NOT_RUN: "not run",
 }
 _RELAY_WORDS = VERDICT_WORDS | {Verdict.NOT_RUN: "untested"}
+# These notes say how fine the tests were. Where there are many, one sentence stands for them.
+_FINENESS = {
+    Gap.SMALL_ERROR: "Small errors in delays could go unnoticed. The report gives each size.",
+    Gap.RARE_MISSES: "Rare late or missed trips could go unnoticed. The report gives each rate.",
+}
+_MOST_OF_FINENESS = 2
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Stage:
     settings: Mapping[str, Any]
     checks: list[Check]
     verdict: Verdict
-    cause: str
+    cause: str  # in words
 
     @property
     def setting(self) -> str:
@@ -82,7 +91,10 @@ def _telling(checks: Iterable[Check]) -> Check | None:
 
 @dataclass(frozen=True)
 class Problem:
+    """A finding, and all the stages that have the very same one."""
+
     stages: list[Stage]
+    verdict: Verdict
     check: Check  # of the first stage
     finding: str
     advice: str
@@ -104,8 +116,9 @@ def enabled_elements(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [element for element in settings.get("element", ()) if element.get("enabled", True)]
 
 
-def stages_of(run: RelayRun) -> list[Stage]:
+def stages_of(run: RelayRun, findings: Sequence[Finding] | None = None) -> list[Stage]:
     """An element that a finished run had no test for has no row; see `Summary.uncovered`."""
+    findings = diagnose(run) if findings is None else findings
     settings: dict[str | None, Mapping[str, Any]] = {
         item["name"]: item for item in enabled_elements(run.settings)
     }
@@ -113,45 +126,43 @@ def stages_of(run: RelayRun) -> list[Stage]:
     for check in run.checks:
         checks.setdefault(check.element, []).append(check)
     return [
-        Stage(run.name, name, settings.get(name, {}), own, *_judged(own, run))
+        Stage(run.name, name, settings.get(name, {}), own, *_judged(own, run, findings))
         for name, own in checks.items()
         if name is not None or len(checks) == 1 or any(check.verdict != Verdict.PASS for check in own)
     ]
 
 
-def _judged(checks: list[Check], run: RelayRun) -> tuple[Verdict, str]:
+def _judged(checks: list[Check], run: RelayRun, findings: Sequence[Finding]) -> tuple[Verdict, str]:
     if not checks:
         return Verdict.NOT_RUN, "The run did not reach it." if is_tested(run) else ""
-    found = {check.verdict for check in checks}
-    verdict = found.pop() if len(found) == 1 else overall(found)
+    element, found = checks[0].element, {check.verdict for check in checks}
+    if element is not None:
+        found |= _from_the_contact(run)
+    verdict = next(iter(found)) if len(found) == 1 else overall(found)
     if verdict == Verdict.PASS and not run.finished:
         return Verdict.INCONCLUSIVE, "The relay's tests did not finish."
-    worst = worst_checks(checks)
-    if worst[0].verdict == Verdict.PASS:
-        return verdict, ""
-    if worst[0].verdict == Verdict.EXPOSURE:
-        return verdict, f"Exposure: it trips on {exposures(worst, 3)}."
-    others = some_of([f'"{title_of(check)}"' for check in worst[1:]], 2)
-    also = f" Also {VERDICT_WORDS[worst[0].verdict]}: {others}." if others else ""
-    if worst[0].verdict == Verdict.NOT_RUN:
-        return verdict, f"Not run. {finding(worst[0])}{also}"
-    return verdict, finding(worst[0]) + also
+    if verdict in (Verdict.PASS, Verdict.EXPOSURE):
+        exposed = [check for check in checks if check.verdict == Verdict.EXPOSURE]
+        return verdict, f"Exposure: it trips on {exposures(exposed, 3)}." if exposed else ""
+    own = [each for each in findings if any(check.element == element for check in each.checks)]
+    shared = [each for each in findings if any(map(_is_on_the_shared_contact, each.checks))]
+    return verdict, next((each.text for each in sorted(own + shared, key=findings.index)), "")
 
 
-def worst_checks(checks: Sequence[Check]) -> list[Check]:
-    """Those of the worst verdict. A wrong setting or a bad contact comes first: it explains the rest."""
-    worst = min((check.verdict for check in checks), key=WORST_FIRST.index)
-    found = [check for check in checks if check.verdict == worst]
-    return sorted(found, key=lambda check: (kind_of(check) != Kind.SETTINGS, kind_of(check) != Kind.CONTACT))
+def _is_on_the_shared_contact(check: Check) -> bool:
+    return check.element is None and check.group == Group.CONTACT
+
+
+def _from_the_contact(run: RelayRun) -> set[Verdict]:
+    """A stage sheds its load through the contact, so it cannot pass where the contact does not."""
+    found = {check.verdict for check in run.checks if _is_on_the_shared_contact(check)} - {Verdict.PASS}
+    outputs = {item.get("output") or "" for item in enabled_elements(run.settings)}
+    # With several outputs, the check does not say whose contact it was.
+    return {Verdict.INCONCLUSIVE} if found and len(outputs) > 1 else found
 
 
 def exposures(checks: Sequence[Check], most: int) -> str:
-    names = [
-        f"part of the {check.name}"
-        if check.quantity == "tripping_pct"
-        else check.name.removeprefix("no trip on ")
-        for check in checks
-    ]
+    names = ["part of the security map" if c.test == tests.SECURITY_MAP.code else title_of(c) for c in checks]
     return some_of(names, most)
 
 
@@ -171,6 +182,13 @@ def _predates(run: RelayRun) -> bool:
     return bool(run.shots) and "waves" not in run.shots[-1].outline.model_fields_set
 
 
+def _as_it_went(note: Note, run: RelayRun) -> str:
+    """The note on the contact's release takes for granted that the contact closed."""
+    if note.gap == Gap.CONTACT_RELEASE and not any(shot.observation.tripped for shot in run.shots):
+        return "The trip contact: it never closed in this run."
+    return note.text
+
+
 def overdue(identity: Identity, on: date) -> bool:
     return identity.calibration_due is not None and identity.calibration_due < on
 
@@ -181,12 +199,13 @@ class Summary:
         self.runs = list(record.relays.values())
         # Only acceptance proves a stage's load.
         self.acceptance = record.start.procedure in ACCEPTANCE
-        self.stages = [stage for run in self.runs for stage in stages_of(run)]
+        self.findings = {run.name: diagnose(run) for run in self.runs}
+        self.stages = [stage for run in self.runs for stage in stages_of(run, self.findings[run.name])]
         self.relay_verdicts = {run.name: relay_verdict(run) for run in self.runs}
         self.relay_counts = Counter(self.relay_verdicts.values())
         # A stage that passed proves nothing if a check on the whole relay did not.
-        doubted = {s.relay for s in self.stages if s.element is None and s.verdict != Verdict.EXPOSURE}
-        proved = (s for s in self.stages if s.verdict == Verdict.PASS and s.relay not in doubted)
+        not_passed = {s.relay for s in self.stages if s.element is None and s.verdict != Verdict.EXPOSURE}
+        proved = (s for s in self.stages if s.verdict == Verdict.PASS and s.relay not in not_passed)
         self.proved_load_pct = round(math.fsum(stage.load_pct for stage in proved if self.acceptance), 9)
         self.load_pct = round(
             math.fsum(_load_pct(item) for run in self.runs for item in enabled_elements(run.settings)), 9
@@ -195,6 +214,19 @@ class Summary:
     @property
     def status(self) -> Status:
         return self.record.end.status if self.record.end else "killed"
+
+    @cached_property
+    def approved(self) -> dict[str, list[Approved]]:
+        tests_settings = self.acceptance or self.record.start.procedure == "qualify"
+        return {run.name: approved_settings(run, tests_settings=tests_settings) for run in self.runs}
+
+    def settings_line(self) -> str:
+        """Of the elements under test."""
+        states = Counter(
+            each.state for own in self.approved.values() for each in own if each.setting.required
+        )
+        counts = ", ".join(f"{count:,} {state}" for state, count in states.most_common())
+        return f"{counted(states.total(), 'approved setting')}: {counts}." if states else ""
 
     def relays_line(self) -> str:
         counts = self.relay_counts
@@ -206,18 +238,16 @@ class Summary:
         return f"{counted(len(checks), 'check')}: {tally(checks)}." if checks else "No check was made."
 
     def problems(self) -> list[Problem]:
-        """What keeps the run from passing, the worst first. Stages with the very same finding share one."""
+        """What keeps the run from passing: failures first, and of each relay the root cause first."""
+        stages = {(stage.relay, stage.element): stage for stage in self.stages}
+        ranked = [(place, each) for own in self.findings.values() for place, each in enumerate(own)]
+        ranked.sort(key=lambda pair: (pair[1].verdict != Verdict.FAIL, pair[0]))
         found: dict[tuple[str, str], Problem] = {}
-        whole = {stage.relay: stage.checks for stage in self.stages if stage.element is None}
-        # What is wrong with a relay as a whole, such as its contact, explains its stages' failures.
-        for stage in sorted(self.stages, key=lambda s: (WORST_FIRST.index(s.verdict), s.element is not None)):
-            worst = worst_checks(stage.checks)[0] if stage.checks else None
-            if worst and worst.verdict not in (Verdict.PASS, Verdict.EXPOSURE):
-                others = [*stage.checks, *whole.get(stage.relay, ())]
-                step = advice(worst, others, self.record.start.procedure, stage.settings)
-                found.setdefault((stage.cause, step), Problem([], worst, stage.cause, step)).stages.append(
-                    stage
-                )
+        for _, each in ranked:
+            problem = Problem([], each.verdict, each.checks[0], each.text, each.advice)
+            found.setdefault((each.text, each.advice), problem).stages.append(
+                stages[each.relay, each.element]
+            )
         return list(found.values())
 
     def name_of(self, stage: Stage) -> str:
@@ -233,9 +263,9 @@ class Summary:
     def scope_line(self) -> str:
         """What the verdict is about, where that is not the relay's settings."""
         if self.record.start.procedure == "identify":
-            return "The verdict is on how well a model fits. It does not say that the relay is sound."
+            return "The verdict is on how well the reference model fits, not on whether the relay is sound."
         if self.record.start.procedure == "replay":
-            return "The verdict is on whether the relay acts as its model does on this recording."
+            return "The verdict is on whether the relay acts as the reference model does on this recording."
         return self._load_line()
 
     def _load_line(self) -> str:
@@ -247,37 +277,51 @@ class Summary:
     def not_tested(self, *, briefly: bool = False) -> list[str]:
         """What the run could not show. A sentence that holds for only some of the relays names them.
 
-        `briefly`, sentences that differ only in their figures become one, with the range of each figure.
+        `briefly`, for a first page, leaves out what a finding says already, and sums up the finer points.
         """
         tested = [run for run in self.runs if is_tested(run)]
-        owners: dict[str, dict[str, None]] = {}
+        owners: dict[tuple[Gap | None, str], dict[str, None]] = {}
         for run in tested:
-            texts = [note.text for note in run.notes if note.untested] + [PREDATES] * _predates(run)
-            for text in texts:
-                owners.setdefault(text, {})[run.name] = None
+            for gap, text in self.gaps(run, briefly=briefly):
+                owners.setdefault((gap, text), {})[run.name] = None
         lines = [note.text for note in self.record.notes if note.untested]
-        for alike in by_wording(owners) if briefly else ([text] for text in owners):
-            text, names = with_ranges(alike), {name: None for each in alike for name in owners[each]}
-            lines.append(text if len(names) == len(tested) else f"{some_of(list(names))}: {text}")
-        if briefly:  # what was left out matters more than how fine the rest was
-            lines.sort(key=lambda line: bool(re.search("could go unnoticed|rule out", line)))
-        said = set(re.findall(r"[^\s,():]+", " ".join(lines)))
-        if uncovered := [name for name in self.uncovered() if name not in said]:
-            lines.insert(
-                0, f"Elements that are enabled, but have no check of their own: {some_of(uncovered, 12)}."
+        if uncovered := self.uncovered():
+            lines.append(
+                f"Elements that are enabled, but have no check of their own: {some_of(uncovered, 12)}."
             )
+        counts = Counter(gap for gap, _ in owners)
+        for gap, text in sorted(owners, key=lambda key: briefly and key[0] in _FINENESS):
+            names = list(owners[gap, text])
+            if briefly and gap in _FINENESS and counts[gap] > _MOST_OF_FINENESS:
+                lines.append(_FINENESS[gap])
+            else:
+                lines.append(text if len(names) == len(tested) else f"{some_of(names)}: {text}")
         return list(dict.fromkeys(lines))
 
+    def gaps(self, run: RelayRun, *, briefly: bool = False) -> list[tuple[Gap | None, str]]:
+        """What the run could not show of one relay."""
+        said = {each.element for each in self.findings[run.name] if each.cause == Reason.UNTESTED_SETTING}
+        approved = [
+            each for each in self.approved[run.name] if not (briefly and each.setting.element in said)
+        ]
+        return [
+            *((Gap.SETTINGS, text) for text in left_untested(run, approved) if run.finished),
+            *((note.gap, _as_it_went(note, run)) for note in run.notes if note.untested),
+            *[(Gap.EARLIER_RELEASE, PREDATES)] * _predates(run),
+        ]
+
     def uncovered(self) -> list[str]:
-        """Enabled elements on which a finished run made no check of their own."""
+        """Enabled elements with no check of their own, which no note of the run accounts for."""
         if self.record.start.procedure == "identify":
             return []
-        checked = {(stage.relay, stage.element) for stage in self.stages}
+        known = {(stage.relay, stage.element) for stage in self.stages}
+        known |= {(run.name, note.element) for run in self.runs for note in run.notes if note.untested}
         return [
             f"{run.name} {item['name']}" if len(self.runs) > 1 else item["name"]
             for run in self.runs
+            if all(note.gap != Gap.LEFT_OUT for note in run.notes)
             for item in enabled_elements(run.settings)
-            if (run.name, item["name"]) not in checked
+            if (run.name, item["name"]) not in known
         ]
 
     def cautions(self) -> list[str]:
@@ -320,8 +364,8 @@ class Summary:
         if not count:
             return ""
         return (
-            f"In {counted(count, 'check')} the relay met the requirement, but not as the model predicts. "
-            "Do not rely on its predictions for this relay; `hil identify` can fit it."
+            f"In {counted(count, 'check')} the relay met the requirement, but not as the reference model "
+            "predicts. Do not rely on its predictions for this relay; `hil identify` can fit it."
         )
 
     def _voided(self) -> str:

@@ -1,26 +1,16 @@
-"""How numbers, dates and users' text are written, in every kind of report."""
+"""How dates, verdicts and users' text are written, in every kind of report."""
 
-import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import datetime
-from typing import Self
 
-from hil.phrases import counted, some_of
-from hil.record.entries import Check
+from hil.diagnosis.readings import NOTHING, Scale, limits, measured
 from hil.verdict import Verdict
 
-NOTHING = "–"
+__all__ = ["NOTHING", "Scale", "limits", "measured"]  # the console's templates reach these through here
+
 SIMULATED = "SIMULATED BENCH: no real relay was tested"
 EXPOSURES = "Exposures: these trips fail nothing, but check that they cannot happen in service"
-
-# Longest ending first, so that Hz/s is not taken for seconds.
-_UNITS = {
-    "_hz_per_s": "Hz/s", "_cycles": "cycles", "_ohms": "Ω", "_ohm": "Ω", "_pct": "%", "_deg": "°",
-    "_hz": "Hz", "_pu": "pu", "_s": "s", "_v": "V", "_a": "A",
-}  # fmt: skip
-_FIGURE = re.compile(r"(?<= )\d+(?:\.\d+)?(?= (?:%|(?:m?s|m?Hz|cycles|V|timed)\b))|(?<= of )\S+(?=: )")
 
 
 def verdict_word(verdict: Verdict) -> str:
@@ -44,26 +34,6 @@ def sentences(notes: Iterable[str]) -> list[str]:
     return [sentence(capitalised(note)) if note.startswith("the ") else sentence(note) for note in notes]
 
 
-def by_wording(texts: Iterable[str]) -> list[list[str]]:
-    """Groups of sentences that differ only in their figures, or in the element that they name."""
-    groups: dict[str, list[str]] = {}
-    for text in texts:
-        groups.setdefault(_FIGURE.sub("#", text), []).append(text)
-    return list(groups.values())
-
-
-def with_ranges(alike: Sequence[str]) -> str:
-    """One sentence for such a group."""
-    columns = zip(*map(_FIGURE.findall, alike), strict=True)
-    return _FIGURE.sub(lambda _: _span(list(dict.fromkeys(next(columns)))), alike[0])
-
-
-def _span(parts: Sequence[str]) -> str:
-    if all(re.fullmatch(r"\d+(\.\d+)?", part) for part in parts):
-        return " to ".join(dict.fromkeys((min(parts, key=float), max(parts, key=float))))
-    return some_of(parts, 8)
-
-
 def moment(at: datetime) -> str:
     offset = at.strftime("%z")
     zone = "" if not offset else " UTC" if offset == "+0000" else f" UTC{offset[:3]}:{offset[3:5]}"
@@ -75,109 +45,3 @@ def elapsed(seconds: float) -> str:
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"
     return f"{minutes} min {rest} s" if minutes else f"{seconds:.1f} s"
-
-
-def unit_of(quantity: str) -> str:
-    return next((unit for ending, unit in _UNITS.items() if quantity.endswith(ending)), "")
-
-
-@dataclass(frozen=True)
-class Scale:
-    """One unit and one number of decimals for all the figures of a reading."""
-
-    unit: str
-    factor: float = 1.0
-    decimals: int | None = None  # None: as many as the value has, up to six digits
-
-    @classmethod
-    def fitting(cls, quantity: str, values: list[float | None], uncertainty: float | None) -> Self:
-        """Two digits of the uncertainty, but no finer than 0.1 mHz or 0.1 ms; short times in ms."""
-        unit, factor, finest = unit_of(quantity), 1.0, 4
-        sizes = [abs(value) for value in values if value is not None]
-        if unit == "s" and max(sizes, default=0) < 1:
-            unit, factor, finest = "ms", 1e3, 1
-        if not uncertainty or uncertainty < 0:
-            return cls(unit, factor)
-        return cls(unit, factor, min(finest, max(0, 1 - math.floor(math.log10(uncertainty * factor)))))
-
-    @classmethod
-    def of(cls, check: Check) -> Self:
-        values = [check.low, check.high] if check.measured is None else [check.measured]
-        return cls.fitting(check.quantity, list(values), check.uncertainty)
-
-    def number(self, value: float) -> str:
-        shape = "z.6g" if self.decimals is None else f"z.{self.decimals}f"
-        return format(value * self.factor, shape).replace("-", "−")
-
-    def value(self, value: float | None) -> str:
-        return NOTHING if value is None else f"{self.number(value)} {self.unit}".rstrip()
-
-    def reading(self, value: float | None, uncertainty: float | None) -> str:
-        if value is None or not uncertainty or self.decimals is None:
-            return self.value(value)
-        step = 10.0**-self.decimals / self.factor
-        rounded_up = max(1, math.ceil(uncertainty / step - 1e-6)) * step  # never claim more than was known
-        return f"{self.number(value)} ± {self.value(rounded_up)}"
-
-    def between(self, low: float | None, high: float | None) -> str:
-        if low is None:
-            return NOTHING if high is None else f"≤ {self.value(high)}"
-        if high is None:
-            return f"≥ {self.value(low)}"
-        return (
-            self.value(low)
-            if self.number(low) == self.number(high)
-            else f"{self.number(low)} to {self.value(high)}"
-        )
-
-
-def measured(check: Check | None) -> str:
-    if check is None:
-        return NOTHING
-    if check.quantity == "operate_s" and check.measured is None and check.verdict == Verdict.FAIL:
-        return "no trip"
-    return _in_words(check, check.measured) or Scale.of(check).reading(check.measured, check.uncertainty)
-
-
-def modelled(check: Check) -> str:
-    return _in_words(check, check.model) or Scale.of(check).value(check.model)
-
-
-def _in_words(check: Check, value: float | None) -> str:
-    """Counts and states, which a bare 0 or 1 would leave a reader to decode."""
-    if value is not None and check.quantity == "trips":
-        return counted(round(value), "trip") if value else "no trip"
-    if value is not None and check.quantity == "tripping_pct":
-        return f"trips on {value:.3g} % of the map" if value else "no trip"
-    if value is not None and check.quantity == "reclosings":
-        return counted(round(value), "reclosing") if value else "no reclosing"
-    if value in (0, 1) and check.quantity in ("setting_enabled", "setting_reaches_trip"):
-        return "yes" if value else "no"
-    return ""
-
-
-def limits(check: Check) -> str:
-    """Limits keep their own digits: rounding them to a coarse reading's would move them."""
-    low, high = check.low, check.high
-    if check.verdict == Verdict.EXPOSURE or (check.quantity == "tripping_pct" and high is None):
-        return "no requirement"
-    if (low or 0) == high and (wanted := _in_words(check, high)):
-        return wanted
-    if check.quantity == "shots" and low is not None:
-        return f"at least {low:g} of {high:g}"
-    if check.quantity == "trips" and (low, high) == (0, 1):
-        return "may trip or hold"
-    scale = Scale.of(check)
-    finer = None if scale.decimals is None else max(3, scale.decimals)
-    exact = Scale(scale.unit, scale.factor, {"ms": 1, "s": 4, "Hz": 4}.get(scale.unit, finer))
-    text = times_between(exact, low, high, check.measured)
-    return re.sub(r"(\.\d*?[1-9])0+\b|\.0+\b", r"\1", text)
-
-
-def times_between(scale: Scale, low: float | None, high: float | None, seen: float | None) -> str:
-    """A pickup within its tolerance may trip before a ramp reaches the setting, at a negative time."""
-    if scale.unit not in ("s", "ms") or low is None or low >= 0 or high is None or high < 0:
-        return scale.between(low, high)
-    if seen is None or seen >= 0:
-        return scale.between(None, high)
-    return f"{scale.value(-low)} early to {scale.value(high)}"

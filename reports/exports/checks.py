@@ -37,11 +37,12 @@ def _with_gaps(run: RelayRun) -> list[Check]:
 def checks_csv(record: Record) -> str:
     rows = (
         [*(getattr(check, column) for column in _COLUMNS), len(check.repeats) or None,
-         min(check.repeats, default=None), max(check.repeats, default=None), record.simulated]
+         min(check.repeats, default=None), max(check.repeats, default=None), record.simulated,
+         check.test, check.reason]
         for run in record.relays.values()
         for check in _with_gaps(run)
     )  # fmt: skip
-    return csv_text((*_COLUMNS, "repeats", "minimum", "maximum", "simulated"), rows)
+    return csv_text((*_COLUMNS, "repeats", "minimum", "maximum", "simulated", "test", "reason"), rows)
 
 
 def junit_xml(record: Record) -> bytes:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from hil.codes import Cause, Reason, SettingState
 from hil.record import Record
 from hil.record.entries import Check, Part
 from hil.verdict import Verdict
@@ -27,6 +28,26 @@ class RelayResult(Part):
     data_sheet: dict[str, Any] | None = Field(default=None, description="where its limits come from")
 
 
+class SettingResult(Part):
+    relay: str
+    element: str
+    key: str = Field(description="as in a relay file")
+    value: Any
+    state: SettingState
+    required: bool = Field(description="false: its element is not under test in this run")
+
+
+class FindingResult(Part):
+    relay: str
+    element: str | None = Field(description="null: the relay as a whole")
+    verdict: Verdict
+    cause: Cause | Reason = Field(description="what is wrong with the relay, or why a result is open")
+    other_causes: list[Cause] = Field(description="which this bench could not tell from the cause")
+    text: str
+    advice: str
+    tests: list[str] = Field(description="the codes of the checks that it explains")
+
+
 class Results(Part):
     """What a run found."""
 
@@ -41,9 +62,11 @@ class Results(Part):
     shots: int
     load_pct: float = Field(description="the load that all enabled stages shed")
     proved_load_pct: float = Field(description="the load of the stages that passed")
-    notes: list[str] = Field(description="cautions and headline findings")
+    notes: list[str] = Field(description="cautions and headline notes")
     not_tested: list[str] = Field(default=[], description="what this run could not show, in sentences")
     relays: list[RelayResult]
+    settings: list[SettingResult] = Field(default=[], description="each approved setting")
+    findings: list[FindingResult] = Field(default=[], description="of each relay, the root cause first")
     checks: list[Check]
 
 
@@ -77,8 +100,25 @@ def results_of(record: Record) -> Results:
             )
             for name, verdict in summary.relay_verdicts.items()
         ],
+        settings=[
+            SettingResult(
+                relay=relay, element=each.setting.element, key=each.setting.key, value=each.setting.value,
+                state=each.state, required=each.setting.required,
+            )
+            for relay, own in summary.approved.items()
+            for each in own
+        ],
+        findings=[
+            FindingResult(
+                relay=each.relay, element=each.element, verdict=each.verdict, cause=each.cause,
+                other_causes=list(each.other_causes), text=each.text, advice=each.advice,
+                tests=list(dict.fromkeys(check.test for check in each.checks)),
+            )
+            for own in summary.findings.values()
+            for each in own
+        ],
         checks=record.checks,
-    )
+    )  # fmt: skip
 
 
 def results_json(record: Record) -> str:

@@ -6,11 +6,15 @@ from datetime import date
 from typing import Any, Literal
 
 from hil.bench import FoundStage, Identity
+from hil.codes import Group, SettingState
+from hil.diagnosis.readings import modelled, times_between
+from hil.diagnosis.wording import title_of
 from hil.phrases import counted
 from hil.record import RelayRun
 from hil.record.entries import Check, Connection, Figure, Note, ShotEntry
 from hil.verdict import Verdict, overall
 from reports.content import shapes, words
+from reports.content.approved import Approved
 from reports.content.document import (
     TONES,
     Badge,
@@ -27,14 +31,24 @@ from reports.content.document import (
     badge,
     charted,
 )
-from reports.content.findings import Kind, kind_of, title_of
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
-from reports.content.summary import WORST_FIRST, overdue, relay_verdict, tally
+from reports.content.summary import WORST_FIRST, Summary, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
 from reports.plots.shot_plots import shot_caption, shot_pictures, telling_first
 from reports.plots.strip import gauge
 
 _GAUGE_COLOURS = {Verdict.PASS: shapes.GREEN, Verdict.FAIL: shapes.RED}
+_GROUPS = {
+    Group.SETTINGS: "Settings",
+    Group.PICKUP: "Pickup and dropout",
+    Group.REACH: "Reach",
+    Group.TIMING: "Timing",
+    Group.CONTACT: "Trip contact",
+    Group.BLOCKING: "Blocking",
+    Group.TRIPS: "Must trip",
+    Group.HOLDS: "Must not trip",
+    Group.OTHER: "Other tests",
+}
 _UNREAD = "not read"
 _YES_NO = {"true": "yes", "false": "no"}
 
@@ -42,14 +56,14 @@ _YES_NO = {"true": "yes", "false": "no"}
 class RelayPages:
     """By element, then by kind of test, with what passed folded away. Only `plotted` shots are drawn."""
 
-    def __init__(self, run: RelayRun, anchor: str) -> None:
-        self.run, self._anchor = run, anchor
+    def __init__(self, run: RelayRun, anchor: str, summary: Summary) -> None:
+        self.run, self._anchor, self._summary = run, anchor, summary
         self.plotted: set[int] = set()
         self._shots = {shot.number: shot for shot in run.shots}
         self._pictures: dict[int, list[Picture]] = {}
-        findings: list[Check | Note | Figure] = [*run.checks, *run.notes, *run.figures]
+        entries: list[Check | Note | Figure] = [*run.checks, *run.notes, *run.figures]
         self._elements = list(
-            dict.fromkeys(each.element for each in findings if not getattr(each, "untested", False))
+            dict.fromkeys(each.element for each in entries if not getattr(each, "untested", False))
         )
         self._elements.sort(key=lambda element: element is None)
         self._places = {id(check): place for place, check in enumerate(run.checks, start=1)}
@@ -64,12 +78,19 @@ class RelayPages:
     def shots_of(self, check: Check) -> list[ShotEntry]:
         return telling_first(check, [self._shots[n] for n in dict.fromkeys(check.shots) if n in self._shots])
 
-    def fold(self, *, alone: bool, opened: bool) -> Fold:
+    def fold(self, *, opened: bool) -> Fold:
         run, verdict = self.run, relay_verdict(self.run)
         blocks: list[Block] = (
             [] if run.finished else [Paragraph("The tests of this relay did not finish.", "warn")]
         )
-        blocks += [Facts(_identity(run)), *map(self._element, self._elements)]
+        approved = self._summary.approved[run.name]
+        blocks.append(Facts(_identity(run)))
+        untested_setting = any(each.withholds_the_pass for each in approved)
+        note = "how each is accounted for, and what the relay holds"
+        blocks.append(
+            Fold("Approved settings", list(_settings(run, approved)), 3, note=note, open=untested_setting)
+        )
+        blocks += map(self._element, self._elements)
         cited = {number for check in run.checks for number in check.shots}
         if void := [shot for shot in run.shots if shot.void]:
             rows: list[list[Cell]] = [[Text(f"Shot {shot.number}: {shot.name}"), shot.void] for shot in void]
@@ -80,9 +101,8 @@ class RelayPages:
             note = f"{counted(len(others), 'shot')} that prepared a test or proved the wiring"
             note += ", or were played for other relays" * any(shot.bystander for shot in others)
             blocks.append(Fold("Other shots", self._shown(others), 3, note=note, on_paper=False))
-        if untested := [note.text for note in run.notes if note.untested and not alone]:
+        if untested := [text for _, text in self._summary.gaps(run)]:
             blocks.append(Fold("Not tested", [Bullets(untested)], 3, note="on this relay"))
-        blocks.append(Fold("Settings", list(_settings(run)), 3, note="approved and as found"))
         blocks.append(_limits(run))
         if run.connection:
             blocks.append(Fold("Bench", list(_bench(run.connection)), 3, note="instruments and calibration"))
@@ -95,9 +115,9 @@ class RelayPages:
         notes = [note for note in run.notes if note.element == element and not note.untested]
         tables = sorted((note for note in notes if note.rows), key=lambda note: not note.headline)
         blocks: list[Block] = [*note_blocks(tables), *([Gallery(figures)] if figures else [])]
-        for kind in Kind:
-            if own := [check for check in checks if kind_of(check) == kind]:
-                blocks.append(_group(kind.value, [self._table(own)], 4, own))
+        for group in Group:
+            if own := [check for check in checks if check.group == group]:
+                blocks.append(_group(_GROUPS.get(group, group.title()), [self._table(own)], 4, own))
         blocks += note_blocks([note for note in notes if not note.rows])
         settings: dict[str, Any] = next(
             (item for item in run.settings.get("element", ()) if item["name"] == element), {}
@@ -119,7 +139,7 @@ class RelayPages:
             on_paper = check.verdict != Verdict.PASS or (not place and check.quantity == "operate_s")
             opened = not place and check.verdict == Verdict.FAIL
             behind.append(Fold("", blocks, anchor=self.check_anchor(check), open=opened, on_paper=on_paper))
-        header = ("Check", "Measured", "Limits", "", "Model", "Verdict")
+        header = ("Check", "Measured", "Limits", "", "Reference model", "Verdict")
         remarks = [
             Text(c.cause, tone="quiet" if c.verdict == Verdict.PASS else TONES[c.verdict]) for c in checks
         ]
@@ -213,25 +233,37 @@ def _check_row(check: Check) -> list[Cell]:
 def _model_cell(check: Check, scale: Scale) -> Text:
     parts = []
     if check.model_low != check.model_high:
-        parts.append(words.times_between(scale, check.model_low, check.model_high, check.measured))
+        parts.append(times_between(scale, check.model_low, check.model_high, check.measured))
     if check.agrees_with_model is False:
         parts.append("the relay differs")
-    return Text(
-        words.modelled(check), ", ".join(parts), "warn" if check.agrees_with_model is False else "plain"
+    return Text(modelled(check), ", ".join(parts), "warn" if check.agrees_with_model is False else "plain")
+
+
+def _state(approved: Approved) -> Cell:
+    if approved.state != SettingState.UNTESTED:
+        return Badge(approved.state.upper(), "good" if approved.state == SettingState.TESTED else "plain")
+    return (
+        Badge("UNTESTED", "warn") if approved.setting.required else Text("not part of this run", tone="quiet")
     )
 
 
-def _settings(run: RelayRun) -> Iterator[Block]:
+def _settings(run: RelayRun, approved: Sequence[Approved]) -> Iterator[Block]:
+    if approved:
+        states: list[list[Cell]] = [
+            [each.setting.element, each.setting.key, written(each.setting.value), _state(each)]
+            for each in approved
+        ]
+        yield Table(("Element", "Setting", "Approved value", "State"), states)
     found = run.connection.as_found if run.connection else None
     stages = found.stages if found else {}
     rows: list[list[Cell]] = []
     for element in run.settings.get("element", ()):
-        approved = written(approved_values(element))
+        values = written(approved_values(element))
         rows.append(
             [
                 element["name"],
                 str(element.get("type", "")),
-                approved if element.get("enabled", True) else f"disabled ({approved})",
+                values if element.get("enabled", True) else f"disabled ({values})",
                 _as_found(stages.get(element["name"]), element["name"], run),
             ]
         )
@@ -241,12 +273,12 @@ def _settings(run: RelayRun) -> Iterator[Block]:
         for name, stage in stages.items()
         if name not in approved_names
     ]
-    yield Table(("Element", "Type", "Approved", "As found"), rows)
+    yield Table(("Element", "Type", "Settings used, with defaults", "As found in the relay"), rows)
     general = without(run.settings, "format", "name", "element", "tolerance", "data_sheet", "fitted")
-    yield Paragraph(f"Approved: {written(general)}.", "quiet")
+    yield Paragraph(f"Relay: {written(general)}.", "quiet")
     if fitted := run.settings.get("fitted"):
         which = "a SIMULATED relay" if fitted.get("simulated") else "a relay on the bench"
-        yield Paragraph(f"The model was fitted to {which}: {fitted.get('source')}.")
+        yield Paragraph(f"The reference model was fitted to {which}: {fitted.get('source')}.")
     if found and (line := written({"settings_group": found.group, "nominal_hz": found.nominal_hz})):
         yield Paragraph(f"As found: {line}.", "quiet")
 
@@ -277,7 +309,7 @@ def _as_found(stage: FoundStage | None, name: str, run: RelayRun) -> Cell:
         return Text(_UNREAD, tone="quiet")
     text = (written(without(found_values(stage), "enabled")) or "enabled") if stage.enabled else "disabled"
     differs = any(
-        check.element == name and check.quantity.startswith("setting_") and check.verdict == Verdict.FAIL
+        check.element == name and check.group == Group.SETTINGS and check.verdict == Verdict.FAIL
         for check in run.checks
     )
     return Text(text, "differs from the approved settings", "bad") if differs else text

@@ -1,8 +1,8 @@
 """A run's report: the verdict and the stages first, then the evidence on each relay."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from hil.codes import tests
 from hil.phrases import counted, some_of
 from hil.record import Record
 from hil.record.entries import Check
@@ -40,8 +40,9 @@ _TITLES = {
     "qualify": "Relay qualification",
     "replay": "Replay of a recording",
     "run": "Test plan",
-    "identify": "Identification of the relay's model",
+    "identify": "Fit of the reference model",
 }
+_PLAIN_TESTS = {each.code for each in (tests.PICKUP, tests.STEP_TIME, tests.AS_MODEL)}
 _KEY = (
     "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
     "INCONCLUSIVE: the run cannot tell. NOT RUN: the bench could not play or see the test. Neither passes.",
@@ -49,8 +50,9 @@ _KEY = (
     "ERROR: the bench failed or the run was stopped, which says nothing of the relay.",
     "A shot is one waveform, played once. Its times count from its event, such as the step or the fault.",
     "A repeated reading is the median; every repeat must be within the limits.",
-    "The model is what a sound relay of this design should do, over point on wave and tolerance. In a "
-    "replay it is the requirement; elsewhere it is only a comparison.",
+    "The reference model is a calculation of what a sound relay of this design does. In a replay it is the "
+    "requirement. Elsewhere it is only a comparison.",
+    "An approved setting is TESTED if shots tried it, and READ if the relay only reported it.",
 )
 
 
@@ -59,7 +61,9 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
     tested = [run for run in summary.runs if is_tested(run)]
     worst = sorted(tested, key=lambda run: WORST_FIRST.index(summary.relay_verdicts[run.name]))
     in_full = worst[:MOST_RELAYS_IN_FULL] if len(summary.stages) > MOST_STAGES_IN_ORDER else tested
-    pages = {run.name: RelayPages(run, f"relay-{number}") for number, run in enumerate(in_full, start=1)}
+    pages = {
+        run.name: RelayPages(run, f"relay-{number}", summary) for number, run in enumerate(in_full, start=1)
+    }
     unplotted = _choose_plots(list(pages.values()))
     blocks = [*_opening(summary, pages), *_stages(summary, pages), *_about(record, record_sha256)]
     cuts = [
@@ -72,11 +76,13 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
         blocks.append(Paragraph(f"To stay quick, this report {cut}. {mend}", "warn"))
     if record.start.procedure == "identify":
         blocks.append(
-            Paragraph("In the plots of shots, the model is the design before it was fitted.", "quiet")
+            Paragraph(
+                "In the plots of shots, the reference model is shown as it was before the fit.", "quiet"
+            )
         )
-    doubted = [run.name for run in worst if summary.relay_verdicts[run.name] != Verdict.PASS]
-    opened = doubted[:FIRST_PROBLEMS] if len(pages) > 1 else list(pages)
-    blocks += [each.fold(alone=len(pages) == 1, opened=name in opened) for name, each in pages.items()]
+    not_passed = [run.name for run in worst if summary.relay_verdicts[run.name] != Verdict.PASS]
+    opened = not_passed[:FIRST_PROBLEMS] if len(pages) > 1 else list(pages)
+    blocks += [each.fold(opened=name in opened) for name, each in pages.items()]
     blocks.append(Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY], 3))
     subject = summary.runs[0].name if len(summary.runs) == 1 else counted(len(summary.runs), "relay")
     return Document(
@@ -106,13 +112,14 @@ def _opening(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Bloc
     lines = [
         summary.relays_line() if len(summary.runs) > 1 else "",
         summary.checks_line(),
+        summary.settings_line(),
         summary.scope_line(),
     ]
     yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
     yield from (Paragraph(line, "warn") for line in summary.cautions())
     yield from _problems(summary, pages)
     yield from _listed("Not tested", summary.not_tested(briefly=True))
-    yield from _listed("Findings", summary.headlines())
+    yield from _listed("Notes", summary.headlines())
     exposed = [f"{summary.name_of(stage)} trips on: {events}." for stage, events in summary.exposed()]
     yield from _listed(words.EXPOSURES, exposed)
 
@@ -133,14 +140,10 @@ def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Blo
         where = some_of([summary.name_of(stage) for stage in problem.stages], 3)
         own = pages.get(problem.stages[0].relay)
         link = own.check_anchor(problem.check) if own else ""
-        rows.append(
-            [Text(where, link=link), badge(problem.stages[0].verdict), problem.finding, problem.advice]
-        )
+        rows.append([Text(where, link=link), badge(problem.verdict), problem.finding, problem.advice])
     header, shares = ("Where", "Verdict", "What was found", "What to do"), (14, 12, 41, 33)
     if rows:
-        yield Heading(
-            "What failed" if problems[0].check.verdict == Verdict.FAIL else "Why it has not passed", 3
-        )
+        yield Heading("Findings", 3)
         yield Table(header, rows[:FIRST_PROBLEMS], shares=shares)
     if rest := rows[FIRST_PROBLEMS:]:
         beyond = [Paragraph("The table of stages has the rest.", "quiet")] * (len(problems) > len(rows))
@@ -177,15 +180,15 @@ def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
 
 def _reading(check: Check | None) -> Cell:
     """An element has many such checks, so any but the plain one is named."""
-    if check is None or check.name in ("pickup", "operate time", "operate time on a step", "as the model"):
+    if check is None or check.test in _PLAIN_TESTS:
         return words.measured(check)
-    return Text(words.measured(check), re.sub(r"^(operate time|pickup),? ", "", check.name))
+    return Text(words.measured(check), check.name)
 
 
 def _about(record: Record, record_sha256: str) -> Iterator[Block]:
     start = record.start
     if notes := [note for note in record.notes if note.rows or not (note.headline or note.untested)]:
-        yield Heading("Notes")
+        yield Heading("Details")
         yield from note_blocks(notes)
     facts = [
         ("Tester", start.tester or "not recorded"),

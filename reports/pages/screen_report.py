@@ -145,8 +145,9 @@ def _settings(risk: RelayRisk) -> str:
 def conclusions(screening: Screening) -> list[str]:
     exposed = [risk for risk in screening.relays if risk.trips]
     lines = [
-        f"Relays that trip, in the model, on any of {len(screening.library)} ring-downs: {len(exposed):,} of "
-        f"{len(screening.relays):,} ({counted(screening.distinct_settings, 'distinct setting')})."
+        f"Relays that trip, in the reference model, on any of {len(screening.library)} ring-downs: "
+        f"{len(exposed):,} of {len(screening.relays):,} "
+        f"({counted(screening.distinct_settings, 'distinct setting')})."
     ]
     if not screening.by_load:
         lines.append("A stage has no load given, so the risk counts every stage as 1.")
@@ -173,7 +174,7 @@ def ranking(risks: Sequence[RelayRisk]) -> Table:
         ]
         for rank, risk in enumerate(risks, start=1)
     ]
-    return Table(("Rank", "Relay", "Model", "Settings", "Trips", "Load", "Risk", "Timer"), rows)
+    return Table(("Rank", "Relay", "Relay type", "Settings", "Trips", "Load", "Risk", "Timer"), rows)
 
 
 def _blocks(screening: Screening, proposals: Sequence[Proposal], notes: Sequence[str]) -> Iterator[Block]:
@@ -184,9 +185,9 @@ def _blocks(screening: Screening, proposals: Sequence[Proposal], notes: Sequence
         yield Heading("Proposed settings")
         yield Bullets(advice(proposals))
         yield Paragraph(
-            "Each is the smallest change that holds for the keenest relay within tolerance, and still sheds "
-            "in time for the slowest. One for a type that is not fitted rests on a guessed design. Check "
-            "each against your program's limits, and prove it on the bench.",
+            "Each proposal is the smallest change with which the most sensitive relay within tolerance "
+            "holds, and the slowest still sheds in time. For a relay type that has not been identified, it "
+            "rests on a guessed design. Check each against your program's limits, and prove it on the bench.",
             "quiet",
         )
     yield Heading("Relays that trip, by ring-down")

@@ -40,7 +40,7 @@ def print_line(console: Console, *cells: document.Cell) -> None:
 
 
 def print_results(record: Record, console: Console) -> None:
-    """The table of stages, the cause of each that did not pass, and the verdict."""
+    """The table of stages, the findings, the approved settings and the verdict."""
     summary = Summary(record)
     stages = summary.stages
     if len(stages) > MOST_ROWS:
@@ -58,9 +58,7 @@ def print_results(record: Record, console: Console) -> None:
     console.print()
     for problem in summary.problems()[:MOST_ROWS]:
         where = some_of([summary.name_of(stage) for stage in problem.stages])
-        print_line(
-            console, document.Badge(f"{where}:", document.TONES[problem.check.verdict]), problem.finding
-        )
+        print_line(console, document.Badge(f"{where}:", document.TONES[problem.verdict]), problem.finding)
         print_line(console, f"  To do: {problem.advice}")
     if exposed := summary.exposed()[:MOST_ROWS]:
         print_line(console, document.Badge(f"{words.EXPOSURES}.", "warn"))
@@ -68,6 +66,7 @@ def print_results(record: Record, console: Console) -> None:
             print_line(console, f"- {summary.name_of(stage)} trips on: {events}.")
     for line in summary.headlines()[:MOST_ROWS]:
         print_line(console, line)
+    _print_settings(summary, console)
     print_not_tested(summary.not_tested(briefly=True), console)
     for line in summary.cautions() + [words.SIMULATED + "."] * record.simulated:
         print_line(console, document.Text(line, tone="warn"))
@@ -75,6 +74,24 @@ def print_results(record: Record, console: Console) -> None:
         print_line(console, summary.scope_line())
     relays = summary.relays_line() if len(summary.runs) > 1 else ""
     print_line(console, document.badge(record.verdict), relays, summary.checks_line())
+
+
+def _print_settings(summary: Summary, console: Console) -> None:
+    """A line for each element under test. Elements that are accounted for alike share one."""
+    states: dict[tuple[str, str], dict[str, list[str]]] = {}
+    for relay, own in summary.approved.items():
+        for each in (each for each in own if each.setting.required):
+            states.setdefault((relay, each.setting.element), {}).setdefault(each.state, []).append(
+                each.setting.key
+            )
+    names: dict[str, list[str]] = {}
+    for (relay, element), keys in states.items():
+        text = "; ".join(f"{', '.join(own)} {state}" for state, own in keys.items())
+        names.setdefault(text, []).append(f"{relay} {element}" if len(summary.runs) > 1 else element)
+    if names:
+        print_line(console, summary.settings_line())
+    for text, own in list(names.items())[:MOST_ROWS]:
+        print_line(console, f"- {some_of(own, 4)}: {text}.")
 
 
 def print_not_tested(lines: Sequence[str], console: Console) -> None:

@@ -1,4 +1,4 @@
-"""Plots of single shots: the stimulus, the model's band and the relay's trip."""
+"""Plots of single shots: the stimulus, the reference model's band and the relay's trip."""
 
 import bisect
 import itertools
@@ -20,6 +20,7 @@ from reports.plots.strip import Event, Lane, Panel, Trace, draw
 _Style = Literal["line", "dot", "cross"]
 _MOST_LANES = 8
 
+# Only these types compare their pickup with the very trace that is drawn. Any other gets no pickup line.
 _PICKUP_ON = {"Hz": ("81U", "81O"), "V": ("27", "59"), "A": ("50P", "51P")}
 _PANELS = {
     "Hz": ("Frequency (Hz)", 0.05),
@@ -74,8 +75,8 @@ def model_window(model: Band, outline: Outline) -> list[Event]:
     if model.earliest_s is None:
         return []
     if model.latest_s is None:
-        return [Event("model may trip", model.earliest_s, outline.time_s[-1], shapes.TEAL)]
-    return [Event("model trips", model.earliest_s, model.latest_s, shapes.TEAL)]
+        return [Event("reference model may trip", model.earliest_s, outline.time_s[-1], shapes.TEAL)]
+    return [Event("reference model trips", model.earliest_s, model.latest_s, shapes.TEAL)]
 
 
 def _trip_window(trip: Reading | None, colour: str, scale: float = 1.0) -> list[Event]:
@@ -214,6 +215,8 @@ def _setting_on(element: Mapping[str, Any], relay: Mapping[str, Any], unit: str)
     if not written:
         return 0.0
     level, written_unit = split_quantity(written, "59.1 Hz")
+    if written_unit not in (unit.lower(), "pu"):
+        return 0.0
     return level * (float(relay.get(f"nominal_{unit.lower()}", 0)) if written_unit == "pu" else 1)
 
 
@@ -236,17 +239,14 @@ def shot_caption(shot: ShotEntry) -> str:
         said = f"{'Tripped' if shot.element else 'The relay first tripped'} {when(shot.trip)}, {source}."
     elif edges.pickup:
         said = f"Picked up {when(edges.pickup.shifted(-shot.event_s))}."
-        if band.earliest_s is not None and shot.bench_time_s < shot.event_s + band.earliest_s:
-            said += "" if shot.shared_as else " The shot did not wait for a trip."  # a share is no length
-        else:
-            said += " No trip."
+        waited = band.earliest_s is None or shot.bench_time_s >= shot.event_s + band.earliest_s
+        # A relay's share of a shot's bench time says nothing of the shot's length.
+        said += " No trip." if waited else "" if shot.shared_as else " The shot did not wait for a trip."
     else:
         said = "No trip."
     if edges.dropout and not (shot.trip and edges.dropout.value < shot.event_s + shot.trip.value):
         said += f" Dropped out {when(edges.dropout.shifted(-shot.event_s))}."
-    if "No trip." in said and band.earliest_s is None:
-        return said.replace("No trip.", "No trip, as in the model.")
-    return f"{said} The model {_expected(band)}."
+    return f"{said} The reference model {_expected(band)}."
 
 
 def _expected(band: Band) -> str:

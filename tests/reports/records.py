@@ -80,7 +80,12 @@ def entries_of(relay, *, pickup_hz=59.1012, operate_s=0.1523, due=date(2026, 9, 
     repeats = [operate_s - 0.004, operate_s, operate_s + 0.007]
     return [
         e.Connection(
-            relay=relay, at=AT, instruments=instruments, limits={"voltage": "150 V"}, as_found=found
+            relay=relay,
+            at=AT,
+            instruments=instruments,
+            limits={"voltage": "150 V"},
+            as_found=found,
+            checklist=[e.Setting(element="UF1", key="pickup", value="59.1 Hz", tests=[["pickup"]])],
         ),
         shot(relay, 1, operate_s),
         check(relay, "pickup", "pickup_hz", pickup_hz, 0.00061, 59.09, 59.11, model=59.1),

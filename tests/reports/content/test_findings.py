@@ -1,20 +1,33 @@
-"""The sentences on a report's first screen."""
+"""What a report's first page says: findings, stages, approved settings and what was not tested."""
+
+import io
+import json
 
 import pytest
+from rich.console import Console
 
+from hil.codes import tests
 from hil.record import Record
-from hil.record.entries import Check, Note
+from hil.record.entries import Check, Note, Setting
 from hil.verdict import Verdict
-from reports.content.findings import finding
 from reports.content.summary import Summary
+from reports.exports.results import results_json
 from reports.pages.html import to_html
 from reports.pages.run_report import run_document
+from reports.pages.terminal import print_results
 from tests.reports import records
 
 
-def check(name, quantity, cause, verdict=Verdict.FAIL, element="UF1", **keys):
+def check(test, quantity, verdict=Verdict.FAIL, element="UF1", **keys):
+    keys = {"name": "any words", "cause": "Other words."} | keys
     return Check(
-        relay="F1", name=name, element=element, quantity=quantity, verdict=verdict, cause=cause, **keys
+        relay="F1",
+        test=test.code,
+        group=test.group,
+        element=element,
+        quantity=quantity,
+        verdict=verdict,
+        **keys,
     )
 
 
@@ -25,82 +38,111 @@ def with_checks(*entries):
     return record
 
 
-@pytest.mark.parametrize(
-    ("failed", "said"),
-    [
-        (
-            check(
-                "no trip on field case 1", "trips", "It tripped 0.1 s after the event.", measured=1, high=0
-            ),
-            "It must not trip on field case 1, but tripped 0.1 s after the event.",
-        ),
-        (
-            check("trips on a long dip", "trips", "It did not trip.", measured=0, low=1),
-            "It must trip on a long dip, but it did not trip.",
-        ),
-        (
-            check(
-                "as the model",
-                "operate_s",
-                "It differs.",
-                measured=0.39,
-                uncertainty=0.002,
-                low=-0.01,
-                high=0.3,
-            ),
-            "It differs. Measured 390.0 ± 2.0 ms; allowed ≤ 300 ms.",
-        ),
-        (
-            check(
-                "step",
-                "operate_s",
-                "It is late.",
-                measured=0.15,
-                low=0.1,
-                high=0.2,
-                repeats=[0.14, 0.15, 0.3],
-            ),
-            "Step: it is late. Measured 140 to 300 ms; allowed 100 to 200 ms.",
-        ),
-    ],
-)
-def test_a_finding_stands_alone(failed, said):
-    assert finding(failed) == said
+def printed(record):
+    console = Console(file=io.StringIO(), width=200)
+    print_results(record, console)
+    return console.file.getvalue()
 
 
 def test_an_exposure_does_not_hide_a_check_that_was_not_run():
     record = with_checks(
-        check("no trip on a swing", "trips", "It tripped.", Verdict.EXPOSURE),
-        check("no trip on a surge", "trips", "The source plays no samples.", Verdict.NOT_RUN),
-    )
+        check(tests.DISTURBANCE, "trips", Verdict.EXPOSURE, point={"disturbance": "a swing"}),
+        check(
+            tests.DISTURBANCE, "trips", Verdict.NOT_RUN, point={"disturbance": "a surge"},
+            reason="source-cannot-play", cause="The source plays no samples.",
+        ),
+    )  # fmt: skip
     (problem,) = Summary(record).problems()
-    assert problem.finding == 'Not run. "must not trip on a surge": the source plays no samples.'
+    assert problem.finding == 'Not run: "must not trip on a surge". The source plays no samples.'
     assert "by-file" in problem.advice
 
 
-def test_a_slow_contact_comes_before_the_late_times_that_it_explains():
-    record = with_checks(
-        check("step", "operate_s", "It is late.", measured=0.3, high=0.2),
-        check("contact's lag", "lag_s", "The contact is slow.", element=None, measured=0.09, high=0.02),
-    )
-    contact, timing = Summary(record).problems()
-    assert (contact.check.quantity, "slow contact first" in timing.advice) == ("lag_s", True)
+@pytest.mark.parametrize(
+    ("test", "verdict"),
+    [
+        (tests.CONTACT_CHATTER, Verdict.FAIL),
+        (tests.CONTACT_PULSE, Verdict.FAIL),
+        (tests.CONTACT_OPENS, Verdict.INCONCLUSIVE),
+    ],
+)
+def test_a_stage_does_not_pass_where_its_contact_does_not(test, verdict):
+    summary = Summary(with_checks(check(test, "reclosings", verdict, element=None)))
+    stage = next(each for each in summary.stages if each.element == "UF1")
+    assert (stage.verdict, stage.cause) == (verdict, summary.findings["F1"][0].text)
+    assert summary.proved_load_pct == 0
 
 
-def test_sentences_that_differ_only_in_figures_are_shown_once_with_the_worst():
-    texts = [
-        *(
-            f"An error in the delay of {name}: one under {ms} ms could go unnoticed."
-            for name, ms in (("A", 9), ("B", 120))
-        ),
-        "Stage 1 was not shown to trip.",
-        "Stage 3 was not shown to trip.",
+def test_many_notes_on_how_fine_the_tests_were_become_one_line_after_the_rest():
+    fine = [Note(relay="F1", text=f"Fine {n}.", untested=True, gap="small-error") for n in range(3)]
+    left_out = Note(relay="F1", text="Left out.", untested=True, gap="left-out")
+    summary = Summary(with_checks(*fine, left_out))
+    assert summary.not_tested()[-4:] == ["Fine 0.", "Fine 1.", "Fine 2.", "Left out."]
+    *_, before, last = summary.not_tested(briefly=True)
+    assert (before, last.startswith("Small errors")) == ("Left out.", True)
+
+
+def with_checklist():
+    """A vector-shift element, which the reports know nothing of, beside one that is not under test."""
+    elements = [
+        {"name": "VS", "type": "78", "pickup": "10 deg", "block_below": "80 V", "inhibit": "2 s"},
+        {"name": "UV", "type": "27", "pickup": "90 V"},
     ]
-    summary = Summary(with_checks(*(Note(relay="F1", text=text, untested=True) for text in texts)))
-    assert summary.not_tested()[:4] == texts
-    brief = summary.not_tested(briefly=True)
-    assert brief[:2] == texts[2:]
-    assert brief[-1] == "An error in the delay of A, B: one under 9 to 120 ms could go unnoticed."
+    start = records.start(["F1"])
+    start = start.model_copy(update={"relays": [start.relays[0] | {"element": elements}]})
+    checklist = [
+        Setting(element="VS", key="pickup", value="10 deg", tests=[["shift"]]),
+        Setting(element="VS", key="block_below", value="80 V", tests=[["blocked"]], read_by="set-block"),
+        Setting(element="VS", key="inhibit", value="2 s"),
+        Setting(element="UV", key="pickup", value="90 V", tests=[["pickup"]], required=False),
+    ]
+    connection, *_, finished = records.entries_of("F1")
+    shift = check(
+        tests.PICKUP, "pickup_deg", Verdict.PASS, "VS", measured=10.2, uncertainty=0.15, low=9, high=11
+    )
+    entries = [
+        connection.model_copy(update={"checklist": checklist}),
+        shift.model_copy(update={"test": "shift"}),
+        check(tests.SET_BLOCK, "setting_block_v", Verdict.PASS, "VS"),
+        check(
+            tests.SETTINGS_COVERED, "settings", Verdict.NOT_RUN, "VS", reason="untested-setting",
+            point={"keys": "inhibit"},
+        ),
+    ]  # fmt: skip
+    return Record(start, [*entries, finished, records.end()])
+
+
+def test_results_give_each_approved_setting_its_state():
+    results = json.loads(results_json(with_checklist()))
+    assert [
+        (each["element"], each["key"], each["state"], each["required"]) for each in results["settings"]
+    ] == [
+        ("VS", "pickup", "tested", True),
+        ("VS", "block_below", "read", True),
+        ("VS", "inhibit", "untested", True),
+        ("UV", "pickup", "untested", False),
+    ]
+    (finding,) = results["findings"]
+    assert (finding["relay"], finding["element"], finding["cause"]) == ("F1", "VS", "untested-setting")
+    assert results["verdict"] == "inconclusive"
+
+
+def test_the_first_page_and_the_terminal_name_the_untested_setting():
+    record = with_checklist()
+    first_page = to_html(run_document(record)).partition("This run")[0]
+    for text in (first_page, printed(record)):
+        assert "These approved settings were not tested: inhibit." in text
+        assert "3 approved settings: 1 tested, 1 read, 1 untested." in text
+        assert "10.20 ± 0.15 °" in text
+    assert "VS: pickup tested; block_below read; inhibit untested." in printed(record)
+
+
+def test_a_released_record_shows_its_settings_and_keeps_its_pass():
+    connection, *rest = records.entries_of("F1")
+    entries = [connection.model_copy(update={"checklist": None}), *rest, records.end()]
+    results = json.loads(results_json(Record(records.start(["F1"]), entries)))
+    states = {each["key"]: each["state"] for each in results["settings"]}
+    assert states == {"pickup": "tested", "delay": "tested", "block_below": "untested"}
+    assert (results["verdict"], results["findings"]) == ("pass", [])
 
 
 def test_the_data_sheet_behind_each_limit_is_shown_as_text():

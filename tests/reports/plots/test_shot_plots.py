@@ -74,8 +74,8 @@ def test_bits_and_a_chattering_contact_stand_under_the_plot_at_their_times():
 @pytest.mark.parametrize(
     ("band", "said"),
     [
-        (Band(), "No trip, as in the model."),
-        (Band(earliest_s=0.1), "No trip. The model may hold, or trip from 100 ms on."),
+        (Band(), "No trip. The reference model does not trip."),
+        (Band(earliest_s=0.1), "No trip. The reference model may hold, or trip from 100 ms on."),
         (Band(earliest_s=-0.02, latest_s=0.3), "may trip from 20 ms before the event, and trips by 300 ms."),
     ],
 )

@@ -1,0 +1,108 @@
+"""The questions that the diagnosis asks of a relay's results."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from hil.codes import Cause, Group, Test, tests
+from hil.record import RelayRun
+from hil.record.entries import Check, Edges, ShotEntry
+from hil.verdict import Verdict
+
+# For a test that is declared outside `hil.codes.tests`.
+_SUSPECTS_BY_GROUP = {
+    Group.PICKUP: (Cause.PICKUP,),
+    Group.REACH: (Cause.REACH,),
+    Group.TIMING: (Cause.DELAY, Cause.MEASURING_TIME, Cause.CONTACT),
+    Group.CONTACT: (Cause.CONTACT,),
+    Group.BLOCKING: (Cause.BLOCK,),
+    Group.TRIPS: (Cause.DISABLED, Cause.PICKUP, Cause.CONTACT),
+    Group.HOLDS: (Cause.SECURITY,),
+}
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """What one failed check points to."""
+
+    check: Check
+    causes: tuple[Cause, ...]  # the likeliest first
+    follows_from: tuple[Cause, ...] = ()  # faults that would fail it too, if another check shows one
+    remark: str = ""  # what in the results says so; only wording
+
+
+def usual_suspects(check: Check) -> tuple[Cause, ...]:
+    declared = tests.BY_CODE.get(check.test)
+    return (declared and declared.suspects) or _SUSPECTS_BY_GROUP.get(check.group, (Cause.UNKNOWN,))
+
+
+def is_one_of(check: Check, *wanted: Test) -> bool:
+    return any(check.test == each.code for each in wanted)
+
+
+def without(causes: Iterable[Cause], *cleared: Cause) -> tuple[Cause, ...]:
+    """If every suspect is cleared, the check has still failed, so all of them stay."""
+    causes = tuple(causes)
+    return tuple(each for each in causes if each not in cleared) or causes
+
+
+def readings_of(check: Check) -> list[float]:
+    return check.repeats or ([] if check.measured is None else [check.measured])
+
+
+def missed_trips(check: Check) -> int:
+    """In how many of its shots a trip was required and did not come."""
+    if check.quantity == "trips" and check.measured is not None:
+        return max(round((check.low or 0) - check.measured), 0)
+    if check.quantity == "operate_s":
+        return max(len(check.shots) - len(readings_of(check)), int(check.measured is None))
+    return 0
+
+
+def is_inside(check: Check, value: float) -> bool:
+    return (check.low is None or value >= check.low) and (check.high is None or value <= check.high)
+
+
+def error_of(check: Check) -> float | None:
+    """How far the reading is from what the settings ask."""
+    return None if check.measured is None or check.model is None else check.measured - check.model
+
+
+class Evidence:
+    def __init__(self, run: RelayRun) -> None:
+        self.run = run
+        self._shots = {shot.number: shot for shot in run.shots}
+        self._by_element: dict[str | None, list[Check]] = {}
+        for check in run.checks:
+            self._by_element.setdefault(check.element, []).append(check)
+
+    @property
+    def times_the_contact(self) -> bool:
+        return any(shot.observation.method == "timer" for shot in self.run.shots)
+
+    def checks(self, element: str | None, *wanted: Test) -> list[Check]:
+        """The element's checks by these tests, or all of them."""
+        return [each for each in self._by_element.get(element, ()) if not wanted or is_one_of(each, *wanted)]
+
+    def passed(self, element: str | None, *wanted: Test) -> bool:
+        """One of these tests passed, and none of them failed."""
+        verdicts = {each.verdict for each in self.checks(element, *wanted)}
+        return Verdict.PASS in verdicts and Verdict.FAIL not in verdicts
+
+    def failed(self, element: str | None, *wanted: Test) -> list[Check]:
+        return [each for each in self.checks(element, *wanted) if each.verdict == Verdict.FAIL]
+
+    def shots(self, check: Check) -> list[ShotEntry]:
+        return [self._shots[number] for number in check.shots if number in self._shots]
+
+    def edges(self, check: Check) -> list[Edges]:
+        """The bits of the check's element in each of its shots."""
+        return [shot.observation.elements.get(check.element or "", Edges()) for shot in self.shots(check)]
+
+    def shows_bit(self, element: str | None, bit: str) -> bool:
+        """Whether the link ever showed the element's "pickup" or "trip" bit."""
+        seen = (shot.observation.elements.get(element or "") for shot in self.run.shots)
+        return any(getattr(edges, bit) for edges in seen if edges)
+
+    def output_of(self, element: str | None) -> str:
+        found = (each for each in self.run.settings.get("element", ()) if each["name"] == element)
+        return next((each.get("output") or "" for each in found), "")

@@ -1,0 +1,130 @@
+"""Puts the checks that one fault explains into one finding, and the root cause first."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hil.codes import Cause, Group, Reason
+from hil.diagnosis import wording
+from hil.diagnosis.evidence import Evidence, Suspicion, missed_trips
+from hil.diagnosis.suspects import suspicion_of
+from hil.record import RelayRun
+from hil.record.entries import Check
+from hil.verdict import Verdict
+
+# Where the evidence is equally good, a fault that fails many tests comes before one that fails few.
+_ROOTS_FIRST = (
+    Cause.DISABLED, Cause.UNAPPROVED_STAGE, Cause.INPUTS, Cause.CONTACT, Cause.PICKUP, Cause.REACH,
+    Cause.DROPOUT, Cause.DELAY, Cause.MEASURING_TIME, Cause.CURVE,
+)  # fmt: skip
+_OPEN = (Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.NOT_RUN)
+# These leave a result open, and yet point to a part of the relay.
+_CAUSE_BY_REASON = {
+    Reason.CONTACT_STAYS_CLOSED: Cause.CONTACT,
+    Reason.LATE_FIRST_TRIP: Cause.CONTACT,
+    Reason.SCATTER: Cause.CONTACT,
+}
+_RUN_ENDING = (Reason.BENCH_FAULT, Reason.CONTACT_STAYS_CLOSED, Reason.STOPPED)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One fault, or one reason why a result is open. `element` is None for the relay as a whole."""
+
+    relay: str
+    element: str | None
+    verdict: Verdict
+    cause: Cause | Reason  # a `Reason` where nothing points to the relay
+    other_causes: tuple[Cause, ...]  # which this bench could not tell from `cause`
+    text: str
+    advice: str
+    checks: tuple[Check, ...]  # the one that shows it best, then those that it explains
+
+
+def diagnose(run: RelayRun) -> list[Finding]:
+    """What keeps the relay from passing: its faults, the root cause first, and then what is left open."""
+    if all(check.verdict in (Verdict.PASS, Verdict.EXPOSURE) for check in run.checks):
+        return []
+    evidence = Evidence(run)
+    faults = list(_faults(evidence))
+    failing = {check.element for finding in faults for check in finding.checks}
+    # An element that has failed is tested again after its repair, so its open results can wait.
+    still_open = [
+        each for each in run.checks if each.verdict in _OPEN and each.element not in failing - {None}
+    ]
+    return faults + _open_results(still_open, run.name)
+
+
+def _faults(evidence: Evidence) -> Iterator[Finding]:
+    left = [suspicion_of(check, evidence) for check in evidence.run.checks if check.verdict == Verdict.FAIL]
+    left = _roots_first(left)
+    while left:
+        root, causes, explained, rest = left[0], left[0].causes, [], []
+        for other in left[1:]:
+            shared = tuple(cause for cause in causes if cause in other.causes)
+            if _can_explain(root, other) and (shared or causes[0] in other.follows_from):
+                explained.append(other.check)
+                causes = shared if shared and causes[0] not in other.follows_from else causes
+            else:
+                rest.append(other)
+        left, checks = rest, (root.check, *explained)
+        text, advice = (
+            wording.of_fault(root, causes, explained, evidence),
+            wording.advice(checks, causes, evidence),
+        )
+        yield Finding(
+            evidence.run.name, root.check.element, Verdict.FAIL, causes[0], causes[1:], text, advice, checks
+        )
+
+
+def _can_explain(root: Suspicion, other: Suspicion) -> bool:
+    """A fault of one element says nothing of another, but a contact or an extra stage is shared."""
+    shared = root.causes in ((Cause.CONTACT,), (Cause.UNAPPROVED_STAGE,)) and root.check.element is None
+    return root.check.element == other.check.element or shared or other.check.element is None
+
+
+def _roots_first(suspicions: Sequence[Suspicion]) -> list[Suspicion]:
+    """A wrong setting, then what nothing else explains, then what leaves the fewest suspects."""
+    # One of each kind is enough to compare with, and a plan may fail thousands of cases.
+    kinds = list({(each.check.element, each.causes, each.follows_from): each for each in suspicions}.values())
+
+    def is_symptom(own: Suspicion) -> bool:
+        return any(
+            other.causes[0] in own.follows_from
+            and other.causes[0] != own.causes[0]
+            and (own.causes[0] not in other.follows_from or len(other.causes) < len(own.causes))
+            and _can_explain(other, own)
+            for other in kinds
+        )
+
+    def rank(own: Suspicion) -> tuple[int, ...]:
+        cause, check = own.causes[0], own.check
+        place = _ROOTS_FIRST.index(cause) if cause in _ROOTS_FIRST else len(_ROOTS_FIRST)
+        last = cause in (Cause.SECURITY, Cause.UNKNOWN)
+        no_figure = check.measured is None or check.quantity == "trips" or missed_trips(check) > 0
+        return (
+            check.group != Group.SETTINGS, last, is_symptom(own), len(own.causes), place,
+            check.group != Group.CONTACT, no_figure,
+        )  # fmt: skip
+
+    return sorted(suspicions, key=rank)
+
+
+def _open_results(checks: Sequence[Check], relay: str) -> list[Finding]:
+    alike: dict[tuple[str | None, Verdict, Reason | None], list[Check]] = {}
+    # What ended the run explains the rest. Untested settings are what the rest leads to.
+    for check in sorted(
+        checks,
+        key=lambda c: (
+            c.reason not in _RUN_ENDING,
+            c.reason == Reason.UNTESTED_SETTING,
+            _OPEN.index(c.verdict),
+        ),
+    ):
+        alike.setdefault((check.element, check.verdict, check.reason), []).append(check)
+    return [
+        Finding(
+            relay, element, verdict, _CAUSE_BY_REASON.get(reason, reason) if reason else Cause.UNKNOWN, (),
+            wording.of_open_result(own), wording.next_step(reason), tuple(own),
+        )
+        for (element, verdict, reason), own in alike.items()
+    ]  # fmt: skip

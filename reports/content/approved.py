@@ -1,0 +1,54 @@
+"""Each approved setting, and how the run accounts for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hil.codes import Group, SettingState, tests
+from hil.legacy.checklist import released_checklist
+from hil.record import RelayRun
+from hil.record.checklist import state_of
+from hil.record.entries import Setting
+from hil.verdict import Verdict
+
+_SKIPPED = {
+    Group.PICKUP: "pickup and dropout",
+    Group.REACH: "reach",
+    Group.TIMING: "timing",
+    Group.BLOCKING: "block",
+}
+
+
+@dataclass(frozen=True)
+class Approved:
+    setting: Setting
+    state: SettingState
+
+    @property
+    def withholds_the_pass(self) -> bool:
+        return self.setting.required and self.state == SettingState.UNTESTED
+
+
+def approved_settings(run: RelayRun, *, tests_settings: bool) -> list[Approved]:
+    """`tests_settings` is whether this kind of run sets out to; a newer record says so itself."""
+    checklist = run.connection.checklist if run.connection else None
+    if checklist is None:
+        checked = {check.element for check in run.checks if check.element and tests_settings}
+        checklist = released_checklist(run.settings, checked)
+    return [Approved(setting, state_of(setting, run.checks)) for setting in checklist]
+
+
+def left_untested(run: RelayRun, approved: Sequence[Approved]) -> Iterator[str]:
+    """For each element under test: the tests that were never made, and the settings that nothing shows."""
+    made = {(check.element, check.group) for check in run.checks if check.verdict != Verdict.NOT_RUN}
+    for element in dict.fromkeys(each.setting.element for each in approved if each.setting.required):
+        own = [each for each in approved if each.setting.element == element]
+        codes = (
+            alike[0] for each in own if each.state != SettingState.TESTED for alike in each.setting.tests
+        )
+        wanted = {tests.BY_CODE[code].group for code in codes if code in tests.BY_CODE}
+        if skipped := [
+            word for group, word in _SKIPPED.items() if group in wanted and (element, group) not in made
+        ]:
+            yield f"These tests of {element} were skipped: {'; '.join(skipped)}."
+        if keys := [each.setting.key for each in own if each.withholds_the_pass]:
+            yield f"These approved settings of {element}: {', '.join(keys)}."

@@ -1,0 +1,115 @@
+"""Runs on simulated relays with one defect each: the first finding names it, and the advice fits."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from benchmarks.causes import TRUE_CAUSE
+from benchmarks.ufls import Benches
+from hil.acceptance import acceptance_job
+from hil.diagnosis import diagnose
+from hil.qualification import qualification_job
+from hil.relay import load_relay
+from hil.runner import run
+from instruments.setup.kinds import parse_kind
+from instruments.sim.relay.defects import DEFECTS
+from reports.content.summary import Summary
+
+RELAYS = Path(__file__).parents[3] / "examples" / "relays"
+STAGE = load_relay(RELAYS / "ufls-stage.toml")
+
+
+def accepted(defect, bench="keysight"):
+    return run(acceptance_job([STAGE]), Benches(defects=[defect], **parse_kind(bench)))
+
+
+def qualified(file, defect, **choice):
+    job = qualification_job(load_relay(RELAYS / file), security_map=False, **choice)
+    return run(job, Benches(defects=[defect]))
+
+
+def findings(record):
+    (relay,) = record.relays.values()
+    return diagnose(relay)
+
+
+def stage_of(record):
+    return next(each for each in Summary(record).stages if each.element == "UF1")
+
+
+def test_the_benchmark_knows_the_true_cause_of_every_defect():
+    assert TRUE_CAUSE.keys() == DEFECTS.keys()
+
+
+@pytest.mark.parametrize("bench", ["keysight", "no-link", "omicron"])
+def test_an_intermittent_contact_is_not_taken_for_a_wrong_pickup(bench):
+    record = accepted("intermittent-contact", bench)
+    found = findings(record)
+    assert (found[0].cause, found[0].other_causes) == ("contact", ())
+    assert "pickup" not in [each.cause for each in found]
+    assert "PT and CT" not in " ".join(each.advice for each in found)
+    assert stage_of(record).verdict == "fail"
+
+
+def test_no_ratio_is_suspected_of_moving_a_frequency():
+    (finding,) = findings(accepted("insensitive"))
+    assert finding.cause == "pickup"
+    assert re.search(
+        r"Measured 59\.0[67]\d* ± \S+ Hz, which is too low; allowed 59.09 to 59.11 Hz", finding.text
+    )
+    assert "PT" not in finding.advice
+
+
+def test_a_dropout_that_was_not_found_gives_its_limits():
+    first = findings(accepted("wide-hysteresis"))[0]
+    assert first.cause == "dropout"
+    assert re.search(r"59\.09 to 59\.1\d+ Hz", first.text)
+    assert "PT" not in first.advice
+
+
+def test_a_wrong_curve_is_named():
+    first = findings(qualified("feeder.toml", "wrong-curve", only=["GROUND"]))[0]
+    assert (first.cause, first.other_causes) == ("curve", ())
+    assert "curve" in first.advice
+    assert "equation" not in first.text + first.advice
+
+
+def test_a_low_slope_gives_its_unit_and_direction():
+    first = findings(qualified("differential.toml", "low-slope"))[0]
+    assert first.cause == "slope"
+    assert re.search(r"\d to [\d.]+ A, so it is too sensitive", first.text)
+    assert "slope" in first.advice
+    assert "block" not in first.advice
+
+
+@pytest.mark.parametrize(
+    ("defect", "verdict"),
+    [
+        ("welded-contact", "inconclusive"),
+        ("no-release", "inconclusive"),
+        ("chatter", "fail"),
+        ("short-pulse", "fail"),
+    ],
+)
+def test_a_stage_with_a_bad_contact_does_not_show_a_pass(defect, verdict):
+    record = accepted(defect)
+    assert (record.verdict, stage_of(record).verdict) == (verdict, verdict)
+    assert findings(record)[0].cause == "contact"
+
+
+@pytest.mark.parametrize("bench", ["keysight", "no-link"])
+def test_a_missed_first_trip_does_not_end_on_figures_that_read_as_a_pass(bench):
+    first = findings(accepted("misses-first-trip", bench))[0]
+    assert first.cause == "contact"
+    assert "It did not trip" in first.text
+    assert "Measured" not in first.text
+
+
+def test_a_stage_that_is_switched_off_lists_what_was_skipped():
+    off = STAGE.model_copy(update={"elements": (STAGE.elements[0].model_copy(update={"enabled": False}),)})
+    record = run(acceptance_job([STAGE]), lambda _approved: Benches()(off))
+    assert findings(record)[0].cause == "disabled"
+    not_tested = " ".join(Summary(record).not_tested())
+    assert "These tests of UF1 were skipped: pickup and dropout; block." in not_tested
+    assert "closing was timed" not in not_tested
