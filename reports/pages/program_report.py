@@ -1,8 +1,8 @@
 """A check against a regional program, as a table."""
 
+from hil.diagnosis.readings import NOTHING, Scale, unit_of
 from hil.ufls.program import Finding, ProgramCheck
 from reports.content.document import Cell, Table, Text, badge
-from reports.content.words import NOTHING, Scale, unit_of
 
 
 def findings_table(check: ProgramCheck) -> Table:

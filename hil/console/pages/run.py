@@ -84,7 +84,7 @@ def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
         "scope": summary.scope_line(),
         "cautions": summary.cautions(),
         "problems": summary.problems(),
-        "lists": [("Findings", summary.headlines()), ("Not tested", summary.not_tested(briefly=True))],
+        "lists": [("Notes", summary.headlines()), ("Not tested", summary.not_tested(briefly=True))],
         "stages": [(stage, stage.verdict) for stage in stages],
         "name": run.folder.relative_to(runs.folder).as_posix(),
     }

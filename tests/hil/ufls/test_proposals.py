@@ -62,7 +62,7 @@ def test_a_fit_that_cannot_apply_is_refused(fits, message):
 
 
 def test_the_least_delay_and_the_least_block_are_those_of_the_closed_form():
-    """The keenest block is 3 % low and acts some 12 ms late, as the reading is."""
+    """The most sensitive block is 3 % low and acts some 12 ms late, as the reading is."""
     stage = relay("a", 59.1, "0.1 s", fitted={"candidate": [QUICK]})
     (proposal,) = proposed([stage])
     by_delay, by_block = sorted((proposal.change, *proposal.alternatives), key=lambda each: -each.delay.value)
