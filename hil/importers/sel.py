@@ -141,7 +141,9 @@ class _Group:
             "unfollowed_logic": route.quoted,
         }
         if route.switched_off:
-            notes.append(f"{name} can never operate, since its torque control is false: {route.quoted}")
+            notes.append(
+                f"{name} can never operate, since its torque control or its block prevents it: {route.quoted}"
+            )
         elif route.reaches is False:
             notes.append(
                 f"{name} reaches no output: it is enabled, but reaches neither TR nor an output equation"

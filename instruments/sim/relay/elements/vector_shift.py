@@ -62,7 +62,9 @@ class VectorShift(DefiniteTime):
         healthy = volts >= max(block_v, relay.nominal_v * seen.chain.min_signal_pct / 100)
         ready = (readings_since(readings_since(healthy) > _WAIT) >= _START_UP_CYCLES * _CYCLE)[columns]
         hold_s = _SLOW_CYCLES * element.delay.seconds(relay.nominal_hz) + _PULSE_S
-        return held(seen.scans, shifted & healthy[columns] & ready, hold_s, memory, "shifted") & ready
+        return np.asarray(
+            held(seen.scans, shifted & healthy[columns] & ready, hold_s, memory, "shifted") & ready
+        )
 
     def level_errors(self, element: Any, relay: Relay, share: float) -> Changes:
         return {
