@@ -29,10 +29,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class Arrival:
-    """With `doubts`, the bit may or may not rise, and `after_s` is the quickest that it could."""
+    """With `unfollowed`, the bit may or may not rise, and `after_s` is the quickest that it could."""
 
     after_s: float | None = None
-    doubts: tuple[str, ...] = ()
+    unfollowed: tuple[str, ...] = ()
     one_time: bool = False  # if it rises at all, it does so after `after_s`
     falls: bool = False  # it is set at rest, and the element clears it
 
@@ -86,7 +86,7 @@ class Circuit:
         if bit not in self.touched:
             return Arrival()
         if self._work > _MOST_WORK:
-            return Arrival(doubts=self.quotes([bit]) or (f"the logic behind {bit}",))
+            return Arrival(unfollowed=self.quotes([bit]) or (f"the logic behind {bit}",))
         unknowns: dict[Expression, list[str]] = {}  # and the cells that hold each
         cells = {
             each: replace(
@@ -103,7 +103,7 @@ class Circuit:
                 raise _RestlessError
 
         if len(unknowns) > _MOST_UNKNOWNS:
-            return Arrival(doubts=self.quotes(cells))
+            return Arrival(unfollowed=self.quotes(cells))
         try:
             runs = {
                 states: _Run(cells, {f"?{n}": state for n, state in enumerate(states)}, count_a_scan).watch(
@@ -112,12 +112,12 @@ class Circuit:
                 for states in product((False, True), repeat=len(unknowns))
             }
         except _RestlessError:
-            return Arrival(doubts=self.quotes(cells))
+            return Arrival(unfollowed=self.quotes(cells))
         # Where the bit is set already, something else has operated it, and the element cannot be seen.
         times_s = {states: time_s for states, (was_set, time_s) in runs.items() if not was_set}
         if not times_s:
             falls = any(time_s < math.inf for _, time_s in runs.values())
-            return Arrival(doubts=self.quotes(cells), falls=falls)
+            return Arrival(unfollowed=self.quotes(cells), falls=falls)
         quickest_s = min(times_s.values())
         if len(set(times_s.values())) == 1:
             return Arrival(quickest_s, one_time=True) if quickest_s < math.inf else Arrival()

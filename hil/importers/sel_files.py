@@ -154,7 +154,7 @@ def _import(device: _Device, given: Given, group: int | None, stem: str) -> tupl
         for name, section in sorted(device.sections.items())
         if re.fullmatch("[1-9]", name) and section
     }
-    active, doubt = _active_group(family, groups)
+    active, reason = _active_group(family, groups)
     chosen = group or active or min(groups, default=1)
     if chosen not in groups:
         raise InputError(
@@ -176,7 +176,7 @@ def _import(device: _Device, given: Given, group: int | None, stem: str) -> tupl
     if others := [number for number, each in groups.items() if each != settings]:
         notes.insert(0, f"setting group {chosen} is read; group {some_of(others)} differs (see --group)")
         if not active:
-            notes.insert(1, f"the file cannot tell which group is active{doubt}; check it in the relay")
+            notes.insert(1, f"the file cannot tell which group is active{reason}; check it in the relay")
     if active and active != chosen:
         notes.insert(0, f"group {chosen} is not the active one: SS{active} selects group {active}")
     return relay, notes

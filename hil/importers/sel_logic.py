@@ -118,7 +118,7 @@ class Logic:
         if circuit.constants.get(name) is False and not self._reached(circuit, PHASES):
             return replace(plain, reaches=False, outputs=(), quoted=gate.quote, switched_off=True)
         if not self.has_trip and not self._reached(circuit, PHASES):
-            return replace(plain, quoted=_joined(circuit.arrival(name, PHASES).doubts))
+            return replace(plain, quoted=_joined(circuit.arrival(name, PHASES).unfollowed))
         found = self._route(circuit, plain, PHASES, output, bit)
         found = found if self._contacts else replace(found, outputs=None)
         if not by_phase or found.reaches is False:
@@ -156,19 +156,19 @@ class Logic:
             choices = choices or trips
         if not choices:
             return self._cut_off(circuit, replace(plain, outputs=_sure(reached, contacts)), output)
-        chosen = min(choices, key=lambda each: (bool(reached[each].doubts), reached[each].after_s or 0.0))
-        after_s, doubts = reached[chosen].after_s, reached[chosen].doubts
+        chosen = min(choices, key=lambda each: (bool(reached[each].unfollowed), reached[each].after_s or 0.0))
+        after_s, unfollowed = reached[chosen].after_s, reached[chosen].unfollowed
         if chosen in trips and self._contacts:
-            doubts += (
+            unfollowed += (
                 *circuit.quotes(circuit.upstream(chosen, circuit.touched)),
                 f"no output holds {chosen}",
             )
         route = replace(
             plain,
-            reaches=None if doubts else True,
+            reaches=None if unfollowed else True,
             output=None if chosen in after_trip else chosen,
             outputs=_sure(reached, [contact for contact in contacts if reached[contact].after_s == after_s]),
-            quoted=_joined(doubts),
+            quoted=_joined(unfollowed),
             delay_is_sure=reached[chosen].one_time,
         )
         if after_s is None:
@@ -273,7 +273,7 @@ def _opaque(text: str, name: str) -> Expression:
 
 
 def _sure(reached: Mapping[str, Arrival], contacts: list[str]) -> tuple[str, ...]:
-    return tuple(contact for contact in contacts if not reached[contact].doubts)
+    return tuple(contact for contact in contacts if not reached[contact].unfollowed)
 
 
 def _joined(quotes: Collection[str]) -> str | None:

@@ -62,12 +62,12 @@ def fitness(relay: Settings, stimulus: Stimulus, prediction: Prediction) -> Fitn
 
 def _voltage_faults(signals: Signals) -> list[str]:
     relay, volts = signals.relay, signals.highest(VOLTAGES)
-    mend = f"of the relay's nominal {relay.nominal_v:g} V; check nominal_v, --pt-ratio and --map."
+    advice = f"of the relay's nominal {relay.nominal_v:g} V; check nominal_v, --pt-ratio and --map."
     if (most := float(volts.max())) < _LEAST_VOLTAGE_PU * relay.nominal_v:
-        return [f"The voltage never exceeds {most:.3g} V, {most / relay.nominal_v:.1%} {mend}"]
+        return [f"The voltage never exceeds {most:.3g} V, {most / relay.nominal_v:.1%} {advice}"]
     live = volts[volts >= _LEAST_VOLTAGE_PU * relay.nominal_v]
     if (least := float(np.quantile(live, 0.1))) > _MOST_VOLTAGE_PU * relay.nominal_v:
-        return [f"The voltage stays above {least:.4g} V, {least / relay.nominal_v:.0%} {mend}"]
+        return [f"The voltage stays above {least:.4g} V, {least / relay.nominal_v:.0%} {advice}"]
     hz = signals.frequency().hz
     hz = hz[~np.isnan(hz)]
     if len(hz) and np.abs(hz / relay.nominal_hz - 1).min() > _FREQUENCY_WITHIN:

@@ -104,7 +104,7 @@ class Measurement(Table):
             level and not 1e-3 <= level.value <= LARGEST_LEVEL
             for level in (self.voltage_range, self.current_range)
         ):
-            raise ValueError("a range is the largest secondary rms value that is not clipped; mend it")
+            raise ValueError("a range is the largest secondary rms value that is not clipped; correct it")
         if self.post_filter == "olympic" and self.post_filter_points < 3:
             raise ValueError("the olympic filter drops two readings; set post_filter_points to 3 or more")
         if not self.tracking_min_hz <= nominal_hz <= self.tracking_max_hz:

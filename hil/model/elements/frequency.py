@@ -55,7 +55,7 @@ class _FrequencyElement(DefiniteTime):
         if self.block_below and self.block_below.secondary(relay.nominal_v) >= relay.nominal_v:
             raise ValueError(
                 f"block_below {self.block_below} would block at the nominal {relay.nominal_v:g} V; "
-                "give it phase to neutral, or mend nominal_v"
+                "give it phase to neutral, or correct nominal_v"
             )
 
     def start_times_s(self, relay: Ratings) -> tuple[float, float]:
@@ -116,7 +116,7 @@ class FrequencyStage(_FrequencyElement):
         if self.direction * (self.pickup_hz - relay.nominal_hz) <= 0:
             raise ValueError(
                 f"an {self.type} pickup must be {'above' if self.direction > 0 else 'below'} the nominal "
-                f"{relay.nominal_hz} Hz, not {self.pickup_hz:g} Hz; mend the pickup, the type or nominal_hz"
+                f"{relay.nominal_hz} Hz, not {self.pickup_hz:g} Hz; check the pickup, the type and nominal_hz"
             )
         chain = relay.chain
         if not chain.min_frequency_hz < self.pickup_hz < chain.max_frequency_hz:

@@ -26,5 +26,5 @@ def peak(samples: Samples, chain: Sampling) -> Samples:
 
 
 def peak_differentiator(samples: Samples, chain: Sampling) -> Samples:
-    """A peak detector behind a burden that differentiates: deaf to an offset, keen on harmonics."""
+    """A peak detector behind a burden that differentiates: it ignores an offset, and magnifies harmonics."""
     return peak(differentiated(samples, chain), chain)
