@@ -105,12 +105,7 @@ def _element_json(element: AnyElement, relay: Relay) -> dict[str, Any]:
             "block_below_pu": block and round(block.secondary(relay.nominal_v) / relay.nominal_v, 12),
             "load_pct": element.load_pct,
         }
-    return found | {"settings": _written(element)}
-
-
-def _written(element: AnyElement) -> dict[str, Any]:
-    """As a relay file would have them."""
-    return element.model_dump(mode="json", exclude_defaults=True, exclude={"name", "type"})
+    return found | {"settings": element.written_settings()}
 
 
 def _print(imported: Imported) -> None:
@@ -130,7 +125,7 @@ def _print(imported: Imported) -> None:
     elements = [(relay, element) for relay in imported.relays for element in relay.enabled_elements]
     rows = []
     for relay, element in elements[:MOST_ROWS]:
-        written = _written(element)
+        written = element.written_settings()
         for key, cell in imported.cells.get((relay.name, element.name), {}).items():
             if key in written:
                 written[key] = f"{written[key]} ({cell.place})"

@@ -45,7 +45,7 @@ def _stage_rows(own: draft.Draft) -> Iterator[StageRow]:
     cells = own.reading.imported.cells if own.reading.imported else {}
     for relay in own.relays:
         for number, element in enumerate(relay.enabled_elements if wanted in relay.name.casefold() else ()):
-            others = element.model_dump(mode="json", exclude_defaults=True, exclude={"name", "type"})
+            others = element.written_settings()
             values = {key: others.pop(key, "") for key in _COLUMNS}
             sources = cells.get((relay.name, element.name), {})
             yield StageRow(
