@@ -176,3 +176,14 @@ def test_it_can_be_switched_off_and_has_no_timer_to_reset():
 def test_a_setting_that_cannot_work_is_refused(keys, measurement, message):
     with pytest.raises(ValueError, match=message):
         relay(SHIFT | keys, **measurement)
+
+
+def test_the_simulated_element_does_not_depend_on_how_its_scans_are_batched():
+    """A waveform that is filled in as it plays is worked out a few scans at a time."""
+    settings, stimulus = relay(BLOCKED | {"delay": "50 ms"}), jump(15)
+    piecewise = played(settings)
+    piecewise.apply(stimulus, 0.0)
+    for until_s in np.arange(0.01, 0.8, 0.007):
+        piecewise.grow(until_s)
+    whole_s = played(settings, stimulus).contact_edges_s("", 0.79)
+    assert len(whole_s) == 2 and piecewise.contact_edges_s("", 0.79) == pytest.approx(whole_s)
