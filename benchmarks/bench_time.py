@@ -7,13 +7,13 @@ from dataclasses import replace
 from functools import partial
 
 from hil.acceptance import acceptance_job
-from hil.acceptance.stage import LEAD_IN_S, Stage, frequency_stages
+from hil.methods.stage import LEAD_IN_S, Stage, frequency_stages
 from hil.demo import example_program
 from hil.parallel import parallel_map
 from hil.record import Record
 from hil.relay import Relay
-from hil.runner import Outcome, Rehearsal, Session, Shot, checks
-from hil.runner.together import PanelRehearsal
+from hil.runner import Outcome, DryRun, Session, Shot, checks
+from hil.runner.together import PanelDryRun
 from hil.verdict import Verdict
 from instruments.benches import simulated, simulated_panel
 from profiles.program import Program
@@ -62,13 +62,13 @@ def panel_of(copies: int) -> list[Relay]:
     return [relay.model_copy(update={"name": f"F{number}"}) for number, relay in enumerate(relays, start=1)]
 
 
-def one_by_one(relays: list[Relay], bench: str, seed: int, procedure: Callable | None = None) -> Rehearsal:
+def one_by_one(relays: list[Relay], bench: str, seed: int, procedure: Callable | None = None) -> DryRun:
     job = acceptance_job(relays)
-    return Rehearsal(replace(job, procedure=procedure or job.procedure), simulated(bench, seed=seed), seed)
+    return DryRun(replace(job, procedure=procedure or job.procedure), simulated(bench, seed=seed), seed)
 
 
-def together(relays: list[Relay], bench: str, seed: int) -> Rehearsal:
-    return PanelRehearsal(acceptance_job(relays), simulated_panel(bench, seed=seed), seed)
+def together(relays: list[Relay], bench: str, seed: int) -> DryRun:
+    return PanelDryRun(acceptance_job(relays), simulated_panel(bench, seed=seed), seed)
 
 
 def six_stages(quick: bool) -> tuple[list[Relay], list[Relay]]:
@@ -80,7 +80,7 @@ def six_stages(quick: bool) -> tuple[list[Relay], list[Relay]]:
     return [relays[0].model_copy(update={"elements": tuple(each.elements[0] for each in relays)})], relays
 
 
-CASES: dict[str, Callable[[int], Rehearsal]] = {
+CASES: dict[str, Callable[[int], DryRun]] = {
     "with bits: staircase": lambda seed: one_by_one(panel_of(1), "sim", seed, staircase),
     "with bits: one at a time": lambda seed: one_by_one(panel_of(1), "sim", seed),
     "with bits: together": lambda seed: together(panel_of(1), "sim", seed),
@@ -106,10 +106,10 @@ def profile(record: Record) -> str:
 
 def measure(case: tuple[str, int]) -> tuple[float, float, str]:
     """Bench seconds, the dry run's forecast of them, and the profile."""
-    rehearsal = CASES[case[0]](case[1])
-    record = rehearsal.run()
+    dry_run = CASES[case[0]](case[1])
+    record = dry_run.run()
     assert record.verdict == Verdict.PASS, (case, record.verdict)
-    return record.bench_time_s, rehearsal.record.bench_time_s, profile(record)
+    return record.bench_time_s, dry_run.record.bench_time_s, profile(record)
 
 
 def main() -> None:

@@ -15,8 +15,8 @@ from hil.bench import Bench
 from hil.parallel import core_count, parallel_map
 from hil.record import Record, read_record
 from hil.relay import Relay
-from hil.runner import Operator, Rehearsal, bystander
-from hil.runner.together import PanelRehearsal
+from hil.runner import Operator, DryRun, bystander
+from hil.runner.together import PanelDryRun
 from hil.verdict import Verdict
 from instruments.setup.kinds import parse_kind
 from instruments.sim.faults import DIGITAL_FAULTS, FAULTS, Fault, Faults
@@ -100,22 +100,22 @@ def _possible(bench: str) -> list[tuple[str, str]]:
 
 
 @cache
-def _rehearsal(bench: str, together: bool) -> Rehearsal:
+def _dry_run(bench: str, together: bool) -> DryRun:
     if together:
         job = acceptance_job([RELAYS["sound"], _NEIGHBOUR], repeats=_REPEATS)
-        return PanelRehearsal(job, Panels(**parse_kind(bench)))
-    return Rehearsal(acceptance_job([RELAYS["sound"]], repeats=_REPEATS), Benches(**parse_kind(bench)))
+        return PanelDryRun(job, Panels(**parse_kind(bench)))
+    return DryRun(acceptance_job([RELAYS["sound"]], repeats=_REPEATS), Benches(**parse_kind(bench)))
 
 
 def _run(bench: str, together: bool, relay: str, faults: Faults, operator=None) -> tuple[Record, bool]:
     """The record as it is on disk, and whether an output was left on."""
-    rehearsal, options = _rehearsal(bench, together), parse_kind(bench) | {"faults": faults, "spread": 0.3}
+    dry_run, options = _dry_run(bench, together), parse_kind(bench) | {"faults": faults, "spread": 0.3}
     if together:
-        rehearsal.panel_for = made = Panels(actual={"F1": RELAYS[relay]}, **options)
+        dry_run.panel_for = made = Panels(actual={"F1": RELAYS[relay]}, **options)
     else:
-        rehearsal.bench_for = made = Benches(actual=RELAYS[relay], **options)
+        dry_run.bench_for = made = Benches(actual=RELAYS[relay], **options)
     with TemporaryDirectory() as out:
-        rehearsal.run(out, operator=operator)
+        dry_run.run(out, operator=operator)
         return read_record(out), made.left_on
 
 

@@ -19,7 +19,7 @@ from hil.model.measurement import Design
 from hil.parallel import parallel_map
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import Job, Operator, Rehearsal, Session, Shot, run
+from hil.runner import Job, Operator, DryRun, Session, Shot, run
 from instruments.benches import simulated
 from instruments.sim.relay import PRINCIPLES
 from profiles import disturbances
@@ -181,7 +181,7 @@ def trial(seed: int) -> Trial:
     said, truth, habits = hidden_relay(seed)
     bench = simulated("sim:no-link", actual={said.name: truth}, habits=habits, seed=seed, spread=0.5)
     began_s, watch = time.process_time(), _Stopwatch()
-    record = Rehearsal(identification_job(said), bench, seed).run(operator=watch)
+    record = DryRun(identification_job(said), bench, seed).run(operator=watch)
     cpu_s, fitted = time.process_time() - began_s, fitted_relay(record)
     stimuli, seen_s = unseen(said, seed), list[float | None]()
 

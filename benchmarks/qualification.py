@@ -16,7 +16,7 @@ from hil.qualification import qualification_job
 from hil.record import Record
 from hil.record.entries import Check
 from hil.relay import Relay
-from hil.runner import Rehearsal
+from hil.runner import DryRun
 from hil.verdict import Verdict
 from instruments.sim.bench import parse_bench_text
 from instruments.sim.relay import DEFECTS
@@ -123,8 +123,8 @@ def trial(seed: int, defects: int = DEFECTS_A_RELAY) -> Trial:
     relay, bench = seeded_relay(seed), BENCHES[seed % len(BENCHES)]
     options = parse_bench_text(bench) | {"seed": seed, "spread": 0.5, "habits": ["random"]}
     benches = Benches(**options)
-    rehearsal = Rehearsal(qualification_job(relay, security_map=False), benches, seed)
-    sound, built = rehearsal.run(), benches.made[-1].relay
+    dry_run = DryRun(qualification_job(relay, security_map=False), benches, seed)
+    sound, built = dry_run.run(), benches.made[-1].relay
     problems = [
         f"{check.verdict}: {check.element or 'relay'}: {check.name}. {check.cause}"
         for check in _doubts(sound).values()
@@ -136,8 +136,8 @@ def trial(seed: int, defects: int = DEFECTS_A_RELAY) -> Trial:
     # A defect of few types of element seldom applies, so it is chosen more often where it does.
     chosen = sorted(possible, key=lambda name: rng.expovariate(1) * len(possible[name].types) ** 0.5)
     for name in chosen[:defects]:
-        rehearsal.bench_for = Benches(**options, defects=[name])
-        result.faulty[name] = _result(name, bench, rehearsal.run(stop_at_failure=True), sound)
+        dry_run.bench_for = Benches(**options, defects=[name])
+        result.faulty[name] = _result(name, bench, dry_run.run(stop_at_failure=True), sound)
     return result
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hil.parallel import core_count
 from hil.plans import load_plan
-from hil.runner import Rehearsal
+from hil.runner import DryRun
 from instruments.benches import simulated
 
 RELAY = Path(__file__).parents[1] / "examples" / "relays" / "distance.toml"
@@ -27,12 +27,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "sweep.toml")).write_text(PLAN, encoding="utf-8")
         plan, found = load_plan(path, RELAY), []
-        Rehearsal(replace(plan, cases=plan.cases[:1]).job, simulated()).run()  # the imports
+        DryRun(replace(plan, cases=plan.cases[:1]).job, simulated()).run()  # the imports
         for workers in (1, core_count()):
             began_s, began_cpu_s = time.perf_counter(), time.process_time()
-            rehearsal = Rehearsal(replace(plan, workers=workers).job, simulated())
+            dry_run = DryRun(replace(plan, workers=workers).job, simulated())
             rehearsed_s = time.perf_counter()
-            record = rehearsal.run()
+            record = dry_run.run()
             print(
                 f"{record.shot_count} shots, {workers} workers: the model {rehearsed_s - began_s:.1f} s, "
                 f"the bench {time.perf_counter() - rehearsed_s:.1f} s; "

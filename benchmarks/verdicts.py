@@ -9,12 +9,12 @@ from typing import Any
 
 from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
-from hil.acceptance.stage import frequency_stages
+from hil.methods.stage import frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import Operator, Rehearsal
+from hil.runner import Operator, DryRun
 from hil.tomlfile import validate
 from hil.verdict import Verdict
 from instruments.setup.kinds import parse_kind
@@ -174,7 +174,7 @@ def _trial(seed: int, relay: Relay, bench: str, defect: str | None) -> Trial:
     defects = [defect] if defect else []
     benches = Benches(seed=seed, spread=0.5, defects=defects, habits=["random"], **parse_kind(bench))
     times = TrueTimes(benches, relay)
-    record = Rehearsal(acceptance_job([relay]), benches, seed).run(operator=times)
+    record = DryRun(acceptance_job([relay]), benches, seed).run(operator=times)
     simulated, run = benches.made[-1].relay, record.relays[relay.name]
     true_hz = {each.name: each.pickup_hz for each in frequency_stages(simulated.truth)}
     pickups = [each for each in run.checks if each.quantity == "pickup_hz" and each.measured]

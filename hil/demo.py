@@ -1,11 +1,13 @@
 """The example UFLS program: Table 1 of Ristic, Voloh and Zhang (2010), one relay to a stage."""
 
 from hil.acceptance.procedure import accept
+from hil.codes import tests
+from hil.engine.position import Position
 from hil.qualification import field_cases
 from hil.record import Record, RelayRun
 from hil.record.entries import Check, Note
 from hil.relay import Relay
-from hil.runner import Job, Session
+from hil.runner import Job
 from hil.verdict import Verdict, overall
 
 _BLOCK = "0.67 pu"
@@ -47,12 +49,13 @@ def contrast_job() -> Job:
         stage = settings["element"][0] | {"block_below": block}
         changes.append({"name": name, "measurement": {"validation": validation}, "element": [stage]})
 
-    def accept_then_disturb(session: Session) -> None:
-        if session.relay.name in _DESIGNS:
-            accept(session, repeats=2)
-        field_cases(session)
+    def accept_then_disturb(position: Position) -> None:
+        if position.relay.name in _DESIGNS:
+            accept([position], repeats=2)
+        field_cases(position)
 
-    return Job("qualify", [Relay.model_validate(settings | each) for each in changes], accept_then_disturb)
+    relays = [Relay.model_validate(settings | each) for each in changes]
+    return Job("qualify", relays, accept_then_disturb, tests_contact=True)
 
 
 def contrast_notes(record: Record, report: str) -> list[Note]:
@@ -88,4 +91,4 @@ def contrast_notes(record: Record, report: str) -> list[Note]:
 
 
 def _field_checks(run: RelayRun) -> list[Check]:
-    return [check for check in run.checks if "field case" in check.name]
+    return [check for check in run.checks if check.test == tests.DISTURBANCE.code]

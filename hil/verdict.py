@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
+from typing import NamedTuple, Self
+
+from hil.codes import Reason
 
 
 class Verdict(StrEnum):
@@ -39,6 +41,13 @@ class Reading:
 
     def shifted(self, by: float, wider: float = 0.0) -> Self:
         return type(self)(self.value + by, self.uncertainty + wider)
+
+
+class Caveat(NamedTuple):
+    """Why a test was skipped, or why its readings do not settle it."""
+
+    reason: Reason
+    text: str
 
 
 def judge(reading: Reading, low: float | None, high: float | None) -> Verdict:

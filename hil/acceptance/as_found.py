@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from hil.acceptance.stage import Stage
 from hil.bench import FoundSettings, FoundStage
-from hil.record.entries import Check, Note
+from hil.codes import Reason, Test, tests
+from hil.engine.measurement import Measurement
+from hil.methods.stage import Stage
+from hil.record.entries import Note
 from hil.relay import Relay
-from hil.runner import checks
-from hil.verdict import Reading, Verdict
+from hil.verdict import Caveat, Reading
 
 # Half a setting step: what rounding in the relay may cost.
 _FREQUENCY_HZ = 0.005
@@ -15,40 +16,38 @@ _DELAY_CYCLES = 0.3
 _VOLTAGE_V = 0.51
 
 
-def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Check | Note]:
+def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Measurement | Note]:
     element, relay = stage.element, stage.relay
 
-    def compare(what: str, quantity: str, held: float, approved: float, rounding: float, cause: str) -> Check:
+    def compare(test: Test, quantity: str, held: float, approved: float, rounding: float, cause: str) -> Measurement:
         limits = approved - rounding, approved + rounding
-        return checks.value(
-            f"as found: {what}", element.name, quantity, Reading(held, 0.0), *limits, cause=cause
-        )
+        return Measurement(test, element.name, quantity, [Reading(held, 0.0)], *limits, cause=cause)
 
     cause = "The stage is disabled in the relay" + (
         f": {found.unfollowed_logic}" if found.unfollowed_logic else "."
     )
-    yield compare("enabled", "setting_enabled", found.enabled, 1, 0, cause)
+    yield compare(tests.SET_ENABLED, "setting_enabled", found.enabled, 1, 0, cause)
     if not found.enabled:
         return
     if found.pickup_hz is not None:
         cause = f"The pickup is set to {found.pickup_hz:g} Hz; {element.pickup_hz:g} Hz is approved."
-        yield compare("pickup", "setting_pickup_hz", found.pickup_hz, element.pickup_hz, _FREQUENCY_HZ, cause)
+        yield compare(tests.SET_PICKUP, "setting_pickup_hz", found.pickup_hz, element.pickup_hz, _FREQUENCY_HZ, cause)
     if found.delay is not None:
         cause = f"The delay is set to {found.delay}; {element.delay} is approved."
         held_s = found.delay.seconds(relay.nominal_hz)
         yield compare(
-            "delay", "setting_delay_s", held_s, stage.delay_s, _DELAY_CYCLES / relay.nominal_hz, cause
+            tests.SET_DELAY, "setting_delay_s", held_s, stage.limits.delay_s, _DELAY_CYCLES / relay.nominal_hz, cause
         )
     if found.block_below_v is not None and element.block_below is not None:
         approved_v = element.block_below.secondary(relay.nominal_v)
         held = f"set to {found.block_below_v:g} V" if found.block_below_v else "off"
         cause = f"The undervoltage block is {held}; {approved_v:.4g} V is approved."
         yield compare(
-            "undervoltage block", "setting_block_v", found.block_below_v, approved_v, _VOLTAGE_V, cause
+            tests.SET_BLOCK, "setting_block_v", found.block_below_v, approved_v, _VOLTAGE_V, cause
         )
     if found.reaches_trip is not None:
         cause = "The stage's bit is not in the relay's trip equation."
-        yield compare("reaches the trip", "setting_reaches_trip", found.reaches_trip, 1, 0, cause)
+        yield compare(tests.SET_REACHES_TRIP, "setting_reaches_trip", found.reaches_trip, 1, 0, cause)
     if found.unlogged_bits:
         yield Note(
             element=element.name,
@@ -57,7 +56,7 @@ def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Check | Note]:
         )
 
 
-def unapproved_stages(relay: Relay, found: FoundSettings) -> Iterator[Check | Note]:
+def unapproved_stages(relay: Relay, found: FoundSettings) -> Iterator[Measurement | Note]:
     """No shot need reach a stage that nobody approved, and yet it would shed load."""
     approved = {element.name for element in relay.enabled_elements}
     for name, stage in found.stages.items():
@@ -70,10 +69,8 @@ def unapproved_stages(relay: Relay, found: FoundSettings) -> Iterator[Check | No
         elif (stage.pickup_hz or 0.0) > relay.nominal_hz:
             yield Note(text=f"{said} It is an overfrequency stage, and was not tested.", headline=True)
         else:
-            doubt = "" if stage.reaches_trip else " This link cannot tell whether it trips."
-            yield Check(
-                name=f"as found: {name} is off", element=None, quantity="setting_enabled",
-                measured=1, low=0, high=0,
-                verdict=Verdict.FAIL if stage.reaches_trip else Verdict.INCONCLUSIVE,
-                cause=f"{said}{doubt} Disable it, or add it to them.",
+            doubt = Caveat(Reason.NOT_OBSERVABLE, "This link cannot tell whether it trips.")
+            yield Measurement(
+                tests.SET_STAGE_OFF.at(stage=name), None, "setting_enabled", [Reading(1, 0.0)], 0, 0,
+                cause=f"{said} Disable it, or add it to them.", if_outside=None if stage.reaches_trip else doubt,
             )  # fmt: skip

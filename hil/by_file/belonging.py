@@ -9,7 +9,6 @@ from hil.by_file.manifest import MANIFEST_NAME, ExportedShot, Manifest
 from hil.errors import InputError
 from profiles.files.numbers import read_number
 from profiles.files.tables import same_name
-from profiles.program import Stimulus, sampled
 from profiles.recordings import Recording
 from profiles.waveform import Samples
 
@@ -70,7 +69,6 @@ def refuse_foreign_folder(path: Path, manifest: Manifest) -> None:
 def foreign_trace(
     recording: Recording,
     shot: ExportedShot,
-    stimulus: Stimulus,
     span_s: tuple[float, float],
     manifest: Manifest,
 ) -> str:
@@ -91,11 +89,10 @@ def foreign_trace(
     voltages = (each for each in recording.analog if each.unit.lower() in ("v", "kv") and each.rms)
     heard = (_frequency(recording.time_s[during] - zero_s, each.values[during]) for each in voltages)
     at_s, heard_hz = max(heard, key=lambda pair: len(pair[0]), default=(np.empty(0), np.empty(0)))
-    played = sampled(stimulus)
-    if not len(at_s) or "va" not in played.channels:
+    if not len(at_s) or shot.outline is None:
         return ""
-    when_s, played_hz = _frequency(np.arange(played.sample_count) / played.rate_hz, played.channels["va"])
-    error_hz = float(np.median(heard_hz - np.interp(at_s, when_s, played_hz))) if len(when_s) else 0.0
+    played_hz = np.array(shot.outline.frequency_hz, dtype=float)
+    error_hz = float(np.nanmedian(heard_hz - np.interp(at_s - shot.event_s, shot.outline.time_s, played_hz)))
     if abs(error_hz) < _OTHER_HZ:
         return ""
     return f"its voltage's frequency is {abs(error_hz):.2f} Hz from that of shot {shot.number}"

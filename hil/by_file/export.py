@@ -4,25 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hil.bench import SourceAccuracy
-from hil.by_file.manifest import (
-    MANIFEST_NAME,
-    PLAN,
-    SHEET_NAME,
-    ExportedShot,
-    Manifest,
-    file_abilities,
-    file_key,
-)
+from hil.by_file.criteria import described, stored_plan
+from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, Manifest, file_abilities
 from hil.csvtext import csv_text
+from hil.engine.back_end import ModelBackEnd, ModelRelay
+from hil.engine.executor import Executor
+from hil.engine.expectation import Expectations
+from hil.engine.position import Position
+from hil.engine.shot import Shot
 from hil.errors import InputError
 from hil.record import Record
-from hil.record.entries import Band, Observation
 from hil.record.writer import RecordWriter
-from hil.runner import Job, Session, Shot
-from hil.runner.expectation import Expectations
-from hil.runner.job import perform
-from hil.runner.player import Player
-from hil.runner.rehearsal import ModelPlayer
+from hil.runner import Job
 from profiles.program import Program, Stimulus
 from profiles.recordings import write_comtrade
 from profiles.states import legs_of, render
@@ -46,46 +39,25 @@ def export_shots(
     rate_hz: float = DEFAULT_RATE_HZ,
     binary: bool = True,
 ) -> Record:
-    """Export an acceptance job. Returns its rehearsal, which lists the shots and what cannot be tested."""
+    """Export an acceptance job. Returns its dry run, which lists the shots and what cannot be tested."""
     folder = Path(folder)
     if not 1200 <= rate_hz <= 10_000:
         raise InputError(f"the sample rate must be from 1200 to 10000 a second, not {rate_hz:g}")
     if (folder / MANIFEST_NAME).exists() or (folder / SHEET_NAME).exists():
         raise InputError(f"{folder} already holds an export, and perhaps results; choose another --out")
-    record, shots = fixed_plan(job, seed, accuracy)
-    manifest = Manifest(plan=PLAN, start=record.start, accuracy=accuracy, shots=listed(shots))
-    write_export(folder, manifest, [shot for _, shot in shots], rate_hz, binary)
-    return record
-
-
-def fixed_plan(job: Job, seed: int, accuracy: SourceAccuracy) -> tuple[Record, list[tuple[str, Shot]]]:
-    """The job's rehearsal for a test set, and each shot with its relay's name."""
-    writer = RecordWriter(job.start(simulated=False, seed=seed))
-    shots: list[tuple[str, Shot]] = []
+    writer, abilities = RecordWriter(job.start(simulated=False, seed=seed)), file_abilities(accuracy)
+    shots, listed, plans = [], [], {}
     for relay in job.relays:
-        expectations = Expectations(relay)
-        player = _Listing(ModelPlayer(file_abilities(accuracy), expectations, lambda _stimulus: 0.0))
-        perform(job, Session(relay, player, writer, expectations, rehearsing=True))
-        shots += [(relay.name, shot) for shot in player.shots]
-    return writer.record, shots
-
-
-class _Listing:
-    def __init__(self, player: Player) -> None:
-        self._player, self.abilities = player, player.abilities
-        self.shots: list[Shot] = []
-
-    def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
-        self.shots.append(shot)
-        return self._player.play(shot, expected)
-
-
-def listed(shots: Sequence[tuple[str, Shot]]) -> list[ExportedShot]:
-    return [
-        ExportedShot(number=number, relay=relay, key=file_key(shot), duration_s=shot.stimulus.duration_s,
-                     element=shot.element, name=shot.name)
-        for number, (relay, shot) in enumerate(shots, start=1)
-    ]  # fmt: skip
+        model, checklist = Expectations(relay), job.checklist(relay)
+        executor = Executor(ModelBackEnd({relay.name: ModelRelay(abilities, model)}), writer, dry_run=True)
+        position = Position(executor, relay, abilities, model, checklist=checklist)
+        job.perform(executor)
+        plans[relay.name] = stored_plan(position, checklist)
+        shots += [shot for shot, _ in position.log.played]
+        listed += [described(entry.number, shot, relay, position.model) for shot, entry in position.log.played]
+    manifest = Manifest(plan=PLAN, start=writer.record.start, accuracy=accuracy, shots=listed, relays=plans)
+    write_export(folder, manifest, shots, rate_hz, binary)
+    return writer.record
 
 
 def write_export(

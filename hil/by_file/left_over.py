@@ -16,12 +16,15 @@ from hil.record import Record, RelayRun, read_record
 from hil.record.entries import Band, Check, Observation, ShotEntry
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
-from hil.runner import BenchFor, Rehearsal, Session, Shot, proof
-from hil.runner.expectation import Expectations
-from hil.runner.job import perform
-from hil.runner.player import Abilities, Player
-from hil.runner.rehearsal import ModelPlayer
-from hil.runner.supply import START_UP_S, blocks_at_start_up, lengthened
+from hil.engine import proof
+from hil.engine.abilities import Abilities
+from hil.engine.back_end import Acquired, Files, ModelBackEnd, ModelRelay
+from hil.engine.executor import Executor
+from hil.engine.expectation import Expectations
+from hil.engine.position import Position
+from hil.engine.shot import Shot
+from hil.engine.stimuli import START_UP_S, blocks_at_start_up, lengthened
+from hil.runner import BenchFor, DryRun
 from hil.verdict import Verdict
 from profiles.program import Stimulus
 
@@ -32,7 +35,7 @@ Answers = Mapping[str, Sequence[Observation]]  # by stimulus key, one for each f
 
 
 class LeftOver:
-    """The files in a run folder. Give `player` to the rehearsal, and `answered` to its run."""
+    """The files in a run folder. Give `files` to the dry run, and `answered` to its run."""
 
     def __init__(self, folder: str | Path, bench_for: BenchFor, *, resume: bool) -> None:
         self._folder, self._bench_for = Path(folder), bench_for
@@ -72,7 +75,7 @@ class LeftOver:
                     self._answers[relay][key] = seen
                     self.answered.update([] if before else [relay])
 
-    def player(self, relay: Relay) -> Player:
+    def files(self, relay: Relay) -> Files:
         answers = self._answers[relay.name]
 
         def refusal(stimulus: Stimulus) -> str | None:
@@ -85,18 +88,18 @@ class LeftOver:
             abilities, answers, Counter(s.key for s in earlier.proved_shots) if earlier else Counter()
         )
 
-    def offer(self, rehearsal: Rehearsal, record: Record) -> str:
+    def offer(self, dry_run: DryRun, record: Record) -> str:
         """Write the files that would settle checks that were not run. Gives what to do with them, if any."""
         listed: list[ExportedShot] = []
         shots: list[Shot] = []
         accuracy = DEFAULT_ACCURACY
-        for relay in rehearsal.job.relays:
+        for relay in dry_run.job.relays:
             run = record.relays[relay.name]
             if relay.name not in self._refused or not run.finished or not _not_run(run.checks):
                 continue
             with self._bench_for(relay) as bench:
                 accuracy = _played_back(bench.source.accuracy)
-                for file, shot in self._files(rehearsal, record, relay, bench):
+                for file, shot in self._to_offer(dry_run, record, relay, bench):
                     listed.append(file.model_copy(update={"number": len(listed) + 1}))
                     shots.append(shot)
         if shots:
@@ -113,14 +116,14 @@ class LeftOver:
             for folder, files in self._unanswered.items()
         )
 
-    def _files(
-        self, rehearsal: Rehearsal, record: Record, relay: Relay, bench: Bench
+    def _to_offer(
+        self, dry_run: DryRun, record: Record, relay: Relay, bench: Bench
     ) -> Iterator[tuple[ExportedShot, Shot]]:
         """One file serves every element that needs its stimulus. The last must trip."""
-        expectations = rehearsal.expectations(relay)
+        expectations = dry_run.expectations(relay)
         offered = {each.key for manifest in self._offers.values() for each in manifest.shots_of(relay.name)}
         wanted: defaultdict[str, list[Shot]] = defaultdict(list)
-        for shot in _wanted(rehearsal, record, relay, bench):
+        for shot in _wanted(dry_run, record, relay, bench):
             wanted[shot.stimulus_key] += [shot] * (shot.stimulus_key not in offered)
         wiring = proof.proof_shot(relay, expectations, lambda shot: not bench.limits.excess(shot.stimulus))
         if wiring is None or not any(wanted.values()):
@@ -140,53 +143,46 @@ class _Answered:
     def __init__(self, abilities: Abilities, answers: Answers, taken: Counter[str]) -> None:
         self.abilities, self._answers, self._taken = abilities, answers, taken
 
-    def play(self, shot: Shot, expected: Band) -> tuple[Observation, float] | None:
+    def play(self, shot: Shot) -> Acquired | None:
         left = self._answers.get(shot.stimulus_key, ())[self._taken[shot.key] :]
         self._taken[shot.key] += 1
-        return (left[0], shot.stimulus.duration_s) if left else None
+        return Acquired(left[0], shot.stimulus.duration_s) if left else None
 
 
-def _wanted(rehearsal: Rehearsal, record: Record, relay: Relay, bench: Bench) -> list[Shot]:
-    """Go through the run again on its recorded shots, with the model standing in for the playback."""
+def _wanted(dry_run: DryRun, record: Record, relay: Relay, bench: Bench) -> list[Shot]:
+    """Go through the run again on its recorded shots, with the reference model standing in for the playback."""
     run, expectations, abilities = (
         record.relays[relay.name],
-        rehearsal.expectations(relay),
+        dry_run.expectations(relay),
         Abilities.of(bench),
     )
     draft = Record(record.start)
     draft.shot_count, draft.method = record.shot_count, record.method
     draft.relays[relay.name] = RelayRun(run.name, run.settings, proved_shots=list(run.proved_shots))
     writer = RecordWriter(record.start.model_copy(update={"method": record.method}), None, draft)
-    played: dict[int, Shot] = {}
-
-    def keep(shot: Shot, entry: ShotEntry) -> None:
-        if abilities.refusal(shot.stimulus):
-            played[entry.number] = shot
-
-    def model(own: Abilities) -> ModelPlayer:
-        return ModelPlayer(own, expectations, lambda _stimulus: 0.0)
-
-    session = Session(
-        relay, model(abilities), writer, expectations, rehearsing=True,
-        as_found=run.connection.as_found if run.connection else None,
-        on_shot=keep,
-        by_file=model(replace(file_abilities(DEFAULT_ACCURACY), refusal=bench.limits.excess)),
-    )  # fmt: skip
-    perform(rehearsal.job, session)
+    executor = Executor(ModelBackEnd({relay.name: ModelRelay(abilities, expectations)}), writer, dry_run=True)
+    files = ModelRelay(replace(file_abilities(DEFAULT_ACCURACY), refusal=bench.limits.excess), expectations)
+    as_found = run.connection.as_found if run.connection else None
+    position = Position(executor, relay, abilities, expectations, as_found=as_found, files=files)
+    dry_run.job.perform(executor)
     checks = draft.relays[relay.name].checks
     if _named(run.checks, lambda verdict: verdict == Verdict.FAIL) - _named(checks, lambda _verdict: True):
         return []  # a file would take the place of a shot that the relay failed
     # What the bench could test in another way needs no file.
     settled = _named(run.checks, lambda _verdict: True) - _not_run(run.checks)
-    cited = {n for check in checks if (check.element, check.name) not in settled for n in check.shots}
-    return [shot for number, shot in played.items() if number in cited]
+    cited = {number for check in checks if _identity(check) not in settled for number in check.shots}
+    return [shot for shot, entry in position.log.played if entry.number in cited and position.is_by_file(shot)]
 
 
-def _named(checks: Sequence[Check], chosen: Callable[[Verdict], bool]) -> set[tuple[str | None, str]]:
-    return {(check.element, check.name) for check in checks if chosen(check.verdict)}
+def _identity(check: Check) -> str:
+    return repr((check.element, check.test, sorted(check.point.items())))
 
 
-def _not_run(checks: Sequence[Check]) -> set[tuple[str | None, str]]:
+def _named(checks: Sequence[Check], chosen: Callable[[Verdict], bool]) -> set[str]:
+    return {_identity(check) for check in checks if chosen(check.verdict)}
+
+
+def _not_run(checks: Sequence[Check]) -> set[str]:
     return _named(checks, lambda verdict: verdict == Verdict.NOT_RUN)
 
 

@@ -9,8 +9,7 @@ from hil.by_file import belonging
 from hil.by_file.manifest import ExportedShot, Manifest
 from hil.errors import InputError
 from hil.record.entries import Observation
-from hil.runner import Shot
-from hil.runner.contact import debounced
+from hil.engine.bench.contacts import after_switching_on, debounced
 from hil.verdict import Reading
 from profiles.files.numbers import read_number
 from profiles.files.tables import cell_name, header_words, read_table, same_name
@@ -86,7 +85,7 @@ def _trip_time(cell: str, duration_s: float) -> Reading | None:
 
 
 def read_traces(
-    folder: Path, manifest: Manifest, played: Mapping[int, Shot], contact: str | None, start: str | None
+    folder: Path, manifest: Manifest, contact: str | None, start: str | None
 ) -> tuple[Results, list[Path]]:
     """COMTRADE records named after their shots. Time zero is `start`'s first rise, or the first sample."""
     if not folder.is_dir():
@@ -105,24 +104,21 @@ def read_traces(
         if zero is None:
             raise InputError(f"{path}: {start} never rises, so the trace has no time zero; record it again")
         shot = shots[number]
-        seen = _traced(path, recording, played[number], contact, zero.shifted(0.0, manifest.accuracy.start_s))
+        seen = _traced(path, recording, shot, contact, zero.shifted(0.0, manifest.accuracy.start_s))
         results[number], trip = seen, seen.contact
         span_s = zero.value, zero.value + (trip.value if trip else shot.duration_s)
-        if wrong := belonging.foreign_trace(recording, shot, played[number].stimulus, span_s, manifest):
+        if wrong := belonging.foreign_trace(recording, shot, span_s, manifest):
             raise InputError(f"{path}: {wrong}: {belonging.MEND}")
     return results, files
 
 
-def _traced(path: Path, recording: Recording, shot: Shot, contact: str | None, zero: Reading) -> Observation:
-    """Every edge. A closing that is over once the voltage has come on answers to the dead bus."""
+def _traced(path: Path, recording: Recording, shot: ExportedShot, contact: str | None, zero: Reading) -> Observation:
     channel, time_s = _channel(path, recording, contact), recording.time_s - zero.value
-    duration_s = shot.stimulus.duration_s
+    duration_s = shot.duration_s
     steps_s = {
         float(time_s[n] + time_s[n - 1]) / 2: float(time_s[n] - time_s[n - 1]) for n in channel.changes
     }
-    moves_s = debounced(ContactTrace(bool(channel.states[0]), tuple(steps_s)))
-    while len(moves_s) > 1 and moves_s[0] < shot.settled_s and moves_s[1] < shot.stimulus.event_s:
-        del moves_s[:2]
+    moves_s = after_switching_on(debounced(ContactTrace(bool(channel.states[0]), tuple(steps_s))), shot.event_s)
     if moves_s and moves_s[0] <= 0:
         raise InputError(
             f"{path}: {channel.name} is closed from the start; reset the relay and play it again"

@@ -14,7 +14,7 @@ from hil.phrases import printable
 from hil.record import Record
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import Operator, Rehearsal
+from hil.runner import Operator, DryRun
 from hil.verdict import Verdict
 from reports.pages.terminal import print_line
 
@@ -87,7 +87,7 @@ def _question(what: str, time_s: float, *, skip: bool) -> Answer:
 
 
 class TerminalOperator(Operator):
-    def __init__(self, dry_run: Rehearsal, ask: bool) -> None:
+    def __init__(self, dry_run: DryRun, ask: bool) -> None:
         self._ask, self._together = ask, dry_run.together
         self._answer: Answer | None = None if ask else "go"  # one for all, if they are tested together
         self._planned_s = {
@@ -152,11 +152,11 @@ class Terminal:
     def __init__(self, ask: bool) -> None:
         self._ask = ask
 
-    def listed(self, dry_run: Rehearsal) -> None:
+    def listed(self, dry_run: DryRun) -> None:
         print_dry_run(dry_run.record, Console())
 
     def advised(self, next_step: str) -> None:
         print(next_step)
 
-    def operator(self, dry_run: Rehearsal) -> TerminalOperator:
+    def operator(self, dry_run: DryRun) -> TerminalOperator:
         return TerminalOperator(dry_run, ask=self._ask and not dry_run.simulated)

@@ -17,8 +17,8 @@ from hil.errors import InputError
 from hil.record import Record
 from hil.record.reader import RECORD_NAME
 from hil.relay import Relay
-from hil.runner import BenchFor, Job, Rehearsal
-from hil.runner.together import PanelFor, PanelRehearsal
+from hil.runner import BenchFor, Job, DryRun
+from hil.runner.together import PanelFor, PanelDryRun
 from hil.runs import Option, RunKind
 from hil.runs.installed import named_job
 from hil.verdict import EXIT_STATUS
@@ -147,9 +147,9 @@ def run_job(args: argparse.Namespace, job: Job) -> int:
     benches_for = bench_for(args, job)
     left_over = LeftOver(out, benches_for, resume=args.resume)
     if getattr(args, "together", False):
-        dry_run: Rehearsal = PanelRehearsal(job, _panel_for(args, job), args.seed)
+        dry_run: DryRun = PanelDryRun(job, _panel_for(args, job), args.seed)
     else:
-        dry_run = Rehearsal(job, benches_for, args.seed, left_over.player)
+        dry_run = DryRun(job, benches_for, args.seed, left_over.files)
     front_end = getattr(args, "front_end", None) or Terminal(ask=not args.yes)
     if args.dry_run:
         front_end.listed(dry_run)

@@ -57,6 +57,7 @@ class Reason(StrEnum):
     NOT_OBSERVABLE = "not-observable"  # no timer input and no bit shows it
     MASKED = "masked"  # another element closes the same contact first
     OUT_OF_RANGE = "out-of-range"  # no sensible waveform can show it with these settings
+    BLOCKED_AS_SET = "blocked-as-set"  # so the test does not apply
     NO_RESULT = "no-result"  # a file has not been played
     TEST_ENDED = "test-ended"
     UNTESTED_SETTING = "untested-setting"

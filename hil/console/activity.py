@@ -17,7 +17,7 @@ from hil.console import benches
 from hil.console.command_line import parsed
 from hil.errors import InputError
 from hil.record import Record
-from hil.runner import Rehearsal
+from hil.runner import DryRun
 
 if TYPE_CHECKING:
     from instruments.setup.check import Finding
@@ -121,7 +121,7 @@ class Planning(Activity):
         args.front_end = self
         args.run_command(args)
 
-    def listed(self, dry_run: Rehearsal) -> None:
+    def listed(self, dry_run: DryRun) -> None:
         self.record = dry_run.record
 
 

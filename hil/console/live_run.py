@@ -19,8 +19,8 @@ from hil.record import Record
 from hil.record.entries import Band, Outline, ShotEntry, Start
 from hil.record.reader import RECORD_NAME, entry_adapter, whole_lines
 from hil.relay import Relay
-from hil.runner import Operator, Rehearsal, Shot
-from hil.runner.outline import outline
+from hil.runner import Operator, DryRun, Shot
+from hil.engine.outline import outline
 from profiles.program import Stimulus
 
 
@@ -73,7 +73,7 @@ class LiveRun(Activity, Operator):
         self.relay = self.next_step = ""
         self.now_playing: Playing | None = None
         self.last_shot: ShotEntry | None = None
-        self._dry_run: Rehearsal | None = None
+        self._dry_run: DryRun | None = None
         self._relays: dict[str, Relay] = {}
         self._asking = True
         self._skipped: set[str] = set()
@@ -86,7 +86,7 @@ class LiveRun(Activity, Operator):
         args.run_command(args)
 
     @contextlib.contextmanager
-    def operator(self, dry_run: Rehearsal) -> Iterator[Operator]:
+    def operator(self, dry_run: DryRun) -> Iterator[Operator]:
         self._relays = {relay.name: relay for relay in dry_run.job.relays}
         self.planned_s = {name: _bench_time_s(run.shots) for name, run in dry_run.record.relays.items()}
         self._dry_run, self.simulated = dry_run, dry_run.simulated

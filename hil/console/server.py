@@ -35,7 +35,7 @@ def serve(port: int, runs: Path, *, open_browser: bool) -> None:
 
     from hil.console.app import make_app
     from hil.console.state import ConsoleState
-    from hil.runner.safety import stop_on_signals
+    from hil.engine.bench.safety import stop_on_signals
 
     logging.getLogger("werkzeug").setLevel(logging.CRITICAL)  # its lines would hold the token
     sys.stdin = io.StringIO()  # nobody watches this terminal, so no driver may wait at a prompt there

@@ -15,12 +15,12 @@ from hil.model.fitted import Candidate, Fitted
 from hil.phrases import counted, some_of
 from hil.record.entries import Band, Check, Figure, Note, Series
 from hil.relay import Relay
-from hil.runner import Outcome, Shot
-from hil.runner.expectation import Expectations
-from hil.verdict import Verdict
+from hil.codes import Reason, Test, tests
+from hil.engine.measurement import Measurement
+from hil.engine.shot import Outcome, Shot
+from hil.engine.expectation import Expectations
+from hil.verdict import Caveat, Reading
 
-FIT = "shots that the model explains"
-PREDICTED = "shots that went as predicted"
 
 _LEAST_EXPLAINED = 0.75  # the shots are picked to lie on borders, where even the right model can lose
 _NEAR_CYCLES = 2.0
@@ -61,7 +61,7 @@ _UNITS = {
 
 
 @dataclass(frozen=True)
-class Played:
+class ProbeResult:
     kind: str
     shot: Shot
     outcome: Outcome
@@ -81,36 +81,32 @@ class Played:
         return self.late_s is not None and abs(self.late_s) <= _NEAR_CYCLES / nominal_hz + trip.uncertainty
 
 
-def _count(name: str, good: int, least: int, played: Sequence[Played], cause: str) -> Check:
+def _count(test: Test, good: int, least: int, played: Sequence[ProbeResult], cause: str) -> Measurement:
     """A poor fit says nothing against the relay, so it is inconclusive and never a failure."""
-    passed = good >= least
-    return Check(
-        name=name, element=None, quantity="shots", measured=good, uncertainty=0, low=least, high=len(played),
-        verdict=Verdict.PASS if passed else Verdict.INCONCLUSIVE, cause="" if passed else cause,
-        shots=[each.outcome.number for each in played],
-    )  # fmt: skip
+    outcomes, poor = [each.outcome for each in played], Caveat(Reason.POOR_FIT, cause)
+    return Measurement(test, None, "shots", [Reading(good, 0)], least, len(played), outcomes, if_outside=poor)
 
 
-def unlike_any(odd: Sequence[Played], played: Sequence[Played]) -> Check:
+def unlike_any(odd: Sequence[ProbeResult], played: Sequence[ProbeResult]) -> Measurement:
     theirs, own = ("holds", "tripped") if odd[0].outcome.tripped else ("trips", "held")
     cause = (
         f"{_NO_FIT} Every candidate {theirs} on the {odd[0].shot.name}, and the relay {own}. "
         "Check its settings, its other elements and the wiring with hil accept."
     )
-    return _count(FIT, len(played) - len(odd), len(played), played, cause)
+    return _count(tests.FIT, len(played) - len(odd), len(played), played, cause)
 
 
-def fit(played: Sequence[Played], nominal_hz: float) -> Check:
+def fit(played: Sequence[ProbeResult], nominal_hz: float) -> Measurement:
     good = sum(each.is_explained(nominal_hz) for each in played)
     cause = (
         f"{_NO_FIT} The best explains {good} of {len(played)} shots. The relay may be faulty or set "
         "otherwise than the file says, which hil accept shows; an element that the file lacks may close the "
         "contact; or it measures in a way that no candidate imitates, and only the bench can speak for it."
     )
-    return _count(FIT, good, int(np.ceil(_LEAST_EXPLAINED * len(played))), played, cause)
+    return _count(tests.FIT, good, int(np.ceil(_LEAST_EXPLAINED * len(played))), played, cause)
 
 
-def unexplained(played: Sequence[Played], nominal_hz: float) -> Note:
+def unexplained(played: Sequence[ProbeResult], nominal_hz: float) -> Note:
     rows = [
         [each.shot.name, _trip(each.outcome.model.trip_s), _seen(each.outcome)]
         for each in played
@@ -119,13 +115,13 @@ def unexplained(played: Sequence[Played], nominal_hz: float) -> Note:
     return Note(text="What the best candidate gets wrong.", rows=[["Shot", "Candidate", "Relay"], *rows])
 
 
-def scatter_s(played: Sequence[Played]) -> float:
+def scatter_s(played: Sequence[ProbeResult]) -> float:
     """What three quarters of the trips lie within. The timer's tolerance comes on top of it."""
     off_s = [abs(each.late_s) for each in played if each.late_s is not None]
     return round(max(float(np.quantile(off_s or [0.0], 0.75)), _LEAST_SCATTER_S), 4)
 
 
-def fit_figure(played: Sequence[Played]) -> Figure:
+def fit_figure(played: Sequence[ProbeResult]) -> Figure:
     both = [(each.outcome.model.trip_s or 0.0, each.late_s) for each in played if each.late_s is not None]
     return Figure(
         title="Trip times against the best candidate",
@@ -206,7 +202,7 @@ def predictions(shots: Sequence[Shot], bands: Sequence[Band]) -> Note:
     return Note(text=f"Predicted before playing. {said[:1].upper()}{said[1:]}.", data={"predicted": bands_s})
 
 
-def outcomes(played: Sequence[Played], unfitted: Sequence[Band]) -> Note:
+def outcomes(played: Sequence[ProbeResult], unfitted: Sequence[Band]) -> Note:
     rows = [
         [
             each.shot.name.partition(": ")[2],
@@ -225,21 +221,21 @@ def outcomes(played: Sequence[Played], unfitted: Sequence[Band]) -> Note:
     )
 
 
-def predicted(played: Sequence[Played]) -> Check:
+def predicted(played: Sequence[ProbeResult]) -> Measurement:
     cause = (
-        "The candidates explain the shots that they were fitted to, but do not foretell new ones, so no "
+        "The candidates explain the shots that they were fitted to, but do not predict new ones, so no "
         "relay file was written. Try again with another --seed."
     )
     right = sum(each.outcome.agrees_with_model for each in played)
-    return _count(PREDICTED, right, max(len(played) - _MOST_MISSES, 1), played, cause)
+    return _count(tests.PREDICTION, right, max(len(played) - _MOST_MISSES, 1), played, cause)
 
 
-def untested(relay: Relay, target: Target, played: Sequence[Played]) -> Iterator[str]:
+def untested(relay: Relay, target: Target, played: Sequence[ProbeResult]) -> Iterator[str]:
     yield "Whether the relay is sound: a fit imitates its faults too. Use hil accept and hil qualify."
     yield "Harmonics, noise, and other units or firmware: the fit is of one relay on clean waves."
     for kind in KINDS:
         if all(each.kind != kind for each in played):
-            reason = target.obstacles.get(kind, "the shots ran out")
+            reason = target.skipped.get(kind, "the shots ran out")
             yield f"Any {kind}, so the model's answer to one is a guess: {reason}."
     if others := [each.name for each in relay.enabled_elements if not isinstance(each, FrequencyStage)]:
         yield f"How {some_of(others)} would act: only 81U and 81O stages are fitted."

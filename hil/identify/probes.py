@@ -10,7 +10,7 @@ import numpy as np
 
 from hil.model.elements import FrequencyStage
 from hil.relay import Relay
-from hil.runner.supply import healthy_state
+from hil.engine.stimuli import healthy_state
 from profiles.program import Program, Stimulus
 from profiles.states import Leg, State, legs_of, render
 

@@ -12,16 +12,21 @@ import numpy as np
 from hil.identify import findings
 from hil.identify.batch import Batch, Seen
 from hil.identify.family import Family
-from hil.identify.findings import Played
+from hil.identify.findings import ProbeResult
 from hil.identify.fitted_file import keep_fitted
 from hil.identify.probes import KINDS, Probe, Probes
-from hil.identify.search import Search
+from hil.identify.search import ParticleFilter
 from hil.identify.target import Target, quick_stages
 from hil.model.fitted import Fitted
 from hil.record.entries import Band
 from hil.relay import Relay
-from hil.runner import Job, Session, Unplayable, checks
-from hil.runner.expectation import Expectations
+from hil.codes import Gap, Reason, tests
+from hil.engine.measurement import skipped
+from hil.engine.position import Position
+from hil.engine.shot import Unplayable
+from hil.runner import Job
+from hil.verdict import Caveat, Verdict
+from hil.engine.expectation import Expectations
 
 MOST_SHOTS = 40
 PREDICTED_SHOTS = 6
@@ -44,40 +49,40 @@ def identification_job(relay: Relay, *, files: Sequence[Path] = ()) -> Job:
     return Job("identify", [relay], _identify, files, keep=partial(keep_fitted, relay))
 
 
-def _identify(session: Session) -> None:
-    identification = _Identification(session)
-    if session.rehearsing:
-        identification.rehearse()
+def _identify(position: Position) -> None:
+    identification = _Identification(position)
+    if position.dry_run:
+        identification.dry_run()
     else:
         identification.run()
 
 
 class _Identification:
-    def __init__(self, session: Session) -> None:
-        self._session, self._relay, self._target = session, session.relay, Target(session)
-        drawing, searching, self._rng = np.random.default_rng(session.seed).spawn(3)
+    def __init__(self, position: Position) -> None:
+        self._position, self._relay, self._target = position, position.relay, Target(position)
+        drawing, searching, self._rng = np.random.default_rng(position.seed).spawn(3)
         self._probes = Probes(self._relay, self._target.stage, drawing)
         self._family = Family(self._relay, self._target.stage)
         self._batch = Batch(self._relay, self._target.stages, self._family)
-        self._search = Search(self._family, self._batch, searching)
+        self._search = ParticleFilter(self._family, self._batch, searching)
         self._pool: dict[int, tuple[Probe, Seen]] = {}
-        self._played: list[Played] = []
+        self._played: list[ProbeResult] = []
         self._plain = self._probes.plain()
         for probe in self._plain:
-            if reason := self._target.obstacle(probe):
-                raise Unplayable(self._target.shot(probe), reason)
-        self._plain[2:2] = [probe for probe in self._probes.blocked() if not self._target.obstacle(probe)]
+            if reason := self._target.skip_reason(probe):
+                raise Unplayable(probe.name, reason)
+        self._plain[2:2] = [probe for probe in self._probes.blocked() if not self._target.skip_reason(probe)]
         self._anybody = self._family.draw(_SAMPLE, self._rng)
 
-    def rehearse(self) -> None:
+    def dry_run(self) -> None:
         """The shots depend on the answers, so typical ones stand in for them."""
         for probe in self._plain:
-            self._session.shoot(self._target.shot(probe))
+            self._position.shoot(self._target.shot(probe))
         for probe in islice(self._usable(_POOL), MOST_SHOTS - _SPARE_SHOTS - len(self._plain)):
-            self._session.shoot(self._target.shot(probe, "such as: "))
+            self._position.shoot(self._target.shot(probe, "such as: "))
 
     def run(self) -> None:
-        session = self._session
+        position = self._position
         for probe in self._plain:
             self._learn(probe, Seen(self._relay, probe.stimulus))
         # Shots on which the candidates disagree would never show a fault that none of them has.
@@ -87,29 +92,29 @@ class _Identification:
             if self._share_that_trips(probe) == (0 if played.outcome.tripped else 1)
         ]
         if odd:
-            return session.add(findings.unlike_any(odd, self._played))
+            return position.results.add(findings.unlike_any(odd, self._played))
         self._explore()
         survivors = self._search.survivors(list(self._pool)[:96] or [0])
         fitted = self._with(Fitted.model_construct(candidates=survivors.candidates[:1]))
         played = [each.predicted_by(Expectations(fitted)) for each in self._played]
-        session.add(findings.fit_figure(played))
-        session.add(fit := findings.fit(played, self._relay.nominal_hz))
+        position.results.add(findings.fit_figure(played))
+        position.results.add(fit := findings.fit(played, self._relay.nominal_hz))
         for sentence in findings.untested(self._relay, self._target, self._played):
-            session.untested(sentence)
-        if fit.verdict != "pass":
-            return session.add(findings.unexplained(played, self._relay.nominal_hz))
+            position.results.untested(Gap.IDENTIFICATION, sentence)
+        if fit.comparison != Verdict.PASS:
+            return position.results.add(findings.unexplained(played, self._relay.nominal_hz))
         fit_table = Fitted.model_construct(
             scatter_s=findings.scatter_s(played), candidates=survivors.candidates
         )
-        session.add(findings.model(fit_table))
-        session.add(findings.undecided(self._relay, self._target.stages, self._family, survivors))
+        position.results.add(findings.model(fit_table))
+        position.results.add(findings.undecided(self._relay, self._target.stages, self._family, survivors))
         return self._predict(Expectations(self._with(fit_table)))
 
     def _with(self, fitted: Fitted) -> Relay:
         return self._relay.model_copy(update={"fitted": fitted})
 
     def _usable(self, draws: int) -> Iterator[Probe]:
-        return (probe for probe in islice(self._probes.drawn(), draws) if not self._target.obstacle(probe))
+        return (probe for probe in islice(self._probes.drawn(), draws) if not self._target.skip_reason(probe))
 
     def _share_that_trips(self, probe: Probe) -> float:
         """Of the whole family, before any shot."""
@@ -118,7 +123,7 @@ class _Identification:
 
     def _learn(self, probe: Probe, seen: Seen) -> None:
         shot = self._target.shot(probe)
-        self._played.append(played := Played(probe.kind, shot, self._session.shoot(shot)))
+        self._played.append(played := ProbeResult(probe.kind, shot, self._position.shoot(shot)))
         self._search.learn(seen, played.outcome.trip)
 
     def _explore(self) -> None:
@@ -147,21 +152,21 @@ class _Identification:
 
     def _predict(self, fitted: Expectations) -> None:
         """The predictions are in the record before the first of their shots is played."""
-        session, unfitted = self._session, self._session.expected
+        position, unfitted = self._position, self._position.expected
         chosen = self._worth_predicting(fitted)
         shots = [self._target.shot(probe, "predicted: ") for probe, _ in chosen]
-        session.add(findings.predictions(shots, [band for _, band in chosen]))
-        played: list[Played] = []
+        position.results.add(findings.predictions(shots, [band for _, band in chosen]))
+        played: list[ProbeResult] = []
         for shot, (probe, band) in zip(shots, chosen, strict=True):
             if played and played[-1].outcome.number >= MOST_SHOTS:
                 break
-            played.append(Played(probe.kind, shot, replace(session.shoot(shot), model=band)))
+            played.append(ProbeResult(probe.kind, shot, replace(position.shoot(shot), model=band)))
         if not played:
-            return session.add(
-                checks.not_run(findings.PREDICTED, None, "shots", "no shot has a sure outcome")
+            return position.results.add(
+                skipped(tests.PREDICTION, None, "shots", Caveat(Reason.POOR_FIT, "no shot has a sure outcome"))
             )
-        session.add(findings.outcomes(played, [unfitted(each.shot, each.shot.element) for each in played]))
-        return session.add(findings.predicted(played))
+        position.results.add(findings.outcomes(played, [unfitted(each.shot, each.shot.element) for each in played]))
+        return position.results.add(findings.predicted(played))
 
     def _worth_predicting(self, fitted: Expectations) -> list[tuple[Probe, Band]]:
         """Each has a sure outcome, so it can prove the fit wrong. Trips go last, to prove the wiring."""

@@ -79,7 +79,7 @@ def _apart(trips_s: Samples, own_s: Samples) -> Samples:
     return np.asarray(np.minimum(abs(trips_s - own_s) / 0.1, 1.0).mean(axis=1))
 
 
-class Search:
+class ParticleFilter:
     def __init__(self, family: Family, batch: Batch, rng: np.random.Generator) -> None:
         self._family, self._batch, self._rng = family, batch, rng
         self._members = family.draw(8 * _POPULATION, rng)
@@ -122,7 +122,7 @@ class Search:
         return np.array(told)
 
     def survivors(self, probes: Sequence[int]) -> Survivors:
-        """Search on, then keep the most typical of the best members and those least like it on `probes`."""
+        """ParticleFilter on, then keep the most typical of the best members and those least like it on `probes`."""
         moves = _PAIRS_AT_THE_END // (_POPULATION * max(len(self._played), 20))
         for move, warmth in enumerate(np.geomspace(1.5 * _WARMTH, 1.0, moves).tolist()):
             if move % 8 == 7 and move < moves - 12:

@@ -4,7 +4,10 @@ from hil.errors import InputError
 from hil.identify.probes import Probe
 from hil.model.elements import FrequencyStage
 from hil.relay import Relay, underfrequency_elements
-from hil.runner import Session, Shot
+from hil.codes import Reason
+from hil.engine.position import Position
+from hil.engine.shot import Shot
+from hil.verdict import Caveat
 
 LONGEST_DELAY_S = 0.6  # a ring-down is over before a slower stage can answer it
 _NEVER_IN_TIME_S = 12.0  # longer than any probe
@@ -30,8 +33,8 @@ def quick_stages(relay: Relay) -> list[FrequencyStage]:
 class Target:
     """Watches the contact, which all stages may close; or one stage's bit, if other elements share it."""
 
-    def __init__(self, session: Session) -> None:
-        self._session, relay, abilities = session, session.relay, session.abilities
+    def __init__(self, position: Position) -> None:
+        self._position, relay, abilities = position, position.relay, position.abilities
         wired = [
             each for each in relay.enabled_elements if abilities.contact_of(relay, each.name) is not None
         ]
@@ -51,19 +54,20 @@ class Target:
                 and each != self.stage
                 and each.delay.seconds(relay.nominal_hz) < _NEVER_IN_TIME_S
             ]
-        self.obstacles: dict[str, str] = {}  # by kind of probe, why one could not be used
+        self.skipped: dict[str, str] = {}  # by kind of probe, why one could not be used
 
     def shot(self, probe: Probe, prefix: str = "") -> Shot:
         return Shot(prefix + probe.name, probe.stimulus, self.element)
 
-    def obstacle(self, probe: Probe) -> str | None:
+    def skip_reason(self, probe: Probe) -> Caveat | None:
         shot = self.shot(probe)
-        reason = self._session.obstacle(shot)
-        rivals = (name for name in self._rivals if self._session.expected(shot, name).earliest_s is not None)
+        reason = self._position.skip_reason(shot)
+        rivals = (name for name in self._rivals if self._position.expected(shot, name).earliest_s is not None)
         if not reason and (rival := next(rivals, None)):
-            reason = f"{rival} may close the same contact. Switch it off for this test, or add a relay link"
+            said = f"{rival} may close the same contact. Switch it off for this test, or add a relay link"
+            reason = Caveat(Reason.MASKED, said)
         if not reason and probe.kind == "one-phase sag" and any(each.voting for each in self.stages):
-            reason = "the stage votes between two voltages"
+            reason = Caveat(Reason.OUT_OF_RANGE, "the stage votes between two voltages")
         if reason:
-            self.obstacles.setdefault(probe.kind, reason)
+            self.skipped.setdefault(probe.kind, reason.text)
         return reason

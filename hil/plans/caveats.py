@@ -1,67 +1,64 @@
-"""What a plan's pass does not show, and a wrong timer that the model's band would hide."""
+"""What a plan's pass does not show, and a wrong timer that the reference model's band would hide."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from hil.codes import Gap, Test
+from hil.engine.measurement import Measurement
+from hil.engine.position import Position
+from hil.engine.shot import Outcome
+from hil.methods import operate_time, timer
+from hil.methods.limits import TimeLimits
 from hil.model import predict
 from hil.model.elements.base import DefiniteTime
 from hil.phrases import some_of
-from hil.plans import judging
-from hil.plans.timing import Timing
-from hil.record.entries import Check
 from hil.relay import Relay
-from hil.runner import Outcome, Session, checks
 from hil.verdict import Verdict
 from profiles.program import Stimulus
 
 
-def wrong_timer(relay: Relay, stimulus: Stimulus, outcome: Outcome) -> Check | None:
+def wrong_timer(test: Test, relay: Relay, stimulus: Stimulus, outcome: Outcome) -> Measurement | None:
     """The band allows for any measuring time. The relay's log leaves that out, and shows the timer alone."""
     element = next((each for each in relay.enabled_elements if each.name == outcome.element), None)
-    logged, hz = outcome.edges.timer, relay.nominal_hz
-    if logged is None or not isinstance(element, DefiniteTime) or getattr(element, "cumulative", False):
+    if not outcome.edges.timer or not isinstance(element, DefiniteTime) or getattr(element, "cumulative", False):
         return None
-    on_frequency = element.type in ("81U", "81O", "81R")
-    timing = Timing.on_frequency(relay, element, hz) if on_frequency else Timing.on_magnitude(relay, element)
-    low_s = timing.shortest_s - (0.0 if timing.start_in_delay is False else timing.start_s)
-    high_s, set_s = timing.longest_s, element.delay.seconds(hz)
-    timer = logged.shifted(element.logic_delay.seconds(hz))
-    if element.delay.unit == "cycles" and not low_s <= timer.value <= high_s:
+    limits = TimeLimits.on_magnitude(relay, element)
+    if element.times_crossings:
+        limits = TimeLimits.on_frequency(relay, element, relay.nominal_hz)
+        limits = replace(limits, start_in_delay=limits.start_in_delay is not False)
+    if element.delay.unit == "cycles" and timer.from_the_log(test, [outcome], limits).comparison == Verdict.FAIL:
         # It may count the cycles that were played.
         result = predict(relay, stimulus).elements[element.name]
         if result.trip_s is None:
             return None
         began_s = result.picked_up[result.picked_up[:, 0] <= result.trip_s, 0][-1]
-        longer_s = result.trip_s - float(began_s) - set_s
-        low_s, high_s = low_s + min(longer_s, 0.0), high_s + max(longer_s, 0.0)
-    cause = (
-        f"The timer runs {timer.value:.4g} s ({timer.value * hz:.1f} cycles) on a delay of {element.delay}."
-    )
-    check = checks.value(
-        "timer, from the relay's log", element.name, "delay_s", timer, low_s if low_s > 0 else None, high_s,
-        model=set_s, cause=cause, outcomes=[outcome],
-    )  # fmt: skip
-    return check if check.verdict == Verdict.FAIL else None
+        longer_s = result.trip_s - float(began_s) - limits.delay_s
+        shortest_s, longest_s = limits.shortest_s + min(longer_s, 0.0), limits.longest_s + max(longer_s, 0.0)
+        limits = replace(limits, shortest_s=shortest_s, longest_s=longest_s)
+    found = timer.from_the_log(test, [outcome], limits)
+    return found if found.comparison == Verdict.FAIL else None
 
 
-def say_what_is_left_out(session: Session, found: Sequence[Check]) -> None:
-    """`found` are the plan's own checks."""
-    session.untested("Whatever this plan does not play. `hil qualify` derives tests for every setting.")
+def say_what_is_left_out(position: Position, found: Sequence[Measurement]) -> None:
+    """`found` are the plan's own measurements."""
+    results = position.results
+    results.untested(Gap.LEFT_OUT, "Whatever this plan does not play. `hil qualify` derives tests for every setting.")
     must_trip = [each for each in found if each.quantity == "operate_s" or each.low]
-    names = [each.name for each in session.relay.enabled_elements]
+    names = [each.name for each in position.relay.enabled_elements]
     required = {each.element or (names[0] if len(names) == 1 else None) for each in must_trip}
     if idle := [name for name in names if name not in required]:
-        session.untested(f"Elements that no test names and requires to trip: {some_of(idle)}.")
+        results.untested(Gap.LEFT_OUT, f"Elements that no test names and requires to trip: {some_of(idle)}.")
     for element in dict.fromkeys(each.element for each in must_trip):
         who = element or "the trip output"
         timed = [each for each in must_trip if each.element == element and each.quantity == "operate_s"]
         if widths_s := [each.high - (each.low or 0.0) for each in timed if each.high is not None]:
-            session.untested(
+            results.untested(Gap.SMALL_ERROR, 
                 f"A small error in the time of {who}: the narrowest limits are "
                 f"{math.ceil(1000 * min(widths_s) - 1e-6)} ms apart, so one under that could go unnoticed.",
                 element,
             )
         else:
-            session.untested(f"How late {who} trips: no test sets a latest time.", element)
+            results.untested(Gap.SMALL_ERROR, f"How late {who} trips: no test sets a latest time.", element)
         count = sum(len(each.shots) for each in timed)
-        judging.say_what_repeats_rule_out(session, count)
+        operate_time.say_what_repeats_rule_out(results, count)

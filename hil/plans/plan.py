@@ -13,16 +13,19 @@ import numpy as np
 
 from hil.bench import Bench
 from hil.errors import InputError
-from hil.plans import caveats, judging
+from hil.codes import Test, tests
+from hil.engine.measurement import Measurement, holds, judge, skipped, trips
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot, Unplayable
+from hil.methods import operate_time, unlisted_27
+from hil.plans import caveats
 from hil.plans.file import MOST_SHOTS, Expect
 from hil.plans.preparing import Prepared, prepared
-from hil.plans.undervoltage import apart_from_27
 from hil.plans.values import unknown
 from hil.record import Record
 from hil.record.entries import Check, Figure, Note, Series
 from hil.relay import Relay
-from hil.runner import Job, Outcome, Session, Shot, Unplayable, checks, run
-from hil.runner.release import check_release
+from hil.runner import Job, run
 from hil.verdict import Verdict
 from profiles.program import Program, Stimulus
 
@@ -79,18 +82,7 @@ class Case:
             raise self.error(str(error)) from None
 
     def judge(self, outcomes: Sequence[Outcome]) -> list[Check]:
-        match self.expect:
-            case "as-model":
-                return [checks.as_model(self.shot_name(n), each) for n, each in enumerate(outcomes)]
-            case "no-trip":
-                return [judging.held(self.name, outcomes)]
-            case "exposure":
-                return [
-                    judging.held(self.name, outcomes, exposure="The plan allows that, so it fails nothing.")
-                ]
-        if self.timed:  # with no earliest time, a trip in the lead-in must still fail
-            return [checks.operate_time(self.name, outcomes, self.earliest_s or 0.0, self.latest_s)]
-        return [checks.trips(self.name, outcomes)]
+        return [judge(each) for each in _measured(self, outcomes)]
 
     def shot_name(self, repeat: int) -> str:
         return self.name if self.repeats == 1 else f"{self.name} ({repeat + 1} of {self.repeats})"
@@ -101,7 +93,7 @@ class Plan:
     """`files` are hashed into the record, and `warnings` are shown beside the verdict.
 
     `contact` adds shots that judge the contact's pulse and chatter. With more than one of `workers`, a long
-    rehearsal spawns processes, so a script needs its `if __name__ == "__main__"`.
+    dry run spawns processes, so a script needs its `if __name__ == "__main__"`.
     """
 
     relay: Relay
@@ -126,61 +118,77 @@ class Plan:
     @property
     def job(self) -> Job:
         notes = [Note(text=warning, headline=True) for warning in self.warnings]
-        return Job("run", [self.relay], self.procedure, self.files, {"plan": self.name}, notes)
+        return Job("run", [self.relay], self.procedure, self.files, {"plan": self.name}, notes, tests_contact=self.contact)
 
     def run(self, bench: Bench, out: str | Path | None = None, *, seed: int = 0) -> Record:
-        """Rehearse every shot, then play them without asking. With no `out` the record stays in memory."""
+        """Make a dry run, then play the shots without asking. With no `out` the record stays in memory."""
         return run(self.job, lambda _relay: contextlib.nullcontext(bench), out, seed=seed)
 
-    def procedure(self, session: Session) -> None:
+    def procedure(self, session: Position) -> None:
         sweeps: defaultdict[tuple[str, str, str | None], list[tuple[float, Outcome]]] = defaultdict(list)
-        found: list[Check] = []
+        found: list[Measurement] = []
         makers = [
             partial(case.made, int(seed))
             for number, case in enumerate(self.cases)
             for seed in np.random.SeedSequence([session.seed, number]).generate_state(case.repeats)
         ]
-        workers = self.workers if session.rehearsing else 1  # the run has the rehearsal's expectations
+        workers = self.workers if session.dry_run else 1  # the bench run has the dry run's expectations
         with contextlib.closing(prepared(self.relay, makers, workers)) as stimuli:
             for case in self.cases:
                 outcomes = _play(session, case, islice(stimuli, case.repeats))
-                for check in case.judge(outcomes) if outcomes else ():
-                    found.append(check)
-                    session.add(judging.readable(check, session) if check.quantity == "operate_s" else check)
+                for measurement in _measured(case, outcomes) if outcomes else ():
+                    found.append(measurement)
+                    session.results.add(measurement)
                 if point := case.point:
                     sweeps[point.title, point.x_label, case.element] += [(point.x, each) for each in outcomes]
         for (title, x_label, element), points in sweeps.items():
             if any(outcome.tripped for _, outcome in points):
-                session.add(_sweep_figure(title, x_label, element, points))
-        if self.contact:
-            check_release(session)
+                session.results.add(_sweep_figure(title, x_label, element, points))
         caveats.say_what_is_left_out(session, found)
 
 
-def _play(session: Session, case: Case, stimuli: Iterable[Prepared]) -> list[Outcome]:
-    """A repeat that cannot be played or told apart is listed as not run; the others still count."""
+def _test_of(case: Case) -> Test:
+    kinds = {"as-model": tests.CASE_AS_MODEL, "trip": tests.CASE_TIME if case.timed else tests.CASE_TRIPS}
+    return kinds.get(case.expect, tests.CASE_HOLDS).at(case=case.name)
+
+
+def _measured(case: Case, outcomes: Sequence[Outcome]) -> list[Measurement]:
+    test = _test_of(case)
+    match case.expect:
+        case "as-model":
+            return [operate_time.as_model(test.at(case=case.shot_name(n)), each) for n, each in enumerate(outcomes)]
+        case "no-trip":
+            return [holds(test, outcomes)]
+        case "exposure":
+            return [holds(test, outcomes, "The plan allows that, so it fails nothing.", tolerated=True)]
+    if case.timed:  # with no earliest time, a trip in the lead-in must still fail
+        return [operate_time.measured(test, outcomes, case.earliest_s or 0.0, case.latest_s)]
+    return [trips(test, outcomes)]
+
+
+def _play(position: Position, case: Case, stimuli: Iterable[Prepared]) -> list[Outcome]:
+    """A repeat that cannot be played is listed as not run; the others still count."""
     outcomes: list[Outcome] = []
-    refusal = wrong_timer = None
+    not_run = wrong_timer = None
     for repeat, (stimulus, expected) in enumerate(stimuli):
         shot = Shot(case.shot_name(repeat), stimulus, case.element)
         if expected is not None:
-            session.foresee(shot, expected)
+            position.model.keep(shot, expected)
         try:
-            outcomes.append(outcome := apart_from_27(session, shot, _shoot(session, case, shot)))
+            outcomes.append(outcome := unlisted_27.apart(position, shot, _shoot(position, case, shot)))
         except Unplayable as refused:
-            refusal = refused.reason
+            not_run = skipped(_test_of(case), case.element, "trips", refused.why)
             continue
         if case.expect == "as-model" and outcome.agrees_with_model:
-            wrong_timer = wrong_timer or caveats.wrong_timer(session.relay, stimulus, outcome)
-    if refusal:
-        session.add(checks.not_run(case.name, case.element, "trips", refusal))
-    if wrong_timer:
-        session.add(wrong_timer.model_copy(update={"name": f"{case.name}: {wrong_timer.name}"}))
+            test = tests.CASE_TIMER.at(case=case.name)
+            wrong_timer = wrong_timer or caveats.wrong_timer(test, position.relay, stimulus, outcome)
+    position.results.add(not_run)
+    position.results.add(wrong_timer)
     return outcomes
 
 
-def _shoot(session: Session, case: Case, shot: Shot) -> Outcome:
-    relay, stimulus = session.relay, shot.stimulus
+def _shoot(position: Position, case: Case, shot: Shot) -> Outcome:
+    relay, stimulus = position.relay, shot.stimulus
     driven = set(stimulus.channel_names if isinstance(stimulus, Program) else stimulus.channels)
     watched = [each for each in relay.enabled_elements if case.element in (None, each.name)]
     if not any(driven.intersection(each.channels(relay)) for each in watched):
@@ -188,11 +196,12 @@ def _shoot(session: Session, case: Case, shot: Shot) -> Outcome:
             f"it drives only {', '.join(sorted(driven))}, which {case.element or 'the relay'} does not "
             "measure, so it would show nothing; choose another stimulus or element"
         )
-    if (reason := session.obstacle(shot)) and not session.awaits_file(shot):
+    if (why := position.skip_reason(shot)) and not position.awaits_file(shot):
+        reason = why.text
         if {name[0] for name in driven} == {"v", "i"} and "ia" not in relay.channels:
             reason += '. To play the voltages alone, add the distortion "only"'
         raise case.error(f"cannot be played: {reason}")
-    return session.shoot(shot)
+    return position.shoot(shot)
 
 
 def _sweep_figure(
@@ -207,7 +216,7 @@ def _sweep_figure(
         x_label=x_label,
         y_label="Operate time (s)",
         series=[
-            Series(label="model", style="line", x=x, y=[each.model.trip_s for _, each in points]),
+            Series(label="reference model", style="line", x=x, y=[each.model.trip_s for _, each in points]),
             Series(
                 label="measured",
                 style="points",

@@ -13,8 +13,8 @@ from hil.errors import InputError
 from hil.model import Expectation
 from hil.parallel import parallel_map
 from hil.relay import Relay
-from hil.runner import Shot
-from hil.runner.expectation import Expectations
+from hil.engine.shot import Shot
+from hil.engine.expectation import Expectations
 from profiles.program import Stimulus
 
 WORTH_WORKERS_S = 4.0  # of work still to do; a worker takes about a second to start
@@ -44,6 +44,6 @@ def prepared(
 
 def _prepare(relay: Relay, make: Callable[[], Stimulus]) -> Prepared:
     stimulus = make()
-    with contextlib.suppress(InputError):  # the session refuses it, with the better reason
+    with contextlib.suppress(InputError):  # the dry run refuses it, with the better reason
         return Prepared(stimulus, Expectations(relay).of(Shot("", stimulus)))
     return Prepared(stimulus)

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 from hil.record import Record
 from hil.relay import Relay
-from hil.runner import BenchFor, Job, Rehearsal
+from hil.runner import BenchFor, Job, DryRun
 from hil.verdict import Verdict
 
 Result = Literal["caught", "missed", "not-applicable", "no-baseline"]
@@ -34,8 +34,8 @@ def cover(
     A defect is caught when the run passes without it and not with it. So if the healthy relay does not
     pass, nothing is caught.
     """
-    rehearsal = Rehearsal(job, bench_with(()), seed)
-    healthy = rehearsal.run(stop_at_failure=True)
+    dry_run = DryRun(job, bench_with(()), seed)
+    healthy = dry_run.run(stop_at_failure=True)
     yield Finding(None, None, *_verdict(healthy))
     for name, defect in defects.items():
         if not any(defect.applies_to(relay) for relay in job.relays):
@@ -43,8 +43,8 @@ def cover(
         elif healthy.verdict != Verdict.PASS:
             yield Finding(name, "no-baseline")
         else:
-            rehearsal.bench_for = bench_with((name,))
-            verdict, evidence = _verdict(rehearsal.run(stop_at_failure=True))
+            dry_run.bench_for = bench_with((name,))
+            verdict, evidence = _verdict(dry_run.run(stop_at_failure=True))
             yield Finding(name, "missed" if verdict == Verdict.PASS else "caught", verdict, evidence)
 
 

@@ -12,7 +12,7 @@ from hil.model.measurement import Design, Measurement
 from hil.model.signals import Signals
 from hil.plans import base_of
 from hil.qualification.requirements import Disturbance
-from hil.qualification.states import fitted
+from hil.methods.states import on_inputs
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.units import Duration, Level
@@ -24,7 +24,7 @@ _HIGHEST_BLOCK_PCT = 90  # above this, a block would act within the normal range
 _INCEPTIONS = 4
 
 
-class Played(NamedTuple):
+class FieldCase(NamedTuple):
     case: Disturbance
     tripped: bool
 
@@ -38,12 +38,12 @@ class Remedy:
 
 
 def find_remedy(relay: Relay, stage: FrequencyStage, cases: Sequence[Disturbance]) -> Remedy:
-    """On the model, at several inception angles, for the keenest relay that is within tolerance."""
+    """On the model, at several inception angles, for the most sensitive relay that is within tolerance."""
     measured = [_measured(relay, case, n / _INCEPTIONS) for case in cases for n in range(_INCEPTIONS)]
 
     def holds(**change: object) -> bool:
-        keenest = stage.model_copy(update=change).shifted(relay, -1)
-        return not any(_trip_s(relay, keenest, signals) for signals in measured)
+        sensitive = stage.model_copy(update=change).shifted(relay, -1)
+        return not any(_trip_s(relay, sensitive, signals) for signals in measured)
 
     unit, hz = stage.delay.unit, relay.nominal_hz
     step, count = (1.0, _LONGEST_S * hz) if unit == "cycles" else (0.01, _LONGEST_S * 100)
@@ -58,7 +58,7 @@ def find_remedy(relay: Relay, stage: FrequencyStage, cases: Sequence[Disturbance
     )
 
 
-def advice(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Note:
+def advice(relay: Relay, stage: FrequencyStage, played: Sequence[FieldCase]) -> Note:
     """What to tell the engineer, given what the stage did on the bench."""
     tripped = " and ".join(each.case.name for each in played if each.tripped)
     if not tripped:
@@ -69,7 +69,7 @@ def advice(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Not
         text += "No modelled design does, so no setting can be advised; look for a fault in the relay."
         return Note(element=stage.name, text=text, headline=True)
     if like is not relay:
-        text += f"Its model does not; it behaves like the {like.design} design, on which this advice rests. "
+        text += f"Its reference model does not; it behaves like the {like.design} design, on which this advice rests. "
     remedy = find_remedy(like, stage, [each.case for each in played])
     ways = []
     if remedy.delay:
@@ -86,28 +86,28 @@ def advice(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Not
             f"with a block level of {remedy.block_below} ({volts:.4g} V), "
             "which costs no time but sheds nothing below that voltage"
         )
-    text += f"By the model it would hold {'; or '.join(ways)}." if ways else "No delay would make it hold."
+    text += f"By the reference model it would hold {'; or '.join(ways)}." if ways else "No delay would make it hold."
     if not remedy.block_below:
         text += f" No block level up to {_HIGHEST_BLOCK_PCT / 100:g} pu would do."
     return Note(element=stage.name, text=text, headline=True)
 
 
-def _behaving_as_seen(relay: Relay, stage: FrequencyStage, played: Sequence[Played]) -> Relay | None:
+def _behaving_as_seen(relay: Relay, stage: FrequencyStage, played: Sequence[FieldCase]) -> Relay | None:
     """The relay as its file has it, or else the first design whose model can trip wherever it did."""
     others = (
         relay.model_copy(update={"design": design, "measurement": Measurement(), "fitted": None})
         for design in get_args(Design)
     )
-    keenest = stage.shifted(relay, -1)
+    sensitive = stage.shifted(relay, -1)
     for each in (relay, *others):
-        if all(_trip_s(each, keenest, _measured(each, case, 0.0)) for case, tripped in played if tripped):
+        if all(_trip_s(each, sensitive, _measured(each, case, 0.0)) for case, tripped in played if tripped):
             return each
     return None
 
 
 def _measured(relay: Relay, case: Disturbance, later_cycles: float) -> Signals:
     base = base_of(relay, lead_in_s=0.5 + later_cycles / relay.nominal_hz)
-    return predict(relay, fitted(case.stimulus(base), relay)).signals
+    return predict(relay, on_inputs(case.stimulus(base), relay)).signals
 
 
 def _trip_s(relay: Relay, stage: FrequencyStage, signals: Signals) -> float | None:
@@ -121,4 +121,4 @@ def _ramp_trip_s(relay: Relay, stage: FrequencyStage) -> float:
     stimulus = ramp(
         base_of(relay), to_hz=stage.pickup_hz - 3, slope_hz_per_s=RAMP_HZ_PER_S, after_s=2 * delay_s + 1
     )
-    return _trip_s(relay, free, predict(relay, fitted(stimulus, relay)).signals) or math.nan
+    return _trip_s(relay, free, predict(relay, on_inputs(stimulus, relay)).signals) or math.nan

@@ -1,21 +1,7 @@
-"""Plays shots on a bench, safely, and keeps the record."""
+"""Takes a job through a dry run, and then through the bench, to a closed record."""
 
-from hil.runner import checks
-from hil.runner.job import BenchFor, Job, Procedure, Rehearsal, run
-from hil.runner.operator import Operator
-from hil.runner.session import Session, Unplayable
-from hil.runner.shot import Outcome, Shot
+from hil.engine.operator import Operator
+from hil.runner.dry_run import BenchFor, DryRun, run
+from hil.runner.job import Job
 
-__all__ = [
-    "BenchFor",
-    "Job",
-    "Operator",
-    "Outcome",
-    "Procedure",
-    "Rehearsal",
-    "Session",
-    "Shot",
-    "Unplayable",
-    "checks",
-    "run",
-]
+__all__ = ["BenchFor", "DryRun", "Job", "Operator", "run"]

@@ -8,7 +8,7 @@ import pytest
 from hil.clock import RealClock, VirtualClock
 from hil.console import bench_form
 from hil.errors import BenchError, InputError
-from hil.runner.connection import open_devices
+from hil.engine.bench.connection import open_devices
 from hil.tomlfile import read_toml
 from instruments.benchfile import load_bench, make_bench, to_toml
 from instruments.driver import Context

@@ -4,11 +4,16 @@ from dataclasses import replace
 
 from hil.model.elements import Differential
 from hil.plans import base_of
-from hil.plans.timing import Timing
-from hil.qualification import delay, figures, thresholds
-from hil.qualification.states import balanced, healthy
-from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Trial
+from hil.methods.limits import TimeLimits
+from hil.qualification import figures
+from hil.methods.states import balanced, healthy
+from hil.methods.axis import StateAxis, Threshold
+from hil.codes import Gap, Reason, Test, tests
+from hil.methods import pickup, supervision
+from hil.methods.element import out_of_range
+from hil.methods.operate_time import trips_of
+from hil.qualification.suite import Suite, register, suite
+from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure
 from profiles.disturbances import through_current
 from profiles.states import State
@@ -17,96 +22,95 @@ from profiles.waveform import CURRENTS, SECOND_CURRENTS
 _RESTRAINTS = (0.6, 0.9, 1.5, 2.5)  # of the breakpoint
 
 
-def run(trial: Trial[Differential]) -> None:
-    relay, element = trial.relay, trial.element
-    timing = Timing.on_magnitude(relay, element)
+@suite("differential", "87", place=45)
+def run(eut: Qualified[Differential]) -> None:
+    relay, element = eut.relay, eut.element
+    limits = TimeLimits.on_magnitude(relay, element)
     pickup_a = element.pickup.secondary(relay.nominal_a)
-    fed = _one_input(trial, "ia", pickup_a)
-    trial.steps_as_found(fed.rest, fed.state(3 * pickup_a), timing)
+    fed = _one_input(eut, "ia", pickup_a)
+    eut.first_step(fed.rest, fed.state(3 * pickup_a), limits)
     found = []
     for name in (*CURRENTS, *SECOND_CURRENTS):
-        if operate := thresholds.pickup(
-            trial, f"pickup, {name} alone", _one_input(trial, name, pickup_a), timing
+        if operate := eut.pickup(tests.PICKUP_ON_INPUT.at(channel=name), _one_input(eut, name, pickup_a), limits
         ):
             found.append((operate.value / 2, operate.value))
-    thresholds.dropout(trial, fed, element.hysteresis_pct, timing)
+    eut.dropout(fed, element.hysteresis_pct, limits)
     restraints_a = [
         n * (element.breakpoint.secondary(relay.nominal_a) or relay.nominal_a) for n in _RESTRAINTS
     ]
     for restraint_a in restraints_a:
-        name = f"slope at {restraint_a:.3g} A of restraint"
-        if operate := thresholds.pickup(trial, name, _slope(trial, restraint_a), timing):
+        test = tests.SLOPE.at(restraint_a=restraint_a)
+        if operate := eut.pickup(test, _slope(eut, restraint_a), limits):
             found.append((restraint_a, operate.value))
-    _draw(trial, found, 1.1 * restraints_a[-1])
+    _draw(eut, found, 1.1 * restraints_a[-1])
     if element.harmonic_restraint != "off":
-        _harmonic_restraint(trial, timing, pickup_a)
-    timed = trial.times_step("operate time at 3 times pickup", [(fed.rest, fed.state(3 * pickup_a))], timing)
-    delay.timer(trial, timing, timed, delay.along(trial, fed))
+        _harmonic_restraint(eut, limits, pickup_a)
+    timed = eut.times_step(tests.TIME_AT_MULTIPLE.at(multiple=3), [(fed.rest, fed.state(3 * pickup_a))], limits)
+    eut.timer(limits, timed, fed.pulses)
     internal = through_current(
         base_of(relay), current_a=max(5 * relay.nominal_a, 3 * pickup_a), leaving_pct=-50, x_over_r=10,
-        duration_s=timing.patience_s,
+        duration_s=limits.timeout_s,
     )  # fmt: skip
-    trial.times("operate time on an offset internal fault", [internal], timing.limits_s)
-    trial.show_on_contact(trial.steps(fed.rest, _through(trial, 0.0, 3 * pickup_a), timing, 1))
+    eut.times(tests.TIME_ON_INTERNAL_FAULT, [internal], limits.operate_s)
+    eut.show_on_contact(eut.steps(fed.rest, _through(eut, 0.0, 3 * pickup_a), limits))
 
 
-def characteristic_a(trial: Trial[Differential], restraint_a: float) -> float:
+def characteristic_a(eut: Qualified[Differential], restraint_a: float) -> float:
     """The operate current that the settings give: two joined slopes above a floor."""
-    element, nominal_a = trial.element, trial.relay.nominal_a
+    element, nominal_a = eut.element, eut.relay.nominal_a
     first_a = min(restraint_a, element.breakpoint.secondary(nominal_a))
     sloped_a = (element.slope1_pct * first_a + element.slope2_pct * (restraint_a - first_a)) / 100
     return max(sloped_a, element.pickup.secondary(nominal_a))
 
 
-def _through(trial: Trial[Differential], entering_a: float, leaving_a: float) -> State:
-    relay = trial.relay
+def _through(eut: Qualified[Differential], entering_a: float, leaving_a: float) -> State:
+    relay = eut.relay
     currents = balanced(relay, CURRENTS, entering_a) | balanced(relay, SECOND_CURRENTS, -leaving_a)
     return healthy(relay).having(currents)
 
 
-def _one_input(trial: Trial[Differential], channel: str, setting_a: float) -> Axis:
-    rest = _through(trial, 0.0, 0.0)
-    threshold = thresholds.proportional(trial, "pickup_a", setting_a, trial.relay.tolerance.current_pct, 1)
-    return Axis(threshold, rest, lambda amps: rest.having({channel: amps}))
+def _one_input(eut: Qualified[Differential], channel: str, setting_a: float) -> StateAxis:
+    rest = _through(eut, 0.0, 0.0)
+    threshold = eut.threshold("pickup_a", setting_a, eut.relay.tolerance.current_pct, 1)
+    return eut.axis(threshold, rest, lambda amps: rest.having({channel: amps}))
 
 
-def _slope(trial: Trial[Differential], restraint_a: float) -> Axis:
+def _slope(eut: Qualified[Differential], restraint_a: float) -> StateAxis:
     """The operate current grows while the restraint stays. It is a difference, so both errors count."""
-    setting_a = characteristic_a(trial, restraint_a)
-    threshold = thresholds.proportional(trial, "operate_a", setting_a, trial.relay.tolerance.current_pct, 1)
-    return Axis(
-        replace(threshold, blur=threshold.blur * 2 * restraint_a / setting_a),
-        _through(trial, restraint_a, restraint_a),
-        lambda amps: _through(trial, restraint_a + amps / 2, restraint_a - amps / 2),
+    setting_a = characteristic_a(eut, restraint_a)
+    threshold = eut.threshold("operate_a", setting_a, eut.relay.tolerance.current_pct, 1)
+    return eut.axis(
+        replace(threshold, source_error=threshold.source_error * 2 * restraint_a / setting_a),
+        _through(eut, restraint_a, restraint_a),
+        lambda amps: _through(eut, restraint_a + amps / 2, restraint_a - amps / 2),
     )
 
 
-def _harmonic_restraint(trial: Trial[Differential], timing: Timing, pickup_a: float) -> None:
-    element, relay = trial.element, trial.relay
-    fed = _one_input(trial, "ia", pickup_a)
+def _harmonic_restraint(eut: Qualified[Differential], limits: TimeLimits, pickup_a: float) -> None:
+    element, relay = eut.element, eut.relay
+    fed = _one_input(eut, "ia", pickup_a)
     highest_a = element.unrestrained.secondary(relay.nominal_a) if element.unrestrained else None
     state = fed.state(min(4 * pickup_a, (pickup_a + highest_a) / 2) if highest_a else 4 * pickup_a)
-    threshold = thresholds.proportional(
-        trial, "second_harmonic_pct", element.second_harmonic_pct, relay.tolerance.current_pct, -1
+    threshold = eut.threshold("second_harmonic_pct", element.second_harmonic_pct, relay.tolerance.current_pct, -1
     )
     # The current flows from the start: one that grows would seem to have less of the harmonic.
     rest = state.distorted(CURRENTS, {2: min(3 * element.second_harmonic_pct, 150.0)})
-    axis = Axis(threshold, rest, lambda pct: state.distorted(CURRENTS, {2: pct}))
-    thresholds.pickup(trial, "second-harmonic restraint", axis, timing)
+    axis = eut.axis(threshold, rest, lambda pct: state.distorted(CURRENTS, {2: pct}))
+    eut.pickup(tests.HARMONIC_RESTRAINT, axis, limits)
     if highest_a:
         levels_pct = {2: 2 * element.second_harmonic_pct}
-        restrained = _one_input(trial, "ia", highest_a).changed(
+        restrained = _one_input(eut, "ia", highest_a).changed(
             lambda each: each.distorted(CURRENTS, levels_pct)
         )
-        thresholds.pickup(trial, "unrestrained pickup", restrained, timing)
+        eut.pickup(tests.UNRESTRAINED_PICKUP, restrained, limits)
 
 
-def _draw(trial: Trial[Differential], found: list[tuple[float, float]], widest_a: float) -> None:
-    share = trial.relay.tolerance.current_pct / 100
-    line = [(widest_a * n / 100, characteristic_a(trial, widest_a * n / 100)) for n in range(101)]
-    trial.session.add(
+def _draw(eut: Qualified[Differential], found: list[tuple[float, float]], widest_a: float) -> None:
+    share = eut.relay.tolerance.current_pct / 100
+    line = [(widest_a * n / 100, characteristic_a(eut, widest_a * n / 100)) for n in range(101)]
+    eut.add(
         Figure(
-            element=trial.element.name, title="Slope characteristic", caption="It trips above the line.",
+            element=eut.element.name, title="Slope characteristic", caption="It trips above the line.",
             x_label="Restraint current (A)", y_label="Operate current (A)",
             series=[
                 figures.band("Limits", ((x, y * (1 - share), y * (1 + share)) for x, y in line)),

@@ -10,13 +10,19 @@ import numpy as np
 from hil.model import expect
 from hil.model.elements import Mho, Quadrilateral
 from hil.plans import base_of
-from hil.plans.timing import Timing
-from hil.qualification import delay, figures, thresholds
-from hil.qualification.states import healthy, with_currents_reversed
-from hil.qualification.thresholds import Axis
-from hil.qualification.trial import Trial, trips_of
+from hil.methods.limits import TimeLimits
+from hil.qualification import figures
+from hil.methods.states import healthy, with_currents_reversed
+from hil.methods.axis import StateAxis, Threshold
+from hil.codes import Gap, Reason, Test, tests
+from hil.methods import pickup, supervision
+from hil.methods.element import out_of_range
+from hil.methods.operate_time import trips_of
+from hil.qualification.suite import Suite, register, suite
+from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure, Series
-from hil.runner import Outcome
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot, Unplayable
 from profiles.disturbances import fault
 from profiles.disturbances.base import polar
 from profiles.disturbances.network import FaultType
@@ -36,43 +42,42 @@ _MOST_FAULT_PU = 10.0
 _LEAST_POLARISING_PU = 0.02
 
 
-def run(trial: Trial[Zone]) -> None:
-    relay, zone = trial.relay, trial.element
-    timing = Timing.on_magnitude(relay, zone, zone.confirm.seconds(relay.nominal_hz))
+@suite("distance", "21P", "21G", "21X", place=40)
+def run(eut: Qualified[Zone]) -> None:
+    relay, zone = eut.relay, eut.element
+    limits = TimeLimits.on_magnitude(relay, zone, zone.confirm.seconds(relay.nominal_hz))
     loops = _GROUND_LOOPS if zone.ground else _PHASE_LOOPS
     points = [(loop, zone.angle_deg) for loop in loops] + [
         (loops[0], zone.angle_deg + d) for d in _OFF_LINE_DEG
     ]
-    axis = _axis(trial, *points[0])  # phasor states, which a test set's sequencer can play too
+    axis = _axis(eut, *points[0])  # phasor states, which a test set's sequencer can play too
     inside = [(axis.rest, axis.state(share * zone.reach_ohm)) for share in (0.5, 0.8)]
-    trial.steps_as_found(*inside[0], timing)
+    eut.first_step(*inside[0], limits)
     found = {}
     for loop, angle_deg in points:
-        name = f"reach, {loop} at {angle_deg:g}°"
-        if reach := thresholds.pickup(trial, name, _axis(trial, loop, angle_deg), timing):
+        test = tests.REACH.at(loop=loop, angle_deg=angle_deg)
+        if reach := eut.pickup(test, _axis(eut, loop, angle_deg), limits):
             found[loop, angle_deg] = reach.value
-    _draw_plane(trial, [polar(ohm, angle_deg) for (_, angle_deg), ohm in found.items()])
-    thresholds.pickup_in_hard_conditions(trial, axis, timing, "reach")
-    ratios = _source_ratios(trial)
-    behind = _fault(trial, loops[0], -10.0, ratios[0], timing.patience_s)
-    trial.holds(
-        "no trip on a fault behind it", behind, "The zone is not directional, or a current is reversed."
+    _draw_plane(eut, [polar(ohm, angle_deg) for (_, angle_deg), ohm in found.items()])
+    eut.pickup_in_hard_conditions(axis, limits, codes=(tests.REACH_OFF_NOMINAL, tests.REACH_WITH_HARMONICS))
+    ratios = _source_ratios(eut)
+    behind = _fault(eut, loops[0], -10.0, ratios[0], limits.timeout_s)
+    eut.holds(
+        tests.FAULT_BEHIND, behind, "The zone is not directional, or a current is reversed."
     )
-    if timing.instantaneous:
+    if limits.instantaneous:
         steady_pct = 100 * found.get(points[0], zone.reach_ohm) / zone.reach_ohm
-        thresholds.transient_overreach(
-            trial,
-            lambda pct: _fault(trial, loops[0], steady_pct * (1 + pct / 100), ratios[0], timing.patience_s),
+        eut.transient_overreach(lambda pct: _fault(eut, loops[0], steady_pct * (1 + pct / 100), ratios[0], limits.timeout_s),
             relay.tolerance.reach_pct,
         )
     if zone.phase_selection:
-        _phase_selection(trial, timing, ratios[0])
-    timed = _times(trial, timing, loops, ratios)
-    timed += trial.times_step("operate time on a step into the zone", inside, timing, points=4)
-    delay.timer(trial, timing, timed, delay.along(trial, axis))
-    axes = [_axis(trial, *each) for each in points]
-    trial.show_on_contact(
-        trial.steps(axis.rest, axis.state(axis.threshold.past(2)), timing, 1)[0] for axis in axes
+        _phase_selection(eut, limits, ratios[0])
+    timed = _times(eut, limits, loops, ratios)
+    timed += eut.times_step(tests.TIME_INTO_ZONE, inside, limits, points=4)
+    eut.timer(limits, timed, axis.pulses)
+    axes = [_axis(eut, *each) for each in points]
+    eut.show_on_contact(
+        eut.steps(axis.rest, axis.state(axis.threshold.past(2)), limits)[0] for axis in axes
     )
 
 
@@ -85,12 +90,12 @@ def boundary_ohm(zone: Zone, angle_deg: float) -> float:
     return 1 / max(math.sin(math.radians(angle_deg)) / zone.reach.imag, across / zone.resistance_ohm)
 
 
-def _axis(trial: Trial[Zone], loop: str, angle_deg: float) -> Axis:
+def _axis(eut: Qualified[Zone], loop: str, angle_deg: float) -> StateAxis:
     """The current is constant. The loop's voltage keeps its angle, so no polarisation moves the zone."""
-    relay, zone = trial.relay, trial.element
+    relay, zone = eut.relay, eut.element
     rest, setting_ohm = healthy(relay), boundary_ohm(zone, angle_deg)
-    threshold = thresholds.proportional(trial, "reach_ohm", setting_ohm, relay.tolerance.reach_pct, -1)
-    threshold = replace(threshold, blur=2 * threshold.blur)  # a voltage over a current
+    threshold = eut.threshold("reach_ohm", setting_ohm, relay.tolerance.reach_pct, -1)
+    threshold = replace(threshold, source_error=2 * threshold.source_error)  # a voltage over a current
     phases = [phase.lower() for phase in loop if phase != "G"]
     volts = [rest.phasors[f"v{phase}"] for phase in phases]
     healthy_v = volts[0] if zone.ground else volts[0] - volts[1]
@@ -107,12 +112,12 @@ def _axis(trial: Trial[Zone], loop: str, angle_deg: float) -> Axis:
         faulted = {f"v{phase}": middle + share * (v - middle) for phase, v in zip(phases, volts, strict=True)}
         return rest.having(faulted | currents)
 
-    return Axis(threshold, rest, state)
+    return eut.axis(threshold, rest, state)
 
 
-def _source_ratios(trial: Trial[Zone]) -> list[float]:
+def _source_ratios(eut: Qualified[Zone]) -> list[float]:
     """The strongest source that a test set can stand in for, and a weak one that the zone can still see."""
-    relay, zone = trial.relay, trial.element
+    relay, zone = eut.relay, eut.element
     least_a = 5 * zone.min_current.secondary(relay.nominal_a)
     amps = relay.nominal_v / zone.reach_ohm
     strong = next(
@@ -123,7 +128,7 @@ def _source_ratios(trial: Trial[Zone]) -> list[float]:
 
 
 def _fault(
-    trial: Trial[Zone],
+    eut: Qualified[Zone],
     loop: FaultType,
     position_pct: float,
     ratio: float,
@@ -132,7 +137,7 @@ def _fault(
     load_deg: float = 0.0,
 ) -> Stimulus:
     """On a line as long as the reach. At an inception of zero the loop's current is fully offset."""
-    relay, zone = trial.relay, trial.element
+    relay, zone = eut.relay, eut.element
     volts = [healthy(relay).phasors[f"v{phase.lower()}"] for phase in loop if phase != "G"]
     loop_deg = math.degrees(cmath.phase(volts[0] if len(volts) == 1 else volts[0] - volts[1]))
     residual = {"k0": zone.k0 or 0.0, "k0_deg": zone.k0_angle_deg} if zone.ground else {}
@@ -146,75 +151,75 @@ def _fault(
 
 
 def _times(
-    trial: Trial[Zone], timing: Timing, loops: tuple[FaultType, ...], ratios: list[float]
+    eut: Qualified[Zone], limits: TimeLimits, loops: tuple[FaultType, ...], ratios: list[float]
 ) -> list[Outcome]:
     series: list[Series] = []
     timed = []
-    angles_deg = trial.inceptions_deg(trial.repeats(timing, len(loops) * len(ratios)))
+    angles_deg = eut.inceptions_deg(eut.repeats(limits, len(loops) * len(ratios)))
     for ratio in ratios:
         seen = []
         for loop, position_pct in zip(loops, _POSITIONS_PCT, strict=True):
-            if trial.element.polarisation == "self" and position_pct / 100 < _LEAST_POLARISING_PU * ratio:
+            if eut.element.polarisation == "self" and position_pct / 100 < _LEAST_POLARISING_PU * ratio:
                 continue  # such a zone is blind to a fault that leaves no voltage
-            name = f"operate time, {loop} at {position_pct:g} % of the reach, source ratio {ratio:g}"
+            test = tests.TIME_ON_FAULT.at(loop=loop, position_pct=position_pct, ratio=ratio)
             faults = [
-                _fault(trial, loop, position_pct, ratio, timing.patience_s, each) for each in angles_deg
+                _fault(eut, loop, position_pct, ratio, limits.timeout_s, each) for each in angles_deg
             ]
-            timed += (outcomes := trial.times(name, faults, timing.limits_s))
+            timed += (outcomes := eut.times(test, faults, limits.operate_s))
             seen += [(position_pct, time.value) for time in trips_of(outcomes)]
         series += figures.curve(f"Source ratio {ratio:g}", "crosses" if series else "points", seen)
     if series:
-        limits = figures.band("Limits", ((pct, *timing.limits_s) for pct in (0.0, max(_POSITIONS_PCT))))
-        trial.session.add(
+        band = figures.band("Limits", ((pct, *limits.operate_s) for pct in (0.0, max(_POSITIONS_PCT))))
+        eut.add(
             Figure(
-                element=trial.element.name, title="Time against fault position",
+                element=eut.element.name, title="Time against fault position",
                 caption="The source ratio is the source's impedance over the reach.",
                 x_label="Fault position (% of the reach)", y_label="Operate time (s)",
-                series=[limits, *series],
+                series=[band, *series],
             )
         )  # fmt: skip
     return timed
 
 
-def _phase_selection(trial: Trial[Zone], timing: Timing, ratio: float) -> None:
+def _phase_selection(eut: Qualified[Zone], limits: TimeLimits, ratio: float) -> None:
     """Loaded faults that belong to the other kind of zone, and that this one would trip on unselected."""
-    zone, duration_s = trial.element, timing.patience_s
-    unselected = trial.relay.model_copy(
+    zone, duration_s = eut.element, limits.timeout_s
+    unselected = eut.relay.model_copy(
         update={"elements": (zone.model_copy(update={"phase_selection": False, "blocked_by": ()}),)}
     )
 
     def tempting(loop: FaultType) -> Stimulus | None:
         for share, (position_pct, load_deg) in itertools.product((1.0, 0.4, 0.2), _TEMPTING):
-            stimulus = _fault(trial, loop, position_pct, share * ratio, duration_s, load_deg=load_deg)
-            if share < 1 and trial.session.abilities.refusal(stimulus):
+            stimulus = _fault(eut, loop, position_pct, share * ratio, duration_s, load_deg=load_deg)
+            if share < 1 and eut.position.abilities.refusal(stimulus):
                 continue
-            if expect(unselected, stimulus)[zone.name].latest_s and trial.must_trip(stimulus) is False:
+            if expect(unselected, stimulus)[zone.name].latest_s and eut.must_trip(stimulus) is False:
                 return stimulus
         return None
 
     for loop in _TWO_TO_GROUND if zone.ground else _GROUND_LOOPS:
         if stimulus := tempting(loop):
             cause = "A loop that is not the fault's own decided: phase selection is off or wrong."
-            trial.holds(f"phase selection: no trip on {loop}", stimulus, cause)
+            eut.holds(tests.OTHER_LOOP.at(loop=loop), stimulus, cause)
         else:
-            trial.untested(
-                "The phase selection", f"no {loop} fault that this bench can play would trip it without"
+            eut.untested(
+                Gap.PHASE_SELECTION, "The phase selection", f"no {loop} fault that this bench can play would trip it without"
             )
     for loop in _GROUND_LOOPS if zone.ground else _TWO_TO_GROUND:
-        stimulus = _fault(trial, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])
-        trial.trips(f"phase selection: trips on {loop}", stimulus, "Phase selection blocks the faulted loop.")
+        stimulus = _fault(eut, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])
+        eut.trips(tests.OWN_LOOP.at(loop=loop), stimulus, "Phase selection blocks the faulted loop.")
 
 
-def _draw_plane(trial: Trial[Zone], found: list[complex]) -> None:
-    zone = trial.element
+def _draw_plane(eut: Qualified[Zone], found: list[complex]) -> None:
+    zone = eut.element
     angles_deg = (zone.angle_deg + np.linspace(-90, 90, 91)).tolist()
     outline = [0j, *(polar(boundary_ohm(zone, each), each) for each in angles_deg), 0j]
-    share, sign = trial.relay.tolerance.reach_pct / 100, -1 if zone.direction == "reverse" else 1
+    share, sign = eut.relay.tolerance.reach_pct / 100, -1 if zone.direction == "reverse" else 1
 
     def xy(impedances: list[complex], scale: float = 1.0) -> list[tuple[float, float | None]]:
         return [(round(sign * scale * z.real, 5), round(sign * scale * z.imag, 5)) for z in impedances]
 
-    trial.session.add(
+    eut.add(
         Figure(
             element=zone.name, title="R-X plane",
             caption="Secondary ohms, with steady voltages and currents.",

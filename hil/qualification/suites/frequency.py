@@ -2,18 +2,23 @@
 
 from collections.abc import Sequence
 
-from hil.acceptance.as_found import unapproved_stages
-from hil.acceptance.procedure import accept_stages
-from hil.acceptance.stage import Stage, frequency_stages
+from hil.acceptance.procedure import test_stages
+from hil.methods.stage import Stage, frequency_stages
 from hil.model.elements import Element, FrequencyStage
-from hil.plans.timing import Timing
+from hil.methods.limits import TimeLimits
 from hil.qualification import figures
 from hil.qualification.requirements import Requirements
-from hil.qualification.states import Script, healthy
-from hil.qualification.thresholds import Axis, Threshold, pickup_in_hard_conditions
-from hil.qualification.trial import Trial, trips_of
+from hil.methods.states import StateSequence, healthy
+from hil.methods.axis import StateAxis, Threshold
+from hil.codes import Gap, Reason, Test, tests
+from hil.methods import pickup, supervision
+from hil.methods.element import out_of_range
+from hil.methods.operate_time import trips_of
+from hil.qualification.suite import Suite, register, suite
+from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure
-from hil.runner import Session
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot, Unplayable
 from hil.verdict import Reading
 from profiles.program import Stimulus
 from profiles.states import State
@@ -24,126 +29,120 @@ _RUN_UP_S = 1.0
 _DEEPEST_HZ = 5.0
 
 
-def run(session: Session, elements: Sequence[Element], requirements: Requirements) -> None:
-    relay = session.relay
-    stages = [each for each in frequency_stages(relay) if each in elements]
-    whole = stages == frequency_stages(relay)
-    for finding in unapproved_stages(relay, session.as_found) if whole and session.as_found else ():
-        session.add(finding)
-    accept_stages(
-        session, [Stage.as_set(relay, each) for each in stages], requirements.repeats, whole_relay=whole
-    )
+def run(position: Position, elements: Sequence[Element], requirements: Requirements) -> None:
+    stages = [each for each in frequency_stages(position.relay) if each in elements]
+    test_stages({position: stages}, requirements.repeats)
     for stage in stages:
-        _beyond_acceptance(Trial(session, stage, requirements))
+        _beyond_acceptance(Qualified(position, stage, requirements))
 
 
-def _beyond_acceptance(trial: Trial[FrequencyStage]) -> None:
-    relay, element = trial.relay, trial.element
-    blur_hz = trial.session.abilities.accuracy.frequency_hz
+register(Suite("frequency", ("81U", "81O"), run, place=0))
+
+
+def _beyond_acceptance(eut: Qualified[FrequencyStage]) -> None:
+    relay, element = eut.relay, eut.element
+    error_hz = eut.position.abilities.accuracy.frequency_hz
     threshold = Threshold(
-        "pickup_hz", element.pickup_hz, relay.tolerance.frequency_hz, blur_hz, element.direction
+        "pickup_hz", element.pickup_hz, relay.tolerance.frequency_hz, error_hz, element.direction
     )
-    axis = Axis(threshold, _past(trial, -_depth_hz(trial)), healthy(relay).at)
-    pickup_in_hard_conditions(trial, axis, _timing(trial), off_nominal=False)
+    axis = eut.axis(threshold, _past(eut, -_depth_hz(eut)), healthy(relay).at)
+    eut.pickup_in_hard_conditions(axis, _limits(eut), off_nominal=False)
     for past_hz in _STEP_PAST_HZ:
-        _step(trial, past_hz)
-    _ramps(trial)
+        _step(eut, past_hz)
+    _ramps(eut)
 
 
-def _depth_hz(trial: Trial[FrequencyStage]) -> float:
-    return Stage.as_set(trial.relay, trial.element).depth_hz
+def _depth_hz(eut: Qualified[FrequencyStage]) -> float:
+    return Stage.as_set(eut.relay, eut.element).depth_hz
 
 
-def _past(trial: Trial[FrequencyStage], past_hz: float) -> State:
-    return healthy(trial.relay).at(round(trial.element.pickup_hz + trial.element.direction * past_hz, 6))
+def _past(eut: Qualified[FrequencyStage], past_hz: float) -> State:
+    return healthy(eut.relay).at(round(eut.element.pickup_hz + eut.element.direction * past_hz, 6))
 
 
-def _timing(trial: Trial[FrequencyStage], past_hz: float = 0.0) -> Timing:
+def _limits(eut: Qualified[FrequencyStage], past_hz: float = 0.0) -> TimeLimits:
     """Slope supervision holds the stage until a step has passed, which takes a second measurement."""
-    readings = 2 if trial.element.block_above_rocof_hz_per_s else 1
-    return Timing.on_frequency(trial.relay, trial.element, _past(trial, past_hz).hz, readings)
+    readings = 2 if eut.element.block_above_rocof_hz_per_s else 1
+    return TimeLimits.on_frequency(eut.relay, eut.element, _past(eut, past_hz).hz, readings)
 
 
-def _by_pickup(trial: Trial[FrequencyStage]) -> bool:
+def _by_pickup(eut: Qualified[FrequencyStage]) -> bool:
     """A long delay is timed once; the start time is all that these tests add."""
-    return _timing(trial).long and trial.sees_pickup
+    return _limits(eut).long and eut.sees("pickup")
 
 
-def _limits_s(trial: Trial[FrequencyStage], past_hz: float) -> tuple[float, float]:
-    timing = _timing(trial, past_hz)
-    return (0.0, timing.start_s) if _by_pickup(trial) else timing.on_any_shot().limits_s
+def _limits_s(eut: Qualified[FrequencyStage], past_hz: float) -> tuple[float, float]:
+    limits = _limits(eut, past_hz)
+    return (0.0, limits.start_s) if _by_pickup(eut) else limits.any_shot_s
 
 
 def _time(
-    trial: Trial[FrequencyStage],
-    on: str,
-    stimulus: Stimulus,
-    limits_s: tuple[float, float],
-    blur_s: float = 0.0,
-) -> list[Reading]:
-    if not _by_pickup(trial):
-        return trips_of(trial.times(f"operate time on {on}", [stimulus], limits_s, blur_s=blur_s))
-    return trial.times_bit(f"start time on {on}", stimulus, "pickup", limits_s, blur_s)
+    eut: Qualified[FrequencyStage], operate: Test, start: Test, stimulus: Stimulus, limits_s: tuple[float, float],
+    wider_s: float = 0.0,
+) -> Sequence[Reading]:  # fmt: skip
+    if not _by_pickup(eut):
+        return trips_of(eut.times(operate, [stimulus], limits_s, wider_s=wider_s))
+    return eut.times_bit(start.at(**operate.point), stimulus, "pickup", limits_s, wider_s)
 
 
-def _step(trial: Trial[FrequencyStage], past_hz: float) -> None:
-    timing, past = _timing(trial), _past(trial, past_hz)
-    if timing.long and not trial.sees_pickup:
+def _step(eut: Qualified[FrequencyStage], past_hz: float) -> None:
+    limits, past = _limits(eut), _past(eut, past_hz)
+    if limits.long and not eut.sees("pickup"):
         return  # the timer's tolerance would hide the start time
-    low_s, high_s = _limits_s(trial, past_hz)
-    if _depth_hz(trial) + past_hz > _SMALL_STEP_HZ:
-        high_s += Timing.on_frequency(trial.relay, trial.element, past.hz).start_s
-    lead_in = Script.lead_in(trial.relay, _past(trial, -_depth_hz(trial)), *trial.inceptions_deg(1))
-    _time(trial, f"a step to {past.hz:g} Hz", lead_in.step(high_s + 0.3, past).stimulus, (low_s, high_s))
+    low_s, high_s = _limits_s(eut, past_hz)
+    if _depth_hz(eut) + past_hz > _SMALL_STEP_HZ:
+        high_s += TimeLimits.on_frequency(eut.relay, eut.element, past.hz).start_s
+    lead_in = StateSequence.lead_in(eut.relay, _past(eut, -_depth_hz(eut)), *eut.inceptions_deg(1))
+    _time(eut, tests.TIME_ON_STEP_TO.at(hz=past.hz), tests.START_ON_STEP_TO, lead_in.step(high_s + 0.3, past).stimulus, (low_s, high_s))
 
 
-def true_ramp(trial: Trial[FrequencyStage], slope: float) -> tuple[list[Reading], tuple[float, float]]:
+def true_ramp(eut: Qualified[FrequencyStage], slope: float) -> tuple[Sequence[Reading], tuple[float, float]]:
     """Times a ramp at nominal voltage from its crossing of the setting. Returns the limits too."""
-    relay, element, depth_hz = trial.relay, trial.element, _depth_hz(trial)
+    relay, element, depth_hz = eut.relay, eut.element, _depth_hz(eut)
     before_hz = min(abs(relay.nominal_hz - element.pickup_hz), max(slope * _RUN_UP_S, depth_hz))
-    past_hz = max(min(slope * (_limits_s(trial, 0.0)[1] + 0.3), _DEEPEST_HZ), depth_hz)
-    low_s, high_s = _limits_s(trial, past_hz)
+    past_hz = max(min(slope * (_limits_s(eut, 0.0)[1] + 0.3), _DEEPEST_HZ), depth_hz)
+    low_s, high_s = _limits_s(eut, past_hz)
     crossing_s = relay.tolerance.frequency_hz / slope  # a pickup anywhere in its tolerance is as good
     limits_s = low_s - crossing_s, high_s + crossing_s
-    lead_in = Script.lead_in(relay, _past(trial, -before_hz), *trial.inceptions_deg(1, 360))
+    lead_in = StateSequence.lead_in(relay, _past(eut, -before_hz), *eut.inceptions_deg(1, 360))
     ramp = lead_in.mark(before_hz / slope).slope((before_hz + past_hz) / slope, element.direction * slope)
     stimulus = ramp.hold(max(limits_s[1] + 0.3 - past_hz / slope, 0.05)).stimulus
-    abilities = trial.session.abilities
-    blur_s = (abilities.accuracy.frequency_hz + abilities.step_hz(stimulus)) / slope
-    return _time(trial, f"a ramp at {slope:g} Hz/s", stimulus, limits_s, blur_s), limits_s
+    abilities = eut.position.abilities
+    wider_s = (abilities.accuracy.frequency_hz + abilities.step_hz(stimulus)) / slope
+    return _time(eut, tests.TIME_ON_RAMP_AT.at(hz_per_s=slope), tests.START_ON_RAMP_AT, stimulus, limits_s, wider_s), limits_s
 
 
-def _ramps(trial: Trial[FrequencyStage]) -> None:
-    slopes = sorted(trial.requirements.conditions.ramps_hz_per_s)
-    if steepest := trial.element.block_above_rocof_hz_per_s:
-        allowed = trial.relay.tolerance.rocof_hz_per_s
+def _ramps(eut: Qualified[FrequencyStage]) -> None:
+    slopes = sorted(eut.requirements.conditions.ramps_hz_per_s)
+    if steepest := eut.element.block_above_rocof_hz_per_s:
+        allowed = eut.relay.tolerance.rocof_hz_per_s
         slopes = [slope for slope in slopes if slope < steepest - 2 * allowed]
-        _blocked_by_slope(trial, 1.5 * steepest + allowed)
-    if _timing(trial).long and not trial.sees_pickup:
+        _blocked_by_slope(eut, 1.5 * steepest + allowed)
+    if _limits(eut).long and not eut.sees("pickup"):
         slopes = slopes[-1:]  # each costs a whole delay, and acceptance has timed a slow one
-    results = {slope: true_ramp(trial, slope) for slope in slopes}
+    results = {slope: true_ramp(eut, slope) for slope in slopes}
     seen = [(slope, time.value) for slope, (times, _) in results.items() for time in times]
     if len(seen) > 1:
-        limits = figures.band(
+        band = figures.band(
             "Limits", ((slope, max(low_s, 0.0), high_s) for slope, (_, (low_s, high_s)) in results.items())
         )
-        what = "Start" if _by_pickup(trial) else "Operate"
-        trial.session.add(
+        what = "Start" if _by_pickup(eut) else "Operate"
+        eut.add(
             Figure(
-                element=trial.element.name, title="Time against ramp rate", log_x=True,
+                element=eut.element.name, title="Time against ramp rate", log_x=True,
                 caption="From the instant that the injected frequency crosses the setting.",
                 x_label="Ramp rate (Hz/s)", y_label=f"{what} time (s)",
-                series=[limits, *figures.curve("Measured", "points", seen)],
+                series=[band, *figures.curve("Measured", "points", seen)],
             )
         )  # fmt: skip
 
 
-def _blocked_by_slope(trial: Trial[FrequencyStage], slope: float) -> None:
+def _blocked_by_slope(eut: Qualified[FrequencyStage], slope: float) -> None:
     """The shot ends while the frequency still moves, since the stage is free to trip once it stops."""
-    relay, element = trial.relay, trial.element
-    length_s = abs(relay.nominal_hz - element.pickup_hz) / slope + _timing(trial).limits_s[1]
+    relay, element = eut.relay, eut.element
+    length_s = abs(relay.nominal_hz - element.pickup_hz) / slope + _limits(eut).operate_s[1]
     if slope * length_s < relay.nominal_hz / 3:
-        stimulus = Script.lead_in(relay, healthy(relay)).slope(length_s, element.direction * slope).stimulus
-        trial.holds(f"blocked on a ramp at {slope:.3g} Hz/s", stimulus, "The slope supervision does not act.")
+        stimulus = StateSequence.lead_in(relay, healthy(relay)).slope(length_s, element.direction * slope).stimulus
+        supervision.is_blocked(eut, tests.BLOCKED_BY_SLOPE.at(hz_per_s=slope), stimulus)
     else:
-        trial.untested("The slope supervision", "so steep a ramp cannot outlast the delay")
+        eut.untested(Gap.SLOPE_SUPERVISION, "The slope supervision", "so steep a ramp cannot outlast the delay")

@@ -11,13 +11,20 @@ from hil.plans import base_of
 from hil.qualification import figures
 from hil.qualification.border import Border, find_border, halved_border
 from hil.qualification.requirements import Requirements
-from hil.qualification.states import fitted
+from hil.methods.states import on_inputs
 from hil.qualification.suites.frequency import true_ramp
-from hil.qualification.trial import Trial
-from hil.record.entries import Check, Figure
+from hil.codes import Gap, Reason, Test, tests
+from hil.methods import pickup, supervision
+from hil.methods.element import out_of_range
+from hil.methods.operate_time import trips_of
+from hil.qualification.suite import Suite, register, suite
+from hil.qualification.under_test import Qualified
+from hil.record.entries import Figure
+from hil.engine.measurement import Measurement
 from hil.relay import Relay
-from hil.runner import Outcome, Session
-from hil.verdict import Verdict
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot, Unplayable
+from hil.verdict import Reading
 from profiles.disturbances import ring_down
 from profiles.program import Stimulus
 
@@ -30,7 +37,7 @@ MOST_SHOTS = 150
 
 def cell(relay: Relay, row: int, column: int) -> Stimulus:
     stimulus = ring_down(base_of(relay), decay_s=DECAYS_S[column], slope_hz_per_s=SLOPES_HZ_PER_S[row])
-    return fitted(stimulus, relay)
+    return on_inputs(stimulus, relay)
 
 
 @lru_cache(maxsize=8)
@@ -44,24 +51,29 @@ def model_border(relay: Relay, stage: FrequencyStage) -> Border:
     return halved_border(trips, len(SLOPES_HZ_PER_S), len(DECAYS_S))
 
 
-def run(session: Session, elements: Sequence[Element], requirements: Requirements) -> None:
+def run(position: Position, elements: Sequence[Element], requirements: Requirements) -> None:
     """Maps the stage that a ring-down reaches first."""
-    hz = session.relay.nominal_hz
+    hz = position.relay.nominal_hz
     stages = [each for each in elements if isinstance(each, FrequencyStage)]
     stage = min(stages, key=lambda each: (each.delay.seconds(hz), -each.pickup_hz))
-    trial = Trial(session, stage, requirements)
-    with trial.attempt("security map", "tripping_pct"):
-        _map(trial)
-        true_ramp(trial, 0.3)  # an empty map means something only if the stage can trip
+    eut = Qualified(position, stage, requirements)
+    with eut.attempt(tests.SECURITY_MAP, "tripping_pct"):
+        _map(eut)
+        true_ramp(eut, 0.3)  # an empty map means something only if the stage can trip
 
 
-def _map(trial: Trial[FrequencyStage]) -> None:
-    modelled = model_border(trial.relay, trial.element)
+register(Suite("security-map", ("81U",), run, 90, tests_settings=False))
+
+
+def _map(eut: Qualified[FrequencyStage]) -> None:
+    modelled = model_border(eut.relay, eut.element)
     shots: list[tuple[int, int, Outcome]] = []
 
     def trips(row: int, column: int) -> bool:
         name = f"ring-down of {DECAYS_S[column]:g} s at {SLOPES_HZ_PER_S[row]:g} Hz/s"
-        shots.append((row, column, outcome := trial.shoot(name, cell(trial.relay, row, column))))
+        shots.append((row, column, outcome := eut.shoot(name, cell(eut.relay, row, column))))
+        if outcome.doubt:
+            raise Unplayable(name, outcome.doubt._replace(text=outcome.doubt.text.rstrip(".")))
         return outcome.tripped
 
     found = find_border(trips, modelled, len(DECAYS_S), MOST_SHOTS)
@@ -73,13 +85,12 @@ def _map(trial: Trial[FrequencyStage]) -> None:
             f"some of those that last {DECAYS_S[min(found)]:g} s or longer, "
             f"at {SLOPES_HZ_PER_S[rows[0]]:g} to {SLOPES_HZ_PER_S[rows[-1]]:g} Hz/s. {cause}"
         )
-    trial.session.add(
-        Check(
-            name="security map", element=trial.element.name, quantity="tripping_pct",
-            measured=_tripping_pct(found), model=_tripping_pct(modelled), cause=cause,
-            verdict=Verdict.EXPOSURE if any(each.tripped for *_, each in shots) else Verdict.PASS,
+    eut.add(
+        Measurement(
+            tests.SECURITY_MAP, eut.name, "tripping_pct", [Reading(_tripping_pct(found), 0.0)],
+            shots=[each for *_, each in shots], cause=cause, remark=cause, model=_tripping_pct(modelled),
+            missed=any(each.tripped for *_, each in shots), tolerated=True,
             agrees_with_model=sum(not each.agrees_with_model for *_, each in shots) <= len(shots) / 10,
-            shots=[each.number for *_, each in shots],
         )
     )  # fmt: skip
 
@@ -88,14 +99,14 @@ def _map(trial: Trial[FrequencyStage]) -> None:
             (SLOPES_HZ_PER_S[row], DECAYS_S[column]) for row, column, each in shots if each.tripped == tripped
         ]
 
-    trial.session.add(
+    eut.add(
         Figure(
-            element=trial.element.name, title="Security map", log_x=True, log_y=True,
+            element=eut.element.name, title="Security map", log_x=True, log_y=True,
             caption="Linear ring-downs. The stage trips on and above a border.",
             x_label="Frequency slope (Hz/s)", y_label="Voltage decay time (s)",
             series=[
                 *figures.curve("Border on the bench", "line", _line(found)),
-                *figures.curve("Border of the model", "dashed", _line(modelled)),
+                *figures.curve("Border of the reference model", "dashed", _line(modelled)),
                 *figures.curve("Held", "points", points(False)),
                 *figures.curve("Tripped", "crosses", points(True)),
             ],

@@ -8,7 +8,7 @@ from datetime import date
 from hil.bench import Bench, Device, Identity
 from hil.errors import BenchError
 from hil.relay import Relay
-from hil.runner.safety import OutputsUnconfirmed, exclusive, stop_on_signals
+from hil.engine.bench.safety import OutputsUnconfirmed, exclusive, stop_on_signals
 from instruments.setup.check.finding import Finding
 from instruments.setup.check.levels import check_levels
 from instruments.setup.check.pacing import check_pacing

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hil.bench import Bench
-from hil.runner.safety import switch_off
+from hil.engine.bench.safety import switch_off
 from profiles.program import Stimulus
 
 

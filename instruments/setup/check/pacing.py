@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from hil.bench import Bench
 from hil.relay import Relay
-from hil.runner.safety import switch_off
-from hil.runner.supply import healthy_state
+from hil.engine.bench.safety import switch_off
+from hil.engine.stimuli import healthy_state
 from instruments.iec61850.source import SampledValues
 from instruments.setup.check.finding import Finding
 

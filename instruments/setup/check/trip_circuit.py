@@ -6,12 +6,13 @@ from dataclasses import replace
 from hil.bench import Bench
 from hil.record.entries import Observation
 from hil.relay import Relay
-from hil.runner.bench_player import BenchPlayer
-from hil.runner.expectation import Expectations
-from hil.runner.player import Spoiled
-from hil.runner.proof import proof_shot
-from hil.runner.shot import Pace, Shot
-from hil.runner.supply import START_UP_S
+from hil.engine.back_end import Acquired, VoidShot
+from hil.engine.bench.back_end import BenchBackEnd, WiredRelay
+from hil.engine.expectation import Expectations
+from hil.engine.operator import Operator
+from hil.engine.proof import proof_shot
+from hil.engine.shot import Shot, Waits
+from hil.engine.stimuli import START_UP_S
 from instruments.iec61850.timer import GooseTimer
 from instruments.setup.check.finding import Finding
 from profiles.program import Program
@@ -19,14 +20,14 @@ from profiles.program import Program
 _SUBJECT = "trip circuit"
 _RECOVERY_S = 2.0
 # Time for a start-up block to end, and for a contact that the dead bus closed to open.
-_PATIENT = Pace(rest_s=0.01, lead_s=START_UP_S, gated=True)
+_WAITS = Waits(reset_s=0.01, prefault_s=START_UP_S, gated=True)
 
 
 def check_trip_circuit(bench: Bench, relay: Relay) -> Iterator[Finding]:
     circuit = _Circuit(bench, relay)
     drivers: dict[str | None, list[str]] = {}  # the elements behind each contact
     for element in relay.enabled_elements:
-        contact = circuit.player.abilities.contact_of(relay, element.name) if bench.timer else ""
+        contact = circuit.abilities.contact_of(relay, element.name) if bench.timer else ""
         drivers.setdefault(contact, []).append(element.name)
     if unwatched := drivers.pop(None, None):
         outputs = {each.output or "the trip output" for each in relay.elements if each.name in unwatched}
@@ -41,7 +42,8 @@ def check_trip_circuit(bench: Bench, relay: Relay) -> Iterator[Finding]:
 class _Circuit:
     def __init__(self, bench: Bench, relay: Relay) -> None:
         self._bench, self._relay, self._expectations = bench, relay, Expectations(relay)
-        self.player = BenchPlayer(bench, relay, self._expectations)
+        wired = WiredRelay(bench, relay, self._expectations)
+        self.abilities, self._back_end = wired.abilities, BenchBackEnd([wired], Operator())
 
     @property
     def _inputs(self) -> Mapping[str, str]:
@@ -76,7 +78,7 @@ class _Circuit:
 
     def _first_to_trip(self, shot: Shot, names: Sequence[str]) -> str | None:
         """Of these elements, the one that is soonest sure to trip; None if the shot will not do."""
-        if self.player.abilities.refusal(shot.stimulus):
+        if self.abilities.refusal(shot.stimulus):
             return None
         expected = self._expectations.of(shot)
         times = [(time_s, name) for name in names if (time_s := expected[name].latest_s) is not None]
@@ -84,15 +86,14 @@ class _Circuit:
 
     def _play(self, shot: Shot, repeats: int = 4) -> Observation:
         try:
-            return self.player.play(
-                replace(shot, pace=_PATIENT), self._expectations.band(shot, shot.element)
-            )[0]
-        except Spoiled as fault:
-            if fault.reconnect or not repeats:
-                raise
-            return self._play(shot, repeats - 1)  # the source itself found a flaw in it
+            result = self._back_end.play({self._relay.name: replace(shot, waits=_WAITS)})[self._relay.name]
         finally:
-            self.player.supply.off()  # a source that holds its voltage would leave it on
+            self._back_end.supply.off()  # a source that holds its voltage would leave it on
+        if isinstance(result, Acquired):
+            return result.seen
+        if not isinstance(result, VoidShot) or result.reconnect or not repeats:
+            raise result
+        return self._play(shot, repeats - 1)  # the source itself found a flaw in it
 
     def _why_not(self, program: Program, step: str, seen: Observation, relay_tripped: bool) -> str:
         bench = self._bench
@@ -101,7 +102,7 @@ class _Circuit:
         if seen.closed_before:
             advice = "check its polarity (it must be normally open), and reset the relay if it latches"
             return f"The contact was closed already before {step}: {advice}."
-        if bench.timer and not self.player.abilities.every_edge and self._moves_on_recovery(program):
+        if bench.timer and not self.abilities.every_edge and self._moves_on_recovery(program):
             advice = "use a normally open contact, or change the key 'contact' in [timer]"
             return f"The contact polarity is wrong: its edge comes as the relay resets; {advice}."
         closed = [*seen.other_contacts, *[""] * bool(seen.contact)]
@@ -121,7 +122,7 @@ class _Circuit:
         """Trip the relay, then let it reset: a contact of the other polarity gives its edge only then."""
         healthy = program.segments[0]
         longer = program.step(_RECOVERY_S, hz=healthy.end_hz, volts=healthy.end_v, amps=healthy.current_a)
-        if self.player.abilities.refusal(longer):
+        if self.abilities.refusal(longer):
             return False
         closing = self._play(Shot("recovery", longer, until="end")).contact
         return closing is not None and closing.value > program.duration_s

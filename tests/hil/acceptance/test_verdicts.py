@@ -6,7 +6,7 @@ from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.demo import example_program
 from hil.relay import Relay
-from hil.runner import Rehearsal, run
+from hil.runner import DryRun, run
 
 
 def accept(approved, actual=None, **bench):
@@ -177,5 +177,5 @@ def test_a_bench_without_a_counter_is_less_certain():
 
 @pytest.mark.parametrize("bench", [{}, {"link": None}, {"source": "megger", "link": "modbus-tcp"}], ids=str)
 def test_dry_run_foretells_the_bench_time(bench):
-    rehearsal = Rehearsal(acceptance_job([stage_relay()]), Benches(**bench))
-    assert rehearsal.record.bench_time_s == pytest.approx(rehearsal.run().bench_time_s, rel=0.2)
+    dry_run = DryRun(acceptance_job([stage_relay()]), Benches(**bench))
+    assert rehearsal.record.bench_time_s == pytest.approx(dry_run.run().bench_time_s, rel=0.2)

@@ -6,7 +6,7 @@ from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
 from hil.data_sheets import data_sheets
 from hil.relay import Relay
-from hil.runner import Rehearsal
+from hil.runner import DryRun
 
 # Worked out by hand from the manuals, for a 500 ms stage at 59.1 Hz: the pickup's tolerance in mHz, and
 # the least and the most time on a step in ms. A cycle of measuring is 16.9 ms, and the generic most is six.
@@ -39,7 +39,7 @@ def relay(pickup_hz=59.1, delay_ms=500, block=None, **keys):
 def accept(model, block=None, **bench):
     """By the contact alone, since a link would simply read a wrong setting."""
     job = acceptance_job([relay(block=block, model=model)])
-    record = Rehearsal(job, Benches(link=None, **bench)).run(stop_at_failure=True)
+    record = DryRun(job, Benches(link=None, **bench)).run(stop_at_failure=True)
     return record, {check.name: check for check in record.checks}
 
 

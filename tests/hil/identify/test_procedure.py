@@ -12,7 +12,7 @@ from hil.identify.fitted_file import relay_text
 from hil.model import expect
 from hil.record import read_record
 from hil.relay import Relay, load_relay
-from hil.runner import Job, Operator, Rehearsal, Shot, run
+from hil.runner import Job, Operator, DryRun, Shot, run
 from instruments.benches import simulated
 from profiles.disturbances import field_case_1, field_case_2, motor_run_down, ring_down, step
 
@@ -107,7 +107,7 @@ def test_a_resumed_run_plays_on_and_repeats_no_proved_shot(folder, tmp_path):
             if shot.number >= 9 and shot.trip:
                 raise KeyboardInterrupt
 
-    stopped = Rehearsal(identification_job(SAID), contact_only()).run(tmp_path, operator=Interrupting())
+    stopped = DryRun(identification_job(SAID), contact_only()).run(tmp_path, operator=Interrupting())
     assert (stopped.verdict, fitted_relay(stopped)) == ("error", None)
     assert not (tmp_path / "relay.toml").exists()
     resumed = run(identification_job(SAID), contact_only(), tmp_path, resume=True)
@@ -183,7 +183,7 @@ def test_a_fit_that_imitates_a_fault_does_not_excuse_it():
     planned = [
         [
             (check.name, check.low, check.high)
-            for check in Rehearsal(acceptance_job([each]), simulated()).record.checks
+            for check in DryRun(acceptance_job([each]), simulated()).record.checks
         ]
         for each in (imitating, SAID)
     ]

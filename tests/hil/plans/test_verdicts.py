@@ -89,7 +89,7 @@ def test_a_sweep_on_two_cores_gives_exactly_what_one_does(tmp_path, monkeypatch)
     plan = load_plan(write_plan(tmp_path, noisy))
     handed_over = []
     monkeypatch.setattr(
-        "hil.runner.expectation.Expectations.keep",
+        "hil.engine.expectation.Expectations.keep",
         lambda self, shot, expected, keep=preparing.Expectations.keep: handed_over.append(
             keep(self, shot, expected)
         ),

@@ -8,7 +8,7 @@ from hil.qualification import qualification_job
 from hil.qualification.requirements import SHIPPED, Conditions, Requirements
 from hil.qualification.suites import SUITES
 from hil.relay import Relay
-from hil.runner import Rehearsal, run
+from hil.runner import DryRun, run
 from instruments.benches import simulated
 
 PLAIN = Requirements(SHIPPED, Conditions(), ())
@@ -38,7 +38,7 @@ def qualified(approved, actual=None, bench="sim", **sim):
     suite = next(name for name, each in SUITES.items() if kind in each.types)
     job = qualification_job(approved, suites=[suite], only=["E"], requirements=PLAIN)
     bench_for = simulated(bench, actual={"relay": actual or approved}, **sim)
-    return Rehearsal(job, bench_for).run(stop_at_failure=True) if actual else run(job, bench_for)
+    return DryRun(job, bench_for).run(stop_at_failure=True) if actual else run(job, bench_for)
 
 
 def unpassed(record):

@@ -12,7 +12,7 @@ from hil.qualification import qualification_job
 from hil.qualification.requirements import SHIPPED
 from hil.record import read_record
 from hil.relay import load_relay
-from hil.runner import Rehearsal, run
+from hil.runner import DryRun, run
 from instruments.benches import simulated
 from instruments.sim.relay import DEFECTS
 
@@ -80,7 +80,7 @@ CAUGHT_BY = {
 def test_each_defect_is_caught_by_the_check_meant_for_it(defect):
     name, element, suite, check_name = CAUGHT_BY[defect]
     job = qualification_job(example(name), suites=[suite], only=[element])
-    record = Rehearsal(job, simulated(defects=[defect])).run(stop_at_failure=True)
+    record = DryRun(job, simulated(defects=[defect])).run(stop_at_failure=True)
     assert next(check.name for check in record.checks if check.verdict == "fail").startswith(check_name)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.ufls import stage_relay
-from hil.runner.outline import outline
+from hil.engine.outline import outline
 from profiles.program import Program
 from profiles.waveform import Waveform
 

@@ -9,7 +9,7 @@ from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.errors import InputError
 from hil.record import read_record
-from hil.runner import Operator, Rehearsal, run
+from hil.runner import Operator, DryRun, run
 
 RELAYS = [stage_relay(name="F1"), stage_relay(59.07, name="F2")]
 JOB = acceptance_job(RELAYS)
@@ -76,10 +76,10 @@ class Answers(Operator):
 
 
 def test_sheet_continues_another_day(tmp_path):
-    rehearsal = Rehearsal(JOB, Benches())
-    first = rehearsal.run(tmp_path, operator=Answers("go", "stop"))
+    dry_run = DryRun(JOB, Benches())
+    first = dry_run.run(tmp_path, operator=Answers("go", "stop"))
     assert (first.end.status, first.verdict) == ("paused", "inconclusive")
-    second = rehearsal.run(tmp_path, operator=(operator := Answers("go")), resume=True)
+    second = dry_run.run(tmp_path, operator=(operator := Answers("go")), resume=True)
     assert operator.asked == ["F2"]
     assert second.verdict == "pass"
 

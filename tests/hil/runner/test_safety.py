@@ -14,7 +14,7 @@ from hil.limits import Limits
 from hil.record import read_record
 from hil.record.writer import open_record
 from hil.runner import Job, Shot, checks, run
-from hil.runner.safety import exclusive
+from hil.engine.bench.safety import exclusive
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.rig import Miswiring
 from profiles.program import Program

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.relay import Relay
-from hil.runner import Job, Operator, Rehearsal, Shot, checks, run
+from hil.runner import Job, Operator, DryRun, Shot, checks, run
 from instruments.setup.kinds import parse_kind
 from instruments.sim.faults import Fault, Faults
 from profiles.program import Program
@@ -106,7 +106,7 @@ class StopsAfter(Operator):
 @pytest.mark.parametrize("kind", ["omicron", "omicron,no-link"])
 def test_resuming_after_one_wire_of_two_is_put_back(tmp_path, kind):
     job, fault = acceptance_job([TWO_OUTPUTS]), Fault("timer", "stop-unplugged", timer_input=2)
-    stopped = Rehearsal(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(8))
+    stopped = DryRun(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(8))
     assert stopped.end.status == "aborted"
     assert run(job, benches(kind), tmp_path, resume=True).verdict == "pass"
 
@@ -114,7 +114,7 @@ def test_resuming_after_one_wire_of_two_is_put_back(tmp_path, kind):
 @pytest.mark.parametrize("kind", ["no-link", "omicron"])
 def test_resuming_after_a_short_is_cleared(tmp_path, kind):
     job, fault = Job("run", [STAGE], ends_on_a_hold), Fault("timer", "contact-closed", 0, 12)
-    stopped = Rehearsal(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(2))
+    stopped = DryRun(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(2))
     assert stopped.relays["F1"].shots[0].trip
     resumed = run(job, benches(kind), tmp_path, resume=True)
     assert resumed.verdict == "pass"
@@ -123,5 +123,5 @@ def test_resuming_after_a_short_is_cleared(tmp_path, kind):
 
 def test_resuming_keeps_a_false_trip_that_nothing_put_in_doubt(tmp_path):
     job = Job("run", [STAGE], ends_on_a_hold)
-    Rehearsal(job, benches("no-link", actual=stage_relay(59.6))).run(tmp_path, operator=StopsAfter(1))
+    DryRun(job, benches("no-link", actual=stage_relay(59.6))).run(tmp_path, operator=StopsAfter(1))
     assert run(job, benches("no-link"), tmp_path, resume=True).verdict == "fail"

@@ -1,0 +1,36 @@
+"""A frequency stage on the bench, and what has been learnt of it."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+from hil.bench import FoundStage
+from hil.engine.position import Position
+from hil.engine.shot import Outcome
+from hil.methods.axis import StageAxis
+from hil.methods.element import ElementUnderTest
+from hil.methods.stage import Stage
+from hil.model.elements import FrequencyStage
+
+
+@dataclass(eq=False)
+class StageUnderTest(ElementUnderTest[FrequencyStage]):
+    stage: Stage  # as set, until it is found elsewhere or slower
+    steps: list[Outcome] = field(default_factory=list)
+    ramps: list[Outcome] = field(default_factory=list)
+
+    @classmethod
+    def as_set(cls, position: Position, element: FrequencyStage) -> Self:
+        return cls(position, element, Stage.as_set(position.relay, element))
+
+    @property
+    def axis(self) -> StageAxis:
+        return StageAxis.of(self.position, self.stage)
+
+    @property
+    def found(self) -> FoundStage | None:
+        return self.position.as_found.stages.get(self.name) if self.position.as_found else None
+
+    @property
+    def by_pickup_bit(self) -> bool:
+        """Whether a bit can spare the wait for a slow stage's trip."""
+        return not self.stage.quick and self.sees("pickup")

@@ -1,0 +1,1 @@
+"""Plays shots to one relay or many, and turns measurements into the checks of a record."""

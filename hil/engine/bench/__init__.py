@@ -1,0 +1,1 @@
+"""The back end that plays shots on instruments."""

@@ -1,0 +1,225 @@
+"""One relay's part in one shot: arming its timer, following its bits and reading its log."""
+
+import math
+from typing import Any
+
+from hil.bench import TRIP_OUTPUT, Bench, Delivery, Signal
+from hil.errors import BenchError, Refused
+from hil.record.entries import Observation
+from hil.relay import Relay
+from hil.engine.bench.contacts import Contacts
+from hil.engine.expectation import Expectations
+from hil.engine.abilities import Abilities
+from hil.engine.shot import Shot
+from hil.engine.bench.bits import Edge, Bits
+from hil.verdict import Reading
+from profiles.program import Stimulus
+
+METER_AFTER_S = 0.5
+# Polls crowd round the time that the model expects. Far from it, a live bit must still be read
+# often enough to catch a trip pulse; a latch, a log or a timer forgets nothing.
+_CLOSEST_POLLS_S = 0.005
+_CLOSEST_TIMER_POLLS_S = 0.05
+_LIVE_POLLS_S = 0.1
+_KEPT_POLLS_S = 1.0
+_LONG_SHOT_S = 5.0
+_STALL_S = 0.5
+
+
+class Acquisition:
+    """Times are in the shot's own stimulus, not the lengthened one."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        relay: Relay,
+        abilities: Abilities,
+        shot: Shot,
+        played: Stimulus,
+        expectations: Expectations,
+        *,
+        alone: bool,
+    ) -> None:
+        self._alone, self._pulse_s = alone, relay.tolerance.pulse.seconds(relay.nominal_hz)
+        self.stale: list[Signal] = []  # still set from before the shot
+        self._bench, self._abilities, self._shot, self._expectations = bench, abilities, shot, expectations
+        self._lead_s = played.event_s - shot.stimulus.event_s
+        self._contact = abilities.contact_of(relay, shot.element)
+        self._by_bit = abilities.by_bit(relay, shot.element) or not abilities.sees_output
+        self._elements = [name for name in dict.fromkeys((shot.element, *shot.watch)) if name]
+        if shot.element is None and not abilities.sees_output:
+            self._elements = [element.name for element in relay.enabled_elements]
+        wanted = [Signal(name, "trip") for name in self._elements]
+        if shot.until != "trip":
+            wanted += [Signal(name, "pickup") for name in self._elements]
+        self.signals = [signal for signal in (*wanted, TRIP_OUTPUT) if signal in abilities.signals]
+        timed = bench.timer and shot.until in ("trip", "end")
+        self._contacts = Contacts(bench, bench.timer, shot, self._lead_s) if bench.timer and timed else None
+        self._bits: Bits | None = None
+        self._seen: dict[str, Any] = {}
+        self._zero_s = self._end_s = 0.0
+        self.delivery = Delivery(0.0)
+
+    @property
+    def _now_s(self) -> float:
+        return self._bench.clock.now_s() - self._zero_s
+
+    @property
+    def _awaited(self) -> list[Edge]:
+        """The edges on the link that the shot depends on; any one of them ends it."""
+        element, until = self._shot.element or "", self._shot.until
+        if until == "pickup":
+            return [(Signal(element, "pickup"), True)]
+        if until == "dropout":
+            return [(Signal(element, "pickup"), False), (Signal(element, "trip"), False)]
+        if self._by_bit:
+            return [(Signal(name, "trip"), True) for name in ([element] if element else self._elements)]
+        return [] if self._abilities.timer else [(TRIP_OUTPUT, True)]
+
+    @property
+    def _needed(self) -> set[Signal]:
+        needed = {signal for signal, _ in self._awaited} | {Signal(name, "trip") for name in self._shot.watch}
+        needed |= {TRIP_OUTPUT} if self._shot.meter else set()  # a wiring proof needs the relay's own word
+        return needed & set(self.signals)
+
+    @property
+    def polled(self) -> bool:
+        return bool(self._contacts and self._contacts.polled)
+
+    def arm(self, armed: set[int]) -> None:
+        if self._contacts and id(self._contacts.timer) not in armed:
+            self._contacts.arm()
+            armed.add(id(self._contacts.timer))
+
+    def follow(self, zero_s: tuple[float, float]) -> None:
+        """Until the shot has shown what it is for."""
+        bench, shot = self._bench, self._shot
+        zero = Reading.between(*zero_s).shifted(self._lead_s, bench.source.accuracy.start_s)
+        self._zero_s = zero.value
+        if bench.link and self.signals:
+            self._bits = Bits(
+                bench.link, bench.clock, list(self.signals), zero, shot.settled_s, shot.stimulus.event_s
+            )
+        if self._bits and TRIP_OUTPUT in self.signals and not (self.stale or self._abilities.holds):
+            self.stale = self._bits.still_set([TRIP_OUTPUT])  # a 27 may have tripped during the upload
+        if self._bits and self.stale:
+            self._clear_in_lead_in(self._bits, self.stale)
+        if shot.meter and bench.link:
+            meter_s = shot.stimulus.event_s + METER_AFTER_S
+            if self._bits and not self._contacts:  # an output's one pulse may be over by then
+                self._follow_link(self._bits, meter_s)
+            bench.clock.sleep(meter_s - self._now_s)
+            self._seen["metering"] = bench.link.meter()
+        self._observe(zero)
+
+    def end(self) -> None:
+        if self._contacts and self.polled:
+            self._contacts.poll()
+        self._end_s = min(self._shot.stimulus.duration_s, self._now_s)
+
+    def _observe(self, zero: Reading) -> None:
+        shot, contacts, bits = self._shot, self._contacts, self._bits
+        # Waiting on the timer blocks, so it can come first only if the log covers that time.
+        if bits and (not contacts or self._needed - bits.link.logged):
+            self._follow_link(bits)
+        if contacts and contacts.polled:
+            self._follow_contacts(contacts)
+        elif contacts and (self._contact is not None or shot.until == "end"):
+            contacts.wait(zero.value - self._lead_s)
+        if bits and self._awaited and shot.until == "trip":
+            self._follow_link(bits)
+        if bits and bits.stall_s > _STALL_S and not self._has_shown_enough(bits):
+            raise BenchError(f"the relay's reply was {bits.stall_s:.1f} s late, which could hide a change")
+        if bits and shot.until == "trip" and shot.stimulus.duration_s > _LONG_SHOT_S:
+            # A slow trip gets no shot for its release, so the log must have time to show a short pulse.
+            self._bench.clock.sleep(min(self._pulse_s, shot.stimulus.duration_s - self._now_s))
+        if (shot.until == "end" and not shot.gate) or (self.polled and not self._alone):
+            self._bench.clock.sleep(shot.stimulus.duration_s + zero.uncertainty - self._now_s)
+
+    def _has_shown_enough(self, bits: Bits) -> bool:
+        """A bit that no log keeps may come and go between two polls."""
+        if self._shot.until != "end" and any(map(bits.seen, self._awaited)):
+            return True
+        return self._needed <= bits.link.logged
+
+    def read_log(self) -> None:
+        if self._bits and self._bits.link.logged:
+            self._bits.add_log(self._bits.link.events(), -self._lead_s, self._end_s)
+
+    def _clear_in_lead_in(self, bits: Bits, stale: list[Signal]) -> None:
+        clock, shot = self._bench.clock, self._shot
+        clock.sleep(0.5 * shot.settled_s - 0.3 * self._lead_s - self._now_s)
+        bits.link.reset_targets()
+        if stale := bits.still_set(stale):
+            clock.sleep(shot.settled_s - self._now_s)
+            stale = bits.still_set(stale)
+        for signal in stale:
+            if signal in bits.link.latched and signal in self._needed:
+                what = f"the {signal.kind} bit of {signal.element}" if signal.element else "the trip output"
+                raise Refused(f"{what} is latched; reset the targets, or allow that in the bench file")
+            if signal.element and signal not in bits.link.latched:
+                continue  # the next poll finds it set before the event
+            if signal not in bits.link.latched:
+                self._seen["closed_before"] = True
+            bits.signals.remove(signal)
+        if any(signal in bits.signals for signal in stale):
+            bits.poll()
+
+    def _gap_s(self, widest_s: float, closest_s: float) -> float:
+        """Polls come closer as they near the time when the model expects an edge."""
+        now_s, gap_s = self._now_s, widest_s
+        expected = self._expectations.of(self._shot)
+        for name in self._elements or expected:
+            each = expected.get(name)
+            if each is None or (self._bits and self._bits.seen((Signal(name, "trip"), True))):
+                continue
+            if each.earliest_s is not None:
+                last_s = now_s if each.latest_s is None else each.latest_s
+                gap_s = min(gap_s, max(each.earliest_s - now_s, now_s - last_s) / 4)
+        if self._shot.until != "trip" and now_s > self._shot.stimulus.event_s - widest_s:
+            gap_s = min(gap_s, _LIVE_POLLS_S / 2 if self._shot.until == "end" else 4 * closest_s)
+        return max(closest_s, gap_s)
+
+    def _follow_link(self, bits: Bits, until_s: float = math.inf) -> None:
+        """Poll until an awaited edge or the end. No poll may see the voltage go off."""
+        link, shot, awaited = bits.link, self._shot, self._awaited
+        widest_s = _KEPT_POLLS_S if set(bits.signals) <= link.logged | link.latched else _LIVE_POLLS_S
+        bits.clock.sleep(-0.1 - self._now_s)
+        while bits.signals and (shot.until == "end" or not any(map(bits.seen, awaited))):
+            left_s = (
+                min(until_s, shot.stimulus.duration_s)
+                - self._now_s
+                - bits.zero.uncertainty
+                - 1.5 * bits.poll_cost_s
+            )
+            if left_s <= 0:
+                return
+            gap_s = self._gap_s(widest_s, _CLOSEST_POLLS_S)
+            bits.clock.sleep(min(left_s, gap_s))
+            bits.poll()
+            if left_s <= gap_s:
+                return
+
+    def _follow_contacts(self, contacts: Contacts) -> None:
+        if self._shot.until == "end" or self._contact is None or not self._alone:
+            return
+        contacts.poll()
+        while not contacts.closed(self._contact, self._now_s):
+            if (left_s := self._shot.stimulus.duration_s - self._now_s) < 1e-6:
+                return
+            self._bench.clock.sleep(min(left_s, self._gap_s(_KEPT_POLLS_S, _CLOSEST_TIMER_POLLS_S)))
+            contacts.poll()
+
+    def observation(self) -> Observation:
+        bits, late_s = self._bits, self.delivery.lateness_s
+        seen: dict[str, Any] = self._contacts.observed(late_s) if self._contacts else {}
+        seen |= {"method": "timer"} | self._seen
+        if bits is None:
+            return Observation(**seen)
+        if self._contacts and (contact := seen.get("contact")) and self._contacts.is_exact(contact):
+            seen["contact_lag"] = bits.anchor(contact)
+        if not self._contacts:
+            seen["method"] = "event log" if bits.used_log else "polling"
+        seen["output" if self._abilities.timer else "contact"] = bits.edge(TRIP_OUTPUT)
+        elements = {name: bits.element_edges(name) for name in self._elements}
+        return Observation(**seen, elements=elements, output_moves_s=bits.output_moves_s)

@@ -1,0 +1,104 @@
+"""A test position: one relay on the bench, and the pieces that keep track of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hil.bench import FoundSettings
+from hil.codes import Reason
+from hil.engine.abilities import Abilities
+from hil.engine.attribution import Attribution
+from hil.engine.back_end import Files
+from hil.engine.expectation import Expectations
+from hil.engine.prefault import PrefaultTiming
+from hil.engine.reset import ResetTimes
+from hil.engine.results import Results
+from hil.engine.shot import Outcome, Shot, Unplayable
+from hil.engine.shot_log import ShotLog
+from hil.engine.wiring import Wiring
+from hil.record.entries import Band, Setting, ShotEntry
+from hil.relay import Relay
+from hil.verdict import Caveat
+
+if TYPE_CHECKING:
+    from hil.engine.executor import Executor
+
+TEST_ENDED = Caveat(Reason.TEST_ENDED, "the test of this relay is over")
+
+
+class Position:
+    """What a test works with. Making one adds it to the executor.
+
+    A procedure runs twice: as a dry run on the reference model, and then on the bench. A resumed run starts
+    it again and hands it the recorded shots. So it must ask for the same shots, given the same outcomes.
+    """
+
+    def __init__(
+        self,
+        executor: "Executor",
+        relay: Relay,
+        abilities: Abilities,
+        expectations: Expectations,
+        *,
+        checklist: Sequence[Setting] = (),
+        as_found: FoundSettings | None = None,
+        files: Files | None = None,
+    ) -> None:
+        self.executor, self.relay, self.abilities = executor, relay, abilities
+        self.as_found, self.files = as_found, files
+        self.seed, self.dry_run = executor.writer.record.start.seed, executor.dry_run
+        self.model = expectations.without(abilities.unwatched(relay))
+        self.attribution = Attribution(relay, abilities, self.model)
+        self.wiring = Wiring(relay, abilities)
+        self.log = ShotLog(relay, executor.writer, self.wiring)
+        self.prefault = PrefaultTiming(relay, abilities, self.model, self.log.void)
+        self.reset_times = ResetTimes(relay, self.model)
+        self.results = Results(relay.name, self.wiring, executor.writer, checklist)
+        executor.positions.append(self)
+
+    def skip_reason(self, shot: Shot) -> Caveat | None:
+        """Why this bench cannot play the shot or tell its outcome; None if it can."""
+        if self.results.closed:
+            return TEST_ENDED
+        refusal = self.abilities.refusal(shot.stimulus)
+        if refusal is None:
+            return self.attribution.skip_reason(shot)
+        answered = self.files and not self.files.abilities.refusal(shot.stimulus)
+        if answered and not self.attribution_of(shot).skip_reason(shot):
+            return None
+        beyond = self.abilities.excess(shot.stimulus)
+        return Caveat(Reason.BENCH_LIMIT if beyond else Reason.SOURCE_CANNOT_PLAY, refusal)
+
+    def is_by_file(self, shot: Shot) -> bool:
+        return self.files is not None and self.abilities.refusal(shot.stimulus) is not None
+
+    def awaits_file(self, shot: Shot) -> bool:
+        """Whether only the source is in the way, so that the shot can be offered as a file."""
+        why = self.skip_reason(shot)
+        return self.files is not None and why is not None and why.reason == Reason.SOURCE_CANNOT_PLAY
+
+    def attribution_of(self, shot: Shot) -> Attribution:
+        if self.files and self.is_by_file(shot):
+            return Attribution(self.relay, self.files.abilities, self.model)
+        return self.attribution
+
+    def expected(self, shot: Shot, element: str | None) -> Band:
+        """For planning, so never by a fitted model."""
+        return self.model.unfitted.band(shot, element)
+
+    def shoot(self, shot: Shot) -> Outcome:
+        """Play a shot for this relay alone, or raise `Unplayable`."""
+        outcome = self.executor.shoot({self: shot})[self]
+        if isinstance(outcome, Caveat):
+            raise Unplayable(shot.name, outcome)
+        return outcome
+
+    def outcome(self, shot: Shot, entry: ShotEntry) -> Outcome:
+        trip = self.attribution_of(shot).trip(shot, entry.observation, shot.element)
+        length_s = entry.duration_s - entry.event_s
+        return Outcome(entry.number, shot.element, entry.event_s, length_s, trip, entry.model, entry.observation)
+
+    def watched(self, shot: Shot, outcome: Outcome, element: str) -> Outcome:
+        """The outcome for one of the elements in `shot.watch`."""
+        trip = self.attribution_of(shot).trip(shot, outcome.observation, element)
+        return replace(outcome, element=element, trip=trip, model=self.model.band(shot, element))

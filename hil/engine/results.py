@@ -1,0 +1,87 @@
+"""One relay's findings on their way into the record."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hil.codes import Gap, Reason, SettingState, tests
+from hil.engine.measurement import Measurement, judge, skipped
+from hil.engine.wiring import Wiring
+from hil.errors import BenchError
+from hil.record.checklist import state_of
+from hil.record.entries import Check, Figure, Finished, Note, Setting
+from hil.record.writer import RecordWriter
+from hil.verdict import Caveat, Verdict
+
+_STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could prove the wiring. Resume it.")
+
+
+class Results:
+    """A measurement that a broken trip wire could explain waits for a later trip, and is judged then."""
+
+    def __init__(self, relay: str, wiring: Wiring, writer: RecordWriter, checklist: Sequence[Setting]) -> None:
+        self._relay, self._wiring, self._writer, self._checklist = relay, wiring, writer, checklist
+        self._run = writer.record.relays[relay]
+        self.measurements: list[Measurement] = []
+        self.waiting: list[Measurement] = []
+        self.closed = False  # nothing more is played or recorded
+
+    def add(self, finding: Measurement | Figure | Note | None) -> None:
+        if self.closed or finding is None:
+            return
+        if not isinstance(finding, Measurement):
+            return self._writer.append(finding.model_copy(update={"relay": self._relay}))
+        self.measurements.append(finding)
+        if finding.listed or judge(finding).verdict != Verdict.PASS:
+            self.waiting.append(finding)
+            self.judge_proved()
+
+    def untested(self, gap: Gap, sentence: str, element: str | None = None) -> None:
+        """Say beside the verdict what this run could not show. The sentence must stand alone."""
+        if all((note.gap, note.text) != (gap, sentence) for note in self._run.notes):
+            self.add(Note(element=element, text=sentence, untested=True, gap=gap))
+
+    def judge_proved(self) -> None:
+        while self.waiting and not self._wiring.doubt(self.waiting[0]):
+            self._write(self.waiting.pop(0))
+
+    def judge_rest(self, *, stopped: bool = False, relay_at_fault: bool = False) -> None:
+        """No further shot will prove the wiring. Where the relay owns to its fault, a failure stands."""
+        while self.waiting:
+            found = self.waiting.pop(0)
+            doubt = (doubt := self._wiring.doubt(found)) and (_STOPPED if stopped else doubt)
+            if relay_at_fault:
+                self._write(replace(found, if_inside=found.if_inside or doubt))
+            else:
+                self._write(found.doubted(doubt))
+
+    def finish(self) -> None:
+        """An approved setting that no check accounts for withholds the pass."""
+        self.judge_rest()
+        checks, keys = list(self._run.checks), dict[str, list[str]]()
+        failed = {each.element for each in checks if each.verdict == Verdict.FAIL}
+        for each in self._checklist:
+            if each.required and each.element not in failed and state_of(each, checks) == SettingState.UNTESTED:
+                keys.setdefault(each.element, []).append(each.key)
+        for element, names in keys.items():
+            listed = ", ".join(names)
+            why = Caveat(Reason.UNTESTED_SETTING, f"these approved settings were not tested: {listed}")
+            self._write(skipped(tests.SETTINGS_COVERED.at(keys=listed), element, "settings", why))
+            self.untested(Gap.SETTINGS, f"Approved settings of {element}: {listed}.", element)
+        self._writer.append(Finished(relay=self._relay))
+        self.closed = True
+
+    def lose(self, error: BenchError) -> None:
+        """The relay's own timer or link has failed for good."""
+        self.judge_rest(stopped=True)
+        self._writer.append(bench_error(self._relay, error))
+        self.closed = True
+
+    def _write(self, found: Measurement) -> None:
+        self._writer.append(judge(found, self._relay))
+
+
+def bench_error(relay: str, error: BenchError) -> Check:
+    return Check(
+        relay=relay, name=tests.BENCH.name, test=tests.BENCH.code, element=None, quantity="trips",
+        verdict=Verdict.ERROR, reason=Reason.BENCH_FAULT, cause=f"A bench fault: {error}.",
+    )  # fmt: skip

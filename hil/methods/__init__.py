@@ -1,0 +1,1 @@
+"""The tests. Each is written once, for every element and every kind of run."""

@@ -1,0 +1,124 @@
+"""The trip contact itself: its lag, its pulse, chatter and release, and which elements reach it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from hil.codes import Gap, Reason, tests
+from hil.engine import monitoring
+from hil.engine.executor import Executor
+from hil.engine.measurement import Measurement, unsettled
+from hil.engine.position import Position
+from hil.methods import release
+from hil.record.entries import Note, ShotEntry
+from hil.verdict import Caveat, Reading, Verdict, judge
+
+NO_LAG = "The contact's own lag: with no trip bit beside it, only the whole operate time was judged."
+ONLY_CLOSING = "The contact's pulse, chatter and release: only its closing was timed."
+
+
+def test_contacts(executor: Executor, *, with_release: bool) -> None:
+    """Without `with_release` no shot is added, and only what does not pass is listed."""
+    if with_release:
+        executor.in_step({each: release.watch_release(each) for each in executor.open_positions})
+    for position in executor.open_positions:
+        results, log = position.results, position.log
+        monitored = [each for each in log.run.proved_shots if each.bystander]
+        released = any(each.test == tests.CONTACT_CHATTER for each in results.measurements)
+        for found in (
+            monitoring.disagreements(monitored) if monitored else None,
+            _lag(position, [*(entry for _, entry in log.played), *monitored, *log.too_soon]),
+            None if released else _shortest_pulse(position),
+            *_reach(position),
+        ):
+            results.add(found and replace(found, listed=with_release))
+        for gap, sentence in _unseen(position, released):
+            results.untested(gap, sentence)
+        reset_s, prefault_s, _ = position.prefault.waits
+        if prefault_s or reset_s > 1:
+            reset = f", and {reset_s:.3g} s to reset after a trip" if reset_s > 1 else ""
+            results.add(Note(text=f"The relay needed {prefault_s:.3g} s more prefault{reset}."))
+
+
+def _lag(position: Position, shots: Sequence[ShotEntry]) -> Measurement | None:
+    lags = [(each.observation.contact_lag, each) for each in shots if each.observation.contact_lag]
+    if not lags:
+        return None
+    limit_s = position.relay.tolerance.contact.seconds(position.relay.nominal_hz)
+    reading, shot = max(lags, key=lambda pair: pair[0].low)
+    if judge(reading, None, limit_s) == Verdict.INCONCLUSIVE:
+        if min(each.uncertainty for each, _ in lags) > limit_s / 4:
+            text = "The contact's lag behind the relay's trip bit: this link is too slow to resolve it."
+            position.results.untested(Gap.CONTACT_LAG, text)
+            return None
+        reading, shot = max(lags, key=lambda pair: pair[0].low if pair[0].high > limit_s else 0.0)
+    cause = f"The contact closes {reading.value * 1000:.0f} ms after the relay says that it has tripped."
+    return Measurement(tests.CONTACT_LAG, None, "lag_s", [reading], None, limit_s, [shot], cause)
+
+
+def _shortest_pulse(position: Position) -> Measurement | None:
+    """From whichever shots happened to show the contact, or the relay's logged trip bit, opening again."""
+    pulses = [
+        (Reading(moves_s[1] - moves_s[0], 2 * seen.contact.uncertainty), entry)
+        for shot, entry in position.log.played
+        if (seen := entry.observation).contact and len(moves_s := seen.moves_s or seen.output_moves_s) > 1
+        if position.model.stays_tripped(shot)
+    ]
+    if not pulses:
+        return None
+    length, entry = min(pulses, key=lambda pair: pair[0].value)
+    return release.pulse(release.least_pulse_s(position.relay), length, [entry])
+
+
+def _reach(position: Position) -> Iterator[Measurement]:
+    """An element that only its own bit vouches for may close nothing."""
+    relay, attribution, one = position.relay, position.attribution, [Reading(1, 0)]
+    for element in relay.enabled_elements:
+        name = element.name
+        found = position.as_found.stages.get(name) if position.as_found else None
+        doubted = partial(unsettled, tests.REACHES_CONTACT, name)
+        if name not in attribution.shown_on_contact | attribution.seen_by_bit:
+            continue
+        if logic := element.unfollowed_logic or (found and found.unfollowed_logic):
+            text = f"{name} is not shown to reach its output through this logic: {logic}"
+            yield doubted(Caveat(Reason.UNFOLLOWED_LOGIC, text))
+        elif name in attribution.shown_on_contact:
+            if element.output:
+                yield Measurement(tests.REACHES_CONTACT, name, "trips", one, 1, 1)
+        elif found and found.reaches_trip is not None:
+            if found.reaches_trip:  # or else it has failed as found
+                remark = "By the relay's own equation; no shot could show it alone."
+                yield Measurement(tests.IN_TRIP_EQUATION, name, "trips", one, 1, 1, remark=remark)
+        elif position.abilities.contact_of(relay, name) is None:
+            text = f"Only the bit of {name} was seen: no timer input watches its output. Wire one, and name it "
+            yield doubted(Caveat(Reason.NOT_OBSERVABLE, text + "under [inputs] in the bench file."))
+        else:
+            text = (
+                f"Another element always closed the contact first, so nothing shows that {name} closes it. "
+                "Give it an output of its own, test it with the others off, or use a link that reads the "
+                "trip equation."
+            )
+            yield doubted(Caveat(Reason.MASKED, text))
+
+
+def _unseen(position: Position, released: bool) -> Iterator[tuple[Gap, str]]:
+    """What this bench could not show of the contacts."""
+    abilities = position.abilities
+    yield from ((Gap.BYPASSED, each) for each in abilities.not_tested)
+    for first in position.log.run.shots[:1]:
+        seen = first.observation
+        if seen.closed_before or first.void or (seen.contact and seen.contact.value < first.event_s):
+            yield Gap.FIRST_OPERATION, (
+                "The contact's first operation after standing idle: it had closed before the first shot, as a "
+                "27 does on a dead bus, or that shot did not count."
+            )  # fmt: skip
+    if not abilities.timer:
+        yield Gap.CONTACT, "The trip contact itself: with no timer, every time is the relay's own word."
+        return
+    if not released:
+        yield Gap.CONTACT_RELEASE, ONLY_CLOSING
+    if not any(entry.observation.contact_lag for _, entry in position.log.played):
+        yield Gap.CONTACT_LAG, NO_LAG
+    if names := ", ".join(sorted(position.attribution.seen_by_bit & abilities.unwatched(position.relay))):
+        said = f"The output contacts of {names}: no timer watches them, so the times are the relay's own word."
+        yield Gap.OTHER_OUTPUTS, said

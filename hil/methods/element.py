@@ -1,0 +1,102 @@
+"""One element on the bench."""
+
+import contextlib
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Generic, TypeVar
+
+from hil.codes import Gap, Reason, Test
+from hil.engine.measurement import Measurement, skipped
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot, Unplayable, Until
+from hil.methods import unlisted_27
+from hil.methods.states import on_inputs
+from hil.model import predict
+from hil.model.elements import Element, evaluate
+from hil.record.entries import Figure, Note
+from hil.relay import Relay
+from hil.verdict import Caveat
+from profiles.program import Stimulus
+
+ElementT = TypeVar("ElementT", bound=Element, covariant=True)
+
+_COMING_ON_S = 0.1
+
+
+def out_of_range(why: str) -> Unplayable:
+    """To raise where no sensible waveform can make a test, with these settings."""
+    return Unplayable("", Caveat(Reason.OUT_OF_RANGE, why))
+
+
+@dataclass(eq=False)
+class ElementUnderTest(Generic[ElementT]):
+    position: Position
+    element: ElementT
+    scatter: dict[str, float] = field(default_factory=dict, kw_only=True)  # in tolerances, by quantity
+
+    @property
+    def name(self) -> str:
+        return self.element.name
+
+    @property
+    def relay(self) -> Relay:
+        return self.position.relay
+
+    def sees(self, edge: str) -> bool:
+        return self.position.abilities.sees(self.name, edge)
+
+    def add(self, finding: Measurement | Figure | Note) -> None:
+        self.position.results.add(finding)
+
+    def untested(self, gap: Gap, what: str, why: str) -> None:
+        self.position.results.untested(gap, f"{what} of {self.name}: {why}.", self.name)
+
+    def skip(self, test: Test, quantity: str, why: Caveat) -> None:
+        if why.reason == Reason.BLOCKED_AS_SET:
+            self.add(Note(element=self.name, text=f'"{test.name}" does not apply: {why.text}.'))
+        else:
+            self.add(skipped(test, self.name, quantity, why))
+
+    @contextlib.contextmanager
+    def attempt(self, test: Test, quantity: str) -> Iterator[None]:
+        """Lists the test as not run, with the reason, if the bench cannot make it."""
+        try:
+            yield
+        except Unplayable as refused:
+            self.skip(test, quantity, refused.why)
+
+    def shot(self, stimulus: Stimulus, name: str = "", until: Until = "trip") -> Shot:
+        return Shot(name, on_inputs(stimulus, self.relay), self.name, until)
+
+    def skip_reason(self, stimulus: Stimulus) -> Caveat | None:
+        return self.position.skip_reason(self.shot(stimulus))
+
+    def shoot(self, name: str, stimulus: Stimulus, until: Until = "trip") -> Outcome:
+        shot = self.shot(stimulus, name, until)
+        if self.element.blocked_by and self._blocked(shot.stimulus):
+            why = f"{' or '.join(self.element.blocked_by)} blocks it, as set"
+            raise Unplayable(name, Caveat(Reason.BLOCKED_AS_SET, why))
+        outcome = self.position.shoot(shot)
+        return self.own_outcome(shot, outcome) if until == "trip" else outcome
+
+    def own_outcome(self, shot: Shot, outcome: Outcome) -> Outcome:
+        """Its answer to the shot's event, with a doubt if the closing may have been something else."""
+        # A quick 27 or 37 with a block rightly trips while the source rises through its band.
+        if self.element.type in ("27", "37") and outcome.trip and outcome.event_s + outcome.trip.value < _COMING_ON_S:
+            why = f"{self.name} trips as the source comes on, and the bench times only a shot's first trip."
+            return replace(outcome, doubt=Caveat(Reason.NOT_OBSERVABLE, why))
+        return unlisted_27.apart(self.position, shot, outcome)
+
+    def _blocked(self, stimulus: Stimulus) -> bool:
+        prediction = predict(self.relay.model_copy(update={"fitted": None}), stimulus)
+        alone, as_set = evaluate([self.element], prediction.signals)[self.name], prediction.elements[self.name]
+        return (alone.pickup_s, alone.trip_s) != (as_set.pickup_s, as_set.trip_s)
+
+    def inceptions_deg(self, count: int, span_deg: float = 180.0) -> list[float]:
+        """Spread over half a cycle, from a start that the seed chooses."""
+        first = random.Random(self.position.seed).random()
+        return [span_deg * (first + number) / count for number in range(count)]
+
+
+AnyElement = ElementUnderTest[Element]

@@ -1,0 +1,170 @@
+"""Shots that watch the contact after it has closed."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+
+from hil.codes import Gap, tests
+from hil.engine.bench.contacts import DEBOUNCE_S
+from hil.engine.executor import ShotSequence
+from hil.engine.measurement import Measurement
+from hil.engine.position import Position
+from hil.engine.shot import Gate, Outcome, Shot
+from hil.record.entries import ShotEntry
+from hil.relay import Relay
+from hil.verdict import Reading
+from profiles.program import Program, Segment, Stimulus
+from profiles.states import Leg, legs_of, render
+
+Pieces = tuple[Segment | Leg, ...]
+
+_STAY_S = 0.4
+_AFTER_S = 1.0
+_QUICK_S = 5.0  # a slower trip is not waited for again
+_BOUNCE_S = 3 * DEBOUNCE_S
+
+
+def least_pulse_s(relay: Relay) -> float:
+    return relay.tolerance.pulse.seconds(relay.nominal_hz)
+
+
+def pulse(least_s: float, length: Reading, shots: Sequence[Outcome | ShotEntry]) -> Measurement:
+    cause = f"The contact opens again after {length.value * 1000:.0f} ms, too soon to trip a breaker."
+    return Measurement(tests.CONTACT_PULSE, None, "pulse_s", [length], least_s, None, shots, cause)
+
+
+def chatter(reclosings: int, shots: Sequence[Outcome | ShotEntry]) -> Measurement:
+    cause = "The contact opens and closes again while the relay should be holding it."
+    return Measurement(tests.CONTACT_CHATTER, None, "reclosings", [Reading(reclosings, 0)], 0, 0, shots, cause)
+
+
+def watch_release(position: Position) -> ShotSequence:
+    """Measure pulse length and chatter on the quickest trip so far, where the bench can show them."""
+    abilities, found = position.abilities, _quickest_trip(position)
+    if found is None:
+        return
+    like, pieces, closings = found
+    if max(each.value for each in closings) - like.event_s > _QUICK_S and not abilities.every_edge:
+        return
+    if (short_s := max(each.high for each in closings) + _STAY_S - _length_s(pieces)) > 0.01:
+        pieces += (_steady(pieces[-1], math.ceil(5 * short_s) / 5, at_end=True),)  # rounded, to be shared
+    held_s, by_gates = _length_s(pieces), abilities.gates and not abilities.every_edge
+
+    def then(pause_s: float, *rest: Segment | Leg) -> Shot:
+        stimulus = _made_of(like, (*pieces, _steady(pieces[0], round(pause_s, 3)), *rest))
+        return Shot("contact release", stimulus, until="end")
+
+    # A contact that lets shots follow each other with these waits has opened by the second trip.
+    pause_s = 2 * _AFTER_S + position.prefault.waits.reset_s + position.prefault.waits.prefault_s
+    shot = then(pause_s, *pieces) if by_gates else then(_AFTER_S)
+    if position.skip_reason(shot) or position.model.picked_up_early(shot):
+        return
+    if by_gates:
+        yield from _by_gates(position, shot, then(pause_s + _AFTER_S, *pieces), closings, held_s)
+    elif abilities.every_edge or any(entry.observation.output_moves_s for _, entry in position.log.played):
+        _by_every_edge(position, (yield shot), held_s)
+
+
+def _length_s(pieces: Pieces) -> float:
+    return sum(each.duration_s for each in pieces)
+
+
+def _ramps(pieces: Pieces) -> bool:
+    return any(_steady(each, 1.0) != _steady(each, 1.0, at_end=True) for each in pieces)
+
+
+def _steady(piece: Segment | Leg, duration_s: float, *, at_end: bool = False) -> Segment | Leg:
+    if isinstance(piece, Leg):
+        state = piece.last if at_end else piece.first
+        return Leg(duration_s, state, state)
+    hz, volts = (piece.end_hz, piece.end_v) if at_end else (piece.start_hz, piece.start_v)
+    return Segment(duration_s, hz, hz, volts, volts, piece.current_a)
+
+
+def _made_of(like: Stimulus, pieces: Pieces) -> Stimulus:
+    if isinstance(like, Program):
+        return replace(like, segments=tuple(each for each in pieces if isinstance(each, Segment)))
+    return render([each for each in pieces if isinstance(each, Leg)], like.rate_hz, like.event_s)
+
+
+def _quickest_trip(position: Position) -> tuple[Stimulus, Pieces, list[Reading]] | None:
+    """The shot that closed the contact soonest, its pieces up to there, and its and its repeats' closings."""
+    found: list[tuple[Stimulus, Pieces, Reading]] = []
+    for shot, entry in position.log.played:
+        contact, stimulus = entry.observation.contact, shot.stimulus
+        pieces = stimulus.segments if isinstance(stimulus, Program) else tuple(legs_of(stimulus))
+        if contact and contact.value > entry.event_s and pieces and position.model.stays_tripped(shot):
+            ends_s = list(itertools.accumulate(each.duration_s for each in pieces))
+            last = min(bisect.bisect_left(ends_s, contact.value), len(pieces) - 1)
+            latest_s = position.expected(shot, None).latest_s
+            # A search for the pickup that is cut off ends within the tolerance, where no trip is owed.
+            if entry.event_s + (latest_s or 0.0) <= ends_s[last]:
+                found.append((stimulus, pieces[: last + 1], contact))
+    if not found:
+        return None
+    # On a ramp the closing wanders with the pickup, so a step serves better.
+    best, kept, _ = min(
+        found, key=lambda each: (_ramps(each[1]), round(_length_s(each[1]) - each[0].event_s, 2))
+    )
+    closings = [
+        contact.shifted(kept[0].duration_s - pieces[0].duration_s if kept[1:] else 0.0)
+        for _, pieces, contact in found
+        if pieces[1:] == kept[1:]
+    ]
+    return best, kept, closings
+
+
+def _by_every_edge(position: Position, outcome: Outcome, held_s: float) -> None:
+    seen, results = outcome.observation, position.results
+    moves_s = seen.moves_s or seen.output_moves_s
+    if not outcome.tripped or not moves_s:
+        cause = "It did not trip on a step that it had tripped on."
+        results.add(Measurement(tests.CONTACT_PULSE, None, "pulse_s", shots=[outcome], cause=cause, missed=True))
+        return
+    length_s = (moves_s[1] if len(moves_s) > 1 else outcome.event_s + outcome.length_s) - moves_s[0]
+    results.add(pulse(least_pulse_s(position.relay), Reading(length_s, 0.002), [outcome]))
+    results.add(chatter(sum(time_s < held_s for time_s in moves_s[2::2]), [outcome]))
+    if position.abilities.timer and not seen.moves_s:
+        results.untested(
+            Gap.CONTACT_RELEASE,
+            "The contact's pulse, chatter and release: only its closing was timed; the relay's log of its "
+            "trip bit stood in.",
+        )
+
+
+def _by_gates(position: Position, shot: Shot, longer: Shot, closings: list[Reading], held_s: float) -> ShotSequence:
+    """One edge a shot, so the closing is known only from other shots: somewhere within `closed`."""
+    closed = Reading.between(min(each.low for each in closings), max(each.high for each in closings))
+    if len(closings) < 3:
+        closed = closed.shifted(0.0, 0.5 / position.relay.nominal_hz)
+    shots = []
+
+    def edge(after_s: float, closing: bool, on: Shot = shot) -> Generator[Shot, Outcome, Reading | None]:
+        name = f"contact {'reclosing' if closing else 'opening'}"
+        outcome = yield replace(on, name=name, gate=Gate(round(after_s, 3), closing))
+        shots.append(outcome)
+        return outcome.observation.gated
+
+    opened, reclosed = (yield from edge(settled_s := closed.high + _BOUNCE_S, closing=False)), None
+    if opened and opened.value < held_s - 0.1:
+        # The end of a pulse, and its bounce, move from shot to shot as the closing does.
+        reclosed = yield from edge(opened.high + 2 * closed.uncertainty + _BOUNCE_S, closing=True)
+    if opened and opened.value > shot.stimulus.duration_s - held_s:
+        # That was after the second trip began. If the contact closed for it, it had opened before the gate.
+        opened = None
+    if opened:
+        length = opened.shifted(-closed.value, closed.uncertainty)
+    elif (yield from edge(settled_s, closing=True)):
+        # A long hold that ends just as the second trip comes looks the same, but not after a longer pause.
+        late = None if position.skip_reason(longer) else (yield from edge(settled_s, closing=False, on=longer))
+        if late and late.value < longer.stimulus.duration_s - held_s + closed.low:
+            length = late.shifted(-closed.value, closed.uncertainty)
+        else:
+            early = yield from edge(shot.settled_s, closing=False)
+            length = Reading.between(0.0, (early.high if early else settled_s) - closed.low)
+    else:
+        length = Reading(shot.stimulus.duration_s - held_s - closed.high, 0.0)
+    position.results.add(pulse(least_pulse_s(position.relay), replace(length, value=max(length.value, 0.0)), shots))
+    position.results.add(chatter(bool(reclosed and reclosed.value < held_s), shots))

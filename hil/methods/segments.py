@@ -1,0 +1,174 @@
+"""Each frequency stage asks for a segment, and one shot carries all the segments that fit together.
+
+Stages are passed in the order of their pickups. So each one's first trip belongs to its own segment,
+and a long delay runs on while later stages are tested.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
+
+from hil.methods.stage import RAMP_HZ_PER_S, Stage
+from profiles.program import Program, Stimulus
+from profiles.states import Leg, State, legs_of, render
+from profiles.waveform import VOLTAGES
+
+SETTLE_S = 0.25
+_AFTER_SAG_S = 0.4
+_SPARE_S = 0.2  # of a stage's timeout
+_RATE_HZ = 1920.0
+
+Key = TypeVar("Key")
+
+
+class Move(NamedTuple):
+    duration_s: float
+    to_hz: float
+    ramp: bool = False
+
+
+class Sag(NamedTuple):
+    volts: float
+    phases: tuple[str, ...] = VOLTAGES
+    sudden: bool = False  # it comes with the first move, not before
+    late: int = 0  # or after this many
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Equal segments are played once, for all their stages. Times count from the first move."""
+
+    stage: Stage = field(compare=False)
+    start_hz: float
+    moves: tuple[Move, ...]
+    event_s: float = 0.0
+    sag: Sag | None = None
+    brief: bool = False  # a trip in it may last only a cycle or two
+    wait_s: float = field(default=0.0, compare=False)  # from the event; it may outlast the moves
+
+    @property
+    def length_s(self) -> float:
+        return sum(move.duration_s for move in self.moves)
+
+    @property
+    def frequencies_hz(self) -> list[float]:
+        return [self.start_hz, *(move.to_hz for move in self.moves)]
+
+
+Request = Segment | Stimulus  # what a test asks to have played: a whole stimulus gets a shot to itself
+
+
+class Window(NamedTuple):
+    begin_s: float
+    event_s: float
+    end_s: float
+
+
+def stay(stage: Stage, wait_s: float) -> float:
+    """How long a segment must keep its last frequency. A timer in cycles would follow a later one."""
+    in_cycles = stage.element.counted_delay(stage.relay).unit == "cycles"
+    if stage.quick:  # any later trip is too late, wherever the frequency has gone by then
+        return round(max(min(wait_s, stage.timeout_s - _SPARE_S), 0.05), 3)
+    return round(wait_s if in_cycles else SETTLE_S, 3)
+
+
+def step(stage: Stage, *, wait_s: float | None = None, sag: Sag | None = None) -> Segment:
+    held_s = round(wait_s, 3) if wait_s else stay(stage, stage.timeout_s)
+    moves = (Move(held_s, stage.hz(stage.depth_hz)),)
+    return Segment(stage, stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=wait_s or stage.timeout_s)
+
+
+def ramp(stage: Stage) -> Segment:
+    """The event is where the ramp crosses the centre."""
+    half_s, past_hz = stage.depth_hz / RAMP_HZ_PER_S, stage.hz(stage.depth_hz)
+    rest_s = stay(stage, max(0.1, stage.timeout_s - half_s + 0.1))
+    moves = (Move(2 * half_s, past_hz, ramp=True), Move(rest_s, past_hz))
+    return Segment(stage, stage.hz(-stage.depth_hz), moves, half_s, wait_s=stage.timeout_s + 0.1)
+
+
+def dips(stage: Stage, dip_s: float, count: int) -> Segment:
+    """Even about the middle of the hysteresis, so that filters delay both ends alike, and staggered."""
+    healthy_hz, moves = stage.hz(-stage.depth_hz - stage.element.hysteresis_hz), []
+    for number in range(1, count + 1):
+        cycles = dip_s / stage.limits.cycle_s
+        gap_s = (round(SETTLE_S / stage.limits.cycle_s) + 1 / count - cycles % 1) * stage.limits.cycle_s
+        gap_s = gap_s if number < count else SETTLE_S + stage.limits.start_s
+        moves += [Move(round(dip_s, 3), stage.hz(stage.depth_hz)), Move(round(gap_s, 3), healthy_hz)]
+    segment = Segment(stage, healthy_hz, tuple(moves), brief=True)
+    return replace(segment, wait_s=segment.length_s)
+
+
+def after_dip(stage: Stage, dip_s: float) -> Segment:
+    """A timer that keeps its count makes this step trip early."""
+    plain = step(stage)
+    moves = (Move(dip_s, stage.hz(stage.depth_hz)), Move(2 * SETTLE_S, plain.start_hz), *plain.moves)
+    return replace(plain, moves=moves, event_s=dip_s + 2 * SETTLE_S)
+
+
+def batches(plan: Mapping[Key, Segment]) -> list[list[Key]]:
+    """The fewest shots that carry the plan, each in order from nominal outwards."""
+    found: list[list[Key]] = []
+    for key in sorted(plan, key=lambda key: plan[key].stage.sign * plan[key].stage.centre_hz):
+        home = next((batch for batch in found if all(_fit(plan[each], plan[key]) for each in batch)), None)
+        if home is None:
+            found.append([key])
+        else:
+            home.append(key)
+    return found
+
+
+def _fit(first: Segment, second: Segment) -> bool:
+    """Whether each segment stays well to one side of the other's stage."""
+    upper, lower = first.stage, second.stage
+    if upper.sign != lower.sign or first.sag != second.sag:
+        return False
+    if first == second:
+        return True
+    if first.sag and first.sag.sudden:
+        return False
+    clear_hz = 2.4 * max(upper.tolerance_hz, lower.tolerance_hz)
+    return all(lower.sign * (lower.centre_hz - hz) >= clear_hz for hz in first.frequencies_hz) and all(
+        upper.sign * (hz - upper.centre_hz) >= clear_hz for hz in second.frequencies_hz
+    )
+
+
+def compose(lead_in: Program, segments: Sequence[Segment]) -> tuple[Stimulus, list[Window]]:
+    """One shot, whose event is the end of `lead_in`, and each segment's place in it."""
+    program, sag = lead_in.mark(), segments[0].sag
+    begins_s: dict[Segment, float] = {}
+    sagged_from = len(program.segments)
+    for segment in dict.fromkeys(segments):
+        if sag and not sag.sudden and not begins_s:
+            program = program.hold(_AFTER_SAG_S)  # far from any pickup, since a sag upsets the measuring
+        last = program.segments[-1]
+        settled_s = last.duration_s if last.start_hz == last.end_hz == segment.start_hz else 0.0
+        if settled_s < SETTLE_S:
+            program = program.step(round(max(SETTLE_S - settled_s, 0.01), 3), hz=segment.start_hz)
+        if sag and sag.sudden:
+            sagged_from = len(program.segments) + sag.late
+        begins_s[segment] = program.duration_s
+        for move in segment.moves:
+            program = (program.ramp if move.ramp else program.step)(move.duration_s, hz=move.to_hz)
+    windows = [
+        Window(begin_s := begins_s[each], begin_s + each.event_s, begin_s + each.event_s + each.wait_s)
+        for each in segments
+    ]
+    if (left_s := max(window.end_s for window in windows) - program.duration_s) > 0.001:
+        program = program.hold(round(left_s + 0.0005, 3))
+    if len(begins_s) == 1 and not sag and len(segments[0].moves) < 3 and windows[0].begin_s == program.event_s:
+        program = replace(program, event_s=windows[0].event_s)
+    return _sagged(program, sag, sagged_from) if sag else program, windows
+
+
+def _sagged(program: Program, sag: Sag, first: int) -> Stimulus:
+    if sag.phases == VOLTAGES:
+        low = [replace(each, start_v=sag.volts, end_v=sag.volts) for each in program.segments[first:]]
+        return replace(program, segments=(*program.segments[:first], *low))
+
+    def lowered(state: State) -> State:
+        phasors = state.phasors
+        return state.having({name: sag.volts * phasors[name] / abs(phasors[name]) for name in sag.phases})
+
+    legs = legs_of(program)
+    low_legs = [Leg(each.duration_s, lowered(each.first), lowered(each.last)) for each in legs[first:]]
+    return render([*legs[:first], *low_legs], _RATE_HZ, program.event_s)

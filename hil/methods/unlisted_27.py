@@ -1,0 +1,81 @@
+"""An undervoltage element that the settings leave out, on the contact that is being timed.
+
+It closes the contact when the voltage sags, which looks like a false trip. The element's own bit tells the
+two apart. With no bit, a control shot does: the same low voltage, at a healthy frequency.
+"""
+
+from dataclasses import replace
+
+from hil.bench import TRIP_OUTPUT
+from hil.codes import Gap, Reason
+from hil.engine.outline import outline
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot
+from hil.engine.stimuli import healthy_state
+from hil.verdict import Caveat
+
+CONTROL = "low voltage alone"
+SHARED = Caveat(
+    Reason.UNLISTED_27,
+    "The contact also closes on low voltage alone, so an undervoltage (27) element that is not in the relay "
+    "file shares it. Add that element to the file and read the bits over a relay link, or switch it off.",
+)
+_SUSPECTED = Caveat(
+    Reason.UNLISTED_27,
+    "The contact closed after the voltage fell, before any element of the relay file should close it. If an "
+    "undervoltage (27) element shares the contact, add it to the file or switch it off; if none does, the "
+    "relay is at fault.",
+)
+_NORMAL_PU = 0.92
+_LOWEST_PU = 0.3  # under any 27's pickup, and over the level at which one takes the bus for dead
+_FALL_S = 0.1
+
+
+def apart(position: Position, shot: Shot, outcome: Outcome) -> Outcome:
+    """The outcome as the element's own, or with a doubt if such an element closed the contact."""
+    relay = position.relay
+    # It is the frequency elements' block that such an element is set above.
+    if not (outcome.trip and outcome.too_soon and any(each.times_crossings for each in relay.enabled_elements)):
+        return outcome
+    lowest_v = min(outline(shot.stimulus, relay).voltage_v)
+    if lowest_v > _NORMAL_PU * relay.nominal_v:
+        return outcome
+    if outcome.element and position.abilities.sees(outcome.element, "trip"):
+        return by_own_bit(position, outcome)
+    sag = healthy_state(relay, 1.0).mark()
+    sag = sag.ramp(_FALL_S, volts=round(max(lowest_v, _LOWEST_PU * relay.nominal_v), 1))
+    control = Shot(CONTROL, sag.hold(round(outcome.event_s + outcome.trip.high + 0.3, 1)))
+    return outcome if position.skip_reason(control) else with_control(outcome, position.shoot(control))
+
+
+def with_control(outcome: Outcome, control: Outcome | None) -> Outcome:
+    shared = outcome.too_soon and control and control.too_soon
+    return replace(outcome, control=control, doubt=SHARED if shared else None)
+
+
+def without_control(outcome: Outcome, sag_s: float) -> Outcome:
+    """For a replay, which plays nothing but its recording. The voltage fell at `sag_s`."""
+    if not (outcome.trip and outcome.too_soon and sag_s <= outcome.trip.high):
+        return outcome
+    bits = (edges.trip for edges in outcome.observation.elements.values() if edges.trip)
+    explained = any(bit.low - outcome.event_s <= outcome.trip.high for bit in bits)
+    return outcome if explained else replace(outcome, doubt=_SUSPECTED)
+
+
+def by_own_bit(position: Position, outcome: Outcome, *, say: bool = True) -> Outcome:
+    seen, own = outcome.observation, outcome.edges.trip
+    by_bit = replace(outcome, trip=own and own.shifted(-outcome.event_s))
+    if seen.contact is None:  # an output of one pulse gives no other while a 27 keeps it set
+        read = TRIP_OUTPUT in position.abilities.signals
+        return by_bit if own and read and (seen.output is None or seen.output.high < own.low) else outcome
+    if own and seen.contact.high >= own.low:
+        return outcome
+    listed = any(each.type == "27" for each in position.relay.enabled_elements)
+    explained = any(each.trip and each.trip.low <= seen.contact.high for each in seen.elements.values())
+    if say and not (listed or explained):
+        position.results.untested(
+            Gap.UNLISTED_27,
+            "An undervoltage (27) element that is not in the approved settings: it closes the contact at low "
+            "voltage, so those shots were judged by each element's own bit.",
+        )
+    return by_bit

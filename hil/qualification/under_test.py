@@ -1,0 +1,167 @@
+"""One element in a qualification, and the tests that every suite makes in the same way."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
+
+from hil.codes import Test, Value, tests
+from hil.engine.measurement import Measurement
+from hil.engine.shot import Outcome, Until
+from hil.methods import batching, operate_time, pickup, timer
+from hil.methods.axis import SPAN, StateAxis, Threshold
+from hil.methods.dropout import Dropout, test_dropouts
+from hil.methods.element import ElementT, ElementUnderTest
+from hil.methods.limits import TimeLimits
+from hil.methods.states import StateSequence
+from hil.qualification.requirements import Requirements
+from hil.verdict import Reading
+from profiles.program import Stimulus
+from profiles.states import State
+from profiles.waveform import CURRENTS, VOLTAGES
+
+_TIMING_S = 30.0  # of waiting for one element's delay
+_TIMED_SHOTS = 12  # they miss a relay that is late on one shot in four in 3 % of runs
+_HALVINGS = 6
+
+
+@dataclass(eq=False)
+class Qualified(ElementUnderTest[ElementT]):
+    requirements: Requirements
+    last: list[Measurement] = field(default_factory=list)  # to follow those that can say more of the cause
+
+    def threshold(self, quantity: str, setting: float, tolerance_pct: float, direction: int) -> Threshold:
+        """For a magnitude, whose tolerance and source error are shares of the setting."""
+        error_pct = self.position.abilities.accuracy.amplitude_pct
+        return Threshold(quantity, setting, setting * tolerance_pct / 100, setting * error_pct / 100, direction)
+
+    def axis(self, threshold: Threshold, rest: State, state: Callable[[float], State]) -> StateAxis:
+        return StateAxis(self.position, threshold, rest, state)
+
+    def must_trip(self, stimulus: Stimulus) -> bool | None:
+        """What the settings ask of this element; None where a relay within tolerance may do either."""
+        band = batching.expected(self, stimulus)
+        return False if band.earliest_s is None else True if band.latest_s is not None else None
+
+    def holds(self, test: Test, stimulus: Stimulus, cause: str) -> None:
+        batching.must_hold(self, test, stimulus, cause)
+
+    def trips(self, test: Test, stimulus: Stimulus, cause: str) -> None:
+        batching.must_trip(self, test, stimulus, cause)
+
+    def edge(self, limits: TimeLimits) -> tuple[Until, float]:
+        """The pickup bit where the bench sees it, else the trip; and the longest that it takes to come."""
+        return ("pickup", limits.start_s) if self.sees("pickup") else ("trip", limits.any_shot_s[1])
+
+    def pickup(self, test: Test, axis: StateAxis, limits: TimeLimits) -> Reading | None:
+        search = pickup.Search(self, test, axis, limits, self.sees("pickup"), not limits.long)
+        return next((each for found in pickup.test_pickups([search]).values() for each in found.readings), None)
+
+    def hard_conditions(self, axis: StateAxis, *, off_nominal: bool = True) -> list[tuple[dict[str, Value], StateAxis]]:
+        """Off nominal to each side, with the frequency as the test's point; and with harmonics, with none."""
+        conditions = self.requirements.conditions
+        frequencies_hz = self.requirements.off_nominal_frequencies_hz(self.relay) if off_nominal else []
+        axes: list[tuple[dict[str, Value], StateAxis]] = [
+            ({"hz": hz}, axis.changed(partial(State.at, hz=hz))) for hz in frequencies_hz
+        ]
+        on_voltage = "va" in self.element.channels(self.relay)
+        if levels_pct := conditions.voltage_harmonics_pct if on_voltage else conditions.current_harmonics_pct:
+            axes.append(({}, axis.changed(lambda state: state.distorted(VOLTAGES if on_voltage else CURRENTS, levels_pct))))
+        return axes
+
+    def pickup_in_hard_conditions(
+        self, axis: StateAxis, limits: TimeLimits, *, off_nominal: bool = True,
+        codes: tuple[Test, Test] = (tests.PICKUP_OFF_NOMINAL, tests.PICKUP_WITH_HARMONICS),
+    ) -> None:  # fmt: skip
+        for point, hard in self.hard_conditions(axis, off_nominal=off_nominal):
+            self.pickup(codes[not point].at(**point), hard, limits)
+
+    def dropout(self, axis: StateAxis, hysteresis_pct: float, limits: TimeLimits) -> None:
+        """The dropout level has the same tolerance as the pickup."""
+        threshold = axis.threshold
+        set_by = threshold.setting * hysteresis_pct / 100
+        wanted = Dropout(self, axis, limits, set_by, set_by - threshold.tolerance, set_by + threshold.tolerance)
+        for why in test_dropouts([wanted]).values():
+            self.skip(tests.DROPOUT, threshold.quantity.replace("pickup", "dropout"), why)
+
+    def transient_overreach(self, stimulus_at: Callable[[float], Stimulus], tolerance_pct: float) -> None:
+        """`stimulus_at(percent)` is a fully offset fault that far outside the measured steady threshold."""
+        with self.attempt(tests.OVERREACH, "overreach_pct"):
+            steps, most = pickup.Steps(self, tests.OVERREACH.name, stimulus_at), SPAN * tolerance_pct
+            holds, trips = steps.halve(most, -most, 3 * most / 2**_HALVINGS)
+            found = Reading.between(holds, trips).shifted(0.0, self.position.abilities.accuracy.amplitude_pct)
+            beyond = holds == most or trips == -most
+            cause = "It answers to the DC offset." if found.value > 0 else "An offset fault inside its setting did not trip it."
+            cause += f" It {'overreaches' if found.value > 0 else 'falls short'} by about {most:g} % or more." * beyond
+            limits = -tolerance_pct, tolerance_pct
+            self.add(Measurement(tests.OVERREACH, self.name, "overreach_pct", [found] * (not beyond), *limits, steps.outcomes, cause, missed=beyond))
+
+    def repeats(self, limits: TimeLimits, points: int = 1) -> int:
+        """How often to time each of so many points."""
+        count = min(max(round(_TIMING_S / limits.operate_s[1]), 2), _TIMED_SHOTS)
+        return self.requirements.repeats or math.ceil(count / points)
+
+    def steps(self, rest: State, past: State, limits: TimeLimits, count: int = 1) -> list[Stimulus]:
+        return [
+            StateSequence.lead_in(self.relay, rest, angle_deg).step(limits.timeout_s, past).stimulus
+            for angle_deg in self.inceptions_deg(count)
+        ]
+
+    def times(
+        self, test: Test, stimuli: Sequence[Stimulus], limits_s: tuple[float, float], cause: str = "",
+        wider_s: float = 0.0,
+    ) -> list[Outcome]:  # fmt: skip
+        """`wider_s` is what an uncertain level adds to each operate time."""
+        if outcomes := batching.play_for(self, test, "operate_s", stimuli):
+            timed = outcomes if wider_s else [operate_time.narrowed(each) for each in outcomes]
+            self.add(operate_time.measured(test, timed, *limits_s, cause, wider_s=wider_s))
+        return outcomes
+
+    def times_bit(
+        self, test: Test, stimulus: Stimulus, edge: Literal["pickup", "dropout"], limits_s: tuple[float, float],
+        wider_s: float = 0.0,
+    ) -> Sequence[Reading]:  # fmt: skip
+        """As `times`, for the instant that the element picks up or drops out."""
+        with self.attempt(test, "start_s" if edge == "pickup" else "dropout_s"):
+            outcome = self.shoot(test.name, stimulus, edge)
+            self.add(found := operate_time.measured(test, [outcome], *limits_s, wider_s=wider_s, edge=edge))
+            return found.readings
+        return []
+
+    def times_step(
+        self, test: Test, ways: Sequence[tuple[State, State]], limits: TimeLimits, points: int = 1
+    ) -> list[Outcome]:
+        """Takes the first of these steps on which no other element takes the contact, if there is one."""
+        way = next((each for each in ways if self._alone(self.steps(*each, limits)[0])), ways[0])
+        if outcomes := batching.play_for(self, test, "operate_s", self.steps(*way, limits, self.repeats(limits, points))):
+            self.add(operate_time.on_steps(test, outcomes, limits, start_up=False))
+        return outcomes
+
+    def timer(self, limits: TimeLimits, timed: Sequence[Outcome], pulses: timer.Pulses, *, resets: bool = True) -> None:
+        timer.test_timers([timer.Timer(self, limits, timed, pulses, resets=resets)])
+        operate_time.say_what_repeats_rule_out(self.position.results, len(timed))
+
+    def first_trip(self, stimulus: Stimulus, limits: TimeLimits) -> None:
+        """Times a contact's first trip, which a search would use up: it may be the only one to fail."""
+        contact_of = partial(self.position.abilities.contact_of, self.relay)
+        used = map(contact_of, self.position.attribution.shown_on_contact)
+        if (contact := contact_of(self.name)) is None or contact in used or self.skip_reason(stimulus):
+            return
+        for outcome in batching.play_for(self, tests.FIRST_TRIP_TIME, "operate_s", [stimulus]):
+            if not contact and outcome.observation.contact is None:  # whichever element was to close it
+                outcome = replace(outcome, trip=None)
+            self.last.append(operate_time.measured(tests.FIRST_TRIP_TIME, [outcome], None, limits.operate_s[1]))
+
+    def first_step(self, rest: State, past: State, limits: TimeLimits) -> None:
+        self.first_trip(self.steps(rest, past, limits)[0], limits)
+
+    def show_on_contact(self, stimuli: Iterable[Stimulus]) -> None:
+        """Where only its bit has been seen so far, play the first of these that it answers alone."""
+        if not self.position.abilities.sees_output or self.name in self.position.attribution.shown_on_contact:
+            return
+        if stimulus := next((each for each in stimuli if self._alone(each) and self.must_trip(each)), None):
+            self.trips(tests.CLOSES_ALONE, stimulus, "It may be missing from the trip equation.")
+
+    def _alone(self, stimulus: Stimulus) -> bool:
+        return not (self.skip_reason(stimulus) or batching.is_masked(self, stimulus))

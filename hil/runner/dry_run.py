@@ -1,0 +1,212 @@
+"""Plays a job on the reference model first, and then on the bench."""
+
+import contextlib
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from hil.bench import Bench
+from hil.clock import stopping_when
+from hil.codes import Gap
+from hil.engine.abilities import Abilities
+from hil.engine.back_end import Files, ModelBackEnd, ModelRelay
+from hil.engine.bench.back_end import BenchBackEnd, WiredRelay
+from hil.engine.bench.connection import Connector
+from hil.engine.bench.crossed_wires import CrossedWires
+from hil.engine.bench.safety import exclusive, stop_on_signals, uninterrupted
+from hil.engine.executor import Executor
+from hil.engine.expectation import Expectations
+from hil.engine.operator import Operator
+from hil.engine.position import Position
+from hil.engine.results import bench_error
+from hil.errors import BenchError, InputError
+from hil.record import Record
+from hil.record.entries import Connection, End, ShotEntry
+from hil.record.writer import RecordWriter, open_record
+from hil.relay import Relay
+from hil.runner.job import Job
+from hil.verdict import Verdict
+
+BenchFor = Callable[[Relay], contextlib.AbstractContextManager[Bench]]
+
+
+class _Failed(Exception):
+    pass
+
+
+class _FirstFailure(Operator):
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def played(self, shot: ShotEntry) -> None:
+        if self._record.relays[shot.relay].verdict == Verdict.FAIL:
+            raise _Failed
+
+
+class DryRun:
+    """A job played on the reference model. Making one raises `InputError` for what the bench must refuse."""
+
+    together = False  # all the relays share the source
+
+    def __init__(
+        self, job: Job, bench_for: BenchFor, seed: int = 0, files: Callable[[Relay], Files] | None = None
+    ) -> None:
+        self.job, self.bench_for, self.seed, self._files = job, bench_for, seed, files
+        self.simulated = False
+        self.addresses: set[str] = set()
+        self._expectations: dict[str, Expectations] = {}
+        writer = RecordWriter(job.start(simulated=True, seed=seed))
+        if len(writer.record.relays) < len(job.relays):
+            raise InputError("two relays have the same name; give each its own")
+        for relays in self._groups:
+            with self._benches(relays) as benches:
+                self._on_model(relays, benches, writer)
+        self.record = writer.record
+
+    @property
+    def _groups(self) -> list[Sequence[Relay]]:
+        return [self.job.relays] if self.together else [[each] for each in self.job.relays]
+
+    @contextlib.contextmanager
+    def _benches(self, relays: Sequence[Relay]) -> Iterator[Mapping[str, Bench]]:
+        with self.bench_for(relays[0]) as bench:
+            yield {relays[0].name: bench}
+
+    def expectations(self, relay: Relay) -> Expectations:
+        settings = relay.model_dump_json(exclude={"name"})
+        return self._expectations.setdefault(settings, Expectations(relay))
+
+    def _on_model(self, relays: Sequence[Relay], benches: Mapping[str, Bench], writer: RecordWriter) -> None:
+        models: dict[str, ModelRelay] = {}
+        executor = Executor(ModelBackEnd(models), writer, dry_run=True)
+        for relay in relays:
+            bench, model = benches[relay.name], self.expectations(relay)
+            self.simulated |= bench.simulated
+            self.addresses.update(bench.addresses)
+            models[relay.name] = ModelRelay(abilities := Abilities.of(bench), model, bench.time_around_s)
+            files = ModelRelay(self._files(relay).abilities, model) if self._files else None
+            Position(executor, relay, abilities, model, checklist=self.job.checklist(relay), files=files)
+        self.job.perform(executor)
+
+    def run(
+        self,
+        out: str | Path | None = None,
+        *,
+        operator: Operator | None = None,
+        resume: bool = False,
+        tester: str = "",
+        stop_at_failure: bool = False,
+        again: Collection[str] = (),
+    ) -> Record:
+        """Play the job. A bench fault or an interruption ends the record; it does not raise.
+
+        On resuming, the finished relays in `again` are judged anew, from their recorded shots.
+        """
+        start = self.job.start(simulated=self.simulated, seed=self.seed, tester=tester)
+        folder = None if out is None else Path(out)
+        with stop_on_signals(), exclusive(self.addresses), open_record(folder, start, resume) as writer:
+            try:
+                for note in self.job.notes:
+                    writer.append(note)
+                operator = operator or (_FirstFailure(writer.record) if stop_at_failure else Operator())
+                with stopping_when(operator.stop_asked):
+                    self._run_groups(writer, operator, again)
+                for note in self.job.last_notes():
+                    writer.append(note)
+                _end(writer, "complete" if all(r.finished for r in writer.record.relays.values()) else "paused")
+            except _Failed:
+                _end(writer, "paused", "Stopped at the first failure.")
+            except KeyboardInterrupt as stop:
+                _end(writer, "aborted", f"Stopped by {stop.args[0] if stop.args else 'the operator'}.")
+            except BenchError as error:
+                _end(writer, "error", str(error))
+            except Exception as error:
+                _end(writer, "error", str(error) if isinstance(error, InputError) else f"internal error: {error!r}")
+                raise
+        if folder and self.job.keep:
+            self.job.keep(writer.record, folder)
+        return writer.record
+
+    def _run_groups(self, writer: RecordWriter, operator: Operator, again: Collection[str]) -> None:
+        for group in self._groups:
+            relays = []
+            for relay in group:
+                done = writer.record.relays[relay.name].finished and relay.name not in again
+                answer = "skip" if done else operator.ready(relay)
+                if answer == "stop":
+                    return
+                relays += [relay] * (answer == "go")
+            if relays:
+                with self._benches(relays) as benches, Connector(writer) as connector:
+                    wired, lost = self._connect(relays, benches, connector, writer)
+                    operator.connected()
+                    lost |= self._on_bench(wired, writer, operator) if wired else {}
+                if lost:
+                    said = "; ".join(f"{name}: {error}" for name, error in lost.items())
+                    raise BenchError(f"{said}. Any other relay has its verdict. Mend this, then add --resume")
+
+    def _connect(
+        self, relays: Sequence[Relay], benches: Mapping[str, Bench], connector: Connector, writer: RecordWriter
+    ) -> tuple[dict[WiredRelay, Connection], dict[str, BenchError]]:
+        wired, lost = {}, {}
+        for approved in relays:
+            bench = benches[approved.name]
+            try:
+                relay, connection = connector.connect(approved, bench, self.job.checklist(approved))
+            except BenchError as error:
+                if not self.together:
+                    raise
+                connector.identify(bench.source)  # raises if it is the source that fails
+                lost[approved.name] = error
+                writer.append(bench_error(approved.name, error))
+            else:
+                reconnect = partial(connector.reconnect, bench, connection)
+                wired[WiredRelay(bench, relay, self.expectations(relay), reconnect)] = connection
+        return wired, lost
+
+    def _on_bench(
+        self, wired: Mapping[WiredRelay, Connection], writer: RecordWriter, operator: Operator
+    ) -> dict[str, BenchError]:
+        """Gives the relays whose own timer or link failed."""
+        back_end = BenchBackEnd(list(wired), operator)
+        executor = Executor(back_end, writer, on_shot=lambda _shot, entry: operator.played(entry))
+        for each, connection in wired.items():
+            Position(
+                executor, each.relay, each.abilities, each.expectations, checklist=connection.checklist or (),
+                as_found=connection.as_found, files=self._files(each.relay) if self._files else None,
+            )  # fmt: skip
+        try:
+            self.job.perform(executor, partial(_say_whose_contact, executor, back_end.wires))
+        finally:
+            back_end.supply.off()
+        return executor.lost
+
+
+def run(
+    job: Job, bench_for: BenchFor, out: str | Path | None = None, *, seed: int = 0, resume: bool = False
+) -> Record:
+    """Make a dry run of a job, then play it without asking. With no `out` the record stays in memory."""
+    return DryRun(job, bench_for, seed).run(out, resume=resume)
+
+
+def _say_whose_contact(executor: Executor, wires: CrossedWires) -> None:
+    for position in executor.positions:
+        if alike := wires.alike(position.relay.name):
+            position.results.untested(
+                Gap.WHOSE_CONTACT,
+                f"Whose contact is whose among {', '.join(sorted([position.relay.name, *alike]))}: "
+                "no shot told them apart. Trace their trip wires by hand.",
+            )
+
+
+def _end(
+    writer: RecordWriter, status: Literal["complete", "paused", "aborted", "error"], message: str = ""
+) -> None:
+    end = End(at=datetime.now(UTC), status=status, message=message)
+    with uninterrupted():
+        try:
+            writer.append(end)
+        except BenchError as error:
+            writer.record.add(end.model_copy(update={"status": "error", "message": message or str(error)}))
