@@ -7,12 +7,12 @@ from dataclasses import replace
 from functools import partial
 
 from hil.acceptance import acceptance_job
-from hil.methods.stage import LEAD_IN_S, Stage, frequency_stages
 from hil.demo import example_program
+from hil.methods.stage import LEAD_IN_S, Stage, frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
 from hil.relay import Relay
-from hil.runner import Outcome, DryRun, Session, Shot, checks
+from hil.runner import DryRun, Outcome, Session, Shot, checks
 from hil.runner.together import PanelDryRun
 from hil.verdict import Verdict
 from instruments.benches import simulated, simulated_panel

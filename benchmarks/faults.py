@@ -15,7 +15,7 @@ from hil.bench import Bench
 from hil.parallel import core_count, parallel_map
 from hil.record import Record, read_record
 from hil.relay import Relay
-from hil.runner import Operator, DryRun, bystander
+from hil.runner import DryRun, Operator, bystander
 from hil.runner.together import PanelDryRun
 from hil.verdict import Verdict
 from instruments.setup.kinds import parse_kind

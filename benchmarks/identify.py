@@ -19,7 +19,7 @@ from hil.model.measurement import Design
 from hil.parallel import parallel_map
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import Job, Operator, DryRun, Session, Shot, run
+from hil.runner import DryRun, Job, Operator, Session, Shot, run
 from instruments.benches import simulated
 from instruments.sim.relay import PRINCIPLES
 from profiles import disturbances

@@ -9,12 +9,13 @@ from typing import Any
 
 from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
+from hil.codes import Gap
 from hil.methods.stage import frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import Operator, DryRun
+from hil.runner import DryRun, Operator
 from hil.tomlfile import validate
 from hil.verdict import Verdict
 from instruments.setup.kinds import parse_kind
@@ -129,19 +130,23 @@ class TrueTimes(Operator):
 
 
 def _excused(defect: str, bench: str, record: Record) -> bool:
-    kind, said = DEFECTS[defect], " ".join(record.not_tested)
+    kind, gaps = DEFECTS[defect], _gaps(record)
     return any(
         (
-            kind.contact_only and "no-counter" in bench and "The trip contact itself" in said,
-            kind.contact_only and "The output contacts of" in said,
-            kind.logic == "slow-contact" and "The contact's own lag" in said,
-            defect.endswith("first-trip") and "The contact's first operation" in said,
-            defect == "slow-block" and "The speed of the undervoltage block" in said,
-            kind.after_closing and "no-counter" in bench and "The trip contact itself" in said,
-            kind.after_closing and "only its closing was timed" in said,
-            kind.unbalanced_only and "The undervoltage block by phase" in said,
+            kind.contact_only and "no-counter" in bench and Gap.CONTACT in gaps,
+            kind.contact_only and Gap.OTHER_OUTPUTS in gaps,
+            kind.logic == "slow-contact" and Gap.CONTACT_LAG in gaps,
+            defect.endswith("first-trip") and Gap.FIRST_OPERATION in gaps,
+            defect == "slow-block" and Gap.BLOCK_SPEED in gaps,
+            kind.after_closing and "no-counter" in bench and Gap.CONTACT in gaps,
+            kind.after_closing and Gap.CONTACT_RELEASE in gaps,
+            kind.unbalanced_only and Gap.BLOCK_BY_PHASE in gaps,
         )
     )
+
+
+def _gaps(record: Record) -> set[Gap | None]:
+    return {note.gap for run in record.relays.values() for note in run.notes}
 
 
 def case(seed: int) -> tuple[Relay, str, str | None]:
@@ -180,7 +185,7 @@ def _trial(seed: int, relay: Relay, bench: str, defect: str | None) -> Trial:
     pickups = [each for each in run.checks if each.quantity == "pickup_hz" and each.measured]
     counted = {shot.number for shot in run.shots if not shot.void}
     return Trial(
-        seed, bench, bench in FULL and "The output contacts of" not in " ".join(record.not_tested),
+        seed, bench, bench in FULL and Gap.OTHER_OUTPUTS not in _gaps(record),
         len(relay.elements), defect, list(simulated.habits), record.verdict,
         bool(defect and _excused(defect, bench, record)),
         [record.end.message] * bool(record.end.message)

@@ -55,7 +55,9 @@ def replay_job(
                 results.add(skipped(tests.AS_MODEL, element.name, "trips", why))
                 results.untested(Gap.LEFT_OUT, f"{element.name} was not tested: {why.text}.", element.name)
             else:
-                results.add(_compare(position, shot, position.watched(shot, outcome, element.name), element, fit))
+                results.add(
+                    _compare(position, shot, position.watched(shot, outcome, element.name), element, fit)
+                )
         # The elements' bits may all be right while something else closes the contact.
         explained = any(position.watched(shot, outcome, name).too_soon for name in names)
         if outcome.trip and outcome.trip.low >= 0 and outcome.too_soon and not explained:
@@ -63,8 +65,14 @@ def replay_job(
             results.add(holds(tests.NO_OTHER_TRIP, [own], "No element of the relay file calls for that."))
         starved = ["The recording has nothing that the relay measures."] * (len(fit.unfed) == len(names))
         for cause in (*fit.absurd, *starved):
-            results.add(unsettled(tests.PLAUSIBLE_INPUT, None, Caveat(Reason.UNFIT_RECORDING, cause), quantity="level"))
-            results.untested(Gap.RECORDING, f"The relay was not tested at the levels that it has in service. {cause}")
+            results.add(
+                unsettled(
+                    tests.PLAUSIBLE_INPUT, None, Caveat(Reason.UNFIT_RECORDING, cause), quantity="level"
+                )
+            )
+            results.untested(
+                Gap.RECORDING, f"The relay was not tested at the levels that it has in service. {cause}"
+            )
 
     notes = [Note(text=warning, headline=True) for warning in warnings]
     return Job("replay", [relay], replay, files, {"stimulus": shot.stimulus_key}, notes)

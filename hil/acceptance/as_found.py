@@ -19,7 +19,9 @@ _VOLTAGE_V = 0.51
 def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Measurement | Note]:
     element, relay = stage.element, stage.relay
 
-    def compare(test: Test, quantity: str, held: float, approved: float, rounding: float, cause: str) -> Measurement:
+    def compare(
+        test: Test, quantity: str, held: float, approved: float, rounding: float, cause: str
+    ) -> Measurement:
         limits = approved - rounding, approved + rounding
         return Measurement(test, element.name, quantity, [Reading(held, 0.0)], *limits, cause=cause)
 
@@ -31,20 +33,25 @@ def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Measurement | 
         return
     if found.pickup_hz is not None:
         cause = f"The pickup is set to {found.pickup_hz:g} Hz; {element.pickup_hz:g} Hz is approved."
-        yield compare(tests.SET_PICKUP, "setting_pickup_hz", found.pickup_hz, element.pickup_hz, _FREQUENCY_HZ, cause)
+        yield compare(
+            tests.SET_PICKUP, "setting_pickup_hz", found.pickup_hz, element.pickup_hz, _FREQUENCY_HZ, cause
+        )
     if found.delay is not None:
         cause = f"The delay is set to {found.delay}; {element.delay} is approved."
         held_s = found.delay.seconds(relay.nominal_hz)
         yield compare(
-            tests.SET_DELAY, "setting_delay_s", held_s, stage.limits.delay_s, _DELAY_CYCLES / relay.nominal_hz, cause
+            tests.SET_DELAY,
+            "setting_delay_s",
+            held_s,
+            stage.limits.delay_s,
+            _DELAY_CYCLES / relay.nominal_hz,
+            cause,
         )
     if found.block_below_v is not None and element.block_below is not None:
         approved_v = element.block_below.secondary(relay.nominal_v)
         held = f"set to {found.block_below_v:g} V" if found.block_below_v else "off"
         cause = f"The undervoltage block is {held}; {approved_v:.4g} V is approved."
-        yield compare(
-            tests.SET_BLOCK, "setting_block_v", found.block_below_v, approved_v, _VOLTAGE_V, cause
-        )
+        yield compare(tests.SET_BLOCK, "setting_block_v", found.block_below_v, approved_v, _VOLTAGE_V, cause)
     if found.reaches_trip is not None:
         cause = "The stage's bit is not in the relay's trip equation."
         yield compare(tests.SET_REACHES_TRIP, "setting_reaches_trip", found.reaches_trip, 1, 0, cause)

@@ -56,7 +56,9 @@ def test_blocks(stages: Sequence[StageUnderTest]) -> None:
 
 
 def _step(stage: Stage, sag: Sag, by_bit: bool) -> Segment:
-    return segments.step(stage, wait_s=_BY_BIT_S if by_bit else None, sag=sag._replace(volts=round(sag.volts, 1)))
+    return segments.step(
+        stage, wait_s=_BY_BIT_S if by_bit else None, sag=sag._replace(volts=round(sag.volts, 1))
+    )
 
 
 def _below_v(eut: StageUnderTest) -> float:
@@ -110,6 +112,10 @@ def _late_fall(eut: StageUnderTest) -> Segment:
     alone = len(frequency_stages(stage.relay)) == 1 or eut.sees("trip")
     past_hz = stage.hz(_WELL_PAST_HZ if alone else stage.depth_hz)  # or the next stage might answer
     first_s = round(min(limits.start_s, 0.75 * lag_s), 3)
-    moves = (Move(first_s, stage.hz(stage.depth_hz)), Move(round(lag_s - first_s, 3), past_hz), Move(SETTLE_S, past_hz))
+    moves = (
+        Move(first_s, stage.hz(stage.depth_hz)),
+        Move(round(lag_s - first_s, 3), past_hz),
+        Move(SETTLE_S, past_hz),
+    )
     sag = Sag(_below_v(eut), sudden=True, late=2)
     return Segment(stage, stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=stage.timeout_s)

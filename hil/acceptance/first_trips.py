@@ -47,18 +47,24 @@ def _initial_checks(euts: Sequence[StageUnderTest]) -> dict[StageUnderTest, Outc
     played = batching.play("start-up block check", plan, "pickup", must_pick_up=True)
     missed = {each: outcome for each, outcome in played.seen.items() if outcome.pickup is None}
     if len(euts[0].position.executor.positions) > 1:
-        plan = _past_all([each for each in quickest.values() if each.stage.quick], lambda stage: stage.timeout_s + 0.2)
+        plan = _past_all(
+            [each for each in quickest.values() if each.stage.quick], lambda stage: stage.timeout_s + 0.2
+        )
         for number in range(2):
             played = batching.play(f"initial trip check {number + 1}", plan, number=number)
             missed |= {each: outcome for each, outcome in played.seen.items() if not outcome.tripped}
     return missed
 
 
-def _past_all(euts: Sequence[StageUnderTest], wait_s: Callable[[Stage], float]) -> dict[StageUnderTest, Segment]:
+def _past_all(
+    euts: Sequence[StageUnderTest], wait_s: Callable[[Stage], float]
+) -> dict[StageUnderTest, Segment]:
     plan = {}
     for eut in euts:
         sign = eut.stage.sign
-        stages = sorted((each.stage for each in euts if each.stage.sign == sign), key=lambda each: sign * each.centre_hz)
+        stages = sorted(
+            (each.stage for each in euts if each.stage.sign == sign), key=lambda each: sign * each.centre_hz
+        )
         held_s = round(max(map(wait_s, stages)), 3)
         move = Move(held_s, stages[-1].hz(stages[-1].depth_hz))
         plan[eut] = Segment(eut.stage, stages[0].hz(-stages[0].depth_hz), (move,), wait_s=held_s)

@@ -90,8 +90,9 @@ def _play(
     for position, stays in wanted.items():
         due_s = position.expected(shot, None).earliest_s
         if due_s is not None and program.event_s + due_s < ends_s[stays[-1].hz]:
-            position.results.untested(Gap.NORMAL_FREQUENCY,
-                "A long hold near the first stage: an approved element may trip on the way there."
+            position.results.untested(
+                Gap.NORMAL_FREQUENCY,
+                "A long hold near the first stage: an approved element may trip on the way there.",
             )
         else:
             shots[position] = shot
@@ -127,11 +128,13 @@ def _judge(position: Position, played: Sequence[tuple[list[_Hold], Outcome]]) ->
     cause = f"The frequency was {' or '.join(spans)} Hz: a pickup is off, or an unapproved stage is on."
     position.results.add(holds(tests.NORMAL_FREQUENCY, [outcome for _, outcome in played], cause))
     if _searched(position):
-        return position.results.untested(Gap.UNAPPROVED_STAGES,
-            "A long hold at normal frequency: its settings were searched for unapproved stages instead."
+        return position.results.untested(
+            Gap.UNAPPROVED_STAGES,
+            "A long hold at normal frequency: its settings were searched for unapproved stages instead.",
         )
     held = ", ".join(f"{length_s:g} s at {hz:g} Hz" for stays, _ in played for hz, length_s in stays)
-    return position.results.untested(Gap.UNAPPROVED_STAGES,
+    return position.results.untested(
+        Gap.UNAPPROVED_STAGES,
         f"Unapproved stages: this bench cannot read all the relay's stages, so it was held for {held}. "
-        "A stage that is slower, or set beyond the first approved one, would go unseen."
+        "A stage that is slower, or set beyond the first approved one, would go unseen.",
     )

@@ -66,7 +66,9 @@ def test_stages(chosen: dict[Position, list[FrequencyStage]], repeats: int | Non
     whole = all(stages == frequency_stages(position.relay) for position, stages in chosen.items())
     everyone = [StageUnderTest.as_set(position, each) for position, own in chosen.items() for each in own]
     for position in chosen:
-        for finding in unapproved_stages(position.relay, position.as_found) if whole and position.as_found else ():
+        for finding in (
+            unapproved_stages(position.relay, position.as_found) if whole and position.as_found else ()
+        ):
             position.results.add(finding)
     for eut in everyone:
         _refuse_beyond_limits(eut)

@@ -18,13 +18,17 @@ from hil.verdict import Caveat, Verdict
 def play_steps(counts: Mapping[StageUnderTest, int]) -> dict[StageUnderTest, Caveat]:
     """Until each stage has its count. Gives the reasons why some could not."""
     skipped: dict[StageUnderTest, Caveat] = {}
-    while wanting := [each for each, count in counts.items() if len(each.steps) < count and each not in skipped]:
+    while wanting := [
+        each for each, count in counts.items() if len(each.steps) < count and each not in skipped
+    ]:
         number = min(len(each.steps) for each in wanting)
         play = partial(batching.play, f"step {number + 1}", number=number)
         plan = {each: (segments.step if each.steps else _first_step)(each.stage) for each in wanting}
         played = play(plan)
         # A source of two states cannot play the dip before the step.
-        plain = play({each: step for each in played.skipped if (step := segments.step(each.stage)) != plan[each]})
+        plain = play(
+            {each: step for each in played.skipped if (step := segments.step(each.stage)) != plan[each]}
+        )
         skipped |= {each: why for each, why in played.skipped.items() if each not in plain.seen}
         for eut, outcome in (played.seen | plain.seen).items():
             eut.steps.append(outcome)
@@ -54,7 +58,9 @@ def show_on_contact(euts: Sequence[StageUnderTest]) -> None:
 
 def test_times(euts: Sequence[StageUnderTest], repeats: int | None) -> None:
     counts = {each: (repeats, repeats) if repeats else _counts(each) for each in euts}
-    ramps = batching.play_series("ramp", {each: [segments.ramp(each.stage)] * counts[each][1] for each in euts})
+    ramps = batching.play_series(
+        "ramp", {each: [segments.ramp(each.stage)] * counts[each][1] for each in euts}
+    )
     for eut, outcomes in ramps.seen.items():
         eut.ramps = outcomes
     no_step = play_steps({each: counts[each][0] + (each in ramps.skipped) for each in euts})
@@ -91,7 +97,9 @@ def _on_contact(outcome: Outcome) -> bool:
 def _unsteady(eut: StageUnderTest) -> bool:
     """Whether times that have not failed differ by more than the point on wave and the tolerance explain."""
     quick, limits = eut.stage.quick, eut.stage.limits
-    usual_s = max(2 * limits.cycle_s, (limits.longest_s - limits.shortest_s) / 4) + (0.0 if quick else limits.start_s)
+    usual_s = max(2 * limits.cycle_s, (limits.longest_s - limits.shortest_s) / 4) + (
+        0.0 if quick else limits.start_s
+    )
     if not eut.steps or spread_s(trips_of(eut.steps + eut.ramps * (not quick))) <= usual_s:
         return False
     found = _step_time(eut)
@@ -114,7 +122,10 @@ def test_timers(euts: Sequence[StageUnderTest]) -> None:
     def dips(stage: Stage, on_s: float, _off_s: float, count: int, _inception_deg: float) -> Segment:
         return segments.dips(stage, on_s, count)
 
-    timers = [timer.Timer(each, each.stage.limits, each.steps, partial(dips, each.stage), dips=True) for each in euts]
+    timers = [
+        timer.Timer(each, each.stage.limits, each.steps, partial(dips, each.stage), dips=True)
+        for each in euts
+    ]
     for eut, each in zip(euts, timers, strict=True):
         each.train = 6 if eut.stage.quick and not each.logged else 2
     timer.test_timers(timers)

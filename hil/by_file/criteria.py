@@ -64,7 +64,12 @@ def _criterion(found: Measurement) -> Criterion:
         how = {"kind": "steps"} if found.test == tests.STEP_TIME else {"kind": "time", "crossing_s": basis}
     else:
         control = outcomes[0].control and _window(outcomes[0].control)
-        how = {"kind": "trip" if found.low else "hold", "cause": found.cause, "dip_s": basis, "control": control}
+        how = {
+            "kind": "trip" if found.low else "hold",
+            "cause": found.cause,
+            "dip_s": basis,
+            "control": control,
+        }
     return Criterion(
         test=found.test.code, point=dict(found.test.point), element=found.element, quantity=found.quantity,
         windows=[_window(each) for each in outcomes], listed=found.listed, **how,

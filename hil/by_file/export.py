@@ -54,7 +54,9 @@ def export_shots(
         job.perform(executor)
         plans[relay.name] = stored_plan(position, checklist)
         shots += [shot for shot, _ in position.log.played]
-        listed += [described(entry.number, shot, relay, position.model) for shot, entry in position.log.played]
+        listed += [
+            described(entry.number, shot, relay, position.model) for shot, entry in position.log.played
+        ]
     manifest = Manifest(plan=PLAN, start=writer.record.start, accuracy=accuracy, shots=listed, relays=plans)
     write_export(folder, manifest, shots, rate_hz, binary)
     return writer.record

@@ -46,7 +46,9 @@ def judge_results(
     relays = [validate(Relay, settings, str(export / MANIFEST_NAME)) for settings in manifest.start.relays]
     manifest = manifest if manifest.plan == PLAN else upgraded(manifest, relays)
     if fault := manifest.fault:
-        raise InputError(f"{export / MANIFEST_NAME}: is damaged: {fault}. Restore it, or export the same settings again")
+        raise InputError(
+            f"{export / MANIFEST_NAME}: is damaged: {fault}. Restore it, or export the same settings again"
+        )
     if traces:
         seen, files = read_traces(traces, manifest, contact, start)
     else:
@@ -56,20 +58,28 @@ def judge_results(
         raise InputError(f"{traces or files[0]}: holds no results yet; play the shots and fill them in")
     first = start_of("accept", relays, [export / MANIFEST_NAME, *files], manifest.start.options)
     inputs = manifest.start.inputs | first.inputs
-    first = first.model_copy(update={"simulated": simulated, "seed": manifest.start.seed, "tester": tester, "inputs": inputs})
+    first = first.model_copy(
+        update={"simulated": simulated, "seed": manifest.start.seed, "tester": tester, "inputs": inputs}
+    )
     source = Identity("source", "", test_set or "test set, not named", calibration_due=calibration_due)
     with open_record(None if out is None else Path(out), first, resume=False) as writer:
         for relay in relays:
             if any(shot.number in seen for shot in manifest.shots_of(relay.name)):
                 checklist = manifest.relays[relay.name].checklist or None
-                writer.append(Connection(relay=relay.name, at=datetime.now(UTC), instruments=[source], checklist=checklist))
+                writer.append(
+                    Connection(
+                        relay=relay.name, at=datetime.now(UTC), instruments=[source], checklist=checklist
+                    )
+                )
                 _judge_relay(relay, manifest, seen, writer)
         finished = all(run.finished for run in writer.record.relays.values())
         writer.append(End(at=datetime.now(UTC), status="complete" if finished else "paused"))
     return writer.record
 
 
-def _judge_relay(relay: Relay, manifest: Manifest, seen: Mapping[int, Observation], writer: RecordWriter) -> None:
+def _judge_relay(
+    relay: Relay, manifest: Manifest, seen: Mapping[int, Observation], writer: RecordWriter
+) -> None:
     plan, shots, entries = manifest.relays[relay.name], manifest.shots_of(relay.name), {}
     wiring = Wiring(relay, file_abilities(manifest.accuracy))
     for shot in (each for each in shots if each.number in seen):
@@ -82,7 +92,11 @@ def _judge_relay(relay: Relay, manifest: Manifest, seen: Mapping[int, Observatio
             model=shot.models[shot.element or ""], outline=shot.outline,
         )  # fmt: skip
         writer.append(entry)
-        wiring.note_closing(entry.number, closed=bool(closing and closing.value >= settled_s(shot.event_s)), silent=not closing)
+        wiring.note_closing(
+            entry.number,
+            closed=bool(closing and closing.value >= settled_s(shot.event_s)),
+            silent=not closing,
+        )
     results = Results(relay.name, wiring, writer, plan.checklist)
     StoredLimits(plan, shots, entries).apply(results)
     results.finish()

@@ -10,12 +10,6 @@ from hil.bench import Bench, SourceAccuracy
 from hil.by_file.export import DEFAULT_ACCURACY, write_export
 from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, ExportedShot, Manifest, file_abilities
 from hil.by_file.results import SHEET_METHOD, read_sheet
-from hil.errors import InputError
-from hil.phrases import counted
-from hil.record import Record, RelayRun, read_record
-from hil.record.entries import Band, Check, Observation, ShotEntry
-from hil.record.writer import RecordWriter
-from hil.relay import Relay
 from hil.engine import proof
 from hil.engine.abilities import Abilities
 from hil.engine.back_end import Acquired, Files, ModelBackEnd, ModelRelay
@@ -24,6 +18,12 @@ from hil.engine.expectation import Expectations
 from hil.engine.position import Position
 from hil.engine.shot import Shot
 from hil.engine.stimuli import START_UP_S, blocks_at_start_up, lengthened
+from hil.errors import InputError
+from hil.phrases import counted
+from hil.record import Record, RelayRun, read_record
+from hil.record.entries import Check, Observation
+from hil.record.writer import RecordWriter
+from hil.relay import Relay
 from hil.runner import BenchFor, DryRun
 from hil.verdict import Verdict
 from profiles.program import Stimulus
@@ -171,7 +171,9 @@ def _wanted(dry_run: DryRun, record: Record, relay: Relay, bench: Bench) -> list
     # What the bench could test in another way needs no file.
     settled = _named(run.checks, lambda _verdict: True) - _not_run(run.checks)
     cited = {number for check in checks if _identity(check) not in settled for number in check.shots}
-    return [shot for shot, entry in position.log.played if entry.number in cited and position.is_by_file(shot)]
+    return [
+        shot for shot, entry in position.log.played if entry.number in cited and position.is_by_file(shot)
+    ]
 
 
 def _identity(check: Check) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from hil.bench import SourceAccuracy
 from hil.codes import Reason, Value, tests
@@ -32,7 +32,7 @@ class ExportedShot(Part):
     serves: tuple[str, ...] = ()  # the keys of a run's shots that take this result
     event_s: float = 0.0
     outline: Outline | None = None
-    models: dict[str, Band] = {}  # by element; "" for the relay as a whole
+    models: dict[str, Band] = Field(default_factory=dict)  # by element; "" for the relay as a whole
     stays_tripped: bool = False  # so a contact that opens again has opened too soon
 
 
@@ -62,11 +62,11 @@ class Criterion(Part):
     """One check. `kind` says how its windows are judged; "shown" needs none once the stage has tripped."""
 
     test: str
-    point: dict[str, Value] = {}
+    point: dict[str, Value] = Field(default_factory=dict)
     element: str | None
     quantity: str
     kind: Literal["hold", "trip", "steps", "time", "pickup", "skipped", "unsettled", "shown"]
-    windows: list[Window] = []
+    windows: list[Window] = Field(default_factory=list)
     cause: str = ""  # what to say if it does not pass
     reason: Reason | None = None  # of one that is skipped or unsettled
     listed: bool = True  # False: it enters the record only if it does not pass
@@ -95,8 +95,8 @@ class RelayPlan(Part):
     criteria: list[Criterion]
     limits: dict[str, StageLimits]  # by element
     least_pulse_s: float
-    notes: list[Note] = []
-    checklist: list[Setting] = []
+    notes: list[Note] = Field(default_factory=list)
+    checklist: list[Setting] = Field(default_factory=list)
 
 
 class Manifest(Part):
@@ -104,7 +104,7 @@ class Manifest(Part):
     start: Start
     accuracy: SourceAccuracy
     shots: list[ExportedShot]
-    relays: dict[str, RelayPlan] = {}
+    relays: dict[str, RelayPlan] = Field(default_factory=dict)
     left_over: bool = False  # what a run could not play
 
     @classmethod
@@ -129,12 +129,19 @@ class Manifest(Part):
         """What keeps the stored limits from being applied to the stored shots, if anything."""
         for name in (each["name"] for each in self.start.relays):
             shots = {each.number: each for each in self.shots_of(name)}
-            if name not in self.relays or not all(each.outline and (each.element or "") in each.models for each in shots.values()):
+            if name not in self.relays or not all(
+                each.outline and (each.element or "") in each.models for each in shots.values()
+            ):
                 return f"the limits or shots of {name} are missing"
             for criterion in self.relays[name].criteria:
                 windows = filter(None, (*criterion.windows, criterion.control))
-                known = criterion.test in tests.BY_CODE and criterion.element in (None, *self.relays[name].limits)
-                if not known or not all(x.shot in shots and (criterion.element or "") in shots[x.shot].models for x in windows):
+                known = criterion.test in tests.BY_CODE and criterion.element in (
+                    None,
+                    *self.relays[name].limits,
+                )
+                if not known or not all(
+                    x.shot in shots and (criterion.element or "") in shots[x.shot].models for x in windows
+                ):
                     return f"the test {criterion.test!r} of {name} does not match the shots"
         return ""
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from hil.bench import ContactTrace
 from hil.by_file import belonging
 from hil.by_file.manifest import ExportedShot, Manifest
+from hil.engine.bench.contacts import after_switching_on, debounced
 from hil.errors import InputError
 from hil.record.entries import Observation
-from hil.engine.bench.contacts import after_switching_on, debounced
 from hil.verdict import Reading
 from profiles.files.numbers import read_number
 from profiles.files.tables import cell_name, header_words, read_table, same_name
@@ -112,13 +112,17 @@ def read_traces(
     return results, files
 
 
-def _traced(path: Path, recording: Recording, shot: ExportedShot, contact: str | None, zero: Reading) -> Observation:
+def _traced(
+    path: Path, recording: Recording, shot: ExportedShot, contact: str | None, zero: Reading
+) -> Observation:
     channel, time_s = _channel(path, recording, contact), recording.time_s - zero.value
     duration_s = shot.duration_s
     steps_s = {
         float(time_s[n] + time_s[n - 1]) / 2: float(time_s[n] - time_s[n - 1]) for n in channel.changes
     }
-    moves_s = after_switching_on(debounced(ContactTrace(bool(channel.states[0]), tuple(steps_s))), shot.event_s)
+    moves_s = after_switching_on(
+        debounced(ContactTrace(bool(channel.states[0]), tuple(steps_s))), shot.event_s
+    )
     if moves_s and moves_s[0] <= 0:
         raise InputError(
             f"{path}: {channel.name} is closed from the start; reset the relay and play it again"

@@ -14,7 +14,7 @@ from hil.phrases import printable
 from hil.record import Record
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import Operator, DryRun
+from hil.runner import DryRun, Operator
 from hil.verdict import Verdict
 from reports.pages.terminal import print_line
 

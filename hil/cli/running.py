@@ -17,8 +17,8 @@ from hil.errors import InputError
 from hil.record import Record
 from hil.record.reader import RECORD_NAME
 from hil.relay import Relay
-from hil.runner import BenchFor, Job, DryRun
-from hil.runner.together import PanelFor, PanelDryRun
+from hil.runner import BenchFor, DryRun, Job
+from hil.runner.together import PanelDryRun, PanelFor
 from hil.runs import Option, RunKind
 from hil.runs.installed import named_job
 from hil.verdict import EXIT_STATUS

@@ -12,8 +12,8 @@ from hil.cli.bench import add_relay_options, one_relay
 from hil.cli.flags import add_flags
 from hil.cli.running import DEFECT, HABIT, SEED
 from hil.clock import RealClock
-from hil.errors import InputError
 from hil.engine.bench.safety import stop_on_signals
+from hil.errors import InputError
 from hil.tomlfile import MOST_BYTES, read_toml
 from instruments.benchfile import to_toml
 from instruments.sim.bench import SimulatedBench, parse_bench_text

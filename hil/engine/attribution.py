@@ -3,11 +3,11 @@
 from functools import partial
 
 from hil.codes import Reason
+from hil.engine.abilities import Abilities
+from hil.engine.expectation import Expectations
+from hil.engine.shot import Shot
 from hil.record.entries import Observation
 from hil.relay import Relay
-from hil.engine.expectation import Expectations
-from hil.engine.abilities import Abilities
-from hil.engine.shot import Shot
 from hil.verdict import Caveat, Reading
 
 
@@ -29,7 +29,9 @@ class Attribution:
         if not (abilities.sees_output or everything):
             return unseen("this bench has no way to see the trip; add a timer, or map the trip bit")
         if element and abilities.contact_of(self._relay, element) is None:
-            return unseen(f"no timer input watches the output of {element}; wire one, and name it under [inputs]")
+            return unseen(
+                f"no timer input watches the output of {element}; wire one, and name it under [inputs]"
+            )
         if element and (other := self.masking_element(shot, element)):
             return Caveat(
                 Reason.MASKED,

@@ -34,7 +34,8 @@ _STAYS_CLOSED = Caveat(
     "voltage leads, the start cable and the trip wire; if they are sound, the contact is welded or failing.",
 )
 _BEFORE_THE_FAULT = Caveat(
-    Reason.BENCH_FAULT, "Before the bench failed, the contact closed when it should not have. Test this relay again."
+    Reason.BENCH_FAULT,
+    "Before the bench failed, the contact closed when it should not have. Test this relay again.",
 )
 
 
@@ -230,7 +231,9 @@ class Executor:
 
 def _write(position: Position, shot: Shot, result: Acquired, *, monitored: bool = False) -> ShotEntry:
     trip = position.attribution_of(shot).trip(shot, result.seen, shot.element)
-    return position.log.write(shot, result, trip, position.model.band(shot, shot.element), monitored=monitored)
+    return position.log.write(
+        shot, result, trip, position.model.band(shot, shot.element), monitored=monitored
+    )
 
 
 def _attempts(position: Position, shot: Shot) -> Attempts[ShotEntry]:
@@ -238,7 +241,9 @@ def _attempts(position: Position, shot: Shot) -> Attempts[ShotEntry]:
     if position.is_by_file(shot) or not position.abilities.adaptive:
         return (yield Attempt(shot))
     if prefault.wants_check(shot):
-        check = proof_shot(position.relay, position.model, lambda each: not position.skip_reason(each), quick=True)
+        check = proof_shot(
+            position.relay, position.model, lambda each: not position.skip_reason(each), quick=True
+        )
         for _ in range(2):
             if check and prefault.shows_start_up(check) and prefault.unsure:
                 outcome = position.outcome(check, (yield from prefault.attempts(check)))

@@ -4,10 +4,10 @@ import copy
 from collections.abc import Container, Mapping
 from typing import Self
 
+from hil.engine.shot import Shot
 from hil.model import Expectation, expect
 from hil.record.entries import Band
 from hil.relay import Relay
-from hil.engine.shot import Shot
 
 _KEPT_S = 0.2
 

@@ -94,12 +94,18 @@ def skipped(test: Test, element: str | None, quantity: str, why: Caveat) -> Meas
 
 
 def unsettled(
-    test: Test, element: str | None, why: Caveat, shots: Sequence[Outcome | ShotEntry] = (), quantity: str = "trips"
+    test: Test,
+    element: str | None,
+    why: Caveat,
+    shots: Sequence[Outcome | ShotEntry] = (),
+    quantity: str = "trips",
 ) -> Measurement:
     return Measurement(test, element, quantity, shots=shots).doubted(why)
 
 
-def holds(test: Test, outcomes: Sequence[Outcome], cause: str = "", *, tolerated: bool = False) -> Measurement:
+def holds(
+    test: Test, outcomes: Sequence[Outcome], cause: str = "", *, tolerated: bool = False
+) -> Measurement:
     """No shot may trip."""
     found = replace(_trip_count(test, outcomes, 0), tolerated=tolerated)
     tripped = [(each.trip.value, each.agrees_with_model) for each in outcomes if each.trip]
@@ -113,7 +119,9 @@ def holds(test: Test, outcomes: Sequence[Outcome], cause: str = "", *, tolerated
         if as_model
         else "Its reference model does not trip then, so this relay differs from its file."
     )
-    return replace(found, cause=f"The relay {'' if tolerated else 'must hold here, but it '}tripped {when}. {why}")
+    return replace(
+        found, cause=f"The relay {'' if tolerated else 'must hold here, but it '}tripped {when}. {why}"
+    )
 
 
 def trips(test: Test, outcomes: Sequence[Outcome], cause: str = "") -> Measurement:
@@ -121,7 +129,9 @@ def trips(test: Test, outcomes: Sequence[Outcome], cause: str = "") -> Measureme
     found = _trip_count(test, outcomes, len(outcomes))
     if any(each.trip and each.trip.high < 0 for each in outcomes):
         return replace(found, missed=True, cause="It tripped before the event began.")
-    return replace(found, cause=cause if all(each.tripped for each in outcomes) else f"It did not trip. {cause}")
+    return replace(
+        found, cause=cause if all(each.tripped for each in outcomes) else f"It did not trip. {cause}"
+    )
 
 
 def _trip_count(test: Test, outcomes: Sequence[Outcome], wanted: int) -> Measurement:

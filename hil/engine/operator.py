@@ -2,9 +2,9 @@
 
 from typing import Literal
 
+from hil.engine.shot import Shot
 from hil.record.entries import Band, ShotEntry
 from hil.relay import Relay
-from hil.engine.shot import Shot
 from profiles.program import Stimulus
 
 

@@ -96,7 +96,9 @@ class Position:
     def outcome(self, shot: Shot, entry: ShotEntry) -> Outcome:
         trip = self.attribution_of(shot).trip(shot, entry.observation, shot.element)
         length_s = entry.duration_s - entry.event_s
-        return Outcome(entry.number, shot.element, entry.event_s, length_s, trip, entry.model, entry.observation)
+        return Outcome(
+            entry.number, shot.element, entry.event_s, length_s, trip, entry.model, entry.observation
+        )
 
     def watched(self, shot: Shot, outcome: Outcome, element: str) -> Outcome:
         """The outcome for one of the elements in `shot.watch`."""

@@ -179,7 +179,10 @@ class PrefaultTiming:
         for generous in _GENEROUS:
             generous = generous._replace(gated=self._abilities.gates)
             longer = yield from self._play(probe, generous)
-            later_s, closed = self._answer_s(shot, longer), self._closed_too_soon(shot, longer, after_trip=False)
+            later_s, closed = (
+                self._answer_s(shot, longer),
+                self._closed_too_soon(shot, longer, after_trip=False),
+            )
             if closed:
                 self._void([longer], _STILL_CLOSED)
                 later_s = None
@@ -236,7 +239,9 @@ class PrefaultTiming:
                 enough = choice
                 break
         reset_s = 1.2 * enough.reset_s
-        self.waits = self.waits.at_least(enough._replace(reset_s=reset_s, prefault_s=enough.prefault_s + _PROMPT_S))
+        self.waits = self.waits.at_least(
+            enough._replace(reset_s=reset_s, prefault_s=enough.prefault_s + _PROMPT_S)
+        )
         if self.shows_start_up(probe):
             self._started, self._started_by_s = True, self.waits.prefault_s + probe.stimulus.event_s
         self._resets |= not probe.must_pick_up

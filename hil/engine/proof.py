@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from hil.bench import TRIP_OUTPUT, Metering
 from hil.codes import tests
-from hil.record.entries import Observation
-from hil.relay import Relay
-from hil.engine.expectation import Expectations
 from hil.engine.abilities import Abilities
+from hil.engine.expectation import Expectations
 from hil.engine.shot import Shot
 from hil.engine.stimuli import healthy_state
+from hil.record.entries import Observation
+from hil.relay import Relay
 from profiles.program import Program
 
 _LENGTHS_S = (1.5, 20.0, 200.0)

@@ -1,11 +1,11 @@
 """Timers that outlast a shot: a disk that turns back, a count of excursions, a wait to restore load."""
 
-from hil.model.elements import Element, FrequencyStage, InverseTime, VoltsPerHertz
-from hil.model.elements.inverse_time import FLAT_ABOVE
-from hil.relay import Relay
 from hil.engine.expectation import Expectations
 from hil.engine.shot import Shot
 from hil.engine.stimuli import healthy_state, restores
+from hil.model.elements import Element, FrequencyStage, InverseTime, VoltsPerHertz
+from hil.model.elements.inverse_time import FLAT_ABOVE
+from hil.relay import Relay
 
 _MARGIN = 1.25  # on a disk's return, which no data sheet holds as tightly as its curve
 _MARGIN_S = 1.0
@@ -16,13 +16,17 @@ class ResetTimes:
 
     def __init__(self, relay: Relay, expectations: Expectations) -> None:
         self._expectations = expectations
-        self._longest_s = [(each, time_s) for each in relay.enabled_elements if (time_s := _reset_s(each, relay))]
+        self._longest_s = [
+            (each, time_s) for each in relay.enabled_elements if (time_s := _reset_s(each, relay))
+        ]
         self._owed_s = {element.name: 0.0 for element, _ in self._longest_s}
 
     def needed_s(self, shot: Shot) -> float:
         if shot.until in ("pickup", "dropout"):  # which do not depend on a timer
             return 0.0
-        timed = [each for each, _ in self._longest_s if restores(each) or self._travel(each, shot) is not None]
+        timed = [
+            each for each, _ in self._longest_s if restores(each) or self._travel(each, shot) is not None
+        ]
         return round(max((self._owed_s[each.name] for each in timed), default=0.0), 2)
 
     def note(self, shot: Shot) -> None:

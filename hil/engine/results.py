@@ -18,7 +18,9 @@ _STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could pro
 class Results:
     """A measurement that a broken trip wire could explain waits for a later trip, and is judged then."""
 
-    def __init__(self, relay: str, wiring: Wiring, writer: RecordWriter, checklist: Sequence[Setting]) -> None:
+    def __init__(
+        self, relay: str, wiring: Wiring, writer: RecordWriter, checklist: Sequence[Setting]
+    ) -> None:
         self._relay, self._wiring, self._writer, self._checklist = relay, wiring, writer, checklist
         self._run = writer.record.relays[relay]
         self.measurements: list[Measurement] = []
@@ -29,7 +31,8 @@ class Results:
         if self.closed or finding is None:
             return
         if not isinstance(finding, Measurement):
-            return self._writer.append(finding.model_copy(update={"relay": self._relay}))
+            self._writer.append(finding.model_copy(update={"relay": self._relay}))
+            return
         self.measurements.append(finding)
         if finding.listed or judge(finding).verdict != Verdict.PASS:
             self.waiting.append(finding)
@@ -60,7 +63,11 @@ class Results:
         checks, keys = list(self._run.checks), dict[str, list[str]]()
         failed = {each.element for each in checks if each.verdict == Verdict.FAIL}
         for each in self._checklist:
-            if each.required and each.element not in failed and state_of(each, checks) == SettingState.UNTESTED:
+            if (
+                each.required
+                and each.element not in failed
+                and state_of(each, checks) == SettingState.UNTESTED
+            ):
                 keys.setdefault(each.element, []).append(each.key)
         for element, names in keys.items():
             listed = ", ".join(names)

@@ -69,7 +69,9 @@ class Wiring:
 
     def to_prove(self, measurements: Sequence[Measurement]) -> list[str]:
         """The wires that must close again before these count."""
-        return sorted({wire for each in measurements for wire in self._unproved(each) | self._last_moved(each)})
+        return sorted(
+            {wire for each in measurements for wire in self._unproved(each) | self._last_moved(each)}
+        )
 
     def to_play_again(self, shots: Sequence[ShotEntry]) -> set[int]:
         """Those of a run that stopped which no closing can now vouch for: the wire may have been mended."""
@@ -100,7 +102,11 @@ class Wiring:
         element = measurement.element or ""
         if not self._several or (wire := self._wire_of.get(element)) is None:
             return set()
-        since = (self._timed.get(each) for each in measurement.shot_numbers if each > self._last_closed.get(wire, 0))
+        since = (
+            self._timed.get(each)
+            for each in measurement.shot_numbers
+            if each > self._last_closed.get(wire, 0)
+        )
         return {wire} if any(seen and not self._quiet_by_bit(seen, element) for seen in since) else set()
 
     def _quiet_by_bit(self, seen: Observation, element: str) -> bool:

@@ -6,6 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from hil.codes import Reason, Test, tests
+from hil.engine.expectation import Expectations
+from hil.engine.measurement import Measurement
+from hil.engine.shot import Outcome, Shot
 from hil.identify.family import OF_VALIDATION, Family
 from hil.identify.probes import KINDS
 from hil.identify.search import Survivors
@@ -13,14 +17,9 @@ from hil.identify.target import Target
 from hil.model.elements import FrequencyStage
 from hil.model.fitted import Candidate, Fitted
 from hil.phrases import counted, some_of
-from hil.record.entries import Band, Check, Figure, Note, Series
+from hil.record.entries import Band, Figure, Note, Series
 from hil.relay import Relay
-from hil.codes import Reason, Test, tests
-from hil.engine.measurement import Measurement
-from hil.engine.shot import Outcome, Shot
-from hil.engine.expectation import Expectations
 from hil.verdict import Caveat, Reading
-
 
 _LEAST_EXPLAINED = 0.75  # the shots are picked to lie on borders, where even the right model can lose
 _NEAR_CYCLES = 2.0

@@ -8,9 +8,9 @@ from itertools import cycle
 
 import numpy as np
 
+from hil.engine.stimuli import healthy_state
 from hil.model.elements import FrequencyStage
 from hil.relay import Relay
-from hil.engine.stimuli import healthy_state
 from profiles.program import Program, Stimulus
 from profiles.states import Leg, State, legs_of, render
 

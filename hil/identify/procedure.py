@@ -9,6 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hil.codes import Gap, Reason, tests
+from hil.engine.expectation import Expectations
+from hil.engine.measurement import skipped
+from hil.engine.position import Position
+from hil.engine.shot import Unplayable
 from hil.identify import findings
 from hil.identify.batch import Batch, Seen
 from hil.identify.family import Family
@@ -20,13 +25,8 @@ from hil.identify.target import Target, quick_stages
 from hil.model.fitted import Fitted
 from hil.record.entries import Band
 from hil.relay import Relay
-from hil.codes import Gap, Reason, tests
-from hil.engine.measurement import skipped
-from hil.engine.position import Position
-from hil.engine.shot import Unplayable
 from hil.runner import Job
 from hil.verdict import Caveat, Verdict
-from hil.engine.expectation import Expectations
 
 MOST_SHOTS = 40
 PREDICTED_SHOTS = 6
@@ -163,9 +163,13 @@ class _Identification:
             played.append(ProbeResult(probe.kind, shot, replace(position.shoot(shot), model=band)))
         if not played:
             return position.results.add(
-                skipped(tests.PREDICTION, None, "shots", Caveat(Reason.POOR_FIT, "no shot has a sure outcome"))
+                skipped(
+                    tests.PREDICTION, None, "shots", Caveat(Reason.POOR_FIT, "no shot has a sure outcome")
+                )
             )
-        position.results.add(findings.outcomes(played, [unfitted(each.shot, each.shot.element) for each in played]))
+        position.results.add(
+            findings.outcomes(played, [unfitted(each.shot, each.shot.element) for each in played])
+        )
         return position.results.add(findings.predicted(played))
 
     def _worth_predicting(self, fitted: Expectations) -> list[tuple[Probe, Band]]:

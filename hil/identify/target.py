@@ -1,12 +1,12 @@
 """Which stages an identification watches, and which probes can show them on this bench."""
 
+from hil.codes import Reason
+from hil.engine.position import Position
+from hil.engine.shot import Shot
 from hil.errors import InputError
 from hil.identify.probes import Probe
 from hil.model.elements import FrequencyStage
 from hil.relay import Relay, underfrequency_elements
-from hil.codes import Reason
-from hil.engine.position import Position
-from hil.engine.shot import Shot
 from hil.verdict import Caveat
 
 LONGEST_DELAY_S = 0.6  # a ring-down is over before a slower stage can answer it

@@ -89,7 +89,9 @@ class Axis(Protocol):
     def ramp_s(self, distance: float, lag_s: float) -> float:
         """How long a ramp must take, if the lag is uncertain by so much."""
 
-    def ramp(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float) -> Request:
+    def ramp(
+        self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float
+    ) -> Request:
         """After `end`, it waits at the offset `last`."""
 
     def ramp_back(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool) -> Request:
@@ -124,7 +126,9 @@ class StateAxis:
     def ramp_s(self, distance: float, lag_s: float) -> float:
         return round(max(_RAMP_S, distance / (self.timing_share * self.threshold.tolerance) * lag_s))
 
-    def ramp(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float) -> Request:
+    def ramp(
+        self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float
+    ) -> Request:
         near = self.lead_in().ramp(_APPROACH_S, self._at(start)).hold(self._settling_s)
         return near.mark().ramp(length_s, self._at(end)).step(lag.high + 0.3, self._at(last)).stimulus
 
@@ -187,12 +191,18 @@ class StageAxis(Threshold):
     def ramp_s(self, distance: float, lag_s: float) -> float:
         if not self.adaptive:  # it cannot know the timing's uncertainty, so it allows for a poor timer
             lag_s = self.stage.limits.start_s / 2 + TIMER_SCATTER * self.stage.timeout_s + 0.02
-        floor_hz = self.source_error + self.noise  # a coarse source cannot reach ±1 mHz, however slow the ramp
-        room_hz = max(min(self.resolution, self.tolerance / 5), 1.5 * floor_hz) - self.source_error - self.noise
+        floor_hz = (
+            self.source_error + self.noise
+        )  # a coarse source cannot reach ±1 mHz, however slow the ramp
+        room_hz = (
+            max(min(self.resolution, self.tolerance / 5), 1.5 * floor_hz) - self.source_error - self.noise
+        )
         slope = next((each for each in _SLOPES_HZ_PER_S if each * lag_s <= room_hz), _SLOPES_HZ_PER_S[-1])
         return round(distance / slope, 3)
 
-    def ramp(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float) -> Request:
+    def ramp(
+        self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float
+    ) -> Request:
         stage = self.stage
         wait_s = stage.limits.start_s + 0.2 if by_bit else stage.timeout_s
         moves = (Move(length_s, stage.hz(end), ramp=True), Move(stay(stage, wait_s), stage.hz(last)))
@@ -201,7 +211,11 @@ class StageAxis(Threshold):
     def ramp_back(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool) -> Request:
         stage = self.stage
         held_s, tail_s = 0.1 if by_bit else round(stage.timeout_s, 3), round(stage.limits.start_s + 0.05, 3)
-        moves = (Move(held_s, stage.hz(start)), Move(length_s, stage.hz(end), ramp=True), Move(tail_s, stage.hz(end)))
+        moves = (
+            Move(held_s, stage.hz(start)),
+            Move(length_s, stage.hz(end), ramp=True),
+            Move(tail_s, stage.hz(end)),
+        )
         return Segment(stage, stage.hz(start), moves, held_s, wait_s=length_s + tail_s + 0.15)
 
     def step(self, offset: float, lag: Reading, by_bit: bool) -> Request:

@@ -34,7 +34,12 @@ class Answers(Generic[Eut, T]):
 
 
 def play(
-    name: str, plan: Mapping[Eut, Request], until: Until = "trip", *, number: int = 0, must_pick_up: bool = False
+    name: str,
+    plan: Mapping[Eut, Request],
+    until: Until = "trip",
+    *,
+    number: int = 0,
+    must_pick_up: bool = False,
 ) -> Answers[Eut, Outcome]:
     """Each `number` gives a segment another point on wave. Stages that mask each other get a shot each."""
     answers, segments = Answers[Eut, Outcome](), dict[Eut, Segment]()
@@ -54,7 +59,11 @@ def play(
         if len(batch) == 1 and position.abilities.refusal(stimulus):
             stimulus, windows = _in_two_states(position, parts[0], number) or (stimulus, windows)
         shot = Shot(name, stimulus, None, until, must_pick_up=must_pick_up)
-        whys = {each: why for each in batch if (why := each.position.skip_reason(replace(shot, element=each.name)))}
+        whys = {
+            each: why
+            for each in batch
+            if (why := each.position.skip_reason(replace(shot, element=each.name)))
+        }
         if not whys:
             _shoot(shot, dict(zip(batch, windows, strict=True)), parts[0], answers)
         elif len(batch) == 1:
@@ -69,7 +78,9 @@ def play_series(name: str, plan: Mapping[Eut, Sequence[Request]]) -> Answers[Eut
     """A shot that cannot be played ends an element's series, and those before it still count."""
     answers, count = Answers[Eut, list[Outcome]](), max(map(len, plan.values()), default=0)
     for number in range(count):
-        due = {each: own[number] for each, own in plan.items() if own[number:] and each not in answers.skipped}
+        due = {
+            each: own[number] for each, own in plan.items() if own[number:] and each not in answers.skipped
+        }
         played = play(f"{name} {number + 1}" if count > 1 else name, due, number=number)
         answers.skipped |= played.skipped
         for eut, outcome in played.seen.items():
@@ -114,7 +125,9 @@ def lead_in(position: Position, hz: float, number: int = 0) -> Program:
     """A fixed plan cannot find the prefault that a relay needs, so it gives the longest."""
     phase = (random.Random(position.seed).random() + number * _GOLDEN) % 1
     least_s = _LEAD_IN_S if position.abilities.adaptive else START_UP_S
-    program = healthy_state(position.relay, 1.0).step(round(least_s + phase / position.relay.nominal_hz, 3), hz=hz)
+    program = healthy_state(position.relay, 1.0).step(
+        round(least_s + phase / position.relay.nominal_hz, 3), hz=hz
+    )
     return replace(program, segments=program.segments[1:])
 
 
@@ -156,7 +169,9 @@ def _shoot(shot: Shot, windows: Mapping[Eut, Window], first: Segment, answers: A
     by_relay: dict[Position, list[Eut]] = {}
     for eut in windows:
         by_relay.setdefault(eut.position, []).append(eut)
-    shots = {position: _watching(shot, tuple(each.name for each in own)) for position, own in by_relay.items()}
+    shots = {
+        position: _watching(shot, tuple(each.name for each in own)) for position, own in by_relay.items()
+    }
     for position, whole in next(iter(shots)).executor.shoot(shots).items():
         if isinstance(whole, Caveat):
             answers.skipped |= dict.fromkeys(by_relay[position], whole)
@@ -169,7 +184,9 @@ def _shoot(shot: Shot, windows: Mapping[Eut, Window], first: Segment, answers: A
         if not first.sag and (closed := _unexplained(position, shot, whole, parts.values())):
             # The contact sheds the load, whichever bit is behind it.
             cause = f'The contact closed at {closed.value:.4g} s in "{shot.name}", and no approved stage explains it.'
-            position.results.add(Measurement(tests.NO_STRAY_CLOSING, None, "trips", [Reading(1, 0)], 0, 0, [whole], cause))
+            position.results.add(
+                Measurement(tests.NO_STRAY_CLOSING, None, "trips", [Reading(1, 0)], 0, 0, [whole], cause)
+            )
 
 
 def _watching(shot: Shot, names: tuple[str, ...]) -> Shot:

@@ -90,7 +90,9 @@ def _reach(position: Position) -> Iterator[Measurement]:
                 remark = "By the relay's own equation; no shot could show it alone."
                 yield Measurement(tests.IN_TRIP_EQUATION, name, "trips", one, 1, 1, remark=remark)
         elif position.abilities.contact_of(relay, name) is None:
-            text = f"Only the bit of {name} was seen: no timer input watches its output. Wire one, and name it "
+            text = (
+                f"Only the bit of {name} was seen: no timer input watches its output. Wire one, and name it "
+            )
             yield doubted(Caveat(Reason.NOT_OBSERVABLE, text + "under [inputs] in the bench file."))
         else:
             text = (
@@ -120,5 +122,7 @@ def _unseen(position: Position, released: bool) -> Iterator[tuple[Gap, str]]:
     if not any(entry.observation.contact_lag for _, entry in position.log.played):
         yield Gap.CONTACT_LAG, NO_LAG
     if names := ", ".join(sorted(position.attribution.seen_by_bit & abilities.unwatched(position.relay))):
-        said = f"The output contacts of {names}: no timer watches them, so the times are the relay's own word."
+        said = (
+            f"The output contacts of {names}: no timer watches them, so the times are the relay's own word."
+        )
         yield Gap.OTHER_OUTPUTS, said

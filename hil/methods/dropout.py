@@ -60,9 +60,15 @@ def _measured(dropout: Dropout, outcome: Outcome) -> Measurement:
     )  # fmt: skip
     if outcome.dropout is None:
         picked_up = outcome.pickup or outcome.edges.trip
-        return replace(found, missed=True) if picked_up else found.doubted(Caveat(Reason.NOT_OBSERVABLE, "It did not pick up."))
+        return (
+            replace(found, missed=True)
+            if picked_up
+            else found.doubted(Caveat(Reason.NOT_OBSERVABLE, "It did not pick up."))
+        )
     passed = outcome.dropout.shifted(-dropout.limits.start_s / 2, dropout.limits.start_s / 2)
     scatter = max(threshold.noise, eut.scatter.get(threshold.quantity, 0.0) * threshold.tolerance)
     level = threshold.level(ramp.start + ramp.slope * passed.value)
     reading = Reading(level, abs(ramp.slope) * passed.uncertainty + threshold.source_error + scatter)
-    return replace(found, readings=[reading], cause=f"It drops out at {threshold.with_unit(level)}. {allowed}")
+    return replace(
+        found, readings=[reading], cause=f"It drops out at {threshold.with_unit(level)}. {allowed}"
+    )

@@ -83,14 +83,21 @@ class ElementUnderTest(Generic[ElementT]):
     def own_outcome(self, shot: Shot, outcome: Outcome) -> Outcome:
         """Its answer to the shot's event, with a doubt if the closing may have been something else."""
         # A quick 27 or 37 with a block rightly trips while the source rises through its band.
-        if self.element.type in ("27", "37") and outcome.trip and outcome.event_s + outcome.trip.value < _COMING_ON_S:
+        if (
+            self.element.type in ("27", "37")
+            and outcome.trip
+            and outcome.event_s + outcome.trip.value < _COMING_ON_S
+        ):
             why = f"{self.name} trips as the source comes on, and the bench times only a shot's first trip."
             return replace(outcome, doubt=Caveat(Reason.NOT_OBSERVABLE, why))
         return unlisted_27.apart(self.position, shot, outcome)
 
     def _blocked(self, stimulus: Stimulus) -> bool:
         prediction = predict(self.relay.model_copy(update={"fitted": None}), stimulus)
-        alone, as_set = evaluate([self.element], prediction.signals)[self.name], prediction.elements[self.name]
+        alone, as_set = (
+            evaluate([self.element], prediction.signals)[self.name],
+            prediction.elements[self.name],
+        )
         return (alone.pickup_s, alone.trip_s) != (as_set.pickup_s, as_set.trip_s)
 
     def inceptions_deg(self, count: int, span_deg: float = 180.0) -> list[float]:

@@ -10,6 +10,7 @@ from hil.tolerance import Tolerance
 from hil.units import Duration
 
 LONG_DELAY_S = 2.0  # from here on, a test takes the pickup bit if it can, and is repeated less
+_NO_DELAY = Duration(0.0)
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class TimeLimits:
     start_in_delay: bool | None = False  # None: the relay file does not say
     total: bool = False  # the delay is the whole time from a step to the contact
     supervision_s: float = 0.0  # for which supervision may hold the element after a step
-    delay: Duration = Duration(0.0)  # as set
+    delay: Duration = _NO_DELAY  # as set
     nominal_hz: float = 60.0
     logic_s: float = 0.0  # the part of the delay that the relay's log leaves out
 
@@ -74,7 +75,9 @@ class TimeLimits:
     def operate_s(self) -> tuple[float, float]:
         """From a step to the contact."""
         if self.total:
-            return max(self.shortest_s, self.least_start_s), max(self.longest_s, self.start_s) + self.supervision_s
+            return max(self.shortest_s, self.least_start_s), max(
+                self.longest_s, self.start_s
+            ) + self.supervision_s
         return self.shortest_s + self.least_start_s, self.longest_s + self.start_s + self.supervision_s
 
     @property

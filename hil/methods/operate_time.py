@@ -82,8 +82,12 @@ def as_model(test: Test, outcome: Outcome) -> Measurement:
     if band.earliest_s is None:
         return holds(test, [outcome], "The reference model does not trip.")
     if outcome.tripped or not outcome.agrees_with_model:
-        return measured(test, [outcome], band.earliest_s, band.latest_s, "It differs from the reference model.")
-    return replace(holds(test, [outcome]), high=1.0, remark="Within tolerance, a relay may trip or hold here.")
+        return measured(
+            test, [outcome], band.earliest_s, band.latest_s, "It differs from the reference model."
+        )
+    return replace(
+        holds(test, [outcome]), high=1.0, remark="Within tolerance, a relay may trip or hold here."
+    )
 
 
 def narrowed(outcome: Outcome) -> Outcome:
@@ -94,7 +98,9 @@ def narrowed(outcome: Outcome) -> Outcome:
     return outcome
 
 
-def of_delay(test: Test, outcomes: Sequence[Outcome], limits: TimeLimits, crossing_s: float = 0.0) -> Measurement:
+def of_delay(
+    test: Test, outcomes: Sequence[Outcome], limits: TimeLimits, crossing_s: float = 0.0
+) -> Measurement:
     """For a definite delay. On a ramp, a pickup anywhere in its tolerance moves the time by `crossing_s`."""
     low_s, high_s = limits.operate_s
     found = replace(measured(test, outcomes, low_s - crossing_s, high_s + crossing_s), basis=crossing_s)

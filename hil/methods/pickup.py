@@ -87,7 +87,9 @@ def measured(
         error = each.value - threshold.setting
         cause = f"It is {threshold.with_unit(abs(error))} {'above' if error > 0 else 'below'} its setting."
     if missed := missed and all(judge(each, *threshold.limits) == Verdict.PASS for each in found):
-        cause = "On one ramp it did not trip when it should have, though on others it did." if found else cause
+        cause = (
+            "On one ramp it did not trip when it should have, though on others it did." if found else cause
+        )
     return Measurement(
         test, element, threshold.quantity, found, *threshold.limits, outcomes, cause, missed=missed or not found,
         model=threshold.setting, repeats=[threshold.level(each.value) for each in repeats], if_near=_IF_NEAR,
@@ -106,7 +108,9 @@ class Steps:
     outcomes: list[Outcome] = field(default_factory=list)
 
     def responds(self, offset: float) -> bool:
-        played = batching.play(self.name, {self.eut: self.request(offset)}, self.until, number=len(self.outcomes))
+        played = batching.play(
+            self.name, {self.eut: self.request(offset)}, self.until, number=len(self.outcomes)
+        )
         for why in played.skipped.values():
             raise Unplayable(self.name, why)
         self.outcomes.append(played.seen[self.eut])
@@ -141,7 +145,9 @@ class Steps:
         return Reading.between(holds, trips).shifted(0.0, wider + threshold.source_error + threshold.noise)
 
 
-def on_steps(eut: AnyElement, test: Test, threshold: Threshold, request: Callable[[float], Request], until: Until) -> None:
+def on_steps(
+    eut: AnyElement, test: Test, threshold: Threshold, request: Callable[[float], Request], until: Until
+) -> None:
     """For a quantity that no ramp can sweep, such as a slope. `request` gives the step to a level."""
     with eut.attempt(test, threshold.quantity):
         steps = Steps(eut, test.name, lambda offset: request(threshold.level(offset)), until)
@@ -180,7 +186,11 @@ class Search:
     def lag(self) -> Reading:
         if self.by_bit:
             return Reading.between(0.0, self.limits.start_s)
-        return lag_after(self.operate, self.limits.start_s) if self.operate else Reading.between(*self.limits.any_shot_s)
+        return (
+            lag_after(self.operate, self.limits.start_s)
+            if self.operate
+            else Reading.between(*self.limits.any_shot_s)
+        )
 
     @property
     def whole(self) -> tuple[float, float]:
@@ -207,10 +217,12 @@ class Search:
             return None
         if len(self.readings) > 1:
             return mean_of(self.readings, self.threshold.noise)
-        return self.readings[0].shifted(0.0, self.eut.scatter.get(self.threshold.quantity, math.inf) * self.threshold.tolerance)
+        return self.readings[0].shifted(
+            0.0, self.eut.scatter.get(self.threshold.quantity, math.inf) * self.threshold.tolerance
+        )
 
     def _verdict(self, found: Reading | None) -> Verdict | None:
-        return found and judge(found, -self.threshold.tolerance, self.threshold.tolerance)
+        return judge(found, -self.threshold.tolerance, self.threshold.tolerance) if found else None
 
     @property
     def wants_more(self) -> bool:
@@ -308,7 +320,12 @@ def _offset(search: Search) -> Reading | None:
     if search.skipped and len(readings) < _FEWEST_RAMPS:
         if not eut.position.abilities.adaptive:
             raise Unplayable(search.test.name, search.skipped)
-        steps = Steps(eut, f"{search.test.name} step", lambda to: search.axis.step(to, search.lag, search.by_bit), search.until)
+        steps = Steps(
+            eut,
+            f"{search.test.name} step",
+            lambda to: search.axis.step(to, search.lag, search.by_bit),
+            search.until,
+        )
         try:
             search.readings, search.outcomes = [], steps.outcomes
             return steps.find(threshold)

@@ -37,7 +37,9 @@ def pulse(least_s: float, length: Reading, shots: Sequence[Outcome | ShotEntry])
 
 def chatter(reclosings: int, shots: Sequence[Outcome | ShotEntry]) -> Measurement:
     cause = "The contact opens and closes again while the relay should be holding it."
-    return Measurement(tests.CONTACT_CHATTER, None, "reclosings", [Reading(reclosings, 0)], 0, 0, shots, cause)
+    return Measurement(
+        tests.CONTACT_CHATTER, None, "reclosings", [Reading(reclosings, 0)], 0, 0, shots, cause
+    )
 
 
 def watch_release(position: Position) -> ShotSequence:
@@ -121,7 +123,9 @@ def _by_every_edge(position: Position, outcome: Outcome, held_s: float) -> None:
     moves_s = seen.moves_s or seen.output_moves_s
     if not outcome.tripped or not moves_s:
         cause = "It did not trip on a step that it had tripped on."
-        results.add(Measurement(tests.CONTACT_PULSE, None, "pulse_s", shots=[outcome], cause=cause, missed=True))
+        results.add(
+            Measurement(tests.CONTACT_PULSE, None, "pulse_s", shots=[outcome], cause=cause, missed=True)
+        )
         return
     length_s = (moves_s[1] if len(moves_s) > 1 else outcome.event_s + outcome.length_s) - moves_s[0]
     results.add(pulse(least_pulse_s(position.relay), Reading(length_s, 0.002), [outcome]))
@@ -134,7 +138,9 @@ def _by_every_edge(position: Position, outcome: Outcome, held_s: float) -> None:
         )
 
 
-def _by_gates(position: Position, shot: Shot, longer: Shot, closings: list[Reading], held_s: float) -> ShotSequence:
+def _by_gates(
+    position: Position, shot: Shot, longer: Shot, closings: list[Reading], held_s: float
+) -> ShotSequence:
     """One edge a shot, so the closing is known only from other shots: somewhere within `closed`."""
     closed = Reading.between(min(each.low for each in closings), max(each.high for each in closings))
     if len(closings) < 3:
@@ -158,7 +164,9 @@ def _by_gates(position: Position, shot: Shot, longer: Shot, closings: list[Readi
         length = opened.shifted(-closed.value, closed.uncertainty)
     elif (yield from edge(settled_s, closing=True)):
         # A long hold that ends just as the second trip comes looks the same, but not after a longer pause.
-        late = None if position.skip_reason(longer) else (yield from edge(settled_s, closing=False, on=longer))
+        late = (
+            None if position.skip_reason(longer) else (yield from edge(settled_s, closing=False, on=longer))
+        )
         if late and late.value < longer.stimulus.duration_s - held_s + closed.low:
             length = late.shifted(-closed.value, closed.uncertainty)
         else:
@@ -166,5 +174,7 @@ def _by_gates(position: Position, shot: Shot, longer: Shot, closings: list[Readi
             length = Reading.between(0.0, (early.high if early else settled_s) - closed.low)
     else:
         length = Reading(shot.stimulus.duration_s - held_s - closed.high, 0.0)
-    position.results.add(pulse(least_pulse_s(position.relay), replace(length, value=max(length.value, 0.0)), shots))
+    position.results.add(
+        pulse(least_pulse_s(position.relay), replace(length, value=max(length.value, 0.0)), shots)
+    )
     position.results.add(chatter(bool(reclosed and reclosed.value < held_s), shots))

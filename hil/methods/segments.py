@@ -155,7 +155,12 @@ def compose(lead_in: Program, segments: Sequence[Segment]) -> tuple[Stimulus, li
     ]
     if (left_s := max(window.end_s for window in windows) - program.duration_s) > 0.001:
         program = program.hold(round(left_s + 0.0005, 3))
-    if len(begins_s) == 1 and not sag and len(segments[0].moves) < 3 and windows[0].begin_s == program.event_s:
+    if (
+        len(begins_s) == 1
+        and not sag
+        and len(segments[0].moves) < 3
+        and windows[0].begin_s == program.event_s
+    ):
         program = replace(program, event_s=windows[0].event_s)
     return _sagged(program, sag, sagged_from) if sag else program, windows
 

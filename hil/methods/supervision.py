@@ -42,7 +42,9 @@ def around_v(eut: AnyElement, side: int) -> float:
 class UndervoltageBlock:
     """The elements in `by_bit` are spared the wait for a trip, as long as their pickup bits settle it."""
 
-    def __init__(self, operating: Mapping[AnyElement, Operating], by_bit: Collection[AnyElement] = ()) -> None:
+    def __init__(
+        self, operating: Mapping[AnyElement, Operating], by_bit: Collection[AnyElement] = ()
+    ) -> None:
         self._operating, self.by_bit = operating, set(by_bit)
         self.masked: set[AnyElement] = set()  # by an unlisted 27
 
@@ -63,7 +65,9 @@ class UndervoltageBlock:
             again = {
                 each: plan[each]
                 for each, (*_, last) in tried.items()
-                if each in repeated and not (last.tripped or last.doubt) and (last.pickup or not each.sees("pickup"))
+                if each in repeated
+                and not (last.tripped or last.doubt)
+                and (last.pickup or not each.sees("pickup"))
             }
             for eut, outcome in self._play("collapse", again, number).seen.items():
                 tried[eut].append(outcome)
@@ -72,9 +76,13 @@ class UndervoltageBlock:
             eut.add(holds(test, outcomes, f"At {around_v(eut, -1):.3g} V: {cause}."))
         return tried
 
-    def below(self, euts: Collection[AnyElement], plan_for: Callable[[list[AnyElement]], Plan] | None = None) -> None:
+    def below(
+        self, euts: Collection[AnyElement], plan_for: Callable[[list[AnyElement]], Plan] | None = None
+    ) -> None:
         """`plan_for` may give several elements one shot, since none may trip."""
-        plan_for = plan_for or (lambda some: {each: self._request(each, Sag(around_v(each, -1))) for each in some})
+        plan_for = plan_for or (
+            lambda some: {each: self._request(each, Sag(around_v(each, -1))) for each in some}
+        )
         left = list(euts)
         by_bit = plan_for([each for each in left if each in self.by_bit])
         for eut, outcome in self._play("step below the block", by_bit).seen.items():
@@ -117,7 +125,12 @@ class UndervoltageBlock:
         return self._operating[eut](sag, eut in self.by_bit)
 
     def _test(
-        self, test: Test, sags: Mapping[AnyElement, Sag], must_trip: bool, cause: str, plan: Plan | None = None
+        self,
+        test: Test,
+        sags: Mapping[AnyElement, Sag],
+        must_trip: bool,
+        cause: str,
+        plan: Plan | None = None,
     ) -> None:
         plan = plan or {each: self._request(each, sag) for each, sag in sags.items()}
         played = self._play(test.name, plan, with_control=test == tests.BLOCKED)
@@ -125,7 +138,9 @@ class UndervoltageBlock:
             if sags[eut].phases == VOLTAGES:
                 eut.skip(test, "trips", why)
             else:
-                eut.position.results.untested(Gap.BLOCK_BY_PHASE, f"The undervoltage block by phase: {why.text}.")
+                eut.position.results.untested(
+                    Gap.BLOCK_BY_PHASE, f"The undervoltage block by phase: {why.text}."
+                )
         for eut, outcome in played.seen.items():
             said = f"At {sags[eut].volts:.3g} V: {cause}."
             if eut not in self.by_bit or outcome.doubt:
@@ -136,9 +151,13 @@ class UndervoltageBlock:
             else:
                 eut.add(_by_pickup(test, outcome, must_trip, said))
 
-    def _play(self, name: str, plan: Plan, number: int = 0, with_control: bool = False) -> Answers[AnyElement, Outcome]:
+    def _play(
+        self, name: str, plan: Plan, number: int = 0, with_control: bool = False
+    ) -> Answers[AnyElement, Outcome]:
         """A closing by an undervoltage element is not taken for the stage's. A fixed plan needs `with_control`."""
-        seeing = {each: part for each, part in plan.items() if isinstance(part, Segment) and each.sees("trip")}
+        seeing = {
+            each: part for each, part in plan.items() if isinstance(part, Segment) and each.sees("trip")
+        }
         played = batching.play(name, seeing, "end", number=number)
         for eut, outcome in played.seen.items():
             late = (sag := seeing[eut].sag) and sag.late
@@ -147,7 +166,9 @@ class UndervoltageBlock:
         for eut, outcome in others.seen.items():
             wanted = outcome.too_soon if eut.position.abilities.adaptive else with_control
             if isinstance(part := plan[eut], Segment) and wanted and eut not in self.masked:
-                steady = replace(part, moves=tuple(Move(each.duration_s, part.start_hz) for each in part.moves))
+                steady = replace(
+                    part, moves=tuple(Move(each.duration_s, part.start_hz) for each in part.moves)
+                )
                 control = batching.play(unlisted_27.CONTROL, {eut: steady}).seen.get(eut)
                 outcome = unlisted_27.with_control(outcome, control)
                 self.masked.update([eut] if outcome.doubt else [])
@@ -159,4 +180,6 @@ class UndervoltageBlock:
 def _by_pickup(test: Test, outcome: Outcome, must_trip: bool, cause: str) -> Measurement:
     found = (trips if must_trip else holds)(test, [replace(outcome, trip=outcome.pickup)])
     cause = f"It {'did not pick up' if must_trip else 'picked up'}. {cause}"
-    return replace(found, model=float(must_trip), agrees_with_model=None, cause=cause, remark="Seen by its pickup bit.")
+    return replace(
+        found, model=float(must_trip), agrees_with_model=None, cause=cause, remark="Seen by its pickup bit."
+    )

@@ -72,7 +72,11 @@ class Timer:
             return [self.request(on_s, count)] * dips
         angles_deg = self.eut.inceptions_deg(1 if self.limits.long else _SINGLE_PULSES, 360)
         series = [self.request(on_s, count, each) for each in angles_deg]
-        return [] if any(self.eut.position.skip_reason(batching.shot_for(self.eut, x)) for x in series) else series
+        return (
+            []
+            if any(self.eut.position.skip_reason(batching.shot_for(self.eut, x)) for x in series)
+            else series
+        )
 
     def plan(self) -> None:
         """The reference model has the last word, since some designs stretch or shorten a pulse by more."""
@@ -87,7 +91,9 @@ class Timer:
         least_s = 0.0 if self.dips else max(each.low for each in times) - limits.start_s
         most_s = math.inf if self.dips else min(each.high for each in times) - limits.least_start_s
         if self.resets:
-            self.short_s = next((x for x in short if x >= max(limits.cycle_s, least_s) and self._holds(x)), None)
+            self.short_s = next(
+                (x for x in short if x >= max(limits.cycle_s, least_s) and self._holds(x)), None
+            )
         if not (self.logged or limits.total) and self._shows_brief_trips:
             self.long_s = next((x for x in long if x < most_s and self._always_trips(x)), None)
 
@@ -103,7 +109,9 @@ class Timer:
         if not abilities.may_miss(eut.name):
             return True
         on_contact = abilities.contact_of(eut.relay, eut.name) == ""
-        return on_contact and not batching.is_masked(eut, self.request(round(self.limits.operate_s[1] + 0.1, 3)))
+        return on_contact and not batching.is_masked(
+            eut, self.request(round(self.limits.operate_s[1] + 0.1, 3))
+        )
 
 
 def _timers(logged: Sequence[Outcome], limits: TimeLimits) -> list[Reading]:
@@ -149,11 +157,20 @@ def test_timers(timers: Sequence[Timer]) -> None:
     for each in timers:
         if each.resets and not each.dips:
             _bursts(each)
-        each.short_s, each.long_s = each.short_s if short.get(each) else None, each.long_s if long.get(each) else None
-        if error := smallest_error(each.limits, trips_of(each.timed), each.short_s, each.long_s, bool(each.logged)):
+        each.short_s, each.long_s = (
+            each.short_s if short.get(each) else None,
+            each.long_s if long.get(each) else None,
+        )
+        if error := smallest_error(
+            each.limits, trips_of(each.timed), each.short_s, each.long_s, bool(each.logged)
+        ):
             each.eut.position.results.untested(Gap.SMALL_ERROR, error)
         if each.logged and each.limits.logic_s:
-            each.eut.untested(Gap.LOGIC_TIMER, "The timer in the logic", "the log leaves it out, so only the operate times check it")
+            each.eut.untested(
+                Gap.LOGIC_TIMER,
+                "The timer in the logic",
+                "the log leaves it out, so only the operate times check it",
+            )
         if each.dips and each.short_s is None and 0 < each.limits.delay_s <= LONGEST_DIPS_S:
             said = f"Whether a timer of {each.limits.delay} resets between dips: it is too short to ride through one."
             each.eut.position.results.untested(Gap.TIMER_RESET, said)
@@ -173,10 +190,17 @@ def _short(test: Test, timer: Timer, outcomes: Sequence[Outcome]) -> Measurement
 
 def _long(test: Test, timer: Timer, outcomes: Sequence[Outcome]) -> Measurement:
     assert timer.long_s
-    limits, found = timer.limits, trips(test, outcomes, f"It lasted {timer.long_s:.4g} s: the delay is too long.")
+    limits, found = (
+        timer.limits,
+        trips(test, outcomes, f"It lasted {timer.long_s:.4g} s: the delay is too long."),
+    )
     # With its timer in tolerance, this relay measures in no more than the rest of its operate time.
     measuring_s = min((each.high for each in trips_of(timer.timed)), default=0.0) - limits.timer_s[0]
-    doubt = doubt_of_dips(True, limits, timer.timed) if timer.dips or timer.long_s < measuring_s + limits.cycle_s else None
+    doubt = (
+        doubt_of_dips(True, limits, timer.timed)
+        if timer.dips or timer.long_s < measuring_s + limits.cycle_s
+        else None
+    )
     return replace(found, if_outside=found.if_outside or doubt, basis=timer.long_s)
 
 
@@ -190,7 +214,10 @@ def doubt_of_dips(long: bool, limits: TimeLimits, timed: Sequence[Outcome]) -> C
 
 def _bursts(timer: Timer) -> None:
     """Each burst is well short of the delay, and together they pass it."""
-    eut, limits = timer.eut, replace(timer.limits, start_in_delay=True) if timer.may_be_total else timer.limits
+    eut, limits = (
+        timer.eut,
+        replace(timer.limits, start_in_delay=True) if timer.may_be_total else timer.limits,
+    )
     shortest_s, cycle_s = limits.timer_s[0], limits.cycle_s
     on_s = min(0.7 * shortest_s, shortest_s - 2 * cycle_s)  # measuring may add a cycle at each end
     if on_s < cycle_s:
@@ -202,7 +229,11 @@ def _bursts(timer: Timer) -> None:
 
 
 def smallest_error(
-    limits: TimeLimits, times: Sequence[Reading], short_s: float | None, long_s: float | None, logged: bool = False
+    limits: TimeLimits,
+    times: Sequence[Reading],
+    short_s: float | None,
+    long_s: float | None,
+    logged: bool = False,
 ) -> str:
     """Says how far the delay could be off, and still keep every check within its limits."""
     if not times:

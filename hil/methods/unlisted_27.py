@@ -35,7 +35,9 @@ def apart(position: Position, shot: Shot, outcome: Outcome) -> Outcome:
     """The outcome as the element's own, or with a doubt if such an element closed the contact."""
     relay = position.relay
     # It is the frequency elements' block that such an element is set above.
-    if not (outcome.trip and outcome.too_soon and any(each.times_crossings for each in relay.enabled_elements)):
+    if not (
+        outcome.trip and outcome.too_soon and any(each.times_crossings for each in relay.enabled_elements)
+    ):
         return outcome
     lowest_v = min(outline(shot.stimulus, relay).voltage_v)
     if lowest_v > _NORMAL_PU * relay.nominal_v:

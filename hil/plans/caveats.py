@@ -21,13 +21,20 @@ from profiles.program import Stimulus
 def wrong_timer(test: Test, relay: Relay, stimulus: Stimulus, outcome: Outcome) -> Measurement | None:
     """The band allows for any measuring time. The relay's log leaves that out, and shows the timer alone."""
     element = next((each for each in relay.enabled_elements if each.name == outcome.element), None)
-    if not outcome.edges.timer or not isinstance(element, DefiniteTime) or getattr(element, "cumulative", False):
+    if (
+        not outcome.edges.timer
+        or not isinstance(element, DefiniteTime)
+        or getattr(element, "cumulative", False)
+    ):
         return None
     limits = TimeLimits.on_magnitude(relay, element)
     if element.times_crossings:
         limits = TimeLimits.on_frequency(relay, element, relay.nominal_hz)
         limits = replace(limits, start_in_delay=limits.start_in_delay is not False)
-    if element.delay.unit == "cycles" and timer.from_the_log(test, [outcome], limits).comparison == Verdict.FAIL:
+    if (
+        element.delay.unit == "cycles"
+        and timer.from_the_log(test, [outcome], limits).comparison == Verdict.FAIL
+    ):
         # It may count the cycles that were played.
         result = predict(relay, stimulus).elements[element.name]
         if result.trip_s is None:
@@ -43,7 +50,9 @@ def wrong_timer(test: Test, relay: Relay, stimulus: Stimulus, outcome: Outcome) 
 def say_what_is_left_out(position: Position, found: Sequence[Measurement]) -> None:
     """`found` are the plan's own measurements."""
     results = position.results
-    results.untested(Gap.LEFT_OUT, "Whatever this plan does not play. `hil qualify` derives tests for every setting.")
+    results.untested(
+        Gap.LEFT_OUT, "Whatever this plan does not play. `hil qualify` derives tests for every setting."
+    )
     must_trip = [each for each in found if each.quantity == "operate_s" or each.low]
     names = [each.name for each in position.relay.enabled_elements]
     required = {each.element or (names[0] if len(names) == 1 else None) for each in must_trip}
@@ -53,7 +62,8 @@ def say_what_is_left_out(position: Position, found: Sequence[Measurement]) -> No
         who = element or "the trip output"
         timed = [each for each in must_trip if each.element == element and each.quantity == "operate_s"]
         if widths_s := [each.high - (each.low or 0.0) for each in timed if each.high is not None]:
-            results.untested(Gap.SMALL_ERROR, 
+            results.untested(
+                Gap.SMALL_ERROR,
                 f"A small error in the time of {who}: the narrowest limits are "
                 f"{math.ceil(1000 * min(widths_s) - 1e-6)} ms apart, so one under that could go unnoticed.",
                 element,

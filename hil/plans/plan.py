@@ -12,11 +12,11 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from hil.bench import Bench
-from hil.errors import InputError
 from hil.codes import Test, tests
 from hil.engine.measurement import Measurement, holds, judge, skipped, trips
 from hil.engine.position import Position
 from hil.engine.shot import Outcome, Shot, Unplayable
+from hil.errors import InputError
 from hil.methods import operate_time, unlisted_27
 from hil.plans import caveats
 from hil.plans.file import MOST_SHOTS, Expect
@@ -118,7 +118,15 @@ class Plan:
     @property
     def job(self) -> Job:
         notes = [Note(text=warning, headline=True) for warning in self.warnings]
-        return Job("run", [self.relay], self.procedure, self.files, {"plan": self.name}, notes, tests_contact=self.contact)
+        return Job(
+            "run",
+            [self.relay],
+            self.procedure,
+            self.files,
+            {"plan": self.name},
+            notes,
+            tests_contact=self.contact,
+        )
 
     def run(self, bench: Bench, out: str | Path | None = None, *, seed: int = 0) -> Record:
         """Make a dry run, then play the shots without asking. With no `out` the record stays in memory."""
@@ -156,7 +164,10 @@ def _measured(case: Case, outcomes: Sequence[Outcome]) -> list[Measurement]:
     test = _test_of(case)
     match case.expect:
         case "as-model":
-            return [operate_time.as_model(test.at(case=case.shot_name(n)), each) for n, each in enumerate(outcomes)]
+            return [
+                operate_time.as_model(test.at(case=case.shot_name(n)), each)
+                for n, each in enumerate(outcomes)
+            ]
         case "no-trip":
             return [holds(test, outcomes)]
         case "exposure":

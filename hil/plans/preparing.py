@@ -9,12 +9,12 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from hil.engine.expectation import Expectations
+from hil.engine.shot import Shot
 from hil.errors import InputError
 from hil.model import Expectation
 from hil.parallel import parallel_map
 from hil.relay import Relay
-from hil.engine.shot import Shot
-from hil.engine.expectation import Expectations
 from profiles.program import Stimulus
 
 WORTH_WORKERS_S = 4.0  # of work still to do; a worker takes about a second to start

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 from hil.record import Record
 from hil.relay import Relay
-from hil.runner import BenchFor, Job, DryRun
+from hil.runner import BenchFor, DryRun, Job
 from hil.verdict import Verdict
 
 Result = Literal["caught", "missed", "not-applicable", "no-baseline"]

@@ -65,9 +65,17 @@ def qualification_job(
         if left_out := [
             name for name in names if all(name != each.name for run in work.values() for each in run)
         ]:
-            position.results.untested(Gap.LEFT_OUT, f"Elements that were left out of this run: {some_of(left_out)}.")
-        if skipped := [name for name in known_suites if name not in work and any(map(known_suites[name].applies_to, elements))]:
-            position.results.untested(Gap.LEFT_OUT, f"Suites that were left out of this run: {', '.join(skipped)}.")
+            position.results.untested(
+                Gap.LEFT_OUT, f"Elements that were left out of this run: {some_of(left_out)}."
+            )
+        if skipped := [
+            name
+            for name in known_suites
+            if name not in work and any(map(known_suites[name].applies_to, elements))
+        ]:
+            position.results.untested(
+                Gap.LEFT_OUT, f"Suites that were left out of this run: {', '.join(skipped)}."
+            )
 
     part = f"This is only part of a qualification. Suites: {', '.join(work)}. "
     part += f"Elements: {some_of([each.name for each in elements])}."
@@ -76,7 +84,10 @@ def qualification_job(
     options |= {"repeats": repeats} if repeats else {}
     # In a whole qualification an element with no suite of its own is under test too, and so cannot pass.
     under_test = {
-        each.name for name, run in work.items() for each in run if known_suites[name].tests_settings or not suites
+        each.name
+        for name, run in work.items()
+        for each in run
+        if known_suites[name].tests_settings or not suites
     }
     return Job(
         "qualify", [relay], qualify, [*files, requirements.path], options, notes, tests_contact=True,

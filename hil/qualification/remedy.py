@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, get_args
 
+from hil.methods.states import on_inputs
 from hil.model import predict
 from hil.model.elements import FrequencyStage, evaluate
 from hil.model.measurement import Design, Measurement
 from hil.model.signals import Signals
 from hil.plans import base_of
 from hil.qualification.requirements import Disturbance
-from hil.methods.states import on_inputs
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.units import Duration, Level
@@ -86,7 +86,11 @@ def advice(relay: Relay, stage: FrequencyStage, played: Sequence[FieldCase]) -> 
             f"with a block level of {remedy.block_below} ({volts:.4g} V), "
             "which costs no time but sheds nothing below that voltage"
         )
-    text += f"By the reference model it would hold {'; or '.join(ways)}." if ways else "No delay would make it hold."
+    text += (
+        f"By the reference model it would hold {'; or '.join(ways)}."
+        if ways
+        else "No delay would make it hold."
+    )
     if not remedy.block_below:
         text += f" No block level up to {_HIGHEST_BLOCK_PCT / 100:g} pu would do."
     return Note(element=stage.name, text=text, headline=True)

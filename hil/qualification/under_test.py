@@ -34,7 +34,9 @@ class Qualified(ElementUnderTest[ElementT]):
     def threshold(self, quantity: str, setting: float, tolerance_pct: float, direction: int) -> Threshold:
         """For a magnitude, whose tolerance and source error are shares of the setting."""
         error_pct = self.position.abilities.accuracy.amplitude_pct
-        return Threshold(quantity, setting, setting * tolerance_pct / 100, setting * error_pct / 100, direction)
+        return Threshold(
+            quantity, setting, setting * tolerance_pct / 100, setting * error_pct / 100, direction
+        )
 
     def axis(self, threshold: Threshold, rest: State, state: Callable[[float], State]) -> StateAxis:
         return StateAxis(self.position, threshold, rest, state)
@@ -56,9 +58,13 @@ class Qualified(ElementUnderTest[ElementT]):
 
     def pickup(self, test: Test, axis: StateAxis, limits: TimeLimits) -> Reading | None:
         search = pickup.Search(self, test, axis, limits, self.sees("pickup"), not limits.long)
-        return next((each for found in pickup.test_pickups([search]).values() for each in found.readings), None)
+        return next(
+            (each for found in pickup.test_pickups([search]).values() for each in found.readings), None
+        )
 
-    def hard_conditions(self, axis: StateAxis, *, off_nominal: bool = True) -> list[tuple[dict[str, Value], StateAxis]]:
+    def hard_conditions(
+        self, axis: StateAxis, *, off_nominal: bool = True
+    ) -> list[tuple[dict[str, Value], StateAxis]]:
         """Off nominal to each side, with the frequency as the test's point; and with harmonics, with none."""
         conditions = self.requirements.conditions
         frequencies_hz = self.requirements.off_nominal_frequencies_hz(self.relay) if off_nominal else []
@@ -67,7 +73,14 @@ class Qualified(ElementUnderTest[ElementT]):
         ]
         on_voltage = "va" in self.element.channels(self.relay)
         if levels_pct := conditions.voltage_harmonics_pct if on_voltage else conditions.current_harmonics_pct:
-            axes.append(({}, axis.changed(lambda state: state.distorted(VOLTAGES if on_voltage else CURRENTS, levels_pct))))
+            axes.append(
+                (
+                    {},
+                    axis.changed(
+                        lambda state: state.distorted(VOLTAGES if on_voltage else CURRENTS, levels_pct)
+                    ),
+                )
+            )
         return axes
 
     def pickup_in_hard_conditions(
@@ -81,7 +94,9 @@ class Qualified(ElementUnderTest[ElementT]):
         """The dropout level has the same tolerance as the pickup."""
         threshold = axis.threshold
         set_by = threshold.setting * hysteresis_pct / 100
-        wanted = Dropout(self, axis, limits, set_by, set_by - threshold.tolerance, set_by + threshold.tolerance)
+        wanted = Dropout(
+            self, axis, limits, set_by, set_by - threshold.tolerance, set_by + threshold.tolerance
+        )
         for why in test_dropouts([wanted]).values():
             self.skip(tests.DROPOUT, threshold.quantity.replace("pickup", "dropout"), why)
 
@@ -92,10 +107,28 @@ class Qualified(ElementUnderTest[ElementT]):
             holds, trips = steps.halve(most, -most, 3 * most / 2**_HALVINGS)
             found = Reading.between(holds, trips).shifted(0.0, self.position.abilities.accuracy.amplitude_pct)
             beyond = holds == most or trips == -most
-            cause = "It answers to the DC offset." if found.value > 0 else "An offset fault inside its setting did not trip it."
-            cause += f" It {'overreaches' if found.value > 0 else 'falls short'} by about {most:g} % or more." * beyond
+            cause = (
+                "It answers to the DC offset."
+                if found.value > 0
+                else "An offset fault inside its setting did not trip it."
+            )
+            cause += (
+                f" It {'overreaches' if found.value > 0 else 'falls short'} by about {most:g} % or more."
+                * beyond
+            )
             limits = -tolerance_pct, tolerance_pct
-            self.add(Measurement(tests.OVERREACH, self.name, "overreach_pct", [found] * (not beyond), *limits, steps.outcomes, cause, missed=beyond))
+            self.add(
+                Measurement(
+                    tests.OVERREACH,
+                    self.name,
+                    "overreach_pct",
+                    [found] * (not beyond),
+                    *limits,
+                    steps.outcomes,
+                    cause,
+                    missed=beyond,
+                )
+            )
 
     def repeats(self, limits: TimeLimits, points: int = 1) -> int:
         """How often to time each of so many points."""
@@ -134,11 +167,15 @@ class Qualified(ElementUnderTest[ElementT]):
     ) -> list[Outcome]:
         """Takes the first of these steps on which no other element takes the contact, if there is one."""
         way = next((each for each in ways if self._alone(self.steps(*each, limits)[0])), ways[0])
-        if outcomes := batching.play_for(self, test, "operate_s", self.steps(*way, limits, self.repeats(limits, points))):
+        if outcomes := batching.play_for(
+            self, test, "operate_s", self.steps(*way, limits, self.repeats(limits, points))
+        ):
             self.add(operate_time.on_steps(test, outcomes, limits, start_up=False))
         return outcomes
 
-    def timer(self, limits: TimeLimits, timed: Sequence[Outcome], pulses: timer.Pulses, *, resets: bool = True) -> None:
+    def timer(
+        self, limits: TimeLimits, timed: Sequence[Outcome], pulses: timer.Pulses, *, resets: bool = True
+    ) -> None:
         timer.test_timers([timer.Timer(self, limits, timed, pulses, resets=resets)])
         operate_time.say_what_repeats_rule_out(self.position.results, len(timed))
 
@@ -151,7 +188,9 @@ class Qualified(ElementUnderTest[ElementT]):
         for outcome in batching.play_for(self, tests.FIRST_TRIP_TIME, "operate_s", [stimulus]):
             if not contact and outcome.observation.contact is None:  # whichever element was to close it
                 outcome = replace(outcome, trip=None)
-            self.last.append(operate_time.measured(tests.FIRST_TRIP_TIME, [outcome], None, limits.operate_s[1]))
+            self.last.append(
+                operate_time.measured(tests.FIRST_TRIP_TIME, [outcome], None, limits.operate_s[1])
+            )
 
     def first_step(self, rest: State, past: State, limits: TimeLimits) -> None:
         self.first_trip(self.steps(rest, past, limits)[0], limits)

@@ -115,7 +115,9 @@ class DryRun:
                     self._run_groups(writer, operator, again)
                 for note in self.job.last_notes():
                     writer.append(note)
-                _end(writer, "complete" if all(r.finished for r in writer.record.relays.values()) else "paused")
+                _end(
+                    writer, "complete" if all(r.finished for r in writer.record.relays.values()) else "paused"
+                )
             except _Failed:
                 _end(writer, "paused", "Stopped at the first failure.")
             except KeyboardInterrupt as stop:
@@ -123,7 +125,11 @@ class DryRun:
             except BenchError as error:
                 _end(writer, "error", str(error))
             except Exception as error:
-                _end(writer, "error", str(error) if isinstance(error, InputError) else f"internal error: {error!r}")
+                _end(
+                    writer,
+                    "error",
+                    str(error) if isinstance(error, InputError) else f"internal error: {error!r}",
+                )
                 raise
         if folder and self.job.keep:
             self.job.keep(writer.record, folder)
@@ -148,7 +154,11 @@ class DryRun:
                     raise BenchError(f"{said}. Any other relay has its verdict. Mend this, then add --resume")
 
     def _connect(
-        self, relays: Sequence[Relay], benches: Mapping[str, Bench], connector: Connector, writer: RecordWriter
+        self,
+        relays: Sequence[Relay],
+        benches: Mapping[str, Bench],
+        connector: Connector,
+        writer: RecordWriter,
     ) -> tuple[dict[WiredRelay, Connection], dict[str, BenchError]]:
         wired, lost = {}, {}
         for approved in relays:

@@ -65,7 +65,9 @@ class Job:
                     position.results.judge_rest(stopped=True)
 
 
-def start_of(procedure: str, relays: Sequence[Relay], files: Sequence[Path], options: Mapping[str, Any]) -> Start:
+def start_of(
+    procedure: str, relays: Sequence[Relay], files: Sequence[Path], options: Mapping[str, Any]
+) -> Start:
     return Start(
         method=METHOD, version=version("relay-hil"), procedure=procedure, started=datetime.now(UTC), simulated=False,
         seed=0, inputs={path.name: _sha256(path) for path in files}, options=dict(options),

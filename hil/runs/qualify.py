@@ -2,7 +2,7 @@ from pathlib import Path
 
 from hil.qualification import load_requirements, qualification_job
 from hil.qualification.requirements import SHIPPED
-from hil.qualification.suites import SUITES
+from hil.qualification.suite import all_suites
 from hil.runner import Job
 from hil.runs import Option, RunKind
 
@@ -14,7 +14,7 @@ class Qualification(RunKind):
     only = None  # its flag chooses elements here
     suite = Option(
         "--suite", "Only these suites", repeatable=True, example="frequency; security", metavar="NAME",
-        help=f"only this suite: {', '.join(SUITES)}",
+        help=f"only this suite: {', '.join(all_suites())}",
     )  # fmt: skip
     elements = Option(
         "--only", "Only these elements", repeatable=True, example="UF1; IOC", metavar="ELEMENT",

@@ -5,9 +5,9 @@ import socket
 
 import pytest
 
-from hil.errors import BenchError
 from hil.engine.bench.connection import open_devices
 from hil.engine.bench.safety import exclusive
+from hil.errors import BenchError
 from instruments.benchfile import drivers, load_bench
 from instruments.setup.kinds import instruments
 from instruments.sim.bench import SimulatedBench, parse_bench_text

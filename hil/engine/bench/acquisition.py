@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Bench, Delivery, Signal
+from hil.engine.abilities import Abilities
+from hil.engine.bench.bits import Bits, Edge
+from hil.engine.bench.contacts import Contacts
+from hil.engine.expectation import Expectations
+from hil.engine.shot import Shot
 from hil.errors import BenchError, Refused
 from hil.record.entries import Observation
 from hil.relay import Relay
-from hil.engine.bench.contacts import Contacts
-from hil.engine.expectation import Expectations
-from hil.engine.abilities import Abilities
-from hil.engine.shot import Shot
-from hil.engine.bench.bits import Edge, Bits
 from hil.verdict import Reading
 from profiles.program import Stimulus
 

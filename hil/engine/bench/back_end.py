@@ -62,7 +62,9 @@ class BenchBackEnd:
                 each.relay.name: found
                 for each, result in results.items()
                 if isinstance(result, Acquired)
-                and (found := closing(each.relay, each.abilities, each.expectations, parts[each], result.seen))
+                and (
+                    found := closing(each.relay, each.abilities, each.expectations, parts[each], result.seen)
+                )
             }
             self.wires.check(seen, stimulus.duration_s - stimulus.event_s)
         return {each.relay.name: result for each, result in results.items()}
@@ -127,7 +129,9 @@ class _Playing:
 
     def _play(self) -> None:
         first, shot = self._first, self._shot
-        self._operator.playing(first.relay.name, shot, self._stimulus, first.expectations.band(shot, shot.element))
+        self._operator.playing(
+            first.relay.name, shot, self._stimulus, first.expectations.band(shot, shot.element)
+        )
         # A timer of many inputs may be shared, so it is spoken to by one relay at a time.
         armed: set[int] = set()
         self._each(lambda _wired, part: part.arm(armed), only=lambda part: part.polled, in_turn=True)

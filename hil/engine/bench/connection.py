@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 from typing import Self
 
 from hil.bench import Bench, Device, Identity
+from hil.engine.bench.identity import as_identified
 from hil.errors import BenchError, InputError, Refused
 from hil.record.entries import Connection, Note, Setting
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
-from hil.engine.bench.identity import as_identified
 
 MOST_ATTEMPTS = 3  # at one shot, or at connecting
 _BETWEEN_ATTEMPTS_S = 1.0

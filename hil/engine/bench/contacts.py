@@ -6,8 +6,8 @@ from typing import Any
 
 from hil.bench import Bench, ContactTrace, EdgeTimer, GatedTimer, Timer
 from hil.engine.back_end import TIMER_MARGIN_S
-from hil.errors import BenchError
 from hil.engine.shot import Shot, settled_s
+from hil.errors import BenchError
 from hil.verdict import Reading
 
 DEBOUNCE_S = 0.005  # a contact that is open for less is bouncing

@@ -75,5 +75,3 @@ class Supply:
         self._holder.hold(self._idle)
         if broken:
             self._healthy_since_s = self._bench.clock.now_s()
-
-

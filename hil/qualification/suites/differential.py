@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 
+from hil.codes import tests
+from hil.methods.axis import StateAxis
+from hil.methods.limits import TimeLimits
+from hil.methods.states import balanced, healthy
 from hil.model.elements import Differential
 from hil.plans import base_of
-from hil.methods.limits import TimeLimits
 from hil.qualification import figures
-from hil.methods.states import balanced, healthy
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure
 from profiles.disturbances import through_current
@@ -31,7 +28,8 @@ def run(eut: Qualified[Differential]) -> None:
     eut.first_step(fed.rest, fed.state(3 * pickup_a), limits)
     found = []
     for name in (*CURRENTS, *SECOND_CURRENTS):
-        if operate := eut.pickup(tests.PICKUP_ON_INPUT.at(channel=name), _one_input(eut, name, pickup_a), limits
+        if operate := eut.pickup(
+            tests.PICKUP_ON_INPUT.at(channel=name), _one_input(eut, name, pickup_a), limits
         ):
             found.append((operate.value / 2, operate.value))
     eut.dropout(fed, element.hysteresis_pct, limits)
@@ -45,7 +43,9 @@ def run(eut: Qualified[Differential]) -> None:
     _draw(eut, found, 1.1 * restraints_a[-1])
     if element.harmonic_restraint != "off":
         _harmonic_restraint(eut, limits, pickup_a)
-    timed = eut.times_step(tests.TIME_AT_MULTIPLE.at(multiple=3), [(fed.rest, fed.state(3 * pickup_a))], limits)
+    timed = eut.times_step(
+        tests.TIME_AT_MULTIPLE.at(multiple=3), [(fed.rest, fed.state(3 * pickup_a))], limits
+    )
     eut.timer(limits, timed, fed.pulses)
     internal = through_current(
         base_of(relay), current_a=max(5 * relay.nominal_a, 3 * pickup_a), leaving_pct=-50, x_over_r=10,
@@ -91,7 +91,8 @@ def _harmonic_restraint(eut: Qualified[Differential], limits: TimeLimits, pickup
     fed = _one_input(eut, "ia", pickup_a)
     highest_a = element.unrestrained.secondary(relay.nominal_a) if element.unrestrained else None
     state = fed.state(min(4 * pickup_a, (pickup_a + highest_a) / 2) if highest_a else 4 * pickup_a)
-    threshold = eut.threshold("second_harmonic_pct", element.second_harmonic_pct, relay.tolerance.current_pct, -1
+    threshold = eut.threshold(
+        "second_harmonic_pct", element.second_harmonic_pct, relay.tolerance.current_pct, -1
     )
     # The current flows from the start: one that grows would seem to have less of the harmonic.
     rest = state.distorted(CURRENTS, {2: min(3 * element.second_harmonic_pct, 150.0)})

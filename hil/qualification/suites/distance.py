@@ -7,22 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from hil.codes import Gap, tests
+from hil.engine.shot import Outcome
+from hil.methods.axis import StateAxis
+from hil.methods.limits import TimeLimits
+from hil.methods.operate_time import trips_of
+from hil.methods.states import healthy, with_currents_reversed
 from hil.model import expect
 from hil.model.elements import Mho, Quadrilateral
 from hil.plans import base_of
-from hil.methods.limits import TimeLimits
 from hil.qualification import figures
-from hil.methods.states import healthy, with_currents_reversed
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure, Series
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable
 from profiles.disturbances import fault
 from profiles.disturbances.base import polar
 from profiles.disturbances.network import FaultType
@@ -62,12 +59,11 @@ def run(eut: Qualified[Zone]) -> None:
     eut.pickup_in_hard_conditions(axis, limits, codes=(tests.REACH_OFF_NOMINAL, tests.REACH_WITH_HARMONICS))
     ratios = _source_ratios(eut)
     behind = _fault(eut, loops[0], -10.0, ratios[0], limits.timeout_s)
-    eut.holds(
-        tests.FAULT_BEHIND, behind, "The zone is not directional, or a current is reversed."
-    )
+    eut.holds(tests.FAULT_BEHIND, behind, "The zone is not directional, or a current is reversed.")
     if limits.instantaneous:
         steady_pct = 100 * found.get(points[0], zone.reach_ohm) / zone.reach_ohm
-        eut.transient_overreach(lambda pct: _fault(eut, loops[0], steady_pct * (1 + pct / 100), ratios[0], limits.timeout_s),
+        eut.transient_overreach(
+            lambda pct: _fault(eut, loops[0], steady_pct * (1 + pct / 100), ratios[0], limits.timeout_s),
             relay.tolerance.reach_pct,
         )
     if zone.phase_selection:
@@ -76,9 +72,7 @@ def run(eut: Qualified[Zone]) -> None:
     timed += eut.times_step(tests.TIME_INTO_ZONE, inside, limits, points=4)
     eut.timer(limits, timed, axis.pulses)
     axes = [_axis(eut, *each) for each in points]
-    eut.show_on_contact(
-        eut.steps(axis.rest, axis.state(axis.threshold.past(2)), limits)[0] for axis in axes
-    )
+    eut.show_on_contact(eut.steps(axis.rest, axis.state(axis.threshold.past(2)), limits)[0] for axis in axes)
 
 
 def boundary_ohm(zone: Zone, angle_deg: float) -> float:
@@ -162,9 +156,7 @@ def _times(
             if eut.element.polarisation == "self" and position_pct / 100 < _LEAST_POLARISING_PU * ratio:
                 continue  # such a zone is blind to a fault that leaves no voltage
             test = tests.TIME_ON_FAULT.at(loop=loop, position_pct=position_pct, ratio=ratio)
-            faults = [
-                _fault(eut, loop, position_pct, ratio, limits.timeout_s, each) for each in angles_deg
-            ]
+            faults = [_fault(eut, loop, position_pct, ratio, limits.timeout_s, each) for each in angles_deg]
             timed += (outcomes := eut.times(test, faults, limits.operate_s))
             seen += [(position_pct, time.value) for time in trips_of(outcomes)]
         series += figures.curve(f"Source ratio {ratio:g}", "crosses" if series else "points", seen)
@@ -203,7 +195,9 @@ def _phase_selection(eut: Qualified[Zone], limits: TimeLimits, ratio: float) -> 
             eut.holds(tests.OTHER_LOOP.at(loop=loop), stimulus, cause)
         else:
             eut.untested(
-                Gap.PHASE_SELECTION, "The phase selection", f"no {loop} fault that this bench can play would trip it without"
+                Gap.PHASE_SELECTION,
+                "The phase selection",
+                f"no {loop} fault that this bench can play would trip it without",
             )
     for loop in _GROUND_LOOPS if zone.ground else _TWO_TO_GROUND:
         stimulus = _fault(eut, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])

@@ -5,10 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from hil.model.elements import InverseTime
+from hil.codes import Gap, Reason, tests
+from hil.engine.shot import Outcome
 from hil.methods.limits import TimeLimits
+from hil.methods.operate_time import say_what_repeats_rule_out, trips_of
+from hil.model.elements import InverseTime
 from hil.qualification import figures
-from hil.methods.states import StateSequence
+from hil.qualification.suite import suite
 from hil.qualification.suites.overcurrent import (
     current_axis,
     ignores_balanced_current,
@@ -16,16 +19,8 @@ from hil.qualification.suites.overcurrent import (
     playable_multiples,
     show_on_contact,
 )
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import say_what_repeats_rule_out, trips_of
-from hil.qualification.suite import Suite, register, suite
 from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable
 from hil.verdict import Caveat, Reading
 
 _MULTIPLES = (2.0, 3.0, 5.0, 10.0)
@@ -40,9 +35,7 @@ def run(eut: Qualified[InverseTime]) -> None:
     element, axis = eut.element, current_axis(eut)
     slow = element.operate_s(2) > _SLOW_S
     first = 5.0 if slow else 2.0
-    eut.first_step(
-        axis.rest, axis.state(first * axis.threshold.setting), curve_limits(eut, None, first)
-    )
+    eut.first_step(axis.rest, axis.state(first * axis.threshold.setting), curve_limits(eut, None, first))
     found = None
     if eut.sees("pickup"):
         found, _ = pickups(eut, TimeLimits(0.0, 0.0, _start_s(eut), 1 / eut.relay.nominal_hz))
@@ -79,7 +72,12 @@ def _time_in_hard_conditions(eut: Qualified[InverseTime], multiple: float) -> No
     for point, hard in eut.hard_conditions(axis):
         steps = eut.steps(hard.rest, hard.state(multiple * axis.threshold.setting), limits)
         test = tests.CURVE_TIME_OFF_NOMINAL if point else tests.CURVE_TIME_WITH_HARMONICS
-        eut.times(test.at(multiple=multiple, **point), steps, limits.operate_s, wider_s=_curve_error_s(eut, None, multiple))
+        eut.times(
+            test.at(multiple=multiple, **point),
+            steps,
+            limits.operate_s,
+            wider_s=_curve_error_s(eut, None, multiple),
+        )
 
 
 def _start_s(eut: Qualified[InverseTime]) -> float:
@@ -91,7 +89,9 @@ def _curve_s(eut: Qualified[InverseTime], multiple: float, pickup_a: float) -> f
     return eut.element.operate_s(max(multiple * eut.element.pickup_a(eut.relay) / pickup_a, 1.05))
 
 
-def _curve_range_s(eut: Qualified[InverseTime], found: Reading | None, multiple: float) -> tuple[float, float]:
+def _curve_range_s(
+    eut: Qualified[InverseTime], found: Reading | None, multiple: float
+) -> tuple[float, float]:
     """From the pickup that was found, or else from both ends of its tolerance."""
     lowest_a, highest_a = (found.value, found.value) if found else current_axis(eut).threshold.limits
     return _curve_s(eut, multiple, max(lowest_a, 0.1 * highest_a)), _curve_s(eut, multiple, highest_a)
@@ -122,7 +122,9 @@ def _say_what_it_would_notice(
         errors.append(max(high_s / quickest_s - 1, 1 - (low_s - _start_s(eut)) / slowest_s))
     if errors:
         error_pct = math.ceil(100 * min(errors))
-        eut.untested(Gap.SMALL_ERROR, "A small error in the time dial", f"one under {error_pct} % could go unnoticed")
+        eut.untested(
+            Gap.SMALL_ERROR, "A small error in the time dial", f"one under {error_pct} % could go unnoticed"
+        )
     say_what_repeats_rule_out(eut.position.results, sum(map(len, timed.values())))
 
 

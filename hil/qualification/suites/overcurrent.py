@@ -3,17 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from hil.codes import Gap, tests
+from hil.methods.axis import StateAxis
+from hil.methods.limits import TimeLimits
+from hil.methods.states import StateSequence, balanced, healthy
 from hil.model.elements import Overcurrent
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of
-from hil.methods.limits import TimeLimits
-from hil.methods.states import StateSequence, balanced, healthy
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from hil.verdict import Caveat, Reading
 from profiles.disturbances import offset_fault
@@ -42,8 +39,7 @@ def current_axis(eut: Qualified[CurrentDetector], channel: str | None = None) ->
         added = {channel: balanced(relay, CURRENTS, amps)[channel]} if channel else negative
         return rest.having({name: rest.phasors[name] + each for name, each in added.items()})
 
-    threshold = eut.threshold("pickup_a", element.pickup_a(relay), relay.tolerance.current_pct, 1
-    )
+    threshold = eut.threshold("pickup_a", element.pickup_a(relay), relay.tolerance.current_pct, 1)
     axis = eut.axis(threshold, rest, state)
     if SECOND_CURRENTS[0] not in relay.channels:
         return axis
@@ -77,9 +73,7 @@ def ignores_balanced_current(eut: Qualified[CurrentDetector], wait_s: float) -> 
         relay, rest = eut.relay, healthy(eut.relay)
         loaded = rest.having(balanced(relay, CURRENTS, 2 * eut.element.pickup_a(relay)))
         stimulus = StateSequence.lead_in(relay, rest).ramp(0.5, loaded).hold(wait_s).stimulus
-        eut.holds(
-            tests.BALANCED_CURRENT, stimulus, "Check the phase order and each input's polarity."
-        )
+        eut.holds(tests.BALANCED_CURRENT, stimulus, "Check the phase order and each input's polarity.")
 
 
 def playable_multiples(
@@ -104,7 +98,9 @@ def playable_multiples(
             )
             playable += [highest] if highest else []
             if playable:
-                eut.untested(Gap.HIGH_CURRENTS, f"Operate times above {playable[-1]:g} times the pickup", why.text)
+                eut.untested(
+                    Gap.HIGH_CURRENTS, f"Operate times above {playable[-1]:g} times the pickup", why.text
+                )
             break
         playable.append(multiple)
     return playable or [wanted[0]]

@@ -3,21 +3,20 @@
 import contextlib
 from functools import partial
 
-from hil.model.elements import RateOfChange
-from hil.methods.segments import Sag
-from hil.methods.limits import TimeLimits
-from hil.qualification import figures
-from hil.methods.states import StateSequence, balanced, healthy
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
+from hil.codes import Gap, Test, tests
+from hil.engine.shot import Outcome, Unplayable
 from hil.methods import pickup, supervision
+from hil.methods.axis import Threshold
 from hil.methods.element import out_of_range
+from hil.methods.limits import TimeLimits
 from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.methods.segments import Sag
+from hil.methods.states import StateSequence, balanced, healthy
+from hil.model.elements import RateOfChange
+from hil.qualification import figures
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable
 from profiles.program import Stimulus
 from profiles.states import State
 from profiles.waveform import VOLTAGES
@@ -47,7 +46,9 @@ def run(eut: Qualified[RateOfChange]) -> None:
     if element.direction != "either":
         with eut.attempt(tests.OTHER_DIRECTION, "trips"):
             other = _then(_lead_in(eut), -slope, limits.timeout_s)
-            eut.holds(tests.OTHER_DIRECTION, other.stimulus, f"It is set for a {element.direction} frequency.")
+            eut.holds(
+                tests.OTHER_DIRECTION, other.stimulus, f"It is set for a {element.direction} frequency."
+            )
     if supervision.block_level(eut):
         with eut.attempt(tests.BLOCKED, "trips"):
             _block(eut, limits, slope)
@@ -109,14 +110,18 @@ def _dropout(eut: Qualified[RateOfChange], limits: TimeLimits, sign: int) -> Non
 def _block(eut: Qualified[RateOfChange], limits: TimeLimits, slope: float) -> None:
     def sagged(sag: Sag, _by_bit: bool) -> Stimulus:
         phasors = balanced(eut.relay, VOLTAGES, sag.volts)
-        low = _lead_in(eut).ramp(_SAG_S, healthy(eut.relay).having({name: phasors[name] for name in sag.phases}))
+        low = _lead_in(eut).ramp(
+            _SAG_S, healthy(eut.relay).having({name: phasors[name] for name in sag.phases})
+        )
         return _then(low.hold(_SAGGED_S).mark(), slope, limits.timeout_s).stimulus
 
     block = supervision.UndervoltageBlock({eut: sagged})
     block.below([eut])
     block.above()
     collapse = _collapse(eut, limits, slope, supervision.around_v(eut, -1))
-    block.collapse(tests.BLOCKED_ON_COLLAPSE, {eut: collapse}, "the block is too slow to act", Gap.BLOCK_SPEED)
+    block.collapse(
+        tests.BLOCKED_ON_COLLAPSE, {eut: collapse}, "the block is too slow to act", Gap.BLOCK_SPEED
+    )
     block.by_phase()
 
 
@@ -124,12 +129,12 @@ def _collapse(eut: Qualified[RateOfChange], limits: TimeLimits, slope: float, un
     """The voltage passes the block's level as late as still leaves a sound block the time to act."""
     relay = eut.relay
     acts_s = relay.tolerance.magnitude_start.seconds(relay.nominal_hz) + relay.chain.block_response_s
-    early_s = round(
-        _SAG_S + acts_s - limits.timer_s[0], 3
-    )  # how long before the ramp it begins to fall
+    early_s = round(_SAG_S + acts_s - limits.timer_s[0], 3)  # how long before the ramp it begins to fall
 
     def fall(sequence: StateSequence, length_s: float, hz_per_s: float, volts: float) -> StateSequence:
-        state = sequence.last.having(balanced(relay, VOLTAGES, volts)).at(sequence.last.hz + hz_per_s * length_s)
+        state = sequence.last.having(balanced(relay, VOLTAGES, volts)).at(
+            sequence.last.hz + hz_per_s * length_s
+        )
         return sequence.ramp(length_s, state) if length_s >= 0.001 else sequence
 
     def volts_at(time_s: float) -> float:
@@ -167,9 +172,7 @@ def _times(eut: Qualified[RateOfChange], ways: list[str]) -> list[Outcome]:
                 ramps = [
                     _then(_lead_in(eut, angle_deg=each), signed, limits.timeout_s) for each in angles_deg
                 ]
-                outcomes = eut.times(
-                    test, [each.stimulus for each in ramps], _limits(eut, signed).operate_s
-                )
+                outcomes = eut.times(test, [each.stimulus for each in ramps], _limits(eut, signed).operate_s)
                 seen += [(slope, time.value) for time in trips_of(outcomes)]
                 same_cycles = way == ways[0] and slope <= max(2 * threshold.setting, slopes[0])
                 timed += outcomes if same_cycles or eut.element.delay.unit == "s" else []

@@ -3,25 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hil.codes import Gap, tests
+from hil.engine.measurement import holds
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot
 from hil.errors import InputError
+from hil.methods.element import ElementUnderTest
+from hil.methods.states import on_inputs
 from hil.model import expect
 from hil.model.elements import Element, FrequencyStage
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of
-from hil.engine.measurement import holds
-from hil.methods.element import ElementUnderTest
 from hil.qualification import remedy
 from hil.qualification.requirements import Disturbance, Requirements
-from hil.methods.states import on_inputs
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
-from hil.qualification.under_test import Qualified
+from hil.qualification.suite import Suite, register
 from hil.relay import Relay
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable
 from profiles.program import Stimulus
 
 _EXPOSED = (
@@ -35,9 +31,10 @@ def run(position: Position, elements: Sequence[Element], requirements: Requireme
         if not disturbance.field_case:
             _play_for(position, elements, requirements, disturbance)
     if not position.dry_run and _validation_is_idle(position, elements, requirements):
-        position.results.untested(Gap.VALIDATION,
+        position.results.untested(
+            Gap.VALIDATION,
             "The validation of frequency readings: as set, the relay would hold without it on every "
-            "disturbance that this bench played."
+            "disturbance that this bench played.",
         )
 
 
@@ -109,7 +106,7 @@ def _play(
     shot = Shot(disturbance.name, stimulus, euts[0].name)
     if len(euts) > 1:
         shot = Shot(disturbance.name, stimulus, until="end", watch=tuple(each.name for each in euts))
-    whole, outcomes = position.shoot(shot), {}
+    whole, outcomes = position.shoot(shot), dict[str, Outcome]()
     for eut in euts:
         outcome = eut.own_outcome(shot, position.watched(shot, whole, eut.name))
         exposed = eut.element.type not in disturbance.hold

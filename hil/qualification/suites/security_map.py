@@ -5,25 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
+from hil.codes import tests
+from hil.engine.measurement import Measurement
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Unplayable
+from hil.methods.states import on_inputs
 from hil.model import predict
 from hil.model.elements import Element, FrequencyStage
 from hil.plans import base_of
 from hil.qualification import figures
 from hil.qualification.border import Border, find_border, halved_border
 from hil.qualification.requirements import Requirements
-from hil.methods.states import on_inputs
+from hil.qualification.suite import Suite, register
 from hil.qualification.suites.frequency import true_ramp
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
 from hil.qualification.under_test import Qualified
 from hil.record.entries import Figure
-from hil.engine.measurement import Measurement
 from hil.relay import Relay
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable
 from hil.verdict import Reading
 from profiles.disturbances import ring_down
 from profiles.program import Stimulus

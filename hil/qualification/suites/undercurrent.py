@@ -1,14 +1,11 @@
 """37: undercurrent."""
 
-from hil.model.elements import Undercurrent
+from hil.codes import tests
+from hil.methods import supervision
 from hil.methods.limits import TimeLimits
-from hil.methods.states import StateSequence, balanced, healthy
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.methods.states import balanced, healthy
+from hil.model.elements import Undercurrent
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from profiles.waveform import CURRENTS
 
@@ -29,7 +26,5 @@ def run(eut: Qualified[Undercurrent]) -> None:
     if stopped_a and not limits.instantaneous:  # on the way down, the current passes where it trips
         stimulus = axis.lead_in().step(limits.timeout_s, axis.state(stopped_a / 2)).stimulus
         supervision.is_blocked(eut, tests.BLOCKED_BY_CURRENT, stimulus)
-    timed = eut.times_step(
-        tests.STEP_TIME, [(rest, low), (rest, axis.state(threshold.past(3)))], limits
-    )
+    timed = eut.times_step(tests.STEP_TIME, [(rest, low), (rest, axis.state(threshold.past(3)))], limits)
     eut.timer(limits, timed, axis.pulses)

@@ -1,14 +1,12 @@
 """27 and 59: under- and overvoltage."""
 
-from hil.model.elements import VoltageStage
+from hil.codes import tests
+from hil.methods import supervision
+from hil.methods.axis import StateAxis
 from hil.methods.limits import TimeLimits
-from hil.methods.states import StateSequence, balanced, healthy
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.methods.states import balanced, healthy
+from hil.model.elements import VoltageStage
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from profiles.states import State
 from profiles.waveform import VOLTAGES
@@ -21,7 +19,8 @@ def _nominal_v(eut: Qualified[VoltageStage]) -> float:
 def _axis(eut: Qualified[VoltageStage], channels: tuple[str, ...] = VOLTAGES) -> StateAxis:
     """Levels are in the voltage that the stage measures: phase to neutral or phase to phase."""
     relay, element = eut.relay, eut.element
-    threshold = eut.threshold("pickup_v", element.pickup_v(relay), relay.tolerance.voltage_pct, element.direction
+    threshold = eut.threshold(
+        "pickup_v", element.pickup_v(relay), relay.tolerance.voltage_pct, element.direction
     )
     nominal_v = _nominal_v(eut)
 
@@ -55,9 +54,7 @@ def run(eut: Qualified[VoltageStage]) -> None:
     eut.pickup_in_hard_conditions(axis, limits)
     if limits.instantaneous:
         short = lead_in.step(limits.timeout_s, axis.state(threshold.past(-2)))
-        eut.holds(
-            tests.NO_OVERSHOOT, short.stimulus, "The filter overshoots."
-        )
+        eut.holds(tests.NO_OVERSHOOT, short.stimulus, "The filter overshoots.")
     elif dead_v and element.direction < 0:  # on the way down, the voltage passes where it trips
         dead = lead_in.step(limits.timeout_s, axis.state(dead_v / 2))
         supervision.is_blocked(eut, tests.BLOCKED_ON_DEAD_BUS, dead.stimulus)
@@ -66,7 +63,9 @@ def run(eut: Qualified[VoltageStage]) -> None:
             lost = lead_in.step(limits.timeout_s, axis.rest.having({name: 0})).stimulus
             if eut.must_trip(lost):
                 eut.trips(
-                    tests.UNBLOCKED_WITH_DEAD_PHASE.at(phase=name[1].upper()), lost, "Only a dead bus should block it."
+                    tests.UNBLOCKED_WITH_DEAD_PHASE.at(phase=name[1].upper()),
+                    lost,
+                    "Only a dead bus should block it.",
                 )
     ways = [(axis.rest, axis.state(volts)) for volts in (past_v, threshold.past(3), threshold.past(2))]
     timed = eut.times_step(tests.STEP_TIME, ways, limits)

@@ -2,15 +2,12 @@
 
 from dataclasses import replace
 
-from hil.model.elements import VoltsPerHertz
+from hil.codes import tests
+from hil.methods.axis import StateAxis
 from hil.methods.limits import TimeLimits
-from hil.methods.states import StateSequence, balanced, healthy
-from hil.methods.axis import StateAxis, Threshold
-from hil.codes import Gap, Reason, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.element import out_of_range
-from hil.methods.operate_time import trips_of
-from hil.qualification.suite import Suite, register, suite
+from hil.methods.states import balanced, healthy
+from hil.model.elements import VoltsPerHertz
+from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
 from profiles.states import State
 from profiles.waveform import VOLTAGES
@@ -29,8 +26,7 @@ def _axis(eut: Qualified[VoltsPerHertz], hz: float) -> StateAxis:
             .having(balanced(relay, VOLTAGES, pu * relay.nominal_v * hz / relay.nominal_hz))
         )
 
-    threshold = eut.threshold("pickup_pu", eut.element.pickup_pu, relay.tolerance.voltage_pct, 1
-    )
+    threshold = eut.threshold("pickup_pu", eut.element.pickup_pu, relay.tolerance.voltage_pct, 1)
     return eut.axis(threshold, state(min(1.0, threshold.ends[0])), state)
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from datetime import date
 
 from hil.bench import Bench, Device, Identity
+from hil.engine.bench.safety import OutputsUnconfirmed, exclusive, stop_on_signals
 from hil.errors import BenchError
 from hil.relay import Relay
-from hil.engine.bench.safety import OutputsUnconfirmed, exclusive, stop_on_signals
 from instruments.setup.check.finding import Finding
 from instruments.setup.check.levels import check_levels
 from instruments.setup.check.pacing import check_pacing

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from hil.bench import Bench, Metering, RelayLink
+from hil.engine.abilities import Abilities
 from hil.errors import BenchError
 from hil.relay import Relay
-from hil.engine.abilities import Abilities
 from instruments.setup.check.finding import Finding, loaded
 from profiles.program import DEFAULT_RATE_HZ, Program, Stimulus
 from profiles.states import Leg, legs_of, render

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from hil.bench import Bench
-from hil.relay import Relay
 from hil.engine.bench.safety import switch_off
 from hil.engine.stimuli import healthy_state
+from hil.relay import Relay
 from instruments.iec61850.source import SampledValues
 from instruments.setup.check.finding import Finding
 

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from hil.bench import Bench
-from hil.record.entries import Observation
-from hil.relay import Relay
 from hil.engine.back_end import Acquired, VoidShot
 from hil.engine.bench.back_end import BenchBackEnd, WiredRelay
 from hil.engine.expectation import Expectations
@@ -13,6 +11,8 @@ from hil.engine.operator import Operator
 from hil.engine.proof import proof_shot
 from hil.engine.shot import Shot, Waits
 from hil.engine.stimuli import START_UP_S
+from hil.record.entries import Observation
+from hil.relay import Relay
 from instruments.iec61850.timer import GooseTimer
 from instruments.setup.check.finding import Finding
 from profiles.program import Program

@@ -178,4 +178,4 @@ def test_a_bench_without_a_counter_is_less_certain():
 @pytest.mark.parametrize("bench", [{}, {"link": None}, {"source": "megger", "link": "modbus-tcp"}], ids=str)
 def test_dry_run_foretells_the_bench_time(bench):
     dry_run = DryRun(acceptance_job([stage_relay()]), Benches(**bench))
-    assert rehearsal.record.bench_time_s == pytest.approx(dry_run.run().bench_time_s, rel=0.2)
+    assert dry_run.record.bench_time_s == pytest.approx(dry_run.run().bench_time_s, rel=0.2)

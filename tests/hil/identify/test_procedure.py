@@ -12,7 +12,7 @@ from hil.identify.fitted_file import relay_text
 from hil.model import expect
 from hil.record import read_record
 from hil.relay import Relay, load_relay
-from hil.runner import Job, Operator, DryRun, Shot, run
+from hil.runner import DryRun, Job, Operator, Shot, run
 from instruments.benches import simulated
 from profiles.disturbances import field_case_1, field_case_2, motor_run_down, ring_down, step
 

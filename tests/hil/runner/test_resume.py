@@ -9,7 +9,7 @@ from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.errors import InputError
 from hil.record import read_record
-from hil.runner import Operator, DryRun, run
+from hil.runner import DryRun, Operator, run
 
 RELAYS = [stage_relay(name="F1"), stage_relay(59.07, name="F2")]
 JOB = acceptance_job(RELAYS)

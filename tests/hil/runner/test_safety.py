@@ -9,12 +9,12 @@ import pytest
 from benchmarks import faults as campaign
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
+from hil.engine.bench.safety import exclusive
 from hil.errors import BenchError, InputError
 from hil.limits import Limits
 from hil.record import read_record
 from hil.record.writer import open_record
 from hil.runner import Job, Shot, checks, run
-from hil.engine.bench.safety import exclusive
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.rig import Miswiring
 from profiles.program import Program

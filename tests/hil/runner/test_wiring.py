@@ -5,7 +5,7 @@ import pytest
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.relay import Relay
-from hil.runner import Job, Operator, DryRun, Shot, checks, run
+from hil.runner import DryRun, Job, Operator, Shot, checks, run
 from instruments.setup.kinds import parse_kind
 from instruments.sim.faults import Fault, Faults
 from profiles.program import Program
