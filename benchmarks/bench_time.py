@@ -3,16 +3,19 @@
 import statistics
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from hil.acceptance import acceptance_job
+from hil.codes import tests
 from hil.demo import example_program
-from hil.methods.stage import LEAD_IN_S, Stage, frequency_stages
+from hil.engine.position import Position
+from hil.engine.shot import Outcome, Shot
+from hil.methods import operate_time
+from hil.methods.stage import Stage, frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
 from hil.relay import Relay
-from hil.runner import DryRun, Outcome, Session, Shot, checks
+from hil.runner import DryRun, Job
 from hil.runner.together import PanelDryRun
 from hil.verdict import Verdict
 from instruments.benches import simulated, simulated_panel
@@ -20,19 +23,20 @@ from profiles.program import Program
 
 SEEDS = 3
 _LONGEST_SHOT_S = 500.0  # what the generator's memory holds
+LEAD_IN_S = 1.0
 _BY_BIT_S = 0.15  # six cycles of measuring, and one poll
 
 
-def staircase(session: Session) -> None:
+def staircase(position: Position) -> None:
     """The makers' test: pickup in 1 mHz steps from 20 mHz away, timed steps, and either side of the block.
 
     It watches the pickup bit wherever that spares a wait, stops at the trip, and has our short lead-in.
     """
-    for element in frequency_stages(session.relay):
-        stage = Stage.as_set(session.relay, element)
-        by_bit = session.abilities.sees(stage.name, "pickup")
-        shoot = partial(_shoot, session, stage, "pickup" if by_bit else "trip")
-        dwell_s = _BY_BIT_S if by_bit else round(1.1 * (stage.delay_s + 0.1), 3)
+    for element in frequency_stages(position.relay):
+        stage = Stage.as_set(position.relay, element)
+        by_bit = position.abilities.sees(stage.element.name, "pickup")
+        shoot = partial(_shoot, position, stage, "pickup" if by_bit else "trip")
+        dwell_s = _BY_BIT_S if by_bit else round(1.1 * (stage.limits.delay_s + 0.1), 3)
         steps = min(41, int(_LONGEST_SHOT_S / dwell_s))
         for first_mhz in range(-20, 21, steps):
             program = _lead_in(stage).step(dwell_s, hz=stage.hz(first_mhz / 1000))
@@ -42,19 +46,19 @@ def staircase(session: Session) -> None:
         else:
             raise AssertionError("a sound relay picks up within 20 mHz")
         for share in (0.95, 1.05):
-            volts = round(share * element.block_below.secondary(session.relay.nominal_v), 1)
-            shoot("block", _lead_in(stage, volts).step(0.6 if by_bit else stage.patience_s, hz=stage.hz(0.1)))
-        step = _lead_in(stage).step(stage.patience_s, hz=stage.hz(0.1))
-        timed = [_shoot(session, stage, "trip", "step", step) for _ in range(3 if stage.quick else 2)]
-        session.add(checks.operate_time("step", timed, *stage.operate_limits_s))
+            volts = round(share * element.block_below.secondary(position.relay.nominal_v), 1)
+            shoot("block", _lead_in(stage, volts).step(0.6 if by_bit else stage.timeout_s, hz=stage.hz(0.1)))
+        step = _lead_in(stage).step(stage.timeout_s, hz=stage.hz(0.1))
+        timed = [_shoot(position, stage, "trip", "step", step) for _ in range(3 if stage.quick else 2)]
+        position.results.add(operate_time.of_delay(tests.STEP_TIME, timed, stage.limits))
 
 
 def _lead_in(stage: Stage, volts: float | None = None) -> Program:
     return Program.steady(0.5, stage.hz(-0.1), volts or stage.relay.nominal_v).mark()
 
 
-def _shoot(session: Session, stage: Stage, until, name: str, program: Program) -> Outcome:
-    return session.shoot(Shot(name, program, stage.name, until))
+def _shoot(position: Position, stage: Stage, until, name: str, program: Program) -> Outcome:
+    return position.shoot(Shot(name, program, stage.element.name, until))
 
 
 def panel_of(copies: int) -> list[Relay]:
@@ -64,7 +68,9 @@ def panel_of(copies: int) -> list[Relay]:
 
 def one_by_one(relays: list[Relay], bench: str, seed: int, procedure: Callable | None = None) -> DryRun:
     job = acceptance_job(relays)
-    return DryRun(replace(job, procedure=procedure or job.procedure), simulated(bench, seed=seed), seed)
+    if procedure:  # the makers' test has no shots for the contact, and no checklist
+        job = Job(job.name, job.relays, procedure)
+    return DryRun(job, simulated(bench, seed=seed), seed)
 
 
 def together(relays: list[Relay], bench: str, seed: int) -> DryRun:

@@ -12,10 +12,11 @@ from tempfile import TemporaryDirectory
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.bench import Bench
+from hil.codes import tests
 from hil.parallel import core_count, parallel_map
 from hil.record import Record, read_record
 from hil.relay import Relay
-from hil.runner import DryRun, Operator, bystander
+from hil.runner import DryRun, Operator
 from hil.runner.together import PanelDryRun
 from hil.verdict import Verdict
 from instruments.setup.kinds import parse_kind
@@ -130,7 +131,7 @@ def _false_verdicts(record: Record, right: Record, relay: str) -> list[str]:
     opposite = {Verdict.PASS: Verdict.FAIL, Verdict.FAIL: Verdict.PASS}
     due = {(check.relay, check.name): check.verdict for check in right.checks}
     if relay != "sound":  # a replay for its neighbour is one more shot in which to show its fault
-        due.pop(("F1", bystander.NAME), None)
+        due.pop(("F1", tests.MONITORED.name), None)
     problems = [
         f"false {check.verdict} of {check.relay} {check.name!r}: {check.cause}"
         for check in record.checks

@@ -13,13 +13,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, get_args
 
+from hil.engine.position import Position
+from hil.engine.shot import Shot
 from hil.identify import fitted_relay, identification_job
 from hil.model import expect
 from hil.model.measurement import Design
 from hil.parallel import parallel_map
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
-from hil.runner import DryRun, Job, Operator, Session, Shot, run
+from hil.runner import DryRun, Job, Operator, run
 from instruments.benches import simulated
 from instruments.sim.relay import PRINCIPLES
 from profiles import disturbances
@@ -185,9 +187,9 @@ def trial(seed: int) -> Trial:
     cpu_s, fitted = time.process_time() - began_s, fitted_relay(record)
     stimuli, seen_s = unseen(said, seed), list[float | None]()
 
-    def play(session: Session) -> None:
-        for stimulus in () if session.rehearsing else stimuli:
-            trip = session.shoot(Shot("unseen", stimulus)).trip
+    def play(position: Position) -> None:
+        for stimulus in () if position.dry_run else stimuli:
+            trip = position.shoot(Shot("unseen", stimulus)).trip
             seen_s.append(trip.value + stimulus.event_s if trip else None)
 
     run(Job("run", [said], play), bench)

@@ -4,10 +4,12 @@ import itertools
 import math
 
 from benchmarks.ufls import stage_relay
+from hil.engine.position import Position
+from hil.engine.shot import Shot
 from hil.parallel import parallel_map
 from hil.qualification import qualification_job
 from hil.qualification.suites.security_map import DECAYS_S, SLOPES_HZ_PER_S, cell
-from hil.runner import Job, Session, Shot, run
+from hil.runner import Job, run
 from instruments.benches import simulated
 
 DESIGNS = ("validated", "averaging", "solid-state")
@@ -33,9 +35,9 @@ def played(actual: str, cells: list[tuple[int, int]] = GRID) -> dict[tuple[int, 
     relay = stage_relay(design=actual)
     tripped = {}
 
-    def every_cell(session: Session) -> None:
-        for place in [] if session.rehearsing else cells:
-            tripped[place] = session.shoot(Shot("cell", cell(relay, *place), "UF1")).tripped
+    def every_cell(position: Position) -> None:
+        for place in [] if position.dry_run else cells:
+            tripped[place] = position.shoot(Shot("cell", cell(relay, *place), "UF1")).tripped
 
     run(Job("grid", [relay], every_cell), _bench(actual))
     return tripped

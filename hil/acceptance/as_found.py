@@ -79,5 +79,6 @@ def unapproved_stages(relay: Relay, found: FoundSettings) -> Iterator[Measuremen
             doubt = Caveat(Reason.NOT_OBSERVABLE, "This link cannot tell whether it trips.")
             yield Measurement(
                 tests.SET_STAGE_OFF.at(stage=name), None, "setting_enabled", [Reading(1, 0.0)], 0, 0,
-                cause=f"{said} Disable it, or add it to them.", if_outside=None if stage.reaches_trip else doubt,
+                cause=f"{said} Disable it, or add it to them.",
+                if_outside=None if stage.reaches_trip else doubt,
             )  # fmt: skip

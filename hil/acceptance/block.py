@@ -37,8 +37,9 @@ def test_blocks(stages: Sequence[StageUnderTest]) -> None:
         return {each: _past_all(each, chosen, each in block.by_bit, sudden) for each in chosen}
 
     # A slow stage outlasts any block's lag, so only the quick ones need a collapse.
+    quick = past_all([each for each in euts if each.stage.quick], sudden=True)
     collapse = partial(
-        block.collapse, tests.BLOCKED_ON_COLLAPSE, past_all([each for each in euts if each.stage.quick], sudden=True),
+        block.collapse, tests.BLOCKED_ON_COLLAPSE, quick,
         "the undervoltage block is too slow, off, or set too low", Gap.BLOCK_ON_COLLAPSE,
     )  # fmt: skip
     if euts[0].position.abilities.adaptive:

@@ -72,7 +72,7 @@ def _past_all(
 
 
 def usual_time(steps: Sequence[Outcome], limits: TimeLimits) -> Reading | None:
-    """A stage whose pickup lies above the lead-in has been timing since the voltage came on: that is no time."""
+    """A stage whose pickup lies above the prefault trips far too soon, and that does not count."""
     least_s = limits.operate_s[0] - limits.start_s
     times = [each for each in operate_time.trips_of(steps) if each.value > 0 and each.high >= least_s]
     return Reading(statistics.median(each.value for each in times), times[0].uncertainty) if times else None

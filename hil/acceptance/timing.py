@@ -44,7 +44,7 @@ def _first_step(stage: Stage) -> Segment:
 
 
 def show_on_contact(euts: Sequence[StageUnderTest]) -> None:
-    """A stage that others masked in the shared shots gets one to itself, unless the trip equation shows it."""
+    """A stage that others have masked so far gets a shot to itself, unless the trip equation shows it."""
     plans: dict[Segment, dict[StageUnderTest, Segment]] = {}
     for eut in euts:
         step, shown = segments.step(eut.stage), eut.name in eut.position.attribution.shown_on_contact

@@ -16,11 +16,11 @@ from hil.console.activity import Activity
 from hil.console.command_line import parsed
 from hil.console.forms import kinds
 from hil.engine.outline import outline
+from hil.engine.shot import Shot
 from hil.record import Record
 from hil.record.entries import Band, Outline, ShotEntry, Start
 from hil.record.reader import RECORD_NAME, entry_adapter, whole_lines
 from hil.relay import Relay
-from hil.engine.shot import Shot
 from hil.runner import DryRun, Operator
 from profiles.program import Stimulus
 

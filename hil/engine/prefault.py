@@ -22,8 +22,8 @@ _PICKUP_S = 0.2
 _ALIKE_S = 0.04  # two answers that differ by less are the same
 _MOST_ENQUIRIES = 2
 _LONGER_WAITS = (
-    Waits(0.01), Waits(2.0), Waits(0.0, 2.0), Waits(6.0), Waits(0.0, START_UP_S), Waits(15.0), Waits(0.0, 15.0),
-    Waits(35.0), Waits(0.0, 35.0), Waits(65.0),
+    Waits(0.01), Waits(2.0), Waits(0.0, 2.0), Waits(6.0), Waits(0.0, START_UP_S), Waits(15.0),
+    Waits(0.0, 15.0), Waits(35.0), Waits(0.0, 35.0), Waits(65.0),
 )  # fmt: skip
 _GENEROUS = (Waits(6.0, START_UP_S), Waits(65.0, START_UP_S), Waits(0.01, 35.0))
 

@@ -122,7 +122,7 @@ class ParticleFilter:
         return np.array(told)
 
     def survivors(self, probes: Sequence[int]) -> Survivors:
-        """ParticleFilter on, then keep the most typical of the best members and those least like it on `probes`."""
+        """Search on, then keep the most typical of the best members and those least like it on `probes`."""
         moves = _PAIRS_AT_THE_END // (_POPULATION * max(len(self._played), 20))
         for move, warmth in enumerate(np.geomspace(1.5 * _WARMTH, 1.0, moves).tolist()):
             if move % 8 == 7 and move < moves - 12:

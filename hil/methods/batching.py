@@ -183,7 +183,8 @@ def _shoot(shot: Shot, windows: Mapping[Eut, Window], first: Segment, answers: A
             answers.seen[eut] = part.between(windows[eut].event_s, windows[eut].end_s)
         if not first.sag and (closed := _unexplained(position, shot, whole, parts.values())):
             # The contact sheds the load, whichever bit is behind it.
-            cause = f'The contact closed at {closed.value:.4g} s in "{shot.name}", and no approved stage explains it.'
+            cause = f'The contact closed at {closed.value:.4g} s in "{shot.name}", '
+            cause += "and no approved stage explains it."
             position.results.add(
                 Measurement(tests.NO_STRAY_CLOSING, None, "trips", [Reading(1, 0)], 0, 0, [whole], cause)
             )

@@ -111,8 +111,8 @@ def _unseen(position: Position, released: bool) -> Iterator[tuple[Gap, str]]:
         seen = first.observation
         if seen.closed_before or first.void or (seen.contact and seen.contact.value < first.event_s):
             yield Gap.FIRST_OPERATION, (
-                "The contact's first operation after standing idle: it had closed before the first shot, as a "
-                "27 does on a dead bus, or that shot did not count."
+                "The contact's first operation after standing idle: it had closed before the first shot, "
+                "as a 27 does on a dead bus, or that shot did not count."
             )  # fmt: skip
     if not abilities.timer:
         yield Gap.CONTACT, "The trip contact itself: with no timer, every time is the relay's own word."

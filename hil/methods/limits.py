@@ -62,7 +62,8 @@ class TimeLimits:
         return replace(
             plain, shortest_s=shortest_s, longest_s=longest_s, start_s=start_s, cycle_s=1 / hz,
             least_start_s=tolerance.frequency_start_min.seconds(hz) if tolerance.frequency_start_min else 0.0,
-            total=tolerance.delay_is_total, logic_s=plain.logic_s * (relay.nominal_hz / to_hz if in_cycles else 1),
+            total=tolerance.delay_is_total,
+            logic_s=plain.logic_s * (relay.nominal_hz / to_hz if in_cycles else 1),
             # A step looks like a steep slope, so slope supervision holds the stage until it has passed.
             supervision_s=start_s if stage.block_above_rocof_hz_per_s else 0.0,
         )  # fmt: skip

@@ -26,6 +26,7 @@ _LATE_FIRST_TRIP = Caveat(
     "Only the first trip was a little late: the contact was stiff, or a start-up block had only just ended. "
     "Test it again: a start-up block does the same each time.",
 )
+_QUANTITIES = {"trip": "operate_s", "pickup": "start_s", "dropout": "dropout_s"}
 _EVEN_SPREAD = 8  # steps whose points on wave average out
 
 
@@ -51,7 +52,7 @@ def measured(
     said = cause or f"It {'trips' if edge == 'trip' else 'comes'} too {'early' if early_s else 'late'}."
     by_link = outcomes[0].observation.method in ("event log", "polling")
     found = Measurement(
-        test, outcomes[0].element, {"trip": "operate_s", "pickup": "start_s", "dropout": "dropout_s"}[edge], times,
+        test, outcomes[0].element, _QUANTITIES[edge], times,
         low_s, high_s, outcomes, said, if_near="A timer on the trip contact would settle it." * by_link,
     ).doubted(doubt_of(outcomes))  # fmt: skip
     if edge == "trip":

@@ -80,9 +80,9 @@ def measured(
 ) -> Measurement:  # fmt: skip
     found = [Reading(threshold.level(offset.value), offset.uncertainty)] if offset else []
     low, high = sorted(threshold.ends)
-    cause = f"It was looked for from {threshold.with_unit(low)} to {threshold.with_unit(high)}. At least once, it "
+    cause = f"It was looked for from {threshold.with_unit(low)} to {threshold.with_unit(high)}. "
     answered = any(each.trip or each.pickup for each in outcomes[-1:])
-    cause += "picked up outside that range." if answered else "did not pick up at all."
+    cause += f"At least once, it {'picked up outside that range' if answered else 'did not pick up'}."
     for each in found:
         error = each.value - threshold.setting
         cause = f"It is {threshold.with_unit(abs(error))} {'above' if error > 0 else 'below'} its setting."
@@ -91,9 +91,10 @@ def measured(
             "On one ramp it did not trip when it should have, though on others it did." if found else cause
         )
     return Measurement(
-        test, element, threshold.quantity, found, *threshold.limits, outcomes, cause, missed=missed or not found,
-        model=threshold.setting, repeats=[threshold.level(each.value) for each in repeats], if_near=_IF_NEAR,
-        basis=basis,
+        test, element, threshold.quantity, found, *threshold.limits, outcomes, cause,
+        missed=missed or not found, model=threshold.setting,
+        repeats=[threshold.level(each.value) for each in repeats],
+        if_near=_IF_NEAR, basis=basis,
     ).doubted(doubt_of(outcomes))  # fmt: skip
 
 

@@ -154,7 +154,7 @@ class UndervoltageBlock:
     def _play(
         self, name: str, plan: Plan, number: int = 0, with_control: bool = False
     ) -> Answers[AnyElement, Outcome]:
-        """A closing by an undervoltage element is not taken for the stage's. A fixed plan needs `with_control`."""
+        """A closing by a 27 is not taken for the stage's. `with_control` is for a fixed plan."""
         seeing = {
             each: part for each, part in plan.items() if isinstance(part, Segment) and each.sees("trip")
         }

@@ -67,7 +67,7 @@ class Timer:
         return max(self.train, min(8, math.ceil(self.limits.longest_s / on_s) + 1)) if self.dips else 1
 
     def series(self, on_s: float, count: int, dips: int) -> list[Request]:
-        """Single pulses go round the cycle. They only sharpen the result, so none is played unless all can be."""
+        """Single pulses go round the cycle. They only sharpen the result, so all are played or none."""
         if self.dips:
             return [self.request(on_s, count)] * dips
         angles_deg = self.eut.inceptions_deg(1 if self.limits.long else _SINGLE_PULSES, 360)
@@ -81,6 +81,8 @@ class Timer:
     def plan(self) -> None:
         """The reference model has the last word, since some designs stretch or shorten a pulse by more."""
         limits, times, (low_s, high_s) = self.limits, trips_of(self.timed), self.limits.timer_s
+        if self.dips and limits.delay_s > LONGEST_DIPS_S:
+            return
         if self.dips and self.logged:  # the timer is known, so the dips need only show that it resets
             low_s = min(low_s, *(each.low for each in _timers(self.logged, limits))) - limits.cycle_s
         elif not self.dips and (self.logged or not times):
@@ -119,7 +121,7 @@ def _timers(logged: Sequence[Outcome], limits: TimeLimits) -> list[Reading]:
 
 
 def from_the_log(test: Test, logged: Sequence[Outcome], limits: TimeLimits) -> Measurement:
-    """Single rows move by a scan, so the median counts. A timer that is late now and then shows in the times."""
+    """Single rows move by a scan, so the median counts. One late timer shows in the operate times."""
     timers, (low_s, high_s) = _timers(logged, limits), limits.timer_s
     reading = Reading(statistics.median(each.value for each in timers), timers[0].uncertainty)
     cycles = reading.value / limits.cycle_s
@@ -131,49 +133,50 @@ def from_the_log(test: Test, logged: Sequence[Outcome], limits: TimeLimits) -> M
 
 
 def test_timers(timers: Sequence[Timer]) -> None:
-    """Each timer is of another element."""
+    """Each timer is of another element, and either all or none are tested with dips."""
     short, long = {}, {}
     for each in timers:
         if each.logged:
             found = from_the_log(tests.LOGGED_TIMER, each.logged, each.limits)
-            too_short = found.readings[0].value < each.limits.delay_s
-            each.eut.add(replace(found, if_outside=MAY_BE_TOTAL if too_short and each.may_be_total else None))
+            total = found.readings[0].value < each.limits.delay_s and each.may_be_total
+            each.eut.add(replace(found, if_outside=MAY_BE_TOTAL if total else None))
         with contextlib.suppress(Unplayable):
-            if not each.dips or each.limits.delay_s <= LONGEST_DIPS_S:
-                each.plan()
-            short[each] = each.series(each.short_s, each.count(each.short_s), 1) if each.short_s else []
-            long[each] = each.series(each.long_s, 1, 2) if each.long_s else []
-    word = "dip" if all(each.dips for each in timers) else "pulse"
+            each.plan()
+        short[each.eut] = each.series(each.short_s, each.count(each.short_s), 1) if each.short_s else []
+        long[each.eut] = each.series(each.long_s, 1, 2) if each.long_s else []
+    dips = all(each.dips for each in timers)
     for name, plan, test, measure in (
-        (f"short {word}s", short, tests.SHORT_DIPS if word == "dip" else tests.SHORT_PULSES, _short),
-        (f"long {word}", long, tests.LONG_DIPS if word == "dip" else tests.LONG_PULSES, _long),
+        (
+            "short dips" if dips else "short pulse",
+            short,
+            tests.SHORT_DIPS if dips else tests.SHORT_PULSES,
+            _short,
+        ),
+        ("long dip" if dips else "long pulse", long, tests.LONG_DIPS if dips else tests.LONG_PULSES, _long),
     ):
-        played = batching.play_series(name, {each.eut: series for each, series in plan.items()})
+        played = batching.play_series(name, plan)
         for each in timers:
             if each.eut in played.seen:
                 each.eut.add(measure(test, each, played.seen[each.eut]))
             elif each.eut in played.skipped:
                 each.eut.skip(test, "trips", played.skipped[each.eut])
     for each in timers:
-        if each.resets and not each.dips:
+        if each.resets and not dips:
             _bursts(each)
-        each.short_s, each.long_s = (
-            each.short_s if short.get(each) else None,
-            each.long_s if long.get(each) else None,
-        )
-        if error := smallest_error(
-            each.limits, trips_of(each.timed), each.short_s, each.long_s, bool(each.logged)
-        ):
-            each.eut.position.results.untested(Gap.SMALL_ERROR, error)
-        if each.logged and each.limits.logic_s:
-            each.eut.untested(
-                Gap.LOGIC_TIMER,
-                "The timer in the logic",
-                "the log leaves it out, so only the operate times check it",
-            )
-        if each.dips and each.short_s is None and 0 < each.limits.delay_s <= LONGEST_DIPS_S:
-            said = f"Whether a timer of {each.limits.delay} resets between dips: it is too short to ride through one."
-            each.eut.position.results.untested(Gap.TIMER_RESET, said)
+        _say_what_could_hide(each, bool(short[each.eut]), bool(long[each.eut]))
+
+
+def _say_what_could_hide(timer: Timer, short: bool, long: bool) -> None:
+    eut, limits, logged = timer.eut, timer.limits, bool(timer.logged)
+    short_s, long_s = timer.short_s if short else None, timer.long_s if long else None
+    if error := smallest_error(limits, trips_of(timer.timed), short_s, long_s, logged):
+        eut.position.results.untested(Gap.SMALL_ERROR, error)
+    if logged and limits.logic_s:
+        why = "the log leaves it out, so only the operate times check it"
+        eut.untested(Gap.LOGIC_TIMER, "The timer in the logic", why)
+    if timer.dips and not short and 0 < limits.delay_s <= LONGEST_DIPS_S:
+        said = f"Whether a timer of {limits.delay} resets between dips: it is too short to ride through one."
+        eut.position.results.untested(Gap.TIMER_RESET, said)
 
 
 def _short(test: Test, timer: Timer, outcomes: Sequence[Outcome]) -> Measurement:
@@ -181,8 +184,8 @@ def _short(test: Test, timer: Timer, outcomes: Sequence[Outcome]) -> Measurement
     cause = f"The pulse lasted {timer.short_s:.3g} s: the delay is too short."
     doubt: Caveat | None = _UNEVEN
     if timer.dips:
-        cause = f"{timer.count(timer.short_s)} dips lasted {timer.short_s:.4g} s each: the delay is too short, or the "
-        cause += "timer does not reset."
+        cause = f"{timer.count(timer.short_s)} dips lasted {timer.short_s:.4g} s each: "
+        cause += "the delay is too short, or the timer does not reset."
         doubt = None if timer.logged else doubt_of_dips(False, timer.limits, timer.timed)
     found = holds(test, outcomes, cause)
     return replace(found, if_outside=found.if_outside or doubt, basis=timer.short_s)

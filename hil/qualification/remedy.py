@@ -69,7 +69,8 @@ def advice(relay: Relay, stage: FrequencyStage, played: Sequence[FieldCase]) -> 
         text += "No modelled design does, so no setting can be advised; look for a fault in the relay."
         return Note(element=stage.name, text=text, headline=True)
     if like is not relay:
-        text += f"Its reference model does not; it behaves like the {like.design} design, on which this advice rests. "
+        text += f"Its reference model does not; it behaves like the {like.design} design, "
+        text += "on which this advice rests. "
     remedy = find_remedy(like, stage, [each.case for each in played])
     ways = []
     if remedy.delay:

@@ -152,8 +152,8 @@ class Qualified(ElementUnderTest[ElementT]):
         return outcomes
 
     def times_bit(
-        self, test: Test, stimulus: Stimulus, edge: Literal["pickup", "dropout"], limits_s: tuple[float, float],
-        wider_s: float = 0.0,
+        self, test: Test, stimulus: Stimulus, edge: Literal["pickup", "dropout"],
+        limits_s: tuple[float, float], wider_s: float = 0.0,
     ) -> Sequence[Reading]:  # fmt: skip
         """As `times`, for the instant that the element picks up or drops out."""
         with self.attempt(test, "start_s" if edge == "pickup" else "dropout_s"):

@@ -69,9 +69,9 @@ def start_of(
     procedure: str, relays: Sequence[Relay], files: Sequence[Path], options: Mapping[str, Any]
 ) -> Start:
     return Start(
-        method=METHOD, version=version("relay-hil"), procedure=procedure, started=datetime.now(UTC), simulated=False,
-        seed=0, inputs={path.name: _sha256(path) for path in files}, options=dict(options),
-        relays=[relay.model_dump(mode="json") for relay in relays],
+        method=METHOD, version=version("relay-hil"), procedure=procedure, started=datetime.now(UTC),
+        simulated=False, seed=0, inputs={path.name: _sha256(path) for path in files},
+        options=dict(options), relays=[relay.model_dump(mode="json") for relay in relays],
     )  # fmt: skip
 
 

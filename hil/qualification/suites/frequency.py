@@ -75,8 +75,8 @@ def _limits_s(eut: Qualified[FrequencyStage], past_hz: float) -> tuple[float, fl
 
 
 def _time(
-    eut: Qualified[FrequencyStage], operate: Test, start: Test, stimulus: Stimulus, limits_s: tuple[float, float],
-    wider_s: float = 0.0,
+    eut: Qualified[FrequencyStage], operate: Test, start: Test, stimulus: Stimulus,
+    limits_s: tuple[float, float], wider_s: float = 0.0,
 ) -> Sequence[Reading]:  # fmt: skip
     if not _by_pickup(eut):
         return trips_of(eut.times(operate, [stimulus], limits_s, wider_s=wider_s))

@@ -6,13 +6,14 @@ import tomllib
 import pytest
 
 from hil.acceptance import acceptance_job
+from hil.engine.shot import Shot
 from hil.errors import InputError
 from hil.identify import fitted_relay, identification_job, procedure, search
 from hil.identify.fitted_file import relay_text
 from hil.model import expect
 from hil.record import read_record
 from hil.relay import Relay, load_relay
-from hil.runner import DryRun, Job, Operator, Shot, run
+from hil.runner import DryRun, Job, Operator, run
 from instruments.benches import simulated
 from profiles.disturbances import field_case_1, field_case_2, motor_run_down, ring_down, step
 
@@ -52,8 +53,8 @@ def test_the_fit_foretells_what_the_file_s_design_denies(folder):
     ]
     seen = []
 
-    def play(session):
-        seen[:] = [session.shoot(Shot("new", each)).trip for each in stimuli]
+    def play(position):
+        seen[:] = [position.shoot(Shot("new", each)).trip for each in stimuli]
 
     run(Job("run", [SAID], play), contact_only())
     assert [trip is not None for trip in seen] == [True, True, True, False, True, True]

@@ -6,7 +6,7 @@ import pytest
 
 from hil.qualification import qualification_job
 from hil.qualification.requirements import SHIPPED, Conditions, Requirements
-from hil.qualification.suites import SUITES
+from hil.qualification.suite import all_suites
 from hil.relay import Relay
 from hil.runner import DryRun, run
 from instruments.benches import simulated
@@ -35,7 +35,7 @@ def relay(kind, *others, tolerance=None, measurement=None, **keys):
 
 def qualified(approved, actual=None, bench="sim", **sim):
     kind = approved.elements[0].type
-    suite = next(name for name, each in SUITES.items() if kind in each.types)
+    suite = next(name for name, each in all_suites().items() if kind in each.types)
     job = qualification_job(approved, suites=[suite], only=["E"], requirements=PLAIN)
     bench_for = simulated(bench, actual={"relay": actual or approved}, **sim)
     return DryRun(job, bench_for).run(stop_at_failure=True) if actual else run(job, bench_for)

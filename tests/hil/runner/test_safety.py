@@ -9,12 +9,15 @@ import pytest
 from benchmarks import faults as campaign
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
+from hil.codes import tests
 from hil.engine.bench.safety import exclusive
+from hil.engine.measurement import holds, trips
+from hil.engine.shot import Shot
 from hil.errors import BenchError, InputError
 from hil.limits import Limits
 from hil.record import read_record
 from hil.record.writer import open_record
-from hil.runner import Job, Shot, checks, run
+from hil.runner import Job, run
 from instruments.sim.faults import Fault, Faults
 from instruments.sim.rig import Miswiring
 from profiles.program import Program
@@ -69,9 +72,9 @@ def test_exception_in_mid_shot(tmp_path):
 
 
 def test_a_late_shot_over_the_limit_is_refused_before_the_first_is_played(tmp_path):
-    def procedure(session):
+    def procedure(position):
         for volts in (120, 2000):
-            session.shoot(Shot("hold", Program.steady(1, 60, volts)))
+            position.shoot(Shot("hold", Program.steady(1, 60, volts)))
 
     faults = Faults()
     with pytest.raises(InputError, match="2000 V, over the bench's voltage limit"):
@@ -92,8 +95,13 @@ def test_limits(volts, amps, seconds, broken, rendered):
     assert excess is None if broken is None else broken in excess
 
 
-def only_holds(session):
-    session.add(checks.holds("holds", [session.shoot(Shot("hold", Program.steady(1, 60, 120), "UF1"))]))
+def only_holds(position):
+    position.results.add(
+        holds(
+            tests.CASE_HOLDS.at(case="holds"),
+            [position.shoot(Shot("hold", Program.steady(1, 60, 120), "UF1"))],
+        )
+    )
 
 
 @pytest.mark.parametrize(
@@ -157,9 +165,13 @@ def test_one_run_to_a_bench(tmp_path):
 def test_the_wiring_is_not_proved_with_a_shot_on_the_border():
     lead_in = Program.steady(1.0, 59.2, 120).mark()
 
-    def procedure(session):
-        session.shoot(Shot("border", lead_in.step(0.5, hz=59.095), "UF1"))  # within the tolerance
-        session.add(checks.holds("holds", [session.shoot(Shot("quiet", lead_in.hold(0.3), "UF1"))]))
+    def procedure(position):
+        position.shoot(Shot("border", lead_in.step(0.5, hz=59.095), "UF1"))  # within the tolerance
+        position.results.add(
+            holds(
+                tests.CASE_HOLDS.at(case="holds"), [position.shoot(Shot("quiet", lead_in.hold(0.3), "UF1"))]
+            )
+        )
 
     record = run(Job("run", [stage_relay()], procedure), Benches(spread=0))
     border, _, proof = record.relays["F1"].shots
@@ -171,9 +183,13 @@ def test_the_wiring_is_not_proved_with_a_shot_on_the_border():
 def test_a_relay_that_misses_the_proof_on_sound_wiring_fails():
     lead_in = Program.steady(1.0, 60, 120).mark()
 
-    def procedure(session):
-        session.shoot(Shot("deep", lead_in.step(1, hz=57), "UF1"))
-        session.add(checks.holds("holds", [session.shoot(Shot("quiet", lead_in.hold(0.3), "UF1"))]))
+    def procedure(position):
+        position.shoot(Shot("deep", lead_in.step(1, hz=57), "UF1"))
+        position.results.add(
+            holds(
+                tests.CASE_HOLDS.at(case="holds"), [position.shoot(Shot("quiet", lead_in.hold(0.3), "UF1"))]
+            )
+        )
 
     record = run(Job("run", [stage_relay()], procedure), Benches(actual=stage_relay(58.0), link=None))
     assert {check.name: check.verdict for check in record.checks} == {"holds": "pass", "wiring proof": "fail"}
@@ -181,9 +197,11 @@ def test_a_relay_that_misses_the_proof_on_sound_wiring_fails():
 
 @pytest.mark.parametrize("link", ["sel-351", "modbus-tcp", "modbus-rtu"])
 def test_a_late_reply_does_not_cut_a_shot_short_of_its_trip(link):
-    def late_trip(session):
+    def late_trip(position):
         step = Program.steady(1, 60, 120).mark().step(0.8, hz=58.9)
-        session.add(checks.trips("trips", [session.shoot(Shot("step", step, "UF1"))]))
+        position.results.add(
+            trips(tests.CASE_TRIPS.at(case="trips"), [position.shoot(Shot("step", step, "UF1"))])
+        )
 
     def verdict(faults):
         job = Job("run", [stage_relay(delay="0.5 s")], late_trip)

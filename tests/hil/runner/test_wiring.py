@@ -4,8 +4,11 @@ import pytest
 
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
+from hil.codes import tests
+from hil.engine.measurement import holds
+from hil.engine.shot import Shot
 from hil.relay import Relay
-from hil.runner import DryRun, Job, Operator, Shot, checks, run
+from hil.runner import DryRun, Job, Operator, run
 from instruments.setup.kinds import parse_kind
 from instruments.sim.faults import Fault, Faults
 from profiles.program import Program
@@ -27,8 +30,10 @@ def benches(kind, *faults, **options):
     return Benches(**parse_kind(kind), faults=Faults(*faults), **options)
 
 
-def ends_on_a_hold(session):
-    session.add(checks.holds("holds", [session.shoot(Shot("hold", HEALTHY.step(20, hz=59.5)))]))
+def ends_on_a_hold(position):
+    position.results.add(
+        holds(tests.CASE_HOLDS.at(case="holds"), [position.shoot(Shot("hold", HEALTHY.step(20, hz=59.5)))])
+    )
 
 
 @pytest.mark.parametrize("kind", ["keysight", "no-link", "omicron", "digital"])
@@ -47,8 +52,8 @@ def test_a_false_trip_in_the_last_shot_fails_by_the_trip_bit_or_a_later_closing(
 
 
 def test_a_wire_that_falls_off_a_closed_contact_is_not_taken_for_a_short_pulse():
-    def held_trip(session):
-        session.shoot(Shot("step", HEALTHY.step(1, hz=58.9), until="end"))
+    def held_trip(position):
+        position.shoot(Shot("step", HEALTHY.step(1, hz=58.9), until="end"))
 
     def pulled_at(later_s):
         fault = Fault("timer", "stop-unplugged", 0, later_s)
@@ -75,9 +80,14 @@ def test_one_wire_of_two_falls_off(kind, later_s):
 
 
 def test_a_hold_that_no_bit_vouches_for_is_proved_on_its_own_wire():
-    def trip_then_hold(session):
-        session.shoot(Shot("step", HEALTHY.step(1, hz=58.5), "UF2"))
-        session.add(checks.holds("holds", [session.shoot(Shot("hold", HEALTHY.step(1, hz=58.9), "UF2"))]))
+    def trip_then_hold(position):
+        position.shoot(Shot("step", HEALTHY.step(1, hz=58.5), "UF2"))
+        position.results.add(
+            holds(
+                tests.CASE_HOLDS.at(case="holds"),
+                [position.shoot(Shot("hold", HEALTHY.step(1, hz=58.9), "UF2"))],
+            )
+        )
 
     record = run(Job("run", [TWO_OUTPUTS], trip_then_hold), benches("omicron,no-link"))
     hold, *proofs = record.relays["F1"].shots[1:]
