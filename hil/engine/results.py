@@ -13,6 +13,7 @@ from hil.record.writer import RecordWriter
 from hil.verdict import Caveat, Verdict
 
 _STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could prove the wiring. Resume it.")
+_NO_OBJECTION = (Verdict.PASS, Verdict.EXPOSURE)
 
 
 class Results:
@@ -58,22 +59,18 @@ class Results:
                 self._write(found.doubted(doubt))
 
     def finish(self) -> None:
-        """An approved setting that no check accounts for withholds the pass."""
+        """An approved setting that no check accounts for withholds the pass, if nothing else does."""
         self.judge_rest()
         checks, keys = list(self._run.checks), dict[str, list[str]]()
-        failed = {each.element for each in checks if each.verdict == Verdict.FAIL}
         for each in self._checklist:
-            if (
-                each.required
-                and each.element not in failed
-                and state_of(each, checks) == SettingState.UNTESTED
-            ):
+            if each.required and state_of(each, checks) == SettingState.UNTESTED:
                 keys.setdefault(each.element, []).append(each.key)
         for element, names in keys.items():
             listed = ", ".join(names)
-            why = Caveat(Reason.UNTESTED_SETTING, f"these approved settings were not tested: {listed}")
-            self._write(skipped(tests.SETTINGS_COVERED.at(keys=listed), element, "settings", why))
             self.untested(Gap.SETTINGS, f"Approved settings of {element}: {listed}.", element)
+            if all(each.verdict in _NO_OBJECTION for each in checks if each.element == element):
+                why = Caveat(Reason.UNTESTED_SETTING, f"these approved settings were not tested: {listed}")
+                self._write(skipped(tests.SETTINGS_COVERED.at(keys=listed), element, "settings", why))
         self._writer.append(Finished(relay=self._relay))
         self.closed = True
 

@@ -113,7 +113,7 @@ def test_another_relay_on_the_bench_is_refused(tmp_path, unbroken, other):
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
-        (lambda data: data.replace(b'"format":1', b'"format":99', 1), "newer"),
+        (lambda data: data.replace(b'"format":', b'"format":99', 1), "newer"),
         (lambda data: data.replace(b'"kind":"shot"', b'"kind":"sho', 1), r"line \d+ is damaged"),
         (lambda data: b"", "empty"),
     ],
