@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from profiles.errors import InputError
-from profiles.files.text import read_text
+from profiles.files.text import EDITOR_ENCODINGS, decode, read_bytes
 
 MOST_BYTES = 1_000_000
 # What a word processor or a web page makes of quotes and spaces.
@@ -29,7 +29,8 @@ TableT = TypeVar("TableT", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, MOST_BYTES)
+    data = read_bytes(path, MOST_BYTES)
+    text = decode(data, path, among=EDITOR_ENCODINGS)
     problem = ""
     for attempt in (text, text.translate(_TYPOGRAPHY)):
         try:

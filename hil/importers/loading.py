@@ -13,7 +13,7 @@ from hil.importers.sheets import reading as sheet
 from hil.relay import Relay, load_relay
 from hil.tomlfile import validate
 from profiles.files.tables import OLE_SIGNATURE, ZIP_SIGNATURE
-from profiles.files.text import decode, detect_encoding, read_bytes
+from profiles.files.text import decode, encoding_notes, read_bytes
 
 _MOST_MODEL_NOTES = 30
 _SPELLINGS = {"pickup_hz": "pickup", "block": "block_below", "load_pct": "load"}
@@ -55,6 +55,14 @@ def _read(path: Path, given: Given, chosen: sheet.Chosen, group: int | None) -> 
     text = "" if data.startswith((OLE_SIGNATURE, ZIP_SIGNATURE)) else decode(data, path, encoding)
     if not data.strip():
         raise InputError(f"{path}: is empty; check that it is the right file")
+    imported = _read_by_kind(path, data, text, given, chosen, group)
+    names = (each.name for relay in imported.relays for each in (relay, *relay.elements))
+    return replace(imported, notes=(*imported.notes, *encoding_notes(data, encoding, names if text else ())))
+
+
+def _read_by_kind(
+    path: Path, data: bytes, text: str, given: Given, chosen: sheet.Chosen, group: int | None
+) -> Imported:
     sheet_options = {
         "--column": chosen.columns,
         "--worksheet": chosen.worksheet,
@@ -62,7 +70,7 @@ def _read(path: Path, given: Given, chosen: sheet.Chosen, group: int | None) -> 
         "--where": chosen.where,
     }
     if path.suffix.lower() == ".toml" or re.search(r"(?m)^[ \t]*(\[\[element\]\]|nominal_hz *=)", text):
-        _refuse(path, "a relay file", sheet_options | {"--group": group, "--encoding": encoding})
+        _refuse(path, "a relay file", sheet_options | {"--group": group, "--encoding": chosen.encoding})
         relay = load_relay(path)
         if given.table():
             relay = validate(Relay, relay.as_written() | given.table(), str(path))
@@ -75,12 +83,7 @@ def _read(path: Path, given: Given, chosen: sheet.Chosen, group: int | None) -> 
             _refuse(path, "a vendor's file", sheet_options)
             return read(path, text, given, group)
     _refuse(path, "a sheet", {"--group": group})
-    imported = sheet.read_sheet(path, given, chosen)
-    if encoding or not text or all(relay.name.isascii() for relay in imported.relays):
-        return imported
-    guess = detect_encoding(data)
-    note = f"the code page is taken to be {guess}; if names are garbled, give --encoding"
-    return imported if guess.startswith("utf") else replace(imported, notes=(*imported.notes, note))
+    return sheet.read_sheet(path, given, chosen)
 
 
 def _refuse(path: Path, kind: str, options: Mapping[str, object]) -> None:

@@ -12,7 +12,7 @@ from typing import Literal
 from profiles.errors import InputError
 from profiles.files.grid import MOST_COLUMNS, Grid, over_limit
 from profiles.files.grid import Row as Row
-from profiles.files.text import decode, detect_encoding, read_bytes
+from profiles.files.text import decode, detect_encoding, encoding_notes, read_bytes
 
 MOST_BYTES = 200_000_000
 MOST_ROWS = 3_000_000
@@ -40,6 +40,14 @@ def open_tables(path: Path, most_bytes: int, encoding: str | None) -> Iterator[t
     """Each visible worksheet's name and rows. A text file is one table with no name."""
     for grid in open_grids(path, most_bytes, encoding):
         yield grid.name, _unless_oversize(grid)
+
+
+def header_notes(path: Path, encoding: str | None, headers: Row) -> list[str]:
+    """As `encoding_notes`, for a table that has been read. A workbook states its own encoding."""
+    if encoding or all(map(str.isascii, headers)) or not path.is_file():
+        return []
+    data = read_bytes(path, MOST_BYTES)
+    return [] if data.startswith((ZIP_SIGNATURE, OLE_SIGNATURE)) else encoding_notes(data, None, headers)
 
 
 def _unless_oversize(grid: Grid) -> Iterator[Row]:

@@ -44,7 +44,7 @@ class Match:
     """The recorded channels behind each played one, and why a kind of channel cannot be played."""
 
     sources: dict[str, Terms] = field(default_factory=dict)
-    obstacles: dict[str, str] = field(default_factory=dict)
+    skip_reasons: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -97,12 +97,12 @@ def match_channels(
                 for key, terms in found.items()
             }
             match.warnings += dict.fromkeys(warnings)
-        except _ObstacleError as obstacle:
-            match.obstacles[kind] = str(obstacle)
+        except _UnplayableError as error:
+            match.skip_reasons[kind] = str(error)
     return match
 
 
-class _ObstacleError(Exception):
+class _UnplayableError(Exception):
     """The file alone does not say how to play its voltages, or its currents."""
 
 
@@ -175,7 +175,7 @@ def _find(
         found |= _from_line_voltages(pool, warnings)
     absent = [key for key in _PHASES[kind] if key not in found and key not in settled]
     if len(absent) == 3 and pool and not found:
-        raise _ObstacleError(
+        raise _UnplayableError(
             f"the names {_listed(pool)} do not tell the phases; name them with --map {absent[0]}=NAME"
         )
     if 0 < len(absent) < 3:
@@ -224,7 +224,7 @@ def _choose(key: str, candidates: list[AnalogChannel], chosen: list[AnalogChanne
         if len(narrowed) == 1:
             return narrowed[0]
     choices = waves or candidates
-    raise _ObstacleError(f'{key} could be {_listed(choices)}; choose with --map "{key}={choices[0].name}"')
+    raise _UnplayableError(f'{key} could be {_listed(choices)}; choose with --map "{key}={choices[0].name}"')
 
 
 def _from_line_voltages(pool: list[AnalogChannel], warnings: list[str]) -> dict[str, Terms]:
@@ -248,7 +248,7 @@ def _from_per_unit(
     channels: list[AnalogChannel], kind: str, crest: float | None, nominal: float | None, warnings: list[str]
 ) -> dict[AnalogChannel, float]:
     if crest is None:
-        raise _ObstacleError(
+        raise _UnplayableError(
             f"{channels[0].name!r} is per unit, but its first cycles do not tell whether of the peak or of "
             "the rms value; write its unit as 'pu peak' or 'pu rms', or give 1 / (the secondary value of "
             f"1 pu) with {RATIO_FLAGS[kind]}"
@@ -281,4 +281,4 @@ def _scale(channel: AnalogChannel, kind: str, ratio: float | None, warnings: lis
         cause = f"holds primary values with {'a ratio of 1:1' if channel.ratio else 'no ratio'}"
     else:
         return to_base / channel.ratio
-    raise _ObstacleError(f"{channel.name!r} {cause}; give the ratio with {flag} (1 plays it as it is)")
+    raise _UnplayableError(f"{channel.name!r} {cause}; give the ratio with {flag} (1 plays it as it is)")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from profiles.errors import InputError
-from profiles.files.text import decode, detect_encoding, read_bytes
+from profiles.files.text import decode, detect_encoding, encoding_notes, read_bytes
 from profiles.recordings.comtrade_config import BINARY_TYPES, MOST_VALUES, AnalogConfig, Config, parse_config
 from profiles.recordings.recording import AnalogChannel, DigitalChannel, Floats, Recording
 
@@ -35,14 +35,15 @@ def read_comtrade(path: str | Path, *, encoding: str | None = None) -> Recording
     files: tuple[Path, ...]
     if path.suffix.lower() == ".cff":
         files = (path,)
-        config, content = _split_combined(path, encoding)
+        config, config_bytes, content = _split_combined(path, encoding)
     else:
         config_path = _sibling(path, ".cfg")
-        text = decode(read_bytes(config_path, MOST_CONFIG_BYTES), config_path, encoding)
-        config = parse_config(text, config_path)
+        config_bytes = read_bytes(config_path, MOST_CONFIG_BYTES)
+        config = parse_config(decode(config_bytes, config_path, encoding), config_path)
         files = (config_path, _sibling(path, ".dat"))
         content = read_bytes(files[1], MOST_DATA_BYTES)
-    warnings: list[str] = []
+    names = [config.station, *(each.name for each in config.analog), *config.digital]
+    warnings = encoding_notes(config_bytes, encoding, names)
     data = (_ascii if config.data_type == "ASCII" else _binary)(content, config, files[-1], warnings)
     time_s, resolution_s = _time_axis(config, data.stamps, files[-1], warnings)
     trigger_s = (config.trigger - config.start).total_seconds() if config.start and config.trigger else None
@@ -73,7 +74,8 @@ def _sibling(path: Path, suffix: str) -> Path:
     raise InputError(f"{path}: its {suffix[1:].upper()} file is missing; put {wanted.name} beside it")
 
 
-def _split_combined(path: Path, encoding: str | None) -> tuple[Config, bytes]:
+def _split_combined(path: Path, encoding: str | None) -> tuple[Config, bytes, bytes]:
+    """The configuration, its bytes, and the data."""
     content = read_bytes(path, MOST_DATA_BYTES)
     if detect_encoding(content[:64]).startswith(("utf-16", "utf-32")):  # saved again by an editor
         content, encoding = decode(content, path).encode(), "utf-8"
@@ -88,7 +90,8 @@ def _split_combined(path: Path, encoding: str | None) -> tuple[Config, bytes]:
     place = kinds.index(b"CFG")
     start, end = marks[place].end(), marks[place + 1].start()
     text = decode(content[start:end], path, encoding)
-    return parse_config(text, path, content.count(b"\n", 0, start) + 1), content[marks[-1].end() :]
+    config = parse_config(text, path, content.count(b"\n", 0, start) + 1)
+    return config, content[start:end], content[marks[-1].end() :]
 
 
 def _check_count(found: int, config: Config, path: Path, warnings: list[str]) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 from profiles.errors import InputError
@@ -197,18 +197,11 @@ def _rates(lines: _Lines) -> tuple[tuple[tuple[float, int], ...], bool]:
 
 def _instant(fields: list[str], revision: str) -> datetime | None:
     """Nothing that is played depends on a date, so one that cannot be read is left out."""
-    pattern = r"(\d{1,4})\D(\d\d?)\D(\d{1,4})\W+(\d\d?):(\d\d?):(\d\d?)(?:[.:,](\d*))?"
-    if not (match := re.match(pattern, ",".join(fields))):
-        return None
-    day, month, year, hour, minute, second = map(int, match.groups()[:6])
-    if day > 31:
-        day, year = year, day
-    elif month > 12 or (revision == "1991" and day <= 12):
-        day, month = month, day
-    if year < 100:
-        year += 2000 if year < 70 else 1900
+    from dateutil.parser import parse
+
     try:
-        seconds = timedelta(seconds=second + float(f"0.{match[7] or 0}"))
-        return datetime(year, month, day, hour, minute) + seconds
+        day, clock = fields[:2]
+        day_first = revision != "1991" and not day[:4].isdecimal()
+        return parse(f"{day} {clock}", dayfirst=day_first, ignoretz=True) if day and clock else None
     except (ValueError, OverflowError):
         return None

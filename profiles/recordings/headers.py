@@ -77,7 +77,7 @@ def find_header(filled: Sequence[Numbered], time_name: str | None) -> Header | N
         if time_name and re.fullmatch(r"[1-9]\d{0,3}", time_name)
         else None
     )
-    doubtful = labelled = None
+    fallback = labelled = None
     for place, (index, row) in enumerate(filled):
         if bare and index >= bare.data_index:
             break
@@ -98,8 +98,8 @@ def find_header(filled: Sequence[Numbered], time_name: str | None) -> Header | N
                 return header
             labelled = labelled or header  # it may be one of a list of settings, as "Horizontal Units, s" is
         if not figures and not row[0].startswith("#"):
-            doubtful = doubtful or header
-    return labelled or bare or doubtful
+            fallback = fallback or header
+    return labelled or bare or fallback
 
 
 def _is_reading(cell: str) -> bool:

@@ -180,9 +180,9 @@ def _keep_playable(
     recording: Recording, match: Match, needed: Collection[str], only_needed: bool, warnings: list[str]
 ) -> None:
     path = recording.files[0]
-    blocking = [cause for kind, cause in match.obstacles.items() if kind in needed]
-    if blocking or (match.obstacles and not match.sources):
-        raise InputError(f"{path}: {'. Also, '.join(blocking or match.obstacles.values())}")
+    blocking = [cause for kind, cause in match.skip_reasons.items() if kind in needed]
+    if blocking or (match.skip_reasons and not match.sources):
+        raise InputError(f"{path}: {'. Also, '.join(blocking or match.skip_reasons.values())}")
     if not match.sources:
         raise InputError(
             f"{path}: has no channel that looks like a phase voltage or current; "
@@ -193,7 +193,7 @@ def _keep_playable(
     if only_needed:
         match.sources = {key: terms for key, terms in match.sources.items() if kind_of(key) in needed}
     else:
-        warnings += [f"the {kind}s are left out: {cause}" for kind, cause in match.obstacles.items()]
+        warnings += [f"the {kind}s are left out: {cause}" for kind, cause in match.skip_reasons.items()]
 
 
 def _waveform(recording: Recording, match: Match, part: slice, nominal_hz: float) -> Waveform:

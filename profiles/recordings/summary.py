@@ -80,6 +80,6 @@ def _recording(recording: Recording, mapping: Mapping[str, str]) -> dict[str, An
         "warnings": [
             *recording.warnings,
             *match.warnings,
-            *(f"to play the {kind}s: {cause}" for kind, cause in match.obstacles.items()),
+            *(f"to play the {kind}s: {cause}" for kind, cause in match.skip_reasons.items()),
         ],
     }

@@ -9,6 +9,7 @@ import numpy as np
 
 from profiles.errors import InputError
 from profiles.files.numbers import is_number
+from profiles.files.tables import header_notes
 from profiles.recordings.channels import kind_in, read_unit
 from profiles.recordings.columns import Columns, left_out, read_columns
 from profiles.recordings.frequency_units import (
@@ -69,6 +70,7 @@ def read_tabular(
             "time_s and either frequency_hz or some of va, vb, vc, ia, ib, ic. Give --map time=NAME, or for "
             "a table with no header the columns' numbers: --map time=1 --map frequency=2"
         )
+    columns.warnings.extend(header_notes(path, encoding, columns.headers))
     if TIME in mapping:
         times = [columns.named(TIME, mapping[TIME])]
     else:
@@ -241,7 +243,7 @@ def _series(
             f'choose with --map "frequency={choice}"'
         )
     column, header = frequencies[0], columns.headers[frequencies[0]]
-    columns, doubtful = _without_bad_readings(columns, column, others, hints.mapping)
+    columns, unknown_marks = _without_bad_readings(columns, column, others, hints.mapping)
     unit = stated_unit(hints.frequency_unit or header) or "hz"
     values = columns.numbers(column, units=[{"rad": "rad/s"}.get(unit, unit)], small=unit != "mhz")
     hz = in_hertz(header, values, hints, str(columns.path), columns.warnings)
@@ -249,7 +251,7 @@ def _series(
         written = set(re.findall("[.,]", "".join(columns.sample(column))))
         columns = replace(columns, decimal_mark=written.pop() if len(written) == 1 else "")
     voltages = _voltages(columns, others, hints.mapping)
-    for marks in doubtful:
+    for marks in unknown_marks:
         check_unknown_marks(columns, marks, hz)
     _check_frequencies(columns, column, hz, voltages)
     times = read_times(columns, candidates, of_waves=False)

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from profiles.errors import InputError
-from profiles.files.text import decode, read_bytes
+from profiles.files.text import read_text
 from profiles.substation.frames import mac_text, parse_mac
 
 MOST_BYTES = 100_000_000
@@ -17,7 +17,6 @@ SUFFIXES = (".cid", ".icd", ".iid", ".scd", ".ssd", ".sed", ".scl")
 
 _MOST_PARTS = 500  # of one member: more than a frame can hold
 _MOST_MEMBERS = 1_000_000  # in all, since many blocks may name one data set
-_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 
 
 @dataclass(frozen=True)
@@ -220,13 +219,8 @@ class _Builder(ElementTree.TreeBuilder):
 
 
 def _parse(path: Path) -> Element:
-    data = read_bytes(path, MOST_BYTES)
-    declared = _DECLARATION.match(data)
-    try:
-        # An editor that saves in another encoding leaves the declaration as it was.
-        text = decode(data, path, declared[1].decode() if declared and not _is_utf8(data) else None)
-    except InputError:
-        text = decode(data, path)
+    # Not by its declaration alone, which an editor leaves as it was when it saves in another encoding.
+    text = read_text(path, MOST_BYTES)
     try:
         root = ElementTree.fromstring(text.lstrip(), ElementTree.XMLParser(target=_Builder()))
     except ElementTree.ParseError as error:
@@ -237,7 +231,3 @@ def _parse(path: Path) -> Element:
     for element in root.iter():
         element.tag = element.tag.removeprefix(namespace + brace)
     return root
-
-
-def _is_utf8(data: bytes) -> bool:
-    return data.decode("utf-8", "ignore").encode() == data

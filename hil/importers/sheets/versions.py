@@ -70,25 +70,25 @@ class _Tables:
     def named(self, number: int) -> str:
         return f"{number} ({self.labels[number]})"
 
-    def _ask(self, cause: str, among: Sequence[int], *doubtful: int) -> ChoiceNeeded:
+    def _ask(self, cause: str, among: Sequence[int], *questioned: int) -> ChoiceNeeded:
         choices = [Choice(str(number), self.labels[number]) for number in among]
-        for number in doubtful if len(among) > 2 else ():
+        for number in questioned if len(among) > 2 else ():
             choices.append(Choice(",".join(str(n) for n in among if n != number), f"all but {number}"))
         together = Choice(",".join(map(str, among)), "together")
         return ChoiceNeeded(f"{self.path}: {cause}", "--table", [*choices, together])
 
     def in_force(self, notes: Notes) -> set[int]:
-        doubtful = {
+        questioned = {
             number: [set(spelled(each)) for each in lines if _disowns(each)]
             for number, lines in self.titles.items()
         }
-        kept = {number for number in self.labels if not doubtful[number]} or set(self.labels)
-        for number in filter(doubtful.get, self.labels):
+        kept = {number for number in self.labels if not questioned[number]} or set(self.labels)
+        for number in filter(questioned.get, self.labels):
             if number in kept:
                 notes.add(
                     "check that these are the approved settings, given their title", self.labels[number]
                 )
-            elif not any(said <= NOT_IN_FORCE | _NEUTRAL for said in doubtful[number]):  # "Old Town"
+            elif not any(said <= NOT_IN_FORCE | _NEUTRAL for said in questioned[number]):  # "Old Town"
                 raise self._ask(
                     f"table {number} may not hold settings that are in force", list(self.labels), number
                 )

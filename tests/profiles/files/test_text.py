@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hil.importers import load_settings
 from profiles.errors import InputError
-from profiles.files.text import decode, read_bytes, read_text
+from profiles.files.text import decode, encoding_notes, read_bytes, read_text
+from profiles.recordings import read_recording
 
 TABLE = "relay,pickup\n{},59.1\n" + "F2,58.9\n" * 40
 
@@ -17,10 +19,11 @@ TABLE = "relay,pickup\n{},59.1\n" + "F2,58.9\n" * 40
             ("Подстанция 北 é", each)
             for each in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
         ),
-        ("Délestage à Nîmes", "cp1252"),
+        ("Nîmes, Besançon, Orléans", "cp1252"),
+        ("Time (µs)", "cp1252"),
         ("Süd", "cp1252"),
         ("30 °C", "cp1252"),
-        ("Estação de Medição", "latin-1"),
+        ("São Paulo", "latin-1"),
         ("Подстанция Северная", "cp1251"),
         ("Фидер 1", "cp1251"),
         ("Сброс сигнализации", "cp866"),
@@ -28,14 +31,58 @@ TABLE = "relay,pickup\n{},59.1\n" + "F2,58.9\n" * 40
         ("Übergabe München", "cp850"),
         ("线路保护", "gbk"),
         ("ひがし変電所", "cp932"),
+        ("České Budějovice", "cp1250"),
+        ("Αθήνα, Πάτρα, Λάρισα", "cp1253"),
     ],
 )
 def test_names_survive_each_encoding(name, encoding, tmp_path):
     assert decode(TABLE.format(name).encode(encoding), tmp_path) == TABLE.format(name)
 
 
-def test_a_stray_byte_does_not_garble_the_rest_of_utf8(tmp_path):
-    assert decode("Nîmes Besançon Orléans Châlons ".encode() + b"S\xe8te", tmp_path).endswith("Châlons Sète")
+@pytest.mark.parametrize("ending", [b"\x03\x02" * 20, b"\x1a" * 100, bytes(500)])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1251"])
+def test_framing_and_padding_do_not_hide_the_encoding(encoding, ending, tmp_path):
+    assert "Подстанция Северная" in decode(
+        TABLE.format("Подстанция Северная").encode(encoding) + ending, tmp_path
+    )
+
+
+def test_a_name_at_the_end_of_a_large_file_survives(tmp_path):
+    assert decode(b"F2,58.9\n" * 100_000 + "Nîmes".encode(), tmp_path).endswith("Nîmes")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Délestage à Nîmes", "cp1252"),
+        ("Estação de Medição", "cp1252"),
+        ("Sète", "cp1252"),
+        ("Київ", "cp1251"),
+    ],
+)
+def test_too_few_words_to_judge_by_give_the_right_settings_and_a_note(name, encoding, tmp_path):
+    (path := tmp_path / "sheet.csv").write_bytes(
+        f"Relay,Pickup (Hz),Delay (s)\n{name},59.1,0.1\n".encode(encoding)
+    )
+    guessed, told = load_settings(path), load_settings(path, encoding=encoding)
+    assert guessed.relays[0].elements == told.relays[0].elements
+    assert told.relays[0].name == name
+    assert [any("--encoding" in note for note in each.notes) for each in (guessed, told)] == [True, False]
+
+
+def test_a_stray_byte_in_utf8_gives_a_note():
+    data = "Nîmes Besançon Orléans Châlons ".encode() + b"S\xe8te"
+    assert encoding_notes(data, None, [decode(data, "file")])
+    assert not encoding_notes(data[:-4], None, ["Nîmes"])
+
+
+def test_a_recording_says_that_its_code_page_is_a_guess(tmp_path):
+    rows = "Zeit (µs);va\n" + "".join(f"{500 * n};{n % 40}\n" for n in range(200))
+    for encoding, noted in (("cp1252", True), ("utf-8", False)):
+        (path := tmp_path / "samples.csv").write_bytes(rows.encode(encoding))
+        recording = read_recording(path, mapping={"time": "1"})
+        assert recording.time_s[1] == pytest.approx(0.0005)
+        assert any("--encoding" in each for each in recording.warnings) == noted
 
 
 @pytest.mark.parametrize(

@@ -41,12 +41,12 @@ def test_spellings_of_the_phases(names):
 
 def test_sequence_components_are_not_taken_for_phases():
     match = matched(["I0", "I1", "I2"], "A")
-    assert not match.sources and "--map ia=NAME" in match.obstacles["current"]
+    assert not match.sources and "--map ia=NAME" in match.skip_reasons["current"]
 
 
 def test_two_sets_need_a_choice_and_one_name_chooses_its_set():
     names = [f"{end} I{phase}" for end in ("HV", "LV") for phase in "ABC"]
-    assert "'HV IA', 'LV IA'" in matched(names, "A").obstacles["current"]
+    assert "'HV IA', 'LV IA'" in matched(names, "A").skip_reasons["current"]
     assert matched(names, "A", ib="lv  ib").names == {"ia": "LV IA", "ib": "LV IB", "ic": "LV IC"}
 
 
