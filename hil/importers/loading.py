@@ -56,7 +56,7 @@ def _read(path: Path, given: Given, chosen: sheet.Chosen, group: int | None) -> 
     if not data.strip():
         raise InputError(f"{path}: is empty; check that it is the right file")
     imported = _read_by_kind(path, data, text, given, chosen, group)
-    names = (each.name for relay in imported.relays for each in (relay, *relay.elements))
+    names = (name for relay in imported.relays for name in (relay.name, *(e.name for e in relay.elements)))
     return replace(imported, notes=(*imported.notes, *encoding_notes(data, encoding, names if text else ())))
 
 
