@@ -100,10 +100,12 @@ def _roots_first(suspicions: Sequence[Suspicion]) -> list[Suspicion]:
         cause, check = own.causes[0], own.check
         place = _ROOTS_FIRST.index(cause) if cause in _ROOTS_FIRST else len(_ROOTS_FIRST)
         last = cause in (Cause.SECURITY, Cause.UNKNOWN)
-        no_figure = check.measured is None or check.quantity == "trips" or missed_trips(check) > 0
+        # A wrong reading says most, a missed or false trip less, and a level that was not found least.
+        by_count = check.quantity == "trips" or missed_trips(check) > 0
+        vagueness = 1 if by_count else 2 * (check.measured is None)
         return (
             check.group != Group.SETTINGS, last, is_symptom(own), len(own.causes), place,
-            check.group != Group.CONTACT, no_figure,
+            check.group != Group.CONTACT, vagueness,
         )  # fmt: skip
 
     return sorted(suspicions, key=rank)

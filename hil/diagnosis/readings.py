@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
+from hil.diagnosis.evidence import missed_trips
 from hil.phrases import counted
 from hil.record.entries import Check
 from hil.verdict import Verdict
@@ -77,7 +78,10 @@ def measured(check: Check | None) -> str:
         return NOTHING
     if check.quantity == "operate_s" and check.measured is None and check.verdict == Verdict.FAIL:
         return "no trip"
-    return _in_words(check, check.measured) or Scale.of(check).reading(check.measured, check.uncertainty)
+    seen = _in_words(check, check.measured) or Scale.of(check).reading(check.measured, check.uncertainty)
+    # Alone, the time of the shots that did trip would read as a pass.
+    missed = check.quantity == "operate_s" and check.verdict == Verdict.FAIL and missed_trips(check)
+    return f"{seen}, {missed} missed" if missed else seen
 
 
 def modelled(check: Check) -> str:

@@ -17,7 +17,7 @@ from hil.diagnosis.evidence import (
 from hil.record.entries import Check
 from hil.verdict import Verdict
 
-_STRAY_S = 0.045  # like shots differ by less: the point on wave moves a trip by up to two cycles
+_STRAY_S = 0.045  # repeats differ by less: the point on wave moves a trip by up to two cycles
 _SLOWEST_PART_S = 0.3  # no measuring and no contact is later than this; only a timer is
 _LIKE_RATIOS = 0.06
 _LEVELS = (Cause.PICKUP, Cause.REACH, Cause.SLOPE, Cause.INPUTS, Cause.FILTERING, Cause.DISABLED)
@@ -32,10 +32,12 @@ def of_operate_time(check: Check, evidence: Evidence) -> Suspicion:
     if times_s and min(times_s) < 0 and evidence.checks(None, tests.CONTACT_OPENS):
         return Suspicion(check, (Cause.CONTACT,), _LEVELS, "The trip had not reset since an earlier shot.")
     if missed_trips(check) and times_s and max(times_s) < (check.high or max(times_s)) - _STRAY_S / 4:
-        remark = "Like shots tripped in time."
+        remark = "In the other shots it tripped in time."
         return Suspicion(check, (Cause.CONTACT,), (*_LEVELS, Cause.DELAY, Cause.MEASURING_TIME), remark)
     if _is_late_now_and_then(check) and evidence.times_the_contact:
-        return Suspicion(check, (Cause.CONTACT,), (Cause.MEASURING_TIME,), "Only some like shots were late.")
+        return Suspicion(
+            check, (Cause.CONTACT,), (Cause.MEASURING_TIME,), "Only some repeats of the same shot were late."
+        )
     others = _other_times(check, evidence)
     if is_one_of(check, tests.FIRST_TRIP_TIME):
         if others and all(each.verdict != Verdict.FAIL for each in others):

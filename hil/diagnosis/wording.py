@@ -74,6 +74,7 @@ _REASONS: dict[Reason | None, tuple[str, str]] = {
         "",
         "No waveform can show this with these settings. Review them, or check it by hand.",
     ),
+    Reason.BLOCKED_AS_SET: ("", "Another element blocks this one, as approved. Check that this is meant."),
     Reason.NO_RESULT: ("", "Play that shot, fill in its result, and judge again."),
     Reason.TEST_ENDED: ("The relay's test had already ended.", f"Deal with what ended it. {_AGAIN}"),
     Reason.UNTESTED_SETTING: (
@@ -109,7 +110,7 @@ _REASONS: dict[Reason | None, tuple[str, str]] = {
         "Test again. A start-up block does the same every time, and a stiff contact does not.",
     ),
     Reason.SCATTER: (
-        "Each time is within its limits, but like shots differ more than they should.",
+        "Each time is within its limits, but repeats of one shot differ more than they should.",
         "Test again with more --repeats. If some trips are still late, move the trip to a spare output.",
     ),
     Reason.UNEVEN_MEASURING: (
@@ -142,27 +143,34 @@ def title_of(check: Check) -> str:
 
 
 def _titles(checks: Sequence[Check], most: int) -> str:
-    return some_of([f'"{title}"' for title in dict.fromkeys(map(title_of, checks))], most)
+    titles = [f'"{title}"' for title in dict.fromkeys(map(title_of, checks))]
+    return " and ".join(titles) if len(titles) == 2 else some_of(titles, most)
 
 
 def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
 
 
+def of_causes(causes: Sequence[Cause]) -> str:
+    said = [_CAUSES[cause][0] for cause in causes]
+    return said[0] if len(said) == 1 else f"either {', or '.join(said)}"
+
+
 def of_fault(root: Suspicion, causes: Sequence[Cause], explained: Sequence[Check], evidence: Evidence) -> str:
-    check, said = root.check, [_CAUSES[cause][0] for cause in causes]
+    check = root.check
     if check.group == Group.SETTINGS and check.cause:
         parts = [check.cause]
     else:
-        lead = said[0] if len(said) == 1 else f"either {', or '.join(said)}; this bench cannot tell which"
-        parts = [_sentence(lead), f'Failed: "{title_of(check)}".', _seen(check, evidence), root.remark]
+        lead = of_causes(causes) + ". This bench cannot tell which" * (len(causes) > 1)
+        parts = [_sentence(lead), f'Failed: "{title_of(check)}".', _seen(root, evidence), root.remark]
     if explained:
         parts.append(f"The same fault can explain the failure of {_titles(explained, 2)}.")
     return " ".join(filter(None, parts))
 
 
-def _seen(check: Check, evidence: Evidence) -> str:
+def _seen(root: Suspicion, evidence: Evidence) -> str:
     """What failed, with its unit, its direction and its limits."""
+    check = root.check
     count, allowed = len(check.shots), readings.limits(check)
     if missed := missed_trips(check):
         return f"It did not trip in {missed} of {count} shots." if count > 1 else "It did not trip."
@@ -171,7 +179,7 @@ def _seen(check: Check, evidence: Evidence) -> str:
     if not readings.unit_of(check.quantity) or (check.low is None and check.high is None):
         return check.cause
     if check.measured is None:
-        return _not_found(check, evidence)
+        return "It could not be measured." if root.causes[0] == Cause.CONTACT else _not_found(check, evidence)
     outside = [value for value in readings_of(check) if not is_inside(check, value)]
     if is_inside(check, check.measured) and not outside:
         return ""

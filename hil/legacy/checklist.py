@@ -1,11 +1,10 @@
 """The approved settings of a released record, which has no checklist. They are only shown, never judged."""
 
 import json
-from collections.abc import Collection, Mapping
 from functools import lru_cache
-from typing import Any
 
 from hil.errors import InputError
+from hil.record import RelayRun
 from hil.record.checklist import checklist
 from hil.record.entries import Setting
 from hil.relay import Relay
@@ -14,9 +13,12 @@ from hil.tomlfile import validate
 _RELAY_KEYS = ("nominal_hz", "nominal_v", "nominal_a", "element")
 
 
-def released_checklist(settings: Mapping[str, Any], under_test: Collection[str]) -> list[Setting]:
+def released_checklist(run: RelayRun, procedure: str) -> list[Setting]:
     """Empty if this version cannot read the settings."""
-    needed = {key: settings[key] for key in _RELAY_KEYS if key in settings}
+    needed = {key: run.settings[key] for key in _RELAY_KEYS if key in run.settings}
+    under_test = {check.element for check in run.checks if check.element and procedure == "qualify"}
+    if procedure in ("accept", "demo", "judge"):
+        under_test = {each["name"] for each in needed.get("element", ()) if each["type"] in ("81U", "81O")}
     return _checklist(json.dumps(needed), frozenset(under_test))
 
 

@@ -201,6 +201,11 @@ def gap_of(text: str, procedure: str) -> Gap | None:
     return next(found, _GAP_BY_PROCEDURE.get(procedure))
 
 
+def reason_after_a_stop(reason: Reason | None) -> Reason | None:
+    """The releases wrote the same sentence whether a wire was in doubt, or the run was only stopped."""
+    return Reason.STOPPED if reason == Reason.WIRING_UNPROVED else reason
+
+
 def _named(name: str) -> tuple[str, dict[str, Value]]:
     for pattern, code in _PATTERNS.items():
         if match := pattern.fullmatch(name):

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from hil.errors import InputError
-from hil.legacy.records import check_codes, gap_of
+from hil.legacy.records import check_codes, gap_of, reason_after_a_stop
 from hil.record.entries import (
     FORMAT,
     Check,
@@ -76,6 +76,8 @@ class Record:
                     self._start_afresh(entry)
             case End():
                 self.end = entry
+                if self.start.format == 1 and entry.status == "aborted":
+                    self._mark_stopped()
             case Note(relay=""):
                 self.notes.append(entry)
             case _:
@@ -90,6 +92,10 @@ class Record:
         if isinstance(entry, Note) and entry.untested and entry.gap is None:
             return entry.model_copy(update={"gap": gap_of(entry.text, procedure)})
         return entry
+
+    def _mark_stopped(self) -> None:
+        for run in (run for run in self.relays.values() if not run.finished):
+            run.checks = [c.model_copy(update={"reason": reason_after_a_stop(c.reason)}) for c in run.checks]
 
     def _start_afresh(self, start: Start) -> None:
         """Finished relays stand. An unfinished one keeps its shots only as history."""

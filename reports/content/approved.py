@@ -28,12 +28,10 @@ class Approved:
         return self.setting.required and self.state == SettingState.UNTESTED
 
 
-def approved_settings(run: RelayRun, *, tests_settings: bool) -> list[Approved]:
-    """`tests_settings` is whether this kind of run sets out to; a newer record says so itself."""
+def approved_settings(run: RelayRun, procedure: str) -> list[Approved]:
     checklist = run.connection.checklist if run.connection else None
     if checklist is None:
-        checked = {check.element for check in run.checks if check.element and tests_settings}
-        checklist = released_checklist(run.settings, checked)
+        checklist = released_checklist(run, procedure)
     return [Approved(setting, state_of(setting, run.checks)) for setting in checklist]
 
 
@@ -51,4 +49,4 @@ def left_untested(run: RelayRun, approved: Sequence[Approved]) -> Iterator[str]:
         ]:
             yield f"These tests of {element} were skipped: {'; '.join(skipped)}."
         if keys := [each.setting.key for each in own if each.withholds_the_pass]:
-            yield f"These approved settings of {element}: {', '.join(keys)}."
+            yield f"These approved settings of {element} were not tested: {', '.join(keys)}."

@@ -217,8 +217,7 @@ class Summary:
 
     @cached_property
     def approved(self) -> dict[str, list[Approved]]:
-        tests_settings = self.acceptance or self.record.start.procedure == "qualify"
-        return {run.name: approved_settings(run, tests_settings=tests_settings) for run in self.runs}
+        return {run.name: approved_settings(run, self.record.start.procedure) for run in self.runs}
 
     def settings_line(self) -> str:
         """Of the elements under test."""

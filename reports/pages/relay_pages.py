@@ -6,9 +6,9 @@ from datetime import date
 from typing import Any, Literal
 
 from hil.bench import FoundStage, Identity
-from hil.codes import Group, SettingState
+from hil.codes import Cause, Group, SettingState
 from hil.diagnosis.readings import modelled, times_between
-from hil.diagnosis.wording import title_of
+from hil.diagnosis.wording import of_causes, title_of
 from hil.phrases import counted
 from hil.record import RelayRun
 from hil.record.entries import Check, Connection, Figure, Note, ShotEntry
@@ -67,6 +67,10 @@ class RelayPages:
         )
         self._elements.sort(key=lambda element: element is None)
         self._places = {id(check): place for place, check in enumerate(run.checks, start=1)}
+        faults = [each for each in summary.findings[run.name] if each.verdict == Verdict.FAIL]
+        self._causes = {
+            id(check): (Cause(each.cause), *each.other_causes) for each in faults for check in each.checks
+        }
 
     def element_anchor(self, element: str | None) -> str:
         known = element in self._elements
@@ -117,7 +121,7 @@ class RelayPages:
         blocks: list[Block] = [*note_blocks(tables), *([Gallery(figures)] if figures else [])]
         for group in Group:
             if own := [check for check in checks if check.group == group]:
-                blocks.append(_group(_GROUPS.get(group, group.title()), [self._table(own)], 4, own))
+                blocks.append(self._kind_of_test(group, own))
         blocks += note_blocks([note for note in notes if not note.rows])
         settings: dict[str, Any] = next(
             (item for item in run.settings.get("element", ()) if item["name"] == element), {}
@@ -126,6 +130,23 @@ class RelayPages:
         only = all(each in (element, None) for each in self._elements)
         fold = _group(title, blocks, 3, checks)
         return replace(fold, anchor=self.element_anchor(element), open=fold.open or only)
+
+    def _kind_of_test(self, group: Group, checks: Sequence[Check]) -> Fold:
+        fold = _group(_GROUPS.get(group, group.title()), [self._table(checks)], 4, checks)
+        blamed = group == Group.CONTACT and any(Cause.CONTACT in each for each in self._causes.values())
+        if blamed and all(check.verdict == Verdict.PASS for check in checks):
+            said = Paragraph("These checks passed, but other results point to the contact.", "bad")
+            return replace(fold, badge=Badge("SEE FINDINGS", "bad"), blocks=[said, *fold.blocks])
+        return fold
+
+    def _remark(self, check: Check) -> Text:
+        """A check alone can only guess at its cause. The diagnosis has seen all the results."""
+        causes = self._causes.get(id(check))
+        found = (
+            f" From all the results: {of_causes(causes)}." if causes and check.group != Group.SETTINGS else ""
+        )
+        tone = "quiet" if check.verdict == Verdict.PASS else TONES[check.verdict]
+        return Text((check.cause + found).strip(), tone=tone)
 
     def _table(self, checks: Sequence[Check]) -> Table:
         checks = sorted(checks, key=lambda check: WORST_FIRST.index(check.verdict))
@@ -140,11 +161,9 @@ class RelayPages:
             opened = not place and check.verdict == Verdict.FAIL
             behind.append(Fold("", blocks, anchor=self.check_anchor(check), open=opened, on_paper=on_paper))
         header = ("Check", "Measured", "Limits", "", "Reference model", "Verdict")
-        remarks = [
-            Text(c.cause, tone="quiet" if c.verdict == Verdict.PASS else TONES[c.verdict]) for c in checks
-        ]
+        remarks = list(map(self._remark, checks))
         rows = list(map(_check_row, checks))
-        return Table(header, rows, shares=(26, 21, 16, 10, 15, 12), behind=behind, remarks=remarks)
+        return Table(header, rows, shares=(24, 21, 16, 9, 15, 15), behind=behind, remarks=remarks)
 
     def _shown(self, shots: Sequence[ShotEntry]) -> list[Block]:
         for shot in shots:

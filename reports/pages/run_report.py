@@ -141,7 +141,7 @@ def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Blo
         own = pages.get(problem.stages[0].relay)
         link = own.check_anchor(problem.check) if own else ""
         rows.append([Text(where, link=link), badge(problem.verdict), problem.finding, problem.advice])
-    header, shares = ("Where", "Verdict", "What was found", "What to do"), (14, 12, 41, 33)
+    header, shares = ("Where", "Verdict", "What was found", "What to do"), (12, 15, 41, 32)
     if rows:
         yield Heading("Findings", 3)
         yield Table(header, rows[:FIRST_PROBLEMS], shares=shares)

@@ -90,8 +90,8 @@ def _print_settings(summary: Summary, console: Console) -> None:
         names.setdefault(text, []).append(f"{relay} {element}" if len(summary.runs) > 1 else element)
     if names:
         print_line(console, summary.settings_line())
-    for text, own in list(names.items())[:MOST_ROWS]:
-        print_line(console, f"- {some_of(own, 4)}: {text}.")
+    for text, alike in list(names.items())[:MOST_ROWS]:
+        print_line(console, f"- {some_of(alike, 4)}: {text}.")
 
 
 def print_not_tested(lines: Sequence[str], console: Console) -> None:

@@ -15,6 +15,8 @@ from hil.runner import run
 from instruments.setup.kinds import parse_kind
 from instruments.sim.relay.defects import DEFECTS
 from reports.content.summary import Summary
+from reports.pages.html import to_html
+from reports.pages.run_report import run_document
 
 RELAYS = Path(__file__).parents[3] / "examples" / "relays"
 STAGE = load_relay(RELAYS / "ufls-stage.toml")
@@ -50,6 +52,10 @@ def test_an_intermittent_contact_is_not_taken_for_a_wrong_pickup(bench):
     assert "pickup" not in [each.cause for each in found]
     assert "PT and CT" not in " ".join(each.advice for each in found)
     assert stage_of(record).verdict == "fail"
+    assert "too sensitive" not in found[0].text
+    assert "other results point to the contact" in to_html(run_document(record)) or any(
+        check.group == "contact" and check.verdict == "fail" for check in record.checks
+    )
 
 
 def test_no_ratio_is_suspected_of_moving_a_frequency():

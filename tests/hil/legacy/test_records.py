@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from hil.diagnosis import diagnose
 from hil.record import Record, read_record
 from hil.record.entries import Check, Note
 from tests.reports import records
@@ -91,3 +92,10 @@ def test_what_has_a_code_keeps_it():
     assert coded("pickup", test="my-own", group="reach").group == "reach"
     note = Note(relay="F1", text="Dropout: not seen.", untested=True, gap="contact")
     assert Record(records.start(["F1"]), [note]).relays["F1"].notes[0].gap == "contact"
+
+
+def test_a_released_run_that_was_stopped_is_not_told_to_check_its_wire():
+    record = read_record(TESTS / "stored" / "method-2" / "unfinished" / "accept-three-stages")
+    (run,) = record.relays.values()
+    assert record.end.status == "aborted"
+    assert [(each.cause, each.advice) for each in diagnose(run)] == [("stopped", "Resume the run.")]
