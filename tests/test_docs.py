@@ -39,6 +39,7 @@ def checkout(tmp_path, monkeypatch):
         "ufls-program",
         "data-sheets",
         "recordings",
+        "reports",
         "simulated-relay",
     ],
 )

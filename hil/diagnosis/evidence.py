@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from hil.codes import Cause, Group, Test, tests
 from hil.record import RelayRun
 from hil.record.entries import Check, Edges, ShotEntry
+from hil.units import split_quantity
 from hil.verdict import Verdict
 
 # For a test that is declared outside `hil.codes.tests`.
@@ -67,20 +69,32 @@ def error_of(check: Check) -> float | None:
     return None if check.measured is None or check.model is None else check.measured - check.model
 
 
+def is_a_case(check: Check) -> bool:
+    """A plan's case or a replay. Its waveform is the user's, so it cannot be compared with other tests."""
+    return "case" in check.point or is_one_of(check, tests.AS_MODEL)
+
+
 class Evidence:
+    """Indexed once, since a plan may have thousands of checks."""
+
     def __init__(self, run: RelayRun) -> None:
         self.run = run
         self._shots = {shot.number: shot for shot in run.shots}
         self._by_element: dict[str | None, list[Check]] = {}
         for check in run.checks:
-            self._by_element.setdefault(check.element, []).append(check)
+            if not is_a_case(check):
+                self._by_element.setdefault(check.element, []).append(check)
+        seen = [pair for shot in run.shots for pair in shot.observation.elements.items()]
+        self._bits = {
+            (name, bit) for name, edges in seen for bit in ("pickup", "trip") if getattr(edges, bit)
+        }
 
-    @property
+    @cached_property
     def times_the_contact(self) -> bool:
         return any(shot.observation.method == "timer" for shot in self.run.shots)
 
     def checks(self, element: str | None, *wanted: Test) -> list[Check]:
-        """The element's checks by these tests, or all of them."""
+        """The element's checks by these tests, or all of them but a plan's cases."""
         return [each for each in self._by_element.get(element, ()) if not wanted or is_one_of(each, *wanted)]
 
     def passed(self, element: str | None, *wanted: Test) -> bool:
@@ -100,9 +114,10 @@ class Evidence:
 
     def shows_bit(self, element: str | None, bit: str) -> bool:
         """Whether the link ever showed the element's "pickup" or "trip" bit."""
-        seen = (shot.observation.elements.get(element or "") for shot in self.run.shots)
-        return any(getattr(edges, bit) for edges in seen if edges)
+        return (element, bit) in self._bits
 
-    def output_of(self, element: str | None) -> str:
+    def delay_s(self, element: str | None) -> float:
+        """As approved; 0 if the element has none."""
         found = (each for each in self.run.settings.get("element", ()) if each["name"] == element)
-        return next((each.get("output") or "" for each in found), "")
+        value, unit = split_quantity(next(found, {}).get("delay") or "0 s", "6 cycles")
+        return value / self.run.settings["nominal_hz"] if unit == "cycles" else value

@@ -7,6 +7,7 @@ from hil.diagnosis.evidence import (
     Evidence,
     Suspicion,
     error_of,
+    is_a_case,
     is_inside,
     is_one_of,
     missed_trips,
@@ -105,6 +106,8 @@ def _of_no_trip(check: Check, evidence: Evidence) -> Suspicion:
     follows_from = (*_LEVELS, Cause.DELAY, Cause.MEASURING_TIME, Cause.BLOCK)
     if any(each.pickup for each in evidence.edges(check)):
         return Suspicion(check, (Cause.DELAY,), follows_from, "It picked up, but did not time out.")
+    if is_a_case(check):
+        return Suspicion(check, tests.CASE_TRIPS.suspects, follows_from)
     if any(each.measured is not None for each in _other_times(check, evidence)):
         causes = (Cause.CONTACT, Cause.PICKUP) if evidence.times_the_contact else (Cause.PICKUP, Cause.DELAY)
         return Suspicion(check, causes, follows_from, "It tripped in other tests.")
@@ -165,12 +168,15 @@ def _depends_on_level(check: Check, evidence: Evidence) -> bool:
 
 def _wrong_unit(check: Check, evidence: Evidence) -> str:
     """Cycles entered as seconds make the delay 50 or 60 times too long, and the reverse too short."""
-    if check.measured is None or not check.high or check.group != Group.TIMING:
+    hz, delay_s = evidence.run.settings["nominal_hz"], evidence.delay_s(check.element)
+    if check.measured is None or is_a_case(check):
         return ""
-    hz, low_s = evidence.run.settings["nominal_hz"], check.low or 0.0
-    if low_s and 0.9 * hz * low_s <= check.measured <= hz * check.high:
+    if (
+        delay_s * hz > 0.5
+        and -0.03 * delay_s * hz < check.measured - delay_s * hz < 0.03 * delay_s * hz + 0.2
+    ):
         return "The delay seems to be entered in seconds where cycles are meant."
-    if low_s > 1 and check.measured < check.high / hz + 6 / hz:
+    if delay_s > 1 and 0 <= check.measured - 0.97 * delay_s / hz < 0.15:
         return "The delay seems to be entered in cycles where seconds are meant."
     return ""
 

@@ -38,15 +38,21 @@ def approved_settings(run: RelayRun, procedure: str) -> list[Approved]:
 def left_untested(run: RelayRun, approved: Sequence[Approved]) -> Iterator[str]:
     """For each element under test: the tests that were never made, and the settings that nothing shows."""
     made = {(check.element, check.group) for check in run.checks if check.verdict != Verdict.NOT_RUN}
+    skipped: dict[str, list[str]] = {}  # the elements, by what they lack
+    untested: dict[str, list[str]] = {}
     for element in dict.fromkeys(each.setting.element for each in approved if each.setting.required):
         own = [each for each in approved if each.setting.element == element]
-        codes = (
-            alike[0] for each in own if each.state != SettingState.TESTED for alike in each.setting.tests
+        open_tests = (
+            alike for each in own if each.state != SettingState.TESTED for alike in each.setting.tests
         )
-        wanted = {tests.BY_CODE[code].group for code in codes if code in tests.BY_CODE}
-        if skipped := [
+        wanted = {tests.BY_CODE[alike[0]].group for alike in open_tests if alike[0] in tests.BY_CODE}
+        if groups := [
             word for group, word in _SKIPPED.items() if group in wanted and (element, group) not in made
         ]:
-            yield f"These tests of {element} were skipped: {'; '.join(skipped)}."
+            skipped.setdefault("; ".join(groups), []).append(element)
         if keys := [each.setting.key for each in own if each.withholds_the_pass]:
-            yield f"These approved settings of {element} were not tested: {', '.join(keys)}."
+            untested.setdefault(", ".join(keys), []).append(element)
+    for what, elements in untested.items():
+        yield f"These approved settings of {', '.join(elements)} were not tested: {what}."
+    for what, elements in skipped.items():
+        yield f"These tests of {', '.join(elements)} were skipped: {what}."

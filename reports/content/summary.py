@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from hil.bench import Identity
-from hil.codes import Gap, Group, Reason, tests
+from hil.codes import Gap, Group, tests
 from hil.diagnosis import Finding, diagnose
 from hil.diagnosis.wording import title_of
 from hil.errors import InputError
@@ -276,12 +276,12 @@ class Summary:
     def not_tested(self, *, briefly: bool = False) -> list[str]:
         """What the run could not show. A sentence that holds for only some of the relays names them.
 
-        `briefly`, for a first page, leaves out what a finding says already, and sums up the finer points.
+        `briefly`, for a first page, sums up the notes on how fine the tests were, and puts them last.
         """
         tested = [run for run in self.runs if is_tested(run)]
         owners: dict[tuple[Gap | None, str], dict[str, None]] = {}
         for run in tested:
-            for gap, text in self.gaps(run, briefly=briefly):
+            for gap, text in self.gaps(run):
                 owners.setdefault((gap, text), {})[run.name] = None
         lines = [note.text for note in self.record.notes if note.untested]
         if uncovered := self.uncovered():
@@ -297,14 +297,10 @@ class Summary:
                 lines.append(text if len(names) == len(tested) else f"{some_of(names)}: {text}")
         return list(dict.fromkeys(lines))
 
-    def gaps(self, run: RelayRun, *, briefly: bool = False) -> list[tuple[Gap | None, str]]:
+    def gaps(self, run: RelayRun) -> list[tuple[Gap | None, str]]:
         """What the run could not show of one relay."""
-        said = {each.element for each in self.findings[run.name] if each.cause == Reason.UNTESTED_SETTING}
-        approved = [
-            each for each in self.approved[run.name] if not (briefly and each.setting.element in said)
-        ]
         return [
-            *((Gap.SETTINGS, text) for text in left_untested(run, approved) if run.finished),
+            *((Gap.SETTINGS, text) for text in left_untested(run, self.approved[run.name]) if run.finished),
             *((note.gap, _as_it_went(note, run)) for note in run.notes if note.untested),
             *[(Gap.EARLIER_RELEASE, PREDATES)] * _predates(run),
         ]

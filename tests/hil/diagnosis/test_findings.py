@@ -1,12 +1,15 @@
 """The diagnosis, on results that are made up to isolate one piece of evidence each."""
 
+from pathlib import Path
+
 import pytest
 
 from hil.codes import Cause, Group, Reason, tests
 from hil.diagnosis import diagnose, wording
-from hil.record import Record
+from hil.record import Record, read_record
 from hil.record.entries import Check, Edges, Observation
 from hil.verdict import Reading, Verdict, judge
+from reports.exports.results import results_of
 from tests.reports import records
 
 
@@ -155,3 +158,29 @@ def test_a_stopped_run_needs_only_to_be_resumed():
 def test_every_cause_and_reason_has_its_words():
     assert set(wording._CAUSES) == set(Cause)
     assert set(wording._REASONS) == {*Reason, None}
+
+
+@pytest.mark.parametrize("name", ["accept-faulty", "qualify-faulty", "accept-hidden-stage", "run"])
+def test_rewording_a_record_changes_no_cause_state_or_stage_verdict(name):
+    record = read_record(Path(__file__).parents[2] / "stored" / "method-2" / "finished" / name)
+
+    def codes():
+        results = results_of(record)
+        return (
+            [(each.element, each.cause, each.other_causes, each.tests) for each in results.findings],
+            [(stage.element, stage.verdict) for relay in results.relays for stage in relay.stages],
+            results.settings,
+        )
+
+    before = codes()
+    for run in record.relays.values():
+        run.checks = [each.model_copy(update={"name": "contact", "cause": "block"}) for each in run.checks]
+        run.notes = [each.model_copy(update={"text": "wiring"}) for each in run.notes]
+        run.shots = [each.model_copy(update={"name": "step"}) for each in run.shots]
+    assert codes() == before
+
+
+def test_thousands_of_failed_cases_are_one_finding():
+    cases = [check(tests.CASE_TIME, "operate_s", 0.3, 0.1, 0.2, point={"case": str(n)}) for n in range(5000)]
+    (finding,) = found(*cases)
+    assert len(finding.checks) == 5000
