@@ -222,6 +222,7 @@ def test_a_sheet_of_5000_relays_lays_out_little_and_a_bench_is_added(console, ta
     fits(page)
     page.click("#start")  # Stop also ends the working out, which would take minutes
     expect(page.locator("#asking")).to_contain_text("Working out the shots")
+    page.wait_for_load_state()  # the text shows before the script that hears the key has loaded
     page.keyboard.press("Escape")
     page.click("#back")
     page.locator("#find").press_sequentially("f4999")
