@@ -7,7 +7,7 @@ from functools import cached_property
 from hil.codes import Cause, Group, Test, tests
 from hil.record import RelayRun
 from hil.record.entries import Check, Edges, ShotEntry
-from hil.units import split_quantity
+from hil.units import Duration
 from hil.verdict import Verdict
 
 # For a test that is declared outside `hil.codes.tests`.
@@ -119,5 +119,4 @@ class Evidence:
     def delay_s(self, element: str | None) -> float:
         """As approved; 0 if the element has none."""
         found = (each for each in self.run.settings.get("element", ()) if each["name"] == element)
-        value, unit = split_quantity(next(found, {}).get("delay") or "0 s", "6 cycles")
-        return value / self.run.settings["nominal_hz"] if unit == "cycles" else value
+        return Duration.parse(next(found, {}).get("delay") or "0 s").seconds(self.run.settings["nominal_hz"])

@@ -91,7 +91,7 @@ _REASONS: dict[Reason | None, tuple[str, str]] = {
         f"Check the trip wire and the voltage leads, and that the element is enabled. {_AGAIN}",
     ),
     Reason.STOPPED: (
-        "The run was stopped before a later trip could prove the wiring. Nothing points to a fault.",
+        "The run was stopped before a later trip could prove the wiring.",
         "Resume the run.",
     ),
     Reason.CONTACT_STAYS_CLOSED: (

@@ -299,9 +299,11 @@ class Summary:
 
     def gaps(self, run: RelayRun) -> list[tuple[Gap | None, str]]:
         """What the run could not show of one relay."""
+        # The record has a note for each element with untested settings. Here, like elements share a line.
+        notes = [note for note in run.notes if not (note.gap == Gap.SETTINGS and note.element)]
         return [
             *((Gap.SETTINGS, text) for text in left_untested(run, self.approved[run.name]) if run.finished),
-            *((note.gap, _as_it_went(note, run)) for note in run.notes if note.untested),
+            *((note.gap, _as_it_went(note, run)) for note in notes if note.untested),
             *[(Gap.EARLIER_RELEASE, PREDATES)] * _predates(run),
         ]
 

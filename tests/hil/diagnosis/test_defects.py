@@ -10,8 +10,8 @@ from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
 from hil.diagnosis import diagnose
 from hil.qualification import qualification_job
-from hil.relay import load_relay
-from hil.runner import run
+from hil.relay import Relay, load_relay
+from hil.runner import DryRun, Operator, run
 from instruments.setup.kinds import parse_kind
 from instruments.sim.relay.defects import DEFECTS
 from reports.content.summary import Summary
@@ -119,3 +119,30 @@ def test_a_stage_that_is_switched_off_lists_what_was_skipped():
     not_tested = " ".join(Summary(record).not_tested())
     assert "These tests of UF1 were skipped: pickup and dropout; block." in not_tested
     assert "closing was timed" not in not_tested
+
+
+class StopsAfterNoTrip(Operator):
+    """Presses Ctrl-C as soon as the result of a shot with no trip is waiting for the wiring's proof."""
+
+    def __init__(self):
+        self.quiet_shots = 0
+
+    def played(self, shot):
+        self.quiet_shots += shot.model.earliest_s is None and not shot.observation.tripped
+        if self.quiet_shots == 2:
+            raise KeyboardInterrupt
+
+
+def test_a_run_that_is_stopped_after_a_shot_with_no_trip_needs_only_resuming():
+    record = DryRun(acceptance_job([STAGE]), Benches()).run(operator=StopsAfterNoTrip())
+    assert {(each.cause, each.advice) for each in findings(record)} == {("stopped", "Resume the run.")}
+
+
+def test_an_untested_setting_is_the_finding():
+    stage = STAGE.as_written()["element"][0] | {"restore": "59.95 Hz", "restore_delay": "1 s"}
+    relay = Relay.model_validate(STAGE.as_written() | {"element": [stage]})
+    record = run(acceptance_job([relay]), Benches(source="omicron"))
+    (finding,) = findings(record)
+    assert (record.verdict, finding.cause) == ("inconclusive", "untested-setting")
+    assert "restore, restore_delay" in finding.text
+    assert sum("restore_delay" in line for line in Summary(record).not_tested()) == 1
