@@ -7,6 +7,7 @@ from hil.record import read_record
 from hil.record.entries import FORMAT
 from hil.record.reader import entry_adapter
 from reports import write_all
+from reports.exports.results import results_of
 
 STORED = Path(__file__).parent / "stored"
 
@@ -37,3 +38,12 @@ def test_format_1_still_says_what_it_said(tmp_path):
     assert "The pickup is set to 59.13 Hz; 59.1 Hz is approved." in html
     assert "SEL-351" in html
     assert "predates the newer checks" in html
+
+
+def test_format_2_still_says_what_it_said():
+    """The relay's pickup was set to 59.13 Hz where 59.1 Hz is approved, and nothing tests `restore`."""
+    results = results_of(read_record(STORED / "format-2.jsonl"))
+    assert results.verdict == "fail"
+    assert [(each.cause, each.tests) for each in results.findings] == [("pickup", ["set-pickup", "pickup"])]
+    states = {each.key: each.state for each in results.settings}
+    assert states == {"pickup": "tested", "delay": "tested", "block_below": "tested", "restore": "untested"}
