@@ -88,9 +88,8 @@ def run_of(approved, step_s, ramp_s, *, days=0, simulated=False):
     )
     connection = Connection(relay="F1", at=records.AT + timedelta(days), instruments=[])
     pickup = records.check("F1", "pickup", "pickup_hz", 59.504, 0.001, 59.49, 59.51)
-    return Record(
-        start, [connection, pickup, timing("step", step_s), timing("ramp", ramp_s), Finished(relay="F1")]
-    )
+    timings = [timing("operate time on a ramp", ramp_s), timing("operate time on a step", step_s)]
+    return Record(start, [connection, pickup, *timings, Finished(relay="F1")])
 
 
 def test_measured_times_replace_the_models_with_every_repeat():

@@ -47,7 +47,7 @@ def test_the_verdict_and_stages_come_first_and_lead_to_the_evidence(show):
     assert page.inner_text("#verdict") == "FAIL"
     assert "1 passed, 1 failed, 1 inconclusive, 1 untested" in page.inner_text(".outcome")
     problem, stages = page.locator("table").nth(0), page.locator("table").nth(1)
-    assert all(text in problem.inner_text() for text in ("F2 UF1", "out of tolerance", "pickup set in"))
+    assert all(text in problem.inner_text() for text in ("F2 UF1", "too high", "the pickup setting"))
     assert stages.locator(".badge").all_inner_texts() == ["PASS", "FAIL", "INCONCLUSIVE", "NOT RUN"]
     box = stages.bounding_box()
     assert box["y"] + box["height"] < page.viewport_size["height"]
