@@ -118,5 +118,6 @@ class Evidence:
 
     def delay_s(self, element: str | None) -> float:
         """As approved; 0 if the element has none."""
-        found = (each for each in self.run.settings.get("element", ()) if each["name"] == element)
-        return Duration.parse(next(found, {}).get("delay") or "0 s").seconds(self.run.settings["nominal_hz"])
+        elements = self.run.settings.get("element", ())
+        delay = next((each.get("delay") for each in elements if each["name"] == element), None)
+        return Duration.parse(delay or "0 s").seconds(self.run.settings["nominal_hz"])

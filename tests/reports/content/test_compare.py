@@ -1,9 +1,10 @@
 import json
+from pathlib import Path
 
 import pytest
 
 from hil.errors import InputError
-from hil.record import Record
+from hil.record import Record, read_record
 from reports.content.compare import compare
 from tests.reports import records
 
@@ -50,3 +51,12 @@ def test_as_found_against_as_left(hil, tmp_path):
     data = json.loads(hil("compare", found, left, "--json")[1])
     assert data["checks"][0]["change"] == pytest.approx(-0.03)
     assert data["facts"][0] == {"relay": "left", "what": "serial number", "before": "76", "after": "77"}
+
+
+def test_checks_are_paired_by_code_across_formats_and_wordings():
+    stored = Path(__file__).parents[1] / "stored"
+    before, after = (read_record(stored / f"format-{number}.jsonl") for number in (1, 2))
+    for run in after.relays.values():
+        run.checks = [check.model_copy(update={"name": "reworded"}) for check in run.checks]
+    paired = {each.quantity for each in compare(before, after).checks if each.change is not None}
+    assert {"pickup_hz", "dropout_hz", "operate_s", "delay_s"} <= paired
