@@ -1,6 +1,6 @@
 """Normal frequency, held: no stage that nobody approved may shed load there."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from hil.acceptance.under_test import StageUnderTest
@@ -9,10 +9,9 @@ from hil.engine.measurement import holds, skipped
 from hil.engine.position import Position
 from hil.engine.shot import Outcome, Shot
 from hil.methods import batching
-from hil.methods.stage import RAMP_HZ_PER_S, Stage, frequency_stages
-from hil.relay import Relay
+from hil.methods.segments import StepLimit
+from hil.methods.stage import Stage, frequency_stages
 from hil.verdict import Caveat
-from profiles.program import Program
 
 _NOMINAL_S = 16.0
 _TOWARDS_STAGES_S = 65.0  # anti-stall stages wait up to a minute
@@ -78,13 +77,13 @@ def _play(
         read = _searched(position)
         for hz, length_s in stays:
             lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if read else length_s)
-    relays = [position.relay for position in wanted]
+    limit = StepLimit.of(each.relay for each in first.executor.positions)
     program, ends_s = batching.lead_in(first, nominal_hz).mark(), {}
     if lengths_s.get(nominal_hz, 0.0) > _WITH_SETTINGS_S:  # some stages arm only once they have seen health
         for hz in (nominal_hz - _ARMING_HZ, nominal_hz + _ARMING_HZ):
-            program = _towards(program, hz, relays).step(0.3, hz=hz)
+            program = limit.ramp_to(program, hz).step(0.3, hz=hz)
     for hz in sorted(lengths_s, key=lambda hz: abs(hz - nominal_hz)):
-        program = _towards(program, hz, relays).step(lengths_s[hz], hz=hz)
+        program = limit.ramp_to(program, hz).step(lengths_s[hz], hz=hz)
         ends_s[hz] = program.duration_s
     shot, shots = Shot("normal frequency", program), {}
     for position, stays in wanted.items():
@@ -105,20 +104,6 @@ def _play(
         stays = [_Hold(hz, lengths_s[hz]) for hz in ends_s if ends_s[hz] <= end_s]
         played[position] = stays, outcome.between(program.event_s, end_s)
     return played
-
-
-def _towards(program: Program, hz: float, relays: Iterable[Relay]) -> Program:
-    """A rate-of-change element would take a step for a slope, so it gets a ramp well under its pickup."""
-    pickups = [
-        each.operating_quantity(relay).pickup
-        for relay in relays
-        for each in relay.enabled_elements
-        if each.type == "81R"
-    ]
-    change_hz = abs(hz - program.segments[-1].end_hz)
-    if not (pickups and change_hz):
-        return program
-    return program.ramp(round(change_hz / min(RAMP_HZ_PER_S, min(pickups) / 4), 3), hz=hz)
 
 
 def _judge(position: Position, played: Sequence[tuple[list[_Hold], Outcome]]) -> None:

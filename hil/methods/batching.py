@@ -11,7 +11,7 @@ from hil.engine.position import Position
 from hil.engine.shot import Outcome, Shot, Unplayable, Until
 from hil.engine.stimuli import START_UP_S, healthy_state
 from hil.methods.element import AnyElement
-from hil.methods.segments import Request, Segment, Window, batches, compose
+from hil.methods.segments import Request, Segment, StepLimit, Window, batches, compose
 from hil.methods.stage import frequency_stages
 from hil.record.entries import Band
 from hil.verdict import Caveat, Reading
@@ -149,8 +149,10 @@ def _compose(position: Position, segments: Sequence[Segment], number: int) -> tu
         start_hz, clear = backed_hz, short_of_others(backed_hz, 0.0)
     else:
         clear = stage.sign * (stage.centre_hz - start_hz) > 0 and short_of_others(start_hz, margin_hz)
-    clear &= not sag or sag.sudden
-    return compose(lead_in(position, start_hz if clear else stage.relay.nominal_hz, number), segments)
+    limit = StepLimit.of(each.relay for each in position.executor.positions)
+    # A source may hold the nominal frequency between shots, and step from there to the lead-in.
+    clear &= (not sag or sag.sudden) and abs(start_hz - stage.relay.nominal_hz) <= limit.largest_hz
+    return compose(lead_in(position, start_hz if clear else stage.relay.nominal_hz, number), segments, limit)
 
 
 def _in_two_states(position: Position, segment: Segment, number: int) -> tuple[Stimulus, list[Window]] | None:
@@ -161,7 +163,9 @@ def _in_two_states(position: Position, segment: Segment, number: int) -> tuple[S
     first = program.segments[0]
     volts = segment.sag.volts if segment.sag else first.start_v
     first = replace(first, duration_s=round(first.duration_s + START_UP_S, 3), start_v=volts, end_v=volts)
-    stimulus, windows = compose(replace(program, segments=(first,)), [replace(segment, sag=None)])
+    stimulus, windows = compose(
+        replace(program, segments=(first,)), [replace(segment, sag=None)], StepLimit()
+    )
     return None if position.abilities.refusal(stimulus) else (stimulus, windows)
 
 

@@ -4,11 +4,13 @@ Stages are passed in the order of their pickups. So each one's first trip belong
 and a long delay runs on while later stages are tested.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from hil.methods.stage import RAMP_HZ_PER_S, Stage
+from hil.relay import Relay
 from profiles.program import Program, Stimulus
 from profiles.states import Leg, State, legs_of, render
 from profiles.waveform import VOLTAGES
@@ -59,7 +61,6 @@ Request = Segment | Stimulus  # what a test asks to have played: a whole stimulu
 
 
 class Window(NamedTuple):
-    begin_s: float
     event_s: float
     end_s: float
 
@@ -132,35 +133,55 @@ def _fit(first: Segment, second: Segment) -> bool:
     )
 
 
-def compose(lead_in: Program, segments: Sequence[Segment]) -> tuple[Stimulus, list[Window]]:
+class StepLimit(NamedTuple):
+    """A 78 takes a step in frequency for a shift, and an 81R takes it for a slope. A ramp trips neither."""
+
+    largest_hz: float = math.inf
+    ramp_hz_per_s: float = math.inf
+
+    @classmethod
+    def of(cls, relays: Iterable[Relay]) -> Self:
+        elements = [(each, relay) for relay in relays for each in relay.enabled_elements]
+        steepest = min(each.steepest_ramp_hz_per_s(relay) for each, relay in elements)
+        return cls(min(each.largest_step_hz(relay) for each, relay in elements), steepest / 2)
+
+    def ramp_to(self, program: Program, hz: float, least_hz: float = 0.0) -> Program:
+        """Adds a ramp if a step to `hz` would be too large. Steps up to `least_hz` have to stay steps."""
+        change_hz = abs(hz - program.segments[-1].end_hz)
+        if change_hz <= max(self.largest_hz, least_hz + 1e-6):
+            return program
+        return program.ramp(round(change_hz / self.ramp_hz_per_s + 0.001, 3), hz=hz)
+
+
+def compose(lead_in: Program, segments: Sequence[Segment], limit: StepLimit) -> tuple[Stimulus, list[Window]]:
     """One shot, whose event is the end of `lead_in`, and each segment's place in it."""
     program, sag = lead_in.mark(), segments[0].sag
-    begins_s: dict[Segment, float] = {}
+    places: dict[Segment, tuple[float, float]] = {}  # when it begins, and how long its added ramps take
     sagged_from = len(program.segments)
     for segment in dict.fromkeys(segments):
-        if sag and not sag.sudden and not begins_s:
+        if sag and not sag.sudden and not places:
             program = program.hold(_AFTER_SAG_S)  # far from any pickup, since a sag upsets the measuring
+        program = limit.ramp_to(program, segment.start_hz)
         last = program.segments[-1]
         settled_s = last.duration_s if last.start_hz == last.end_hz == segment.start_hz else 0.0
         if settled_s < SETTLE_S:
             program = program.step(round(max(SETTLE_S - settled_s, 0.01), 3), hz=segment.start_hz)
-        if sag and sag.sudden:
-            sagged_from = len(program.segments) + sag.late
-        begins_s[segment] = program.duration_s
-        for move in segment.moves:
+        begin_s, ramps_s, stage = program.duration_s, 0.0, segment.stage
+        for number, move in enumerate(segment.moves):
+            if sag and sag.sudden and number == sag.late:
+                sagged_from = len(program.segments)
+            if not move.ramp:
+                gentle = limit.ramp_to(program, move.to_hz, 2 * stage.depth_hz + stage.element.hysteresis_hz)
+                program, ramps_s = gentle, ramps_s + (gentle.duration_s - program.duration_s)
             program = (program.ramp if move.ramp else program.step)(move.duration_s, hz=move.to_hz)
+        places[segment] = begin_s, ramps_s
     windows = [
-        Window(begin_s := begins_s[each], begin_s + each.event_s, begin_s + each.event_s + each.wait_s)
+        Window(event_s := places[each][0] + each.event_s, event_s + each.wait_s + places[each][1])
         for each in segments
     ]
     if (left_s := max(window.end_s for window in windows) - program.duration_s) > 0.001:
         program = program.hold(round(left_s + 0.0005, 3))
-    if (
-        len(begins_s) == 1
-        and not sag
-        and len(segments[0].moves) < 3
-        and windows[0].begin_s == program.event_s
-    ):
+    if len(places) == 1 and not sag and len(segments[0].moves) < 3 and begin_s == program.event_s:
         program = replace(program, event_s=windows[0].event_s)
     return _sagged(program, sag, sagged_from) if sag else program, windows
 
