@@ -8,8 +8,7 @@ from functools import partial
 from hil.acceptance import acceptance_job
 from hil.codes import tests
 from hil.demo import example_program
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot
+from hil.engine import Outcome, Position, Shot
 from hil.methods import operate_time
 from hil.methods.stage import Stage, frequency_stages
 from hil.parallel import parallel_map

@@ -13,8 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, get_args
 
-from hil.engine.position import Position
-from hil.engine.shot import Shot
+from hil.engine import Position, Shot
 from hil.identify import fitted_relay, identification_job
 from hil.model import expect
 from hil.model.measurement import Design

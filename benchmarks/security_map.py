@@ -4,8 +4,7 @@ import itertools
 import math
 
 from benchmarks.ufls import stage_relay
-from hil.engine.position import Position
-from hil.engine.shot import Shot
+from hil.engine import Position, Shot
 from hil.parallel import parallel_map
 from hil.qualification import qualification_job
 from hil.qualification.suites.security_map import DECAYS_S, SLOPES_HZ_PER_S, cell

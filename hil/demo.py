@@ -2,7 +2,7 @@
 
 from hil.acceptance.procedure import accept
 from hil.codes import tests
-from hil.engine.position import Position
+from hil.engine import Position
 from hil.qualification import field_cases
 from hil.record import Record, RelayRun
 from hil.record.entries import Check, Note

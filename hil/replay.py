@@ -5,9 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.codes import Gap, Reason, tests
-from hil.engine.measurement import Measurement, holds, skipped, trips, unsettled
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot
+from hil.engine import Measurement, Outcome, Position, Shot, holds, skipped, trips, unsettled
 from hil.errors import InputError
 from hil.methods import unlisted_27
 from hil.methods.operate_time import as_model
@@ -23,11 +21,7 @@ from profiles.recordings import with_lead_in
 from profiles.recordings.lead_in import with_soft_currents
 
 LEAD_IN_S = 2.0
-_STARTS_PICKED_UP = Caveat(
-    Reason.UNFIT_RECORDING,
-    "The recording starts with this element picked up, so a start-up block or a longer prefault moves its "
-    "trip. Replay a recording, or a --window, that starts before the event.",
-)
+_STARTS_PICKED_UP = Caveat(Reason.UNFIT_RECORDING, "The recording starts with this element picked up.")
 
 
 def replay_job(

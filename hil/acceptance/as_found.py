@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from hil.bench import FoundSettings, FoundStage
 from hil.codes import Reason, Test, tests
-from hil.engine.measurement import Measurement
-from hil.methods.stage import Stage
+from hil.engine import Measurement
+from hil.methods import Stage
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.verdict import Caveat, Reading
@@ -39,14 +39,8 @@ def compare_settings(stage: Stage, found: FoundStage) -> Iterator[Measurement | 
     if found.delay is not None:
         cause = f"The delay is set to {found.delay}; {element.delay} is approved."
         held_s = found.delay.seconds(relay.nominal_hz)
-        yield compare(
-            tests.SET_DELAY,
-            "setting_delay_s",
-            held_s,
-            stage.limits.delay_s,
-            _DELAY_CYCLES / relay.nominal_hz,
-            cause,
-        )
+        rounding_s = _DELAY_CYCLES / relay.nominal_hz
+        yield compare(tests.SET_DELAY, "setting_delay_s", held_s, stage.limits.delay_s, rounding_s, cause)
     if found.block_below_v is not None and element.block_below is not None:
         approved_v = element.block_below.secondary(relay.nominal_v)
         held = f"set to {found.block_below_v:g} V" if found.block_below_v else "off"

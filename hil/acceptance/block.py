@@ -6,13 +6,11 @@ from functools import partial
 
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import Gap, tests
-from hil.engine.measurement import holds
-from hil.engine.position import Position
-from hil.methods import segments
+from hil.engine import Position, holds
+from hil.methods import Stage, frequency_stages, segments
 from hil.methods.element import AnyElement
 from hil.methods.operate_time import LONGEST_DIPS_S, trips_of
 from hil.methods.segments import SETTLE_S, Move, Sag, Segment
-from hil.methods.stage import Stage, frequency_stages
 from hil.methods.supervision import UndervoltageBlock, around_v, block_level
 from hil.record.entries import Note
 
@@ -113,10 +111,7 @@ def _late_fall(eut: StageUnderTest) -> Segment:
     alone = len(frequency_stages(stage.relay)) == 1 or eut.sees("trip")
     past_hz = stage.hz(_WELL_PAST_HZ if alone else stage.depth_hz)  # or the next stage might answer
     first_s = round(min(limits.start_s, 0.75 * lag_s), 3)
-    moves = (
-        Move(first_s, stage.hz(stage.depth_hz)),
-        Move(round(lag_s - first_s, 3), past_hz),
-        Move(SETTLE_S, past_hz),
-    )
+    first, then = Move(first_s, stage.hz(stage.depth_hz)), Move(round(lag_s - first_s, 3), past_hz)
+    moves = (first, then, Move(SETTLE_S, past_hz))
     sag = Sag(_below_v(eut), sudden=True, late=2)
     return Segment(stage, stage.hz(-stage.depth_hz), moves, 0.0, sag, wait_s=stage.timeout_s)

@@ -7,12 +7,8 @@ from dataclasses import replace
 from hil.acceptance import timing
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import tests
-from hil.engine.measurement import Measurement, trips
-from hil.engine.position import Position
-from hil.engine.shot import Outcome
-from hil.methods import batching, operate_time
-from hil.methods.limits import TimeLimits
-from hil.methods.segments import Move, Segment
+from hil.engine import Measurement, Outcome, Position, trips
+from hil.methods import Move, Segment, TimeLimits, batching, operate_time
 from hil.methods.stage import FAR_HZ, Stage
 from hil.verdict import Reading
 

@@ -5,12 +5,9 @@ from typing import NamedTuple
 
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import Gap, tests
-from hil.engine.measurement import holds, skipped
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot
-from hil.methods import batching
+from hil.engine import Outcome, Position, Shot, holds, skipped
+from hil.methods import Stage, batching, frequency_stages
 from hil.methods.segments import StepLimit
-from hil.methods.stage import Stage, frequency_stages
 from hil.verdict import Caveat
 
 _NOMINAL_S = 16.0

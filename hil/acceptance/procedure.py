@@ -12,13 +12,11 @@ from hil.acceptance.first_trips import first_trips
 from hil.acceptance.normal import hold_normal
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import Gap, Reason, tests
-from hil.engine.position import Position
-from hil.engine.shot import Unplayable
+from hil.engine import Position, Unplayable
 from hil.errors import InputError
-from hil.methods import batching
+from hil.methods import batching, frequency_stages
 from hil.methods.dropout import Dropout, test_dropouts
 from hil.methods.pickup import Search, test_pickups
-from hil.methods.stage import frequency_stages
 from hil.model.elements import FrequencyStage
 from hil.record.entries import Note
 from hil.relay import Relay

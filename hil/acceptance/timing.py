@@ -6,11 +6,9 @@ from functools import partial
 
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import tests
-from hil.engine.measurement import Measurement
-from hil.engine.shot import Outcome
-from hil.methods import batching, operate_time, segments, timer
+from hil.engine import Measurement, Outcome
+from hil.methods import Segment, batching, operate_time, segments, timer
 from hil.methods.operate_time import LONGEST_DIPS_S, spread_s, trips_of
-from hil.methods.segments import Segment
 from hil.methods.stage import RAMP_HZ_PER_S, Stage
 from hil.verdict import Caveat, Verdict
 
@@ -122,10 +120,8 @@ def test_timers(euts: Sequence[StageUnderTest]) -> None:
     def dips(stage: Stage, on_s: float, _off_s: float, count: int, _inception_deg: float) -> Segment:
         return segments.dips(stage, on_s, count)
 
-    timers = [
-        timer.Timer(each, each.stage.limits, each.steps, partial(dips, each.stage), dips=True)
-        for each in euts
-    ]
-    for eut, each in zip(euts, timers, strict=True):
-        each.train = 6 if eut.stage.quick and not each.logged else 2
+    timers = []
+    for eut in euts:
+        train = 6 if eut.stage.quick and not any(each.edges.timer for each in eut.steps) else 2
+        timers.append(timer.Timer(eut, eut.stage.limits, eut.steps, partial(dips, eut.stage), True, train))
     timer.test_timers(timers)

@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from hil.bench import FoundStage
-from hil.engine.position import Position
-from hil.engine.shot import Outcome
+from hil.engine import Outcome, Position
+from hil.methods import Stage
 from hil.methods.axis import StageAxis
 from hil.methods.element import ElementUnderTest
-from hil.methods.stage import Stage
 from hil.model.elements import FrequencyStage
 
 

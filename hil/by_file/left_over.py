@@ -150,7 +150,7 @@ class _Answered:
 
 
 def _wanted(dry_run: DryRun, record: Record, relay: Relay, bench: Bench) -> list[Shot]:
-    """Go through the run again on its recorded shots, with the reference model standing in for the playback."""
+    """Go through the run again on its recorded shots. The reference model stands in for the files."""
     run, expectations, abilities = (
         record.relays[relay.name],
         dry_run.expectations(relay),

@@ -1,5 +1,6 @@
 """Whose trip a closing is. The contact decides; bits say which element acted."""
 
+import math
 from functools import partial
 
 from hil.codes import Reason
@@ -33,22 +34,22 @@ class Attribution:
                 f"no timer input watches the output of {element}; wire one, and name it under [inputs]"
             )
         if element and (other := self.masking_element(shot, element)):
-            return Caveat(
-                Reason.MASKED,
-                f"{element} cannot be tested apart: {other} closes the same contact first. "
-                "Read the element bits over a relay link",
-            )
+            why = f"{element} cannot be tested apart: {other} closes the same contact first"
+            return Caveat(Reason.MASKED, why)
         return None
 
     def masking_element(self, shot: Shot, element: str) -> str | None:
         """Another element that may close this one's contact first."""
-        contact = self._abilities.contact_of(self._relay, element)
-        sharing = [
-            each.name
-            for each in self._relay.enabled_elements
-            if each.name != element and self._abilities.contact_of(self._relay, each.name) == contact
-        ]
-        return self._expectations.masking_element(shot, element, sharing) if sharing else None
+        contact_of = partial(self._abilities.contact_of, self._relay)
+        names = (each.name for each in self._relay.enabled_elements if each.name != element)
+        if not (sharing := [name for name in names if contact_of(name) == contact_of(element)]):
+            return None
+        expected = self._expectations.of(shot)
+        own_s = expected[element].latest_s
+        first_s, name = min(
+            (math.inf if (at_s := expected[x].earliest_s) is None else at_s, x) for x in sharing
+        )
+        return name if first_s <= (shot.stimulus.duration_s if own_s is None else own_s) else None
 
     def trip(self, shot: Shot, seen: Observation, element: str | None) -> Reading | None:
         """When the element, or with None the relay, tripped: from the shot's event."""

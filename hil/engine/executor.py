@@ -27,16 +27,8 @@ ShotSequence = Generator[Shot, Outcome, None]
 
 _MOST_REPEATS = 8  # of a shot that the source itself reports as flawed
 _LONG_SHOT_S = 10.0
-_STAYS_CLOSED = Caveat(
-    Reason.CONTACT_STAYS_CLOSED,
-    "The contact was closed before a shot, or closed once and never again. If it is latched or drives a "
-    "lockout, time a self-resetting output, or allow reset_targets on the relay link. If not, check the "
-    "voltage leads, the start cable and the trip wire; if they are sound, the contact is welded or failing.",
-)
-_BEFORE_THE_FAULT = Caveat(
-    Reason.BENCH_FAULT,
-    "Before the bench failed, the contact closed when it should not have. Test this relay again.",
-)
+_STAYS_CLOSED = Caveat(Reason.CONTACT_STAYS_CLOSED, "The contact stayed closed, or never closed again.")
+_BEFORE_THE_FAULT = Caveat(Reason.BENCH_FAULT, "Before the bench failed, the contact closed out of turn.")
 
 
 class AllEnded(Exception):

@@ -75,18 +75,3 @@ class Expectations:
         trip_s = shot.stimulus.event_s + band.trip_s
         spans = (span for each in self.of(shot).values() for span in each.nominal.picked_up)
         return any(start_s <= trip_s + 1e-3 and end_s > trip_s + _KEPT_S for start_s, end_s in spans)
-
-    def masking_element(self, shot: Shot, element: str, sharing: Container[str]) -> str | None:
-        """Another of `sharing` that could close their contact before this one has had its say."""
-        expected = self.of(shot)
-        own_s = expected[element].latest_s
-        deadline_s = shot.stimulus.duration_s if own_s is None else own_s
-        rivals = [
-            (each.earliest_s, name)
-            for name, each in expected.items()
-            if name != element
-            and name in sharing
-            and each.earliest_s is not None
-            and each.earliest_s <= deadline_s
-        ]
-        return min(rivals)[1] if rivals else None

@@ -11,7 +11,7 @@ from hil.record.entries import Band, Check, ShotEntry
 from hil.verdict import Caveat, Reading, Verdict, overall
 from hil.verdict import judge as compare
 
-_NEAR_LIMIT = "The reading is too near a limit to call, given its uncertainty."
+_NEAR_LIMIT = Caveat(Reason.NEAR_LIMIT, "The reading is too near a limit to call, given its uncertainty.")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,6 @@ class Measurement:
     skipped: Caveat | None = None
     if_outside: Caveat | None = None  # what else could explain a failure
     if_inside: Caveat | None = None  # why a pass would not count
-    if_near: str = ""  # what would settle a reading that is too near a limit
     remark: str = ""  # what to say of a pass
     tolerated: bool = False  # outside the limits it is an exposure, and no failure
     basis: object = None  # what else the test used, so that an export can store it
@@ -81,7 +80,7 @@ def _decide(found: Measurement) -> tuple[Verdict, Reason | None, str]:
     said = found.cause if comparison == Verdict.FAIL else ""
     doubt = found.if_inside if comparison == Verdict.PASS else found.if_outside
     if comparison == Verdict.INCONCLUSIVE:
-        doubt = doubt or found.if_inside or Caveat(Reason.NEAR_LIMIT, f"{_NEAR_LIMIT} {found.if_near}")
+        doubt = doubt or found.if_inside or _NEAR_LIMIT
     if doubt:
         return Verdict.INCONCLUSIVE, doubt.reason, f"{said} {doubt.text}"
     if comparison == Verdict.FAIL and found.tolerated:
@@ -93,14 +92,8 @@ def skipped(test: Test, element: str | None, quantity: str, why: Caveat) -> Meas
     return Measurement(test, element, quantity, skipped=why)
 
 
-def unsettled(
-    test: Test,
-    element: str | None,
-    why: Caveat,
-    shots: Sequence[Outcome | ShotEntry] = (),
-    quantity: str = "trips",
-) -> Measurement:
-    return Measurement(test, element, quantity, shots=shots).doubted(why)
+def unsettled(test: Test, element: str | None, why: Caveat, shots: Sequence[ShotEntry] = ()) -> Measurement:
+    return Measurement(test, element, "trips", shots=shots).doubted(why)
 
 
 def holds(

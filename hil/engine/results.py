@@ -12,7 +12,7 @@ from hil.record.entries import Check, Figure, Finished, Note, Setting
 from hil.record.writer import RecordWriter
 from hil.verdict import Caveat, Verdict
 
-_STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could prove the wiring. Resume it.")
+_STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could prove the wiring.")
 _NO_OBJECTION = (Verdict.PASS, Verdict.EXPOSURE)
 
 

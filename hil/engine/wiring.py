@@ -102,11 +102,8 @@ class Wiring:
         element = measurement.element or ""
         if not self._several or (wire := self._wire_of.get(element)) is None:
             return set()
-        since = (
-            self._timed.get(each)
-            for each in measurement.shot_numbers
-            if each > self._last_closed.get(wire, 0)
-        )
+        numbers = (each for each in measurement.shot_numbers if each > self._last_closed.get(wire, 0))
+        since = map(self._timed.get, numbers)
         return {wire} if any(seen and not self._quiet_by_bit(seen, element) for seen in since) else set()
 
     def _quiet_by_bit(self, seen: Observation, element: str) -> bool:

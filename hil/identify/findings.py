@@ -7,9 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from hil.codes import Reason, Test, tests
+from hil.engine import Measurement, Outcome, Shot
 from hil.engine.expectation import Expectations
-from hil.engine.measurement import Measurement
-from hil.engine.shot import Outcome, Shot
 from hil.identify.family import OF_VALIDATION, Family
 from hil.identify.probes import KINDS
 from hil.identify.search import Survivors

@@ -10,10 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from hil.codes import Gap, Reason, tests
+from hil.engine import Position, Unplayable, skipped
 from hil.engine.expectation import Expectations
-from hil.engine.measurement import skipped
-from hil.engine.position import Position
-from hil.engine.shot import Unplayable
 from hil.identify import findings
 from hil.identify.batch import Batch, Seen
 from hil.identify.family import Family

@@ -1,8 +1,7 @@
 """Which stages an identification watches, and which probes can show them on this bench."""
 
 from hil.codes import Reason
-from hil.engine.position import Position
-from hil.engine.shot import Shot
+from hil.engine import Position, Shot
 from hil.errors import InputError
 from hil.identify.probes import Probe
 from hil.model.elements import FrequencyStage

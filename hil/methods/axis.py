@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
-from hil.engine.position import Position
+from hil.engine import Position
 from hil.methods.segments import Move, Request, Segment, stay
 from hil.methods.stage import FAR_HZ, Stage
 from hil.methods.states import StateSequence
@@ -211,11 +211,8 @@ class StageAxis(Threshold):
     def ramp_back(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool) -> Request:
         stage = self.stage
         held_s, tail_s = 0.1 if by_bit else round(stage.timeout_s, 3), round(stage.limits.start_s + 0.05, 3)
-        moves = (
-            Move(held_s, stage.hz(start)),
-            Move(length_s, stage.hz(end), ramp=True),
-            Move(tail_s, stage.hz(end)),
-        )
+        back = Move(length_s, stage.hz(end), ramp=True)
+        moves = (Move(held_s, stage.hz(start)), back, Move(tail_s, back.to_hz))
         return Segment(stage, stage.hz(start), moves, held_s, wait_s=length_s + tail_s + 0.15)
 
     def step(self, offset: float, lag: Reading, by_bit: bool) -> Request:

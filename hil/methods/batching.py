@@ -6,9 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 from hil.codes import Test, tests
-from hil.engine.measurement import Measurement, holds, trips
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable, Until
+from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, Until, holds, trips
 from hil.engine.stimuli import START_UP_S, healthy_state
 from hil.methods.element import AnyElement
 from hil.methods.segments import Request, Segment, StepLimit, Window, batches, compose
@@ -59,11 +57,8 @@ def play(
         if len(batch) == 1 and position.abilities.refusal(stimulus):
             stimulus, windows = _in_two_states(position, parts[0], number) or (stimulus, windows)
         shot = Shot(name, stimulus, None, until, must_pick_up=must_pick_up)
-        whys = {
-            each: why
-            for each in batch
-            if (why := each.position.skip_reason(replace(shot, element=each.name)))
-        }
+        reasons = {each: each.position.skip_reason(replace(shot, element=each.name)) for each in batch}
+        whys = {each: why for each, why in reasons.items() if why}
         if not whys:
             _shoot(shot, dict(zip(batch, windows, strict=True)), parts[0], answers)
         elif len(batch) == 1:
@@ -115,6 +110,10 @@ def shot_for(eut: AnyElement, request: Request, number: int = 0) -> Shot:
 
 def expected(eut: AnyElement, request: Request, number: int = 0) -> Band:
     return eut.position.expected(shot_for(eut, request, number), eut.name)
+
+
+def skip_reason(eut: AnyElement, request: Request) -> Caveat | None:
+    return eut.position.skip_reason(shot_for(eut, request))
 
 
 def is_masked(eut: AnyElement, request: Request) -> bool:

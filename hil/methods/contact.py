@@ -5,16 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from hil.codes import Gap, Reason, tests
-from hil.engine import monitoring
-from hil.engine.executor import Executor
-from hil.engine.measurement import Measurement, unsettled
-from hil.engine.position import Position
+from hil.engine import Executor, Measurement, Position, monitoring, unsettled
 from hil.methods import release
 from hil.record.entries import Note, ShotEntry
 from hil.verdict import Caveat, Reading, Verdict, judge
 
 NO_LAG = "The contact's own lag: with no trip bit beside it, only the whole operate time was judged."
-ONLY_CLOSING = "The contact's pulse, chatter and release: only its closing was timed."
+
 
 
 def test_contacts(executor: Executor, *, with_release: bool) -> None:
@@ -95,11 +92,7 @@ def _reach(position: Position) -> Iterator[Measurement]:
             )
             yield doubted(Caveat(Reason.NOT_OBSERVABLE, text + "under [inputs] in the bench file."))
         else:
-            text = (
-                f"Another element always closed the contact first, so nothing shows that {name} closes it. "
-                "Give it an output of its own, test it with the others off, or use a link that reads the "
-                "trip equation."
-            )
+            text = f"Another element always closed the contact first, so nothing shows that {name} closes it."
             yield doubted(Caveat(Reason.MASKED, text))
 
 
@@ -118,7 +111,7 @@ def _unseen(position: Position, released: bool) -> Iterator[tuple[Gap, str]]:
         yield Gap.CONTACT, "The trip contact itself: with no timer, every time is the relay's own word."
         return
     if not released:
-        yield Gap.CONTACT_RELEASE, ONLY_CLOSING
+        yield Gap.CONTACT_RELEASE, release.ONLY_CLOSING
     if not any(entry.observation.contact_lag for _, entry in position.log.played):
         yield Gap.CONTACT_LAG, NO_LAG
     if names := ", ".join(sorted(position.attribution.seen_by_bit & abilities.unwatched(position.relay))):

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hil.codes import Reason, tests
-from hil.engine.measurement import Measurement
-from hil.engine.shot import Outcome
+from hil.engine import Measurement, Outcome
 from hil.methods import batching
 from hil.methods.axis import Axis
 from hil.methods.element import AnyElement
@@ -60,11 +59,8 @@ def _measured(dropout: Dropout, outcome: Outcome) -> Measurement:
     )  # fmt: skip
     if outcome.dropout is None:
         picked_up = outcome.pickup or outcome.edges.trip
-        return (
-            replace(found, missed=True)
-            if picked_up
-            else found.doubted(Caveat(Reason.NOT_OBSERVABLE, "It did not pick up."))
-        )
+        never = Caveat(Reason.NOT_OBSERVABLE, "It did not pick up.")
+        return replace(found, missed=True) if picked_up else found.doubted(never)
     passed = outcome.dropout.shifted(-dropout.limits.start_s / 2, dropout.limits.start_s / 2)
     scatter = max(threshold.noise, eut.scatter.get(threshold.quantity, 0.0) * threshold.tolerance)
     level = threshold.level(ramp.start + ramp.slope * passed.value)

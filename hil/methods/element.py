@@ -7,9 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 from hil.codes import Gap, Reason, Test
-from hil.engine.measurement import Measurement, skipped
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable, Until
+from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, Until, skipped
 from hil.methods import unlisted_27
 from hil.methods.states import on_inputs
 from hil.model import predict
@@ -69,9 +67,6 @@ class ElementUnderTest(Generic[ElementT]):
     def shot(self, stimulus: Stimulus, name: str = "", until: Until = "trip") -> Shot:
         return Shot(name, on_inputs(stimulus, self.relay), self.name, until)
 
-    def skip_reason(self, stimulus: Stimulus) -> Caveat | None:
-        return self.position.skip_reason(self.shot(stimulus))
-
     def shoot(self, name: str, stimulus: Stimulus, until: Until = "trip") -> Outcome:
         shot = self.shot(stimulus, name, until)
         if self.element.blocked_by and self._blocked(shot.stimulus):
@@ -83,11 +78,8 @@ class ElementUnderTest(Generic[ElementT]):
     def own_outcome(self, shot: Shot, outcome: Outcome) -> Outcome:
         """Its answer to the shot's event, with a doubt if the closing may have been something else."""
         # A quick 27 or 37 with a block rightly trips while the source rises through its band.
-        if (
-            self.element.type in ("27", "37")
-            and outcome.trip
-            and outcome.event_s + outcome.trip.value < _COMING_ON_S
-        ):
+        at_once = outcome.trip and outcome.event_s + outcome.trip.value < _COMING_ON_S
+        if at_once and self.element.type in ("27", "37"):
             why = f"{self.name} trips as the source comes on, and the bench times only a shot's first trip."
             return replace(outcome, doubt=Caveat(Reason.NOT_OBSERVABLE, why))
         return unlisted_27.apart(self.position, shot, outcome)

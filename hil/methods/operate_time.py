@@ -7,25 +7,16 @@ from dataclasses import replace
 from typing import Literal
 
 from hil.codes import Gap, Reason, Test
+from hil.engine import Outcome, Results
 from hil.engine.measurement import Measurement, doubt_of, holds
-from hil.engine.results import Results
-from hil.engine.shot import Outcome
 from hil.methods.limits import TimeLimits
 from hil.phrases import counted
 from hil.record.entries import Band
 from hil.verdict import Caveat, Reading, Verdict
 
 LONGEST_DIPS_S = 5.0  # beyond this, the measuring time is small beside the timer's tolerance
-MAY_BE_TOTAL = Caveat(
-    Reason.DELAY_MAY_BE_TOTAL,
-    "Its operate times fit a delay that includes the measuring time. If the maker says so, add "
-    "frequency_start_in_delay = true under [tolerance]; if not, the timer is too short.",
-)
-_LATE_FIRST_TRIP = Caveat(
-    Reason.LATE_FIRST_TRIP,
-    "Only the first trip was a little late: the contact was stiff, or a start-up block had only just ended. "
-    "Test it again: a start-up block does the same each time.",
-)
+MAY_BE_TOTAL = Caveat(Reason.DELAY_MAY_BE_TOTAL, "Its times fit a delay that includes the measuring time.")
+_LATE_FIRST_TRIP = Caveat(Reason.LATE_FIRST_TRIP, "Only the first trip was a little late.")
 _QUANTITIES = {"trip": "operate_s", "pickup": "start_s", "dropout": "dropout_s"}
 _EVEN_SPREAD = 8  # steps whose points on wave average out
 
@@ -50,10 +41,9 @@ def measured(
     if early_s and min(early_s) < 0:
         cause = f"It came {-min(early_s):.3g} s before the event that it should answer."
     said = cause or f"It {'trips' if edge == 'trip' else 'comes'} too {'early' if early_s else 'late'}."
-    by_link = outcomes[0].observation.method in ("event log", "polling")
     found = Measurement(
         test, outcomes[0].element, _QUANTITIES[edge], times,
-        low_s, high_s, outcomes, said, if_near="A timer on the trip contact would settle it." * by_link,
+        low_s, high_s, outcomes, said,
     ).doubted(doubt_of(outcomes))  # fmt: skip
     if edge == "trip":
         agrees = all(each.agrees_with_model for each in outcomes)

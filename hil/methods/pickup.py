@@ -9,12 +9,12 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from hil.codes import Reason, Test
+from hil.engine import Outcome, Unplayable, Until
 from hil.engine.measurement import Measurement, doubt_of
-from hil.engine.shot import Outcome, Unplayable, Until
 from hil.engine.stimuli import healthy_state
 from hil.methods import batching
 from hil.methods.axis import TIMER_SCATTER, Axis, Threshold
@@ -29,10 +29,6 @@ from hil.verdict import Caveat, Reading, Verdict, judge
 _RANGE_FACTORS = {1: 0.0, 2: 6.4, 3: 1.3, 4: 1.32, 5: 0.84, 6: 0.63, 7: 0.51, 8: 0.43}
 _FEWEST_RAMPS, _MOST_RAMPS = 3, 8
 _COARSE = 100  # steps of the resolution in a second
-_IF_NEAR = (
-    "That holds the source's error and the relay's scatter. A better source, or the data sheet's own "
-    "figure under [tolerance], may settle it."
-)
 
 
 class Ramp(NamedTuple):
@@ -94,7 +90,7 @@ def measured(
         test, element, threshold.quantity, found, *threshold.limits, outcomes, cause,
         missed=missed or not found, model=threshold.setting,
         repeats=[threshold.level(each.value) for each in repeats],
-        if_near=_IF_NEAR, basis=basis,
+        basis=basis,
     ).doubted(doubt_of(outcomes))  # fmt: skip
 
 
@@ -187,11 +183,9 @@ class Search:
     def lag(self) -> Reading:
         if self.by_bit:
             return Reading.between(0.0, self.limits.start_s)
-        return (
-            lag_after(self.operate, self.limits.start_s)
-            if self.operate
-            else Reading.between(*self.limits.any_shot_s)
-        )
+        if self.operate:
+            return lag_after(self.operate, self.limits.start_s)
+        return Reading.between(*self.limits.any_shot_s)
 
     @property
     def whole(self) -> tuple[float, float]:
@@ -321,12 +315,8 @@ def _offset(search: Search) -> Reading | None:
     if search.skipped and len(readings) < _FEWEST_RAMPS:
         if not eut.position.abilities.adaptive:
             raise Unplayable(search.test.name, search.skipped)
-        steps = Steps(
-            eut,
-            f"{search.test.name} step",
-            lambda to: search.axis.step(to, search.lag, search.by_bit),
-            search.until,
-        )
+        step = partial(search.axis.step, lag=search.lag, by_bit=search.by_bit)
+        steps = Steps(eut, f"{search.test.name} step", step, search.until)
         try:
             search.readings, search.outcomes = [], steps.outcomes
             return steps.find(threshold)

@@ -7,10 +7,9 @@ from collections.abc import Generator, Sequence
 from dataclasses import replace
 
 from hil.codes import Gap, tests
+from hil.engine import Measurement, Position
 from hil.engine.bench.contacts import DEBOUNCE_S
 from hil.engine.executor import ShotSequence
-from hil.engine.measurement import Measurement
-from hil.engine.position import Position
 from hil.engine.shot import Gate, Outcome, Shot
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
@@ -20,6 +19,7 @@ from profiles.states import Leg, legs_of, render
 
 Pieces = tuple[Segment | Leg, ...]
 
+ONLY_CLOSING = "The contact's pulse, chatter and release: only its closing was timed."
 _STAY_S = 0.4
 _AFTER_S = 1.0
 _QUICK_S = 5.0  # a slower trip is not waited for again
@@ -131,11 +131,7 @@ def _by_every_edge(position: Position, outcome: Outcome, held_s: float) -> None:
     results.add(pulse(least_pulse_s(position.relay), Reading(length_s, 0.002), [outcome]))
     results.add(chatter(sum(time_s < held_s for time_s in moves_s[2::2]), [outcome]))
     if position.abilities.timer and not seen.moves_s:
-        results.untested(
-            Gap.CONTACT_RELEASE,
-            "The contact's pulse, chatter and release: only its closing was timed; the relay's log of its "
-            "trip bit stood in.",
-        )
+        results.untested(Gap.CONTACT_RELEASE, f"{ONLY_CLOSING} The relay's log of its trip bit stood in.")
 
 
 def _by_gates(

@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from hil.codes import Gap, Test, tests
-from hil.engine.measurement import Measurement, holds, trips
-from hil.engine.shot import Outcome
+from hil.engine import Measurement, Outcome, holds, trips
 from hil.methods import batching, unlisted_27
 from hil.methods.batching import Answers
 from hil.methods.element import AnyElement
@@ -60,15 +59,8 @@ class UndervoltageBlock:
         for eut, why in played.skipped.items():
             eut.position.results.untested(gap, f"{what}: {why.text}.")
         tried = {eut: [outcome] for eut, outcome in played.seen.items()}
-        # At some points on wave the sag upsets the measuring for long enough to cover a slow block.
         for number in range(1, _MOST_COLLAPSES):
-            again = {
-                each: plan[each]
-                for each, (*_, last) in tried.items()
-                if each in repeated
-                and not (last.tripped or last.doubt)
-                and (last.pickup or not each.sees("pickup"))
-            }
+            again = {x: plan[x] for x in tried if x in repeated and _may_be_luck(x, tried[x][-1])}
             for eut, outcome in self._play("collapse", again, number).seen.items():
                 tried[eut].append(outcome)
         tried = {eut: outcomes for eut, outcomes in tried.items() if eut not in self.masked}
@@ -175,6 +167,11 @@ class UndervoltageBlock:
             played.seen[eut] = replace(outcome, doubt=unlisted_27.SHARED) if eut in self.masked else outcome
         played.skipped |= others.skipped
         return played
+
+
+def _may_be_luck(eut: AnyElement, outcome: Outcome) -> bool:
+    """At some points on wave the sag upsets the measuring for long enough to cover a slow block."""
+    return not (outcome.tripped or outcome.doubt or (eut.sees("pickup") and outcome.pickup is None))
 
 
 def _by_pickup(test: Test, outcome: Outcome, must_trip: bool, cause: str) -> Measurement:

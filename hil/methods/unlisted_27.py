@@ -8,24 +8,14 @@ from dataclasses import replace
 
 from hil.bench import TRIP_OUTPUT
 from hil.codes import Gap, Reason
+from hil.engine import Outcome, Position, Shot
 from hil.engine.outline import outline
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot
 from hil.engine.stimuli import healthy_state
 from hil.verdict import Caveat
 
 CONTROL = "low voltage alone"
-SHARED = Caveat(
-    Reason.UNLISTED_27,
-    "The contact also closes on low voltage alone, so an undervoltage (27) element that is not in the relay "
-    "file shares it. Add that element to the file and read the bits over a relay link, or switch it off.",
-)
-_SUSPECTED = Caveat(
-    Reason.UNLISTED_27,
-    "The contact closed after the voltage fell, before any element of the relay file should close it. If an "
-    "undervoltage (27) element shares the contact, add it to the file or switch it off; if none does, the "
-    "relay is at fault.",
-)
+SHARED = Caveat(Reason.UNLISTED_27, "The contact also closes on low voltage alone, as a 27 would close it.")
+_SUSPECTED = Caveat(Reason.UNLISTED_27, "The contact closed after the voltage fell, as a 27 would close it.")
 _NORMAL_PU = 0.92
 _LOWEST_PU = 0.3  # under any 27's pickup, and over the level at which one takes the bus for dead
 _FALL_S = 0.1

@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 from hil.codes import tests
-from hil.engine import proof
-from hil.engine.measurement import trips
-from hil.engine.position import Position
+from hil.engine import Position, proof, trips
 from hil.engine.shot import Shot, Unplayable, Waits
 from hil.engine.wiring import closed_wires
 from hil.errors import BenchError

@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hil.codes import Gap, Test
-from hil.engine.measurement import Measurement
-from hil.engine.position import Position
-from hil.engine.shot import Outcome
-from hil.methods import operate_time, timer
-from hil.methods.limits import TimeLimits
+from hil.engine import Measurement, Outcome, Position
+from hil.methods import TimeLimits, operate_time, timer
 from hil.model import predict
 from hil.model.elements.base import DefiniteTime
 from hil.phrases import some_of
@@ -21,11 +18,8 @@ from profiles.program import Stimulus
 def wrong_timer(test: Test, relay: Relay, stimulus: Stimulus, outcome: Outcome) -> Measurement | None:
     """The band allows for any measuring time. The relay's log leaves that out, and shows the timer alone."""
     element = next((each for each in relay.enabled_elements if each.name == outcome.element), None)
-    if (
-        not outcome.edges.timer
-        or not isinstance(element, DefiniteTime)
-        or getattr(element, "cumulative", False)
-    ):
+    cumulative = getattr(element, "cumulative", False)
+    if cumulative or not (outcome.edges.timer and isinstance(element, DefiniteTime)):
         return None
     limits = TimeLimits.on_magnitude(relay, element)
     if element.times_crossings:

@@ -3,7 +3,7 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -13,9 +13,8 @@ import numpy as np
 
 from hil.bench import Bench
 from hil.codes import Test, tests
+from hil.engine import Outcome, Position, Shot, Unplayable
 from hil.engine.measurement import Measurement, holds, judge, skipped, trips
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot, Unplayable
 from hil.errors import InputError
 from hil.methods import operate_time, unlisted_27
 from hil.plans import caveats
@@ -118,15 +117,8 @@ class Plan:
     @property
     def job(self) -> Job:
         notes = [Note(text=warning, headline=True) for warning in self.warnings]
-        return Job(
-            "run",
-            [self.relay],
-            self.procedure,
-            self.files,
-            {"plan": self.name},
-            notes,
-            tests_contact=self.contact,
-        )
+        job = Job("run", [self.relay], self.procedure, self.files, {"plan": self.name}, notes)
+        return replace(job, tests_contact=self.contact)
 
     def run(self, bench: Bench, out: str | Path | None = None, *, seed: int = 0) -> Record:
         """Make a dry run, then play the shots without asking. With no `out` the record stays in memory."""

@@ -9,8 +9,8 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from hil.engine import Shot
 from hil.engine.expectation import Expectations
-from hil.engine.shot import Shot
 from hil.errors import InputError
 from hil.model import Expectation
 from hil.parallel import parallel_map

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hil.acceptance.procedure import check_repeats
 from hil.codes import Gap
-from hil.engine.position import Position
+from hil.engine import Position
 from hil.errors import InputError
 from hil.model.elements import Element
 from hil.phrases import some_of
@@ -62,20 +62,12 @@ def qualification_job(
     def qualify(position: Position) -> None:
         for name, tested in work.items():
             known_suites[name].run(position, tested, requirements)
-        if left_out := [
-            name for name in names if all(name != each.name for run in work.values() for each in run)
-        ]:
-            position.results.untested(
-                Gap.LEFT_OUT, f"Elements that were left out of this run: {some_of(left_out)}."
-            )
-        if skipped := [
-            name
-            for name in known_suites
-            if name not in work and any(map(known_suites[name].applies_to, elements))
-        ]:
-            position.results.untested(
-                Gap.LEFT_OUT, f"Suites that were left out of this run: {', '.join(skipped)}."
-            )
+        covered = {each.name for run in work.values() for each in run}
+        if left_out := some_of(name for name in names if name not in covered):
+            position.results.untested(Gap.LEFT_OUT, f"Elements that were left out of this run: {left_out}.")
+        fitting = (name for name, suite in known_suites.items() if any(map(suite.applies_to, elements)))
+        if left_out := ", ".join(name for name in fitting if name not in work):
+            position.results.untested(Gap.LEFT_OUT, f"Suites that were left out of this run: {left_out}.")
 
     part = f"This is only part of a qualification. Suites: {', '.join(work)}. "
     part += f"Elements: {some_of([each.name for each in elements])}."
@@ -83,12 +75,8 @@ def qualification_job(
     options: dict[str, object] = {"suites": list(work), "elements": [element.name for element in elements]}
     options |= {"repeats": repeats} if repeats else {}
     # In a whole qualification an element with no suite of its own is under test too, and so cannot pass.
-    under_test = {
-        each.name
-        for name, run in work.items()
-        for each in run
-        if known_suites[name].tests_settings or not suites
-    }
+    own = [run for name, run in work.items() if known_suites[name].tests_settings or not suites]
+    under_test = {each.name for run in own for each in run}
     return Job(
         "qualify", [relay], qualify, [*files, requirements.path], options, notes, tests_contact=True,
         under_test=lambda _relay: under_test,

@@ -87,11 +87,8 @@ def advice(relay: Relay, stage: FrequencyStage, played: Sequence[FieldCase]) -> 
             f"with a block level of {remedy.block_below} ({volts:.4g} V), "
             "which costs no time but sheds nothing below that voltage"
         )
-    text += (
-        f"By the reference model it would hold {'; or '.join(ways)}."
-        if ways
-        else "No delay would make it hold."
-    )
+    advised = f"By the reference model it would hold {'; or '.join(ways)}."
+    text += advised if ways else "No delay would make it hold."
     if not remedy.block_below:
         text += f" No block level up to {_HIGHEST_BLOCK_PCT / 100:g} pu would do."
     return Note(element=stage.name, text=text, headline=True)

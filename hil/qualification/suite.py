@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from hil.engine.position import Position
+from hil.engine import Position
 from hil.model.elements import Element
 from hil.qualification.requirements import Requirements
 from hil.qualification.under_test import Qualified

@@ -6,16 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
-from hil.codes import Test, Value, tests
-from hil.engine.measurement import Measurement
-from hil.engine.shot import Outcome, Until
-from hil.methods import batching, operate_time, pickup, timer
+from hil.codes import Test, tests
+from hil.engine import Measurement, Outcome, Until
+from hil.methods import StateSequence, TimeLimits, batching, operate_time, pickup, timer
 from hil.methods.axis import SPAN, StateAxis, Threshold
 from hil.methods.dropout import Dropout, test_dropouts
 from hil.methods.element import ElementT, ElementUnderTest
-from hil.methods.limits import TimeLimits
-from hil.methods.states import StateSequence
 from hil.qualification.requirements import Requirements
+from hil.record.entries import Figure, Series
 from hil.verdict import Reading
 from profiles.program import Stimulus
 from profiles.states import State
@@ -33,10 +31,8 @@ class Qualified(ElementUnderTest[ElementT]):
 
     def threshold(self, quantity: str, setting: float, tolerance_pct: float, direction: int) -> Threshold:
         """For a magnitude, whose tolerance and source error are shares of the setting."""
-        error_pct = self.position.abilities.accuracy.amplitude_pct
-        return Threshold(
-            quantity, setting, setting * tolerance_pct / 100, setting * error_pct / 100, direction
-        )
+        error = setting * self.position.abilities.accuracy.amplitude_pct / 100
+        return Threshold(quantity, setting, setting * tolerance_pct / 100, error, direction)
 
     def axis(self, threshold: Threshold, rest: State, state: Callable[[float], State]) -> StateAxis:
         return StateAxis(self.position, threshold, rest, state)
@@ -58,77 +54,47 @@ class Qualified(ElementUnderTest[ElementT]):
 
     def pickup(self, test: Test, axis: StateAxis, limits: TimeLimits) -> Reading | None:
         search = pickup.Search(self, test, axis, limits, self.sees("pickup"), not limits.long)
-        return next(
-            (each for found in pickup.test_pickups([search]).values() for each in found.readings), None
-        )
+        found = pickup.test_pickups([search]).get(search)
+        return found.readings[0] if found and found.readings else None
 
-    def hard_conditions(
-        self, axis: StateAxis, *, off_nominal: bool = True
-    ) -> list[tuple[dict[str, Value], StateAxis]]:
-        """Off nominal to each side, with the frequency as the test's point; and with harmonics, with none."""
-        conditions = self.requirements.conditions
-        frequencies_hz = self.requirements.off_nominal_frequencies_hz(self.relay) if off_nominal else []
-        axes: list[tuple[dict[str, Value], StateAxis]] = [
-            ({"hz": hz}, axis.changed(partial(State.at, hz=hz))) for hz in frequencies_hz
-        ]
-        on_voltage = "va" in self.element.channels(self.relay)
+    def hard_conditions(self, axis: StateAxis, off_nominal: bool = True) -> dict[float | None, StateAxis]:
+        """By frequency, off nominal to each side; and under None, with harmonics."""
+        conditions, on_voltage = self.requirements.conditions, "va" in self.element.channels(self.relay)
+        frequencies_hz = self.requirements.off_nominal_frequencies_hz(self.relay) * off_nominal
+        axes: dict[float | None, StateAxis] = {
+            x: axis.changed(partial(State.at, hz=x)) for x in frequencies_hz
+        }
         if levels_pct := conditions.voltage_harmonics_pct if on_voltage else conditions.current_harmonics_pct:
-            axes.append(
-                (
-                    {},
-                    axis.changed(
-                        lambda state: state.distorted(VOLTAGES if on_voltage else CURRENTS, levels_pct)
-                    ),
-                )
-            )
+            channels = VOLTAGES if on_voltage else CURRENTS
+            axes[None] = axis.changed(lambda state: state.distorted(channels, levels_pct))
         return axes
 
     def pickup_in_hard_conditions(
         self, axis: StateAxis, limits: TimeLimits, *, off_nominal: bool = True,
         codes: tuple[Test, Test] = (tests.PICKUP_OFF_NOMINAL, tests.PICKUP_WITH_HARMONICS),
     ) -> None:  # fmt: skip
-        for point, hard in self.hard_conditions(axis, off_nominal=off_nominal):
-            self.pickup(codes[not point].at(**point), hard, limits)
+        for hz, hard in self.hard_conditions(axis, off_nominal).items():
+            self.pickup(codes[0].at(hz=hz) if hz else codes[1], hard, limits)
 
     def dropout(self, axis: StateAxis, hysteresis_pct: float, limits: TimeLimits) -> None:
         """The dropout level has the same tolerance as the pickup."""
-        threshold = axis.threshold
-        set_by = threshold.setting * hysteresis_pct / 100
-        wanted = Dropout(
-            self, axis, limits, set_by, set_by - threshold.tolerance, set_by + threshold.tolerance
-        )
+        back, tolerance = axis.threshold.setting * hysteresis_pct / 100, axis.threshold.tolerance
+        wanted = Dropout(self, axis, limits, back, back - tolerance, back + tolerance)
         for why in test_dropouts([wanted]).values():
-            self.skip(tests.DROPOUT, threshold.quantity.replace("pickup", "dropout"), why)
+            self.skip(tests.DROPOUT, axis.threshold.quantity.replace("pickup", "dropout"), why)
 
     def transient_overreach(self, stimulus_at: Callable[[float], Stimulus], tolerance_pct: float) -> None:
         """`stimulus_at(percent)` is a fully offset fault that far outside the measured steady threshold."""
-        with self.attempt(tests.OVERREACH, "overreach_pct"):
-            steps, most = pickup.Steps(self, tests.OVERREACH.name, stimulus_at), SPAN * tolerance_pct
+        test, most, limits = tests.OVERREACH, SPAN * tolerance_pct, (-tolerance_pct, tolerance_pct)
+        with self.attempt(test, "overreach_pct"):
+            steps = pickup.Steps(self, test.name, stimulus_at)
             holds, trips = steps.halve(most, -most, 3 * most / 2**_HALVINGS)
-            found = Reading.between(holds, trips).shifted(0.0, self.position.abilities.accuracy.amplitude_pct)
+            level = Reading.between(holds, trips).shifted(0.0, self.position.abilities.accuracy.amplitude_pct)
             beyond = holds == most or trips == -most
-            cause = (
-                "It answers to the DC offset."
-                if found.value > 0
-                else "An offset fault inside its setting did not trip it."
-            )
-            cause += (
-                f" It {'overreaches' if found.value > 0 else 'falls short'} by about {most:g} % or more."
-                * beyond
-            )
-            limits = -tolerance_pct, tolerance_pct
-            self.add(
-                Measurement(
-                    tests.OVERREACH,
-                    self.name,
-                    "overreach_pct",
-                    [found] * (not beyond),
-                    *limits,
-                    steps.outcomes,
-                    cause,
-                    missed=beyond,
-                )
-            )
+            cause = f"On an offset fault it {'overreaches' if level.value > 0 else 'falls short'} by about "
+            cause += f"{most:g} % or more." if beyond else f"{abs(level.value):.2g} %."
+            found = Measurement(test, self.name, "overreach_pct", [level], *limits, steps.outcomes, cause)
+            self.add(replace(found, readings=(), missed=True) if beyond else found)
 
     def repeats(self, limits: TimeLimits, points: int = 1) -> int:
         """How often to time each of so many points."""
@@ -167,9 +133,8 @@ class Qualified(ElementUnderTest[ElementT]):
     ) -> list[Outcome]:
         """Takes the first of these steps on which no other element takes the contact, if there is one."""
         way = next((each for each in ways if self._alone(self.steps(*each, limits)[0])), ways[0])
-        if outcomes := batching.play_for(
-            self, test, "operate_s", self.steps(*way, limits, self.repeats(limits, points))
-        ):
+        steps = self.steps(*way, limits, self.repeats(limits, points))
+        if outcomes := batching.play_for(self, test, "operate_s", steps):
             self.add(operate_time.on_steps(test, outcomes, limits, start_up=False))
         return outcomes
 
@@ -183,7 +148,8 @@ class Qualified(ElementUnderTest[ElementT]):
         """Times a contact's first trip, which a search would use up: it may be the only one to fail."""
         contact_of = partial(self.position.abilities.contact_of, self.relay)
         used = map(contact_of, self.position.attribution.shown_on_contact)
-        if (contact := contact_of(self.name)) is None or contact in used or self.skip_reason(stimulus):
+        contact = contact_of(self.name)
+        if contact is None or contact in used or batching.skip_reason(self, stimulus):
             return
         for outcome in batching.play_for(self, tests.FIRST_TRIP_TIME, "operate_s", [stimulus]):
             if not contact and outcome.observation.contact is None:  # whichever element was to close it
@@ -202,5 +168,12 @@ class Qualified(ElementUnderTest[ElementT]):
         if stimulus := next((each for each in stimuli if self._alone(each) and self.must_trip(each)), None):
             self.trips(tests.CLOSES_ALONE, stimulus, "It may be missing from the trip equation.")
 
+    def draw(
+        self, title: str, caption: str, axes: tuple[str, str], *series: Series | None, **scales: bool
+    ) -> None:
+        drawn = [each for each in series if each]
+        labels = dict(zip(("title", "caption", "x_label", "y_label"), (title, caption, *axes), strict=True))
+        self.add(Figure.model_validate({**labels, **scales, "element": self.name, "series": drawn}))
+
     def _alone(self, stimulus: Stimulus) -> bool:
-        return not (self.skip_reason(stimulus) or batching.is_masked(self, stimulus))
+        return not (batching.skip_reason(self, stimulus) or batching.is_masked(self, stimulus))

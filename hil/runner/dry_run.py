@@ -10,16 +10,16 @@ from typing import Literal
 from hil.bench import Bench
 from hil.clock import stopping_when
 from hil.codes import Gap
+from hil.engine import Executor, Position
 from hil.engine.abilities import Abilities
 from hil.engine.back_end import Files, ModelBackEnd, ModelRelay
-from hil.engine.bench.back_end import BenchBackEnd, WiredRelay
+from hil.engine.bench.acquisition import WiredRelay
+from hil.engine.bench.back_end import BenchBackEnd
 from hil.engine.bench.connection import Connector
 from hil.engine.bench.crossed_wires import CrossedWires
 from hil.engine.bench.safety import exclusive, stop_on_signals, uninterrupted
-from hil.engine.executor import Executor
 from hil.engine.expectation import Expectations
 from hil.engine.operator import Operator
-from hil.engine.position import Position
 from hil.engine.results import bench_error
 from hil.errors import BenchError, InputError
 from hil.record import Record
@@ -51,7 +51,11 @@ class DryRun:
     together = False  # all the relays share the source
 
     def __init__(
-        self, job: Job, bench_for: BenchFor, seed: int = 0, files: Callable[[Relay], Files] | None = None
+        self,
+        job: Job,
+        bench_for: BenchFor | None,
+        seed: int = 0,
+        files: Callable[[Relay], Files] | None = None,
     ) -> None:
         self.job, self.bench_for, self.seed, self._files = job, bench_for, seed, files
         self.simulated = False
@@ -69,10 +73,9 @@ class DryRun:
     def _groups(self) -> list[Sequence[Relay]]:
         return [self.job.relays] if self.together else [[each] for each in self.job.relays]
 
-    @contextlib.contextmanager
-    def _benches(self, relays: Sequence[Relay]) -> Iterator[Mapping[str, Bench]]:
-        with self.bench_for(relays[0]) as bench:
-            yield {relays[0].name: bench}
+    def _benches(self, relays: Sequence[Relay]) -> contextlib.AbstractContextManager[Mapping[str, Bench]]:
+        assert self.bench_for
+        return _alone(self.bench_for, relays[0])
 
     def expectations(self, relay: Relay) -> Expectations:
         settings = relay.model_dump_json(exclude={"name"})
@@ -115,9 +118,8 @@ class DryRun:
                     self._run_groups(writer, operator, again)
                 for note in self.job.last_notes():
                     writer.append(note)
-                _end(
-                    writer, "complete" if all(r.finished for r in writer.record.relays.values()) else "paused"
-                )
+                said = str(error) if isinstance(error, InputError) else f"internal error: {error!r}"
+                _end(writer, "error", said)
             except _Failed:
                 _end(writer, "paused", "Stopped at the first failure.")
             except KeyboardInterrupt as stop:
@@ -199,6 +201,12 @@ def run(
 ) -> Record:
     """Make a dry run of a job, then play it without asking. With no `out` the record stays in memory."""
     return DryRun(job, bench_for, seed).run(out, resume=resume)
+
+
+@contextlib.contextmanager
+def _alone(bench_for: BenchFor, relay: Relay) -> Iterator[Mapping[str, Bench]]:
+    with bench_for(relay) as bench:
+        yield {relay.name: bench}
 
 
 def _say_whose_contact(executor: Executor, wires: CrossedWires) -> None:

@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from hil.engine import Position
 from hil.engine.executor import AllEnded, Executor
-from hil.engine.position import Position
 from hil.errors import BenchError, InputError
 from hil.methods import contact, wiring
 from hil.record import Record

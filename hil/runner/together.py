@@ -1,7 +1,7 @@
 """Several relays on one source, each with its own timer input, link and verdict."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from hil.bench import Bench
@@ -28,15 +28,10 @@ class PanelDryRun(DryRun):
                     "rotation or load current differ. Choose relays that are alike with --only"
                 )
         self.panel_for = panel_for
-        super().__init__(job, self._bench_alone, seed)
+        super().__init__(job, None, seed)
 
-    def _bench_alone(self, relay: Relay) -> contextlib.AbstractContextManager[Bench]:
-        raise InputError(f"{relay.name} is wired as one of a panel")
-
-    @contextlib.contextmanager
-    def _benches(self, relays: Sequence[Relay]) -> Iterator[Mapping[str, Bench]]:
-        with self.panel_for(relays) as benches:
-            yield benches
+    def _benches(self, relays: Sequence[Relay]) -> contextlib.AbstractContextManager[Mapping[str, Bench]]:
+        return self.panel_for(relays)
 
 
 def run_together(

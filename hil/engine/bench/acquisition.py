@@ -1,6 +1,8 @@
 """One relay's part in one shot: arming its timer, following its bits and reading its log."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Bench, Delivery, Signal
@@ -24,22 +26,39 @@ _LIVE_POLLS_S = 0.1
 _KEPT_POLLS_S = 1.0
 _LONG_SHOT_S = 5.0
 _STALL_S = 0.5
+_RESET_WAIT_S = 2.0
+
+
+@dataclass(eq=False)
+class WiredRelay:
+    bench: Bench
+    relay: Relay
+    expectations: Expectations
+    reconnect: Callable[[], None] = lambda: None
+    _set_on_dead_bus: set[Signal] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.abilities = Abilities.of(self.bench)
+
+    def clear(self, signals: list[Signal]) -> list[Signal]:
+        """Let the last trip die away. What stays set may be an element that answers to a dead bus."""
+        clock, link = self.bench.clock, self.bench.link
+        deadline_s = clock.now_s() + _RESET_WAIT_S
+        while link and signals:
+            stale = [signal for signal, state in link.poll(signals).items() if state]
+            if set(stale) <= self._set_on_dead_bus or clock.now_s() > deadline_s:
+                self._set_on_dead_bus.update(stale)
+                return stale
+            link.reset_targets()
+            clock.sleep(0.05)
+        return []
 
 
 class Acquisition:
     """Times are in the shot's own stimulus, not the lengthened one."""
 
-    def __init__(
-        self,
-        bench: Bench,
-        relay: Relay,
-        abilities: Abilities,
-        shot: Shot,
-        played: Stimulus,
-        expectations: Expectations,
-        *,
-        alone: bool,
-    ) -> None:
+    def __init__(self, wired: WiredRelay, shot: Shot, played: Stimulus, alone: bool) -> None:
+        bench, relay, abilities, expectations = wired.bench, wired.relay, wired.abilities, wired.expectations
         self._alone, self._pulse_s = alone, relay.tolerance.pulse.seconds(relay.nominal_hz)
         self.stale: list[Signal] = []  # still set from before the shot
         self._bench, self._abilities, self._shot, self._expectations = bench, abilities, shot, expectations

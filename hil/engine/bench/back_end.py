@@ -1,50 +1,19 @@
 """Plays one shot on a bench, for all the relays that are wired to its source."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 
-from hil.bench import Bench, MeasuredSource, Signal
+from hil.bench import MeasuredSource
 from hil.clock import side_by_side
-from hil.engine.abilities import Abilities
 from hil.engine.back_end import Acquired, Result, VoidShot
-from hil.engine.bench.acquisition import Acquisition
+from hil.engine.bench.acquisition import Acquisition, WiredRelay
 from hil.engine.bench.crossed_wires import CrossedWires, closing
 from hil.engine.bench.supply import Supply
-from hil.engine.expectation import Expectations
 from hil.engine.operator import Operator
 from hil.engine.shot import Shot
 from hil.engine.stimuli import blocks_at_start_up, lengthened, restores, sags
 from hil.errors import BenchError, Refused
 from hil.record.entries import Observation
-from hil.relay import Relay
-
-RESET_WAIT_S = 2.0
-
-
-@dataclass(eq=False)
-class WiredRelay:
-    bench: Bench
-    relay: Relay
-    expectations: Expectations
-    reconnect: Callable[[], None] = lambda: None
-    _set_on_dead_bus: set[Signal] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        self.abilities = Abilities.of(self.bench)
-
-    def clear(self, signals: list[Signal]) -> list[Signal]:
-        """Let the last trip die away. What stays set may be an element that answers to a dead bus."""
-        clock, link = self.bench.clock, self.bench.link
-        deadline_s = clock.now_s() + RESET_WAIT_S
-        while link and signals:
-            stale = [signal for signal, state in link.poll(signals).items() if state]
-            if set(stale) <= self._set_on_dead_bus or clock.now_s() > deadline_s:
-                self._set_on_dead_bus.update(stale)
-                return stale
-            link.reset_targets()
-            clock.sleep(0.05)
-        return []
 
 
 class BenchBackEnd:
@@ -58,14 +27,9 @@ class BenchBackEnd:
         results = _Playing(parts, self.supply, self._operator).results()
         first, stimulus = next((each, shot.stimulus) for each, shot in parts.items())
         if len(self._relays) > 1 and not sags(stimulus, first.relay):
-            seen = {
-                each.relay.name: found
-                for each, result in results.items()
-                if isinstance(result, Acquired)
-                and (
-                    found := closing(each.relay, each.abilities, each.expectations, parts[each], result.seen)
-                )
-            }
+            acquired = {each: got.seen for each, got in results.items() if isinstance(got, Acquired)}
+            found = {each.relay.name: closing(each, parts[each], got) for each, got in acquired.items()}
+            seen = {name: each for name, each in found.items() if each}
             self.wires.check(seen, stimulus.duration_s - stimulus.event_s)
         return {each.relay.name: result for each, result in results.items()}
 
@@ -83,13 +47,8 @@ class _Playing:
             healthy = any(each.expectations.picked_up_early(shot) for each in shots)
             longer = lengthened(shot.stimulus, shot.waits.prefault_s, first.relay, healthy=healthy)
             self._stimulus = shot.stimulus if first.abilities.refusal(longer) else longer
-        self._parts = {
-            each: Acquisition(
-                each.bench, each.relay, each.abilities, own, self._stimulus, each.expectations,
-                alone=len(shots) == 1,
-            )
-            for each, own in shots.items()
-        }  # fmt: skip
+        alone = len(shots) == 1
+        self._parts = {each: Acquisition(each, own, self._stimulus, alone) for each, own in shots.items()}
         self._failed: dict[WiredRelay, BenchError] = {}
 
     def results(self) -> dict[WiredRelay, Result]:

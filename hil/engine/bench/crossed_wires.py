@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hil.engine import monitoring
-from hil.engine.abilities import Abilities
-from hil.engine.expectation import Expectations
+from hil.engine.bench.acquisition import WiredRelay
 from hil.engine.shot import Shot
 from hil.errors import Refused
 from hil.record.entries import Band, Observation
-from hil.relay import Relay
 from hil.verdict import Reading
 
 _FEWEST_MISSES = 2
@@ -79,10 +77,9 @@ class CrossedWires:
             suspects = list(found)
 
 
-def closing(
-    relay: Relay, abilities: Abilities, expectations: Expectations, shot: Shot, seen: Observation
-) -> Closing | None:
+def closing(wired: WiredRelay, shot: Shot, seen: Observation) -> Closing | None:
     """None if the shot cannot show whose contact it is."""
+    relay, abilities = wired.relay, wired.abilities
     event_s, contact = shot.stimulus.event_s, seen.contact
     if not abilities.timer or shot.gate or shot.until in ("pickup", "dropout") or seen.closed_before:
         return None
@@ -91,5 +88,5 @@ def closing(
     lag = seen.contact_lag
     bit = Reading(contact.value - lag.value, lag.uncertainty) if contact and lag else seen.output
     lag_s = relay.tolerance.contact.seconds(relay.nominal_hz)
-    model = expectations.without(abilities.unwatched(relay)).band(shot, None)
+    model = wired.expectations.without(abilities.unwatched(relay)).band(shot, None)
     return Closing(contact and contact.shifted(-event_s), bit and bit.shifted(-event_s), model, lag_s)

@@ -3,15 +3,12 @@
 from dataclasses import replace
 
 from hil.codes import tests
-from hil.methods.axis import StateAxis
-from hil.methods.limits import TimeLimits
-from hil.methods.states import balanced, healthy
+from hil.methods import StateAxis, TimeLimits, balanced, healthy
 from hil.model.elements import Differential
 from hil.plans import base_of
-from hil.qualification import figures
+from hil.qualification.figures import band, curve
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
-from hil.record.entries import Figure
 from profiles.disturbances import through_current
 from profiles.states import State
 from profiles.waveform import CURRENTS, SECOND_CURRENTS
@@ -109,14 +106,8 @@ def _harmonic_restraint(eut: Qualified[Differential], limits: TimeLimits, pickup
 def _draw(eut: Qualified[Differential], found: list[tuple[float, float]], widest_a: float) -> None:
     share = eut.relay.tolerance.current_pct / 100
     line = [(widest_a * n / 100, characteristic_a(eut, widest_a * n / 100)) for n in range(101)]
-    eut.add(
-        Figure(
-            element=eut.element.name, title="Slope characteristic", caption="It trips above the line.",
-            x_label="Restraint current (A)", y_label="Operate current (A)",
-            series=[
-                figures.band("Limits", ((x, y * (1 - share), y * (1 + share)) for x, y in line)),
-                *figures.curve("As set", "line", line),
-                *figures.curve("Measured", "points", found),
-            ],
-        )
+    eut.draw(
+        "Slope characteristic", "It trips above the line.", ("Restraint current (A)", "Operate current (A)"),
+        band((x, y * (1 - share), y * (1 + share)) for x, y in line), curve("As set", "line", line),
+        curve("Measured", "points", found),
     )  # fmt: skip

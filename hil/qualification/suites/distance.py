@@ -8,18 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from hil.codes import Gap, tests
-from hil.engine.shot import Outcome
-from hil.methods.axis import StateAxis
-from hil.methods.limits import TimeLimits
-from hil.methods.operate_time import trips_of
+from hil.engine import Outcome
+from hil.methods import StateAxis, TimeLimits, trips_of
 from hil.methods.states import healthy, with_currents_reversed
 from hil.model import expect
 from hil.model.elements import Mho, Quadrilateral
 from hil.plans import base_of
-from hil.qualification import figures
+from hil.qualification.figures import band, curve
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
-from hil.record.entries import Figure, Series
+from hil.record.entries import Series
 from profiles.disturbances import fault
 from profiles.disturbances.base import polar
 from profiles.disturbances.network import FaultType
@@ -159,16 +157,12 @@ def _times(
             faults = [_fault(eut, loop, position_pct, ratio, limits.timeout_s, each) for each in angles_deg]
             timed += (outcomes := eut.times(test, faults, limits.operate_s))
             seen += [(position_pct, time.value) for time in trips_of(outcomes)]
-        series += figures.curve(f"Source ratio {ratio:g}", "crosses" if series else "points", seen)
+        series += filter(None, [curve(f"Source ratio {ratio:g}", "crosses" if series else "points", seen)])
     if series:
-        band = figures.band("Limits", ((pct, *limits.operate_s) for pct in (0.0, max(_POSITIONS_PCT))))
-        eut.add(
-            Figure(
-                element=eut.element.name, title="Time against fault position",
-                caption="The source ratio is the source's impedance over the reach.",
-                x_label="Fault position (% of the reach)", y_label="Operate time (s)",
-                series=[band, *series],
-            )
+        eut.draw(
+            "Time against fault position", "The source ratio is the source's impedance over the reach.",
+            ("Fault position (% of the reach)", "Operate time (s)"),
+            band((pct, *limits.operate_s) for pct in (0.0, max(_POSITIONS_PCT))), *series,
         )  # fmt: skip
     return timed
 
@@ -194,11 +188,8 @@ def _phase_selection(eut: Qualified[Zone], limits: TimeLimits, ratio: float) -> 
             cause = "A loop that is not the fault's own decided: phase selection is off or wrong."
             eut.holds(tests.OTHER_LOOP.at(loop=loop), stimulus, cause)
         else:
-            eut.untested(
-                Gap.PHASE_SELECTION,
-                "The phase selection",
-                f"no {loop} fault that this bench can play would trip it without",
-            )
+            why = f"no {loop} fault that this bench can play would trip it without"
+            eut.untested(Gap.PHASE_SELECTION, "The phase selection", why)
     for loop in _GROUND_LOOPS if zone.ground else _TWO_TO_GROUND:
         stimulus = _fault(eut, loop, 50.0, ratio, duration_s, load_deg=_TEMPTING[0][1])
         eut.trips(tests.OWN_LOOP.at(loop=loop), stimulus, "Phase selection blocks the faulted loop.")
@@ -213,15 +204,9 @@ def _draw_plane(eut: Qualified[Zone], found: list[complex]) -> None:
     def xy(impedances: list[complex], scale: float = 1.0) -> list[tuple[float, float | None]]:
         return [(round(sign * scale * z.real, 5), round(sign * scale * z.imag, 5)) for z in impedances]
 
-    eut.add(
-        Figure(
-            element=zone.name, title="R-X plane",
-            caption="Secondary ohms, with steady voltages and currents.",
-            x_label="Resistance (ohm)", y_label="Reactance (ohm)", equal_axes=True,
-            series=[
-                *figures.curve("As set", "line", xy(outline)),
-                *figures.curve("Limits", "dashed", xy(outline, 1 - share) + xy(outline, 1 + share)),
-                *figures.curve("Measured", "points", xy(found)),
-            ],
-        )
+    eut.draw(
+        "R-X plane", "Secondary ohms, with steady voltages and currents.",
+        ("Resistance (ohm)", "Reactance (ohm)"), curve("As set", "line", xy(outline)),
+        curve("Limits", "dashed", xy(outline, 1 - share) + xy(outline, 1 + share)),
+        curve("Measured", "points", xy(found)), equal_axes=True,
     )  # fmt: skip

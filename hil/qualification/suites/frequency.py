@@ -4,19 +4,14 @@ from collections.abc import Sequence
 
 from hil.acceptance.procedure import test_stages
 from hil.codes import Gap, Test, tests
-from hil.engine.position import Position
-from hil.methods import supervision
-from hil.methods.axis import Threshold
-from hil.methods.limits import TimeLimits
-from hil.methods.operate_time import trips_of
+from hil.engine import Position
+from hil.methods import StateSequence, Threshold, TimeLimits, healthy, supervision, trips_of
 from hil.methods.stage import Stage, frequency_stages
-from hil.methods.states import StateSequence, healthy
 from hil.model.elements import Element, FrequencyStage
-from hil.qualification import figures
+from hil.qualification.figures import band, curve
 from hil.qualification.requirements import Requirements
 from hil.qualification.suite import Suite, register
 from hil.qualification.under_test import Qualified
-from hil.record.entries import Figure
 from hil.verdict import Reading
 from profiles.program import Stimulus
 from profiles.states import State
@@ -91,13 +86,8 @@ def _step(eut: Qualified[FrequencyStage], past_hz: float) -> None:
     if _depth_hz(eut) + past_hz > _SMALL_STEP_HZ:
         high_s += TimeLimits.on_frequency(eut.relay, eut.element, past.hz).start_s
     lead_in = StateSequence.lead_in(eut.relay, _past(eut, -_depth_hz(eut)), *eut.inceptions_deg(1))
-    _time(
-        eut,
-        tests.TIME_ON_STEP_TO.at(hz=past.hz),
-        tests.START_ON_STEP_TO,
-        lead_in.step(high_s + 0.3, past).stimulus,
-        (low_s, high_s),
-    )
+    stimulus = lead_in.step(high_s + 0.3, past).stimulus
+    _time(eut, tests.TIME_ON_STEP_TO.at(hz=past.hz), tests.START_ON_STEP_TO, stimulus, (low_s, high_s))
 
 
 def true_ramp(eut: Qualified[FrequencyStage], slope: float) -> tuple[Sequence[Reading], tuple[float, float]]:
@@ -113,9 +103,8 @@ def true_ramp(eut: Qualified[FrequencyStage], slope: float) -> tuple[Sequence[Re
     stimulus = ramp.hold(max(limits_s[1] + 0.3 - past_hz / slope, 0.05)).stimulus
     abilities = eut.position.abilities
     wider_s = (abilities.accuracy.frequency_hz + abilities.step_hz(stimulus)) / slope
-    return _time(
-        eut, tests.TIME_ON_RAMP_AT.at(hz_per_s=slope), tests.START_ON_RAMP_AT, stimulus, limits_s, wider_s
-    ), limits_s
+    test = tests.TIME_ON_RAMP_AT.at(hz_per_s=slope)
+    return _time(eut, test, tests.START_ON_RAMP_AT, stimulus, limits_s, wider_s), limits_s
 
 
 def _ramps(eut: Qualified[FrequencyStage]) -> None:
@@ -129,17 +118,11 @@ def _ramps(eut: Qualified[FrequencyStage]) -> None:
     results = {slope: true_ramp(eut, slope) for slope in slopes}
     seen = [(slope, time.value) for slope, (times, _) in results.items() for time in times]
     if len(seen) > 1:
-        band = figures.band(
-            "Limits", ((slope, max(low_s, 0.0), high_s) for slope, (_, (low_s, high_s)) in results.items())
-        )
-        what = "Start" if _by_pickup(eut) else "Operate"
-        eut.add(
-            Figure(
-                element=eut.element.name, title="Time against ramp rate", log_x=True,
-                caption="From the instant that the injected frequency crosses the setting.",
-                x_label="Ramp rate (Hz/s)", y_label=f"{what} time (s)",
-                series=[band, *figures.curve("Measured", "points", seen)],
-            )
+        eut.draw(
+            "Time against ramp rate", "From the instant that the injected frequency crosses the setting.",
+            ("Ramp rate (Hz/s)", f"{'Start' if _by_pickup(eut) else 'Operate'} time (s)"),
+            band((slope, max(low_s, 0.0), high_s) for slope, (_, (low_s, high_s)) in results.items()),
+            curve("Measured", "points", seen), log_x=True,
         )  # fmt: skip
 
 
@@ -148,11 +131,7 @@ def _blocked_by_slope(eut: Qualified[FrequencyStage], slope: float) -> None:
     relay, element = eut.relay, eut.element
     length_s = abs(relay.nominal_hz - element.pickup_hz) / slope + _limits(eut).operate_s[1]
     if slope * length_s < relay.nominal_hz / 3:
-        stimulus = (
-            StateSequence.lead_in(relay, healthy(relay)).slope(length_s, element.direction * slope).stimulus
-        )
-        supervision.is_blocked(eut, tests.BLOCKED_BY_SLOPE.at(hz_per_s=slope), stimulus)
+        ramp = StateSequence.lead_in(relay, healthy(relay)).slope(length_s, element.direction * slope)
+        supervision.is_blocked(eut, tests.BLOCKED_BY_SLOPE.at(hz_per_s=slope), ramp.stimulus)
     else:
-        eut.untested(
-            Gap.SLOPE_SUPERVISION, "The slope supervision", "so steep a ramp cannot outlast the delay"
-        )
+        eut.untested(Gap.SLOPE_SUPERVISION, "The slope supervision", "no such ramp can outlast the delay")

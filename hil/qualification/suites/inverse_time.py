@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from hil.codes import Gap, Reason, tests
-from hil.engine.shot import Outcome
-from hil.methods.limits import TimeLimits
+from hil.engine import Outcome
+from hil.methods import TimeLimits
 from hil.methods.operate_time import say_what_repeats_rule_out, trips_of
 from hil.model.elements import InverseTime
-from hil.qualification import figures
+from hil.qualification.figures import band, curve
 from hil.qualification.suite import suite
 from hil.qualification.suites.overcurrent import (
     current_axis,
@@ -20,7 +20,6 @@ from hil.qualification.suites.overcurrent import (
     show_on_contact,
 )
 from hil.qualification.under_test import Qualified
-from hil.record.entries import Figure
 from hil.verdict import Caveat, Reading
 
 _MULTIPLES = (2.0, 3.0, 5.0, 10.0)
@@ -49,12 +48,8 @@ def run(eut: Qualified[InverseTime]) -> None:
     for multiple in multiples:
         limits, past = limits_at(multiple), axis.state(multiple * axis.threshold.setting)
         steps = eut.steps(axis.rest, past, limits, eut.repeats(limits, len(multiples)))
-        timed[multiple] = eut.times(
-            tests.CURVE_TIME.at(multiple=multiple),
-            steps,
-            limits.operate_s,
-            wider_s=_curve_error_s(eut, found, multiple),
-        )
+        test, error_s = tests.CURVE_TIME.at(multiple=multiple), _curve_error_s(eut, found, multiple)
+        timed[multiple] = eut.times(test, steps, limits.operate_s, wider_s=error_s)
     if not eut.sees("pickup"):
         _time_in_hard_conditions(eut, multiples[0])
     _say_what_it_would_notice(eut, found, timed)
@@ -69,14 +64,11 @@ def run(eut: Qualified[InverseTime]) -> None:
 def _time_in_hard_conditions(eut: Qualified[InverseTime], multiple: float) -> None:
     """Where the pickup cannot be seen, the curve shows whether they move it."""
     axis, limits = current_axis(eut), curve_limits(eut, None, multiple)
-    for point, hard in eut.hard_conditions(axis):
+    for hz, hard in eut.hard_conditions(axis).items():
         steps = eut.steps(hard.rest, hard.state(multiple * axis.threshold.setting), limits)
-        test = tests.CURVE_TIME_OFF_NOMINAL if point else tests.CURVE_TIME_WITH_HARMONICS
+        test = tests.CURVE_TIME_OFF_NOMINAL.at(hz=hz) if hz else tests.CURVE_TIME_WITH_HARMONICS
         eut.times(
-            test.at(multiple=multiple, **point),
-            steps,
-            limits.operate_s,
-            wider_s=_curve_error_s(eut, None, multiple),
+            test.at(multiple=multiple), steps, limits.operate_s, "", _curve_error_s(eut, None, multiple)
         )
 
 
@@ -155,16 +147,10 @@ def _draw(eut: Qualified[InverseTime], found: Reading | None, seen: list[tuple[f
     multiples = np.geomspace(1.5, 20, 30).round(4).tolist()
     as_set = ((each, eut.element.operate_s(each)) for each in multiples)
     limits = ((each, *curve_limits(eut, found, each).operate_s) for each in multiples)
-    eut.add(
-        Figure(
-            element=eut.element.name, title="Time-current curve", log_x=True, log_y=True,
-            caption=f"Curve {eut.element.curve}, time dial {eut.element.time_dial:g}."
-            + " The limits follow the pickup that was measured." * bool(found),
-            x_label="Current (multiples of pickup)", y_label="Operate time (s)",
-            series=[
-                figures.band("Limits", ((each, max(low_s, 0.001), high_s) for each, low_s, high_s in limits)),
-                *figures.curve("As set", "line", as_set),
-                *figures.curve("Measured", "points", seen),
-            ],
-        )
+    caption = f"Curve {eut.element.curve}, time dial {eut.element.time_dial:g}."
+    eut.draw(
+        "Time-current curve", caption + " The limits follow the pickup that was measured." * bool(found),
+        ("Current (multiples of pickup)", "Operate time (s)"),
+        band((each, max(low_s, 0.001), high_s) for each, low_s, high_s in limits),
+        curve("As set", "line", as_set), curve("Measured", "points", seen), log_x=True, log_y=True,
     )  # fmt: skip

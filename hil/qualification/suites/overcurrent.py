@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from hil.codes import Gap, tests
-from hil.methods.axis import StateAxis
-from hil.methods.limits import TimeLimits
-from hil.methods.states import StateSequence, balanced, healthy
+from hil.methods import StateAxis, StateSequence, TimeLimits, balanced, batching, healthy
 from hil.model.elements import Overcurrent
 from hil.model.elements.current import CurrentDetector
 from hil.plans import base_of
@@ -87,7 +85,7 @@ def playable_multiples(
 
     def skip_reason(multiple: float) -> Caveat | None:
         past = axis.state(multiple * axis.threshold.setting)
-        return eut.skip_reason(eut.steps(axis.rest, past, limits_at(multiple))[0])
+        return batching.skip_reason(eut, eut.steps(axis.rest, past, limits_at(multiple))[0])
 
     playable: list[float] = []
     for multiple in wanted:

@@ -4,19 +4,14 @@ import contextlib
 from functools import partial
 
 from hil.codes import Gap, Test, tests
-from hil.engine.shot import Outcome, Unplayable
-from hil.methods import pickup, supervision
-from hil.methods.axis import Threshold
-from hil.methods.element import out_of_range
-from hil.methods.limits import TimeLimits
-from hil.methods.operate_time import trips_of
-from hil.methods.segments import Sag
+from hil.engine import Outcome, Unplayable
+from hil.methods import Sag, Threshold, TimeLimits, pickup, supervision, trips_of
 from hil.methods.states import StateSequence, balanced, healthy
+from hil.methods.element import out_of_range
 from hil.model.elements import RateOfChange
-from hil.qualification import figures
+from hil.qualification.figures import band, curve
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
-from hil.record.entries import Figure
 from profiles.program import Stimulus
 from profiles.states import State
 from profiles.waveform import VOLTAGES
@@ -177,12 +172,8 @@ def _times(eut: Qualified[RateOfChange], ways: list[str]) -> list[Outcome]:
                 same_cycles = way == ways[0] and slope <= max(2 * threshold.setting, slopes[0])
                 timed += outcomes if same_cycles or eut.element.delay.unit == "s" else []
     if len(slopes) > 1 and seen:
-        band = figures.band("Limits", ((slope, *limits.operate_s) for slope in slopes))
-        eut.add(
-            Figure(
-                element=eut.element.name, title="Time against ramp rate", caption="From the ramp's start.",
-                x_label="Ramp rate (Hz/s)", y_label="Operate time (s)",
-                series=[band, *figures.curve("Measured", "points", seen)],
-            )
+        eut.draw(
+            "Time against ramp rate", "From the ramp's start.", ("Ramp rate (Hz/s)", "Operate time (s)"),
+            band((slope, *limits.operate_s) for slope in slopes), curve("Measured", "points", seen),
         )  # fmt: skip
     return timed

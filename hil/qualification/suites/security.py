@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hil.codes import Gap, tests
-from hil.engine.measurement import holds
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Shot
+from hil.engine import Outcome, Position, Shot, holds
 from hil.errors import InputError
 from hil.methods.element import ElementUnderTest
 from hil.methods.states import on_inputs

@@ -6,20 +6,17 @@ from functools import lru_cache
 import numpy as np
 
 from hil.codes import tests
-from hil.engine.measurement import Measurement
-from hil.engine.position import Position
-from hil.engine.shot import Outcome, Unplayable
+from hil.engine import Measurement, Outcome, Position, Unplayable
 from hil.methods.states import on_inputs
 from hil.model import predict
 from hil.model.elements import Element, FrequencyStage
 from hil.plans import base_of
-from hil.qualification import figures
 from hil.qualification.border import Border, find_border, halved_border
+from hil.qualification.figures import curve
 from hil.qualification.requirements import Requirements
 from hil.qualification.suite import Suite, register
 from hil.qualification.suites.frequency import true_ramp
 from hil.qualification.under_test import Qualified
-from hil.record.entries import Figure
 from hil.relay import Relay
 from hil.verdict import Reading
 from profiles.disturbances import ring_down
@@ -96,18 +93,13 @@ def _map(eut: Qualified[FrequencyStage]) -> None:
             (SLOPES_HZ_PER_S[row], DECAYS_S[column]) for row, column, each in shots if each.tripped == tripped
         ]
 
-    eut.add(
-        Figure(
-            element=eut.element.name, title="Security map", log_x=True, log_y=True,
-            caption="Linear ring-downs. The stage trips on and above a border.",
-            x_label="Frequency slope (Hz/s)", y_label="Voltage decay time (s)",
-            series=[
-                *figures.curve("Border on the bench", "line", _line(found)),
-                *figures.curve("Border of the reference model", "dashed", _line(modelled)),
-                *figures.curve("Held", "points", points(False)),
-                *figures.curve("Tripped", "crosses", points(True)),
-            ],
-        )
+    eut.draw(
+        "Security map", "Linear ring-downs. The stage trips on and above a border.",
+        ("Frequency slope (Hz/s)", "Voltage decay time (s)"),
+        curve("Border on the bench", "line", _line(found)),
+        curve("Border of the reference model", "dashed", _line(modelled)),
+        curve("Held", "points", points(False)), curve("Tripped", "crosses", points(True)),
+        log_x=True, log_y=True,
     )  # fmt: skip
 
 

@@ -1,9 +1,7 @@
 """37: undercurrent."""
 
 from hil.codes import tests
-from hil.methods import supervision
-from hil.methods.limits import TimeLimits
-from hil.methods.states import balanced, healthy
+from hil.methods import TimeLimits, balanced, healthy, supervision
 from hil.model.elements import Undercurrent
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified

@@ -3,11 +3,7 @@
 from dataclasses import replace
 
 from hil.codes import Cause, Group, Test, tests
-from hil.methods import pickup, supervision
-from hil.methods.axis import Threshold
-from hil.methods.limits import TimeLimits
-from hil.methods.segments import Sag
-from hil.methods.states import StateSequence, balanced, healthy
+from hil.methods import Sag, StateSequence, Threshold, TimeLimits, balanced, healthy, pickup, supervision
 from hil.model.elements.vector_shift import VectorShift
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified

@@ -1,10 +1,7 @@
 """27 and 59: under- and overvoltage."""
 
 from hil.codes import tests
-from hil.methods import supervision
-from hil.methods.axis import StateAxis
-from hil.methods.limits import TimeLimits
-from hil.methods.states import balanced, healthy
+from hil.methods import StateAxis, TimeLimits, balanced, healthy, supervision
 from hil.model.elements import VoltageStage
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
@@ -62,11 +59,8 @@ def run(eut: Qualified[VoltageStage]) -> None:
         for name in VOLTAGES:
             lost = lead_in.step(limits.timeout_s, axis.rest.having({name: 0})).stimulus
             if eut.must_trip(lost):
-                eut.trips(
-                    tests.UNBLOCKED_WITH_DEAD_PHASE.at(phase=name[1].upper()),
-                    lost,
-                    "Only a dead bus should block it.",
-                )
+                test = tests.UNBLOCKED_WITH_DEAD_PHASE.at(phase=name[1].upper())
+                eut.trips(test, lost, "Only a dead bus should block it.")
     ways = [(axis.rest, axis.state(volts)) for volts in (past_v, threshold.past(3), threshold.past(2))]
     timed = eut.times_step(tests.STEP_TIME, ways, limits)
     eut.timer(limits, timed, axis.pulses)

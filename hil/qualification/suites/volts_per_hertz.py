@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 from hil.codes import tests
-from hil.methods.axis import StateAxis
-from hil.methods.limits import TimeLimits
-from hil.methods.states import balanced, healthy
+from hil.methods import StateAxis, TimeLimits, balanced, healthy
 from hil.model.elements import VoltsPerHertz
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from hil.bench import Bench
 from hil.engine.back_end import Acquired, VoidShot
-from hil.engine.bench.back_end import BenchBackEnd, WiredRelay
+from hil.engine.bench.acquisition import WiredRelay
+from hil.engine.bench.back_end import BenchBackEnd
 from hil.engine.expectation import Expectations
 from hil.engine.operator import Operator
 from hil.engine.proof import proof_shot
