@@ -10,6 +10,7 @@ from hil.bench import Bench, SourceAccuracy
 from hil.by_file.export import DEFAULT_ACCURACY, write_export
 from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, ExportedShot, Manifest, file_abilities
 from hil.by_file.results import SHEET_METHOD, read_sheet
+from hil.codes import Test
 from hil.engine import proof
 from hil.engine.abilities import Abilities
 from hil.engine.back_end import Acquired, Files, ModelBackEnd, ModelRelay
@@ -25,7 +26,7 @@ from hil.record.entries import Check, Observation
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
 from hil.runner import BenchFor, DryRun
-from hil.verdict import Verdict
+from hil.verdict import Reading, Verdict
 from profiles.program import Stimulus
 
 FOLDER_NAME = "by-file"
@@ -82,11 +83,8 @@ class LeftOver:
             self._refused.add(relay.name)
             return None if answers and Shot("", stimulus).stimulus_key in answers else _NO_RESULT
 
-        earlier = self._earlier.get(relay.name)
-        abilities = replace(file_abilities(DEFAULT_ACCURACY), refusal=refusal)
-        return _Answered(
-            abilities, answers, Counter(s.key for s in earlier.proved_shots) if earlier else Counter()
-        )
+        earlier = (self._earlier.get(relay.name) if answers else None) or RelayRun(relay.name, {})
+        return _Answered(replace(file_abilities(DEFAULT_ACCURACY), refusal=refusal), answers, earlier)
 
     def offer(self, dry_run: DryRun, record: Record) -> str:
         """Write the files that would settle checks that were not run. Gives what to do with them, if any."""
@@ -140,8 +138,13 @@ class LeftOver:
 
 
 class _Answered:
-    def __init__(self, abilities: Abilities, answers: Answers, taken: Counter[str]) -> None:
-        self.abilities, self._answers, self._taken = abilities, answers, taken
+    def __init__(self, abilities: Abilities, answers: Answers, earlier: RelayRun) -> None:
+        self.abilities, self._answers, self._checks = abilities, answers, earlier.checks
+        self._taken = Counter(each.key for each in earlier.proved_shots)
+
+    def planned_from(self, test: Test, element: str) -> Reading | None:
+        same = (x for x in self._checks if (x.test, x.point, x.element) == (test.code, test.point, element))
+        return next((Reading(x.measured, x.uncertainty or 0.0) for x in same if x.measured is not None), None)
 
     def play(self, shot: Shot) -> Acquired | None:
         left = self._answers.get(shot.stimulus_key, ())[self._taken[shot.key] :]

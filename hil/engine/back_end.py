@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from hil.clock import heed_stop
+from hil.codes import Test
 from hil.engine.abilities import Abilities
 from hil.engine.expectation import Expectations
 from hil.engine.shot import Shot
@@ -53,6 +54,9 @@ class Files(Protocol):
     def play(self, shot: Shot) -> Acquired | None:
         """None if nobody has played it."""
 
+    def planned_from(self, test: Test, element: str) -> Reading | None:
+        """What that test had measured when the files were written."""
+
 
 @dataclass(frozen=True)
 class ModelRelay:
@@ -83,6 +87,9 @@ class ModelRelay:
         timeout_s = shot.stimulus.duration_s + TIMER_MARGIN_S * (self.abilities.timer and not contact)
         seen = Observation(method="model", contact=contact, elements=elements)
         return Acquired(seen, (stop.value if stop else timeout_s) + around_s)
+
+    def planned_from(self, test: Test, element: str) -> Reading | None:
+        return None
 
 
 @dataclass(frozen=True)

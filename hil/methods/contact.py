@@ -13,7 +13,6 @@ from hil.verdict import Caveat, Reading, Verdict, judge
 NO_LAG = "The contact's own lag: with no trip bit beside it, only the whole operate time was judged."
 
 
-
 def test_contacts(executor: Executor, *, with_release: bool) -> None:
     """Without `with_release` no shot is added, and only what does not pass is listed."""
     if with_release:

@@ -55,7 +55,9 @@ class Qualified(ElementUnderTest[ElementT]):
     def pickup(self, test: Test, axis: StateAxis, limits: TimeLimits) -> Reading | None:
         search = pickup.Search(self, test, axis, limits, self.sees("pickup"), not limits.long)
         found = pickup.test_pickups([search]).get(search)
-        return found.readings[0] if found and found.readings else None
+        # Files that have been played were made from the pickup as it was measured then.
+        earlier = self.position.files.planned_from(test, self.name) if self.position.files else None
+        return earlier or (found.readings[0] if found and found.readings else None)
 
     def hard_conditions(self, axis: StateAxis, off_nominal: bool = True) -> dict[float | None, StateAxis]:
         """By frequency, off nominal to each side; and under None, with harmonics."""

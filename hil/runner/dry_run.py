@@ -118,8 +118,8 @@ class DryRun:
                     self._run_groups(writer, operator, again)
                 for note in self.job.last_notes():
                     writer.append(note)
-                said = str(error) if isinstance(error, InputError) else f"internal error: {error!r}"
-                _end(writer, "error", said)
+                finished = all(each.finished for each in writer.record.relays.values())
+                _end(writer, "complete" if finished else "paused")
             except _Failed:
                 _end(writer, "paused", "Stopped at the first failure.")
             except KeyboardInterrupt as stop:
@@ -127,11 +127,8 @@ class DryRun:
             except BenchError as error:
                 _end(writer, "error", str(error))
             except Exception as error:
-                _end(
-                    writer,
-                    "error",
-                    str(error) if isinstance(error, InputError) else f"internal error: {error!r}",
-                )
+                said = str(error) if isinstance(error, InputError) else f"internal error: {error!r}"
+                _end(writer, "error", said)
                 raise
         if folder and self.job.keep:
             self.job.keep(writer.record, folder)

@@ -6,8 +6,8 @@ from functools import partial
 from hil.codes import Gap, Test, tests
 from hil.engine import Outcome, Unplayable
 from hil.methods import Sag, Threshold, TimeLimits, pickup, supervision, trips_of
-from hil.methods.states import StateSequence, balanced, healthy
 from hil.methods.element import out_of_range
+from hil.methods.states import StateSequence, balanced, healthy
 from hil.model.elements import RateOfChange
 from hil.qualification.figures import band, curve
 from hil.qualification.suite import suite
