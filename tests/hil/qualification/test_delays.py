@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from hil.codes import tests
 from hil.qualification import qualification_job
 from hil.qualification.requirements import SHIPPED, Conditions, Requirements
 from hil.qualification.suite import all_suites
@@ -58,8 +59,8 @@ def test_four_or_ten_cycles_do_not_pass_for_six(kind, bench, cycles):
 def test_with_only_a_counter_six_cycles_pass_and_the_run_says_what_it_would_miss(kind):
     record = qualified(relay(kind, delay="6 cycles"), bench="sim:no-link")
     assert not unpassed(record)
-    (hidden_ms,) = re.findall(r"delay of E: one under (\d+) ms", " ".join(record.not_tested))
-    assert 8 < int(hidden_ms) < 50
+    (hidden_ms,) = re.findall(r"delay of 6 cycles: one under ([\d.]+) ms", " ".join(record.not_tested))
+    assert 8 < float(hidden_ms) < 50
 
 
 @pytest.mark.parametrize(("approved", "actual"), [("10 ms", "20 ms"), ("10 ms", "60 ms"), ("0.1 s", "0.2 s")])
@@ -69,9 +70,9 @@ def test_the_log_shows_a_long_81r_delay(approved, actual):
 
 def test_the_error_that_the_run_says_it_would_notice_is_noticed():
     approved = relay("59", delay="0.5 s")
-    (error_ms,) = re.findall(r"one under (\d+) ms", str(qualified(approved, spread=0).not_tested))
+    (error_ms,) = re.findall(r"one under ([\d.]+) ms", str(qualified(approved, spread=0).not_tested))
     for sign in (-1, 1):
-        actual = relay("59", delay=f"{500 + sign * (int(error_ms) + 2)} ms")
+        actual = relay("59", delay=f"{500 + sign * (float(error_ms) + 2)} ms")
         assert qualified(approved, actual, spread=0).verdict != "pass"
 
 
@@ -111,7 +112,7 @@ def test_81r_is_blocked_by_the_phases_that_its_file_names(actual, verdict):
 @pytest.mark.parametrize("delay", ["10 ms", "0.3 s"])
 def test_a_slow_81r_block_shows_on_a_collapsing_voltage(delay):
     record = qualified(relay("81R", delay=delay, block_below="0.67 pu"), defects=["slow-block"])
-    assert list(unpassed(record)) == ["blocked on a collapsing voltage"]
+    assert list(unpassed(record)) == [tests.BLOCKED_ON_COLLAPSE.name]
 
 
 @pytest.mark.parametrize(("kind", "keys"), [("21P", {}), ("21G", {"k0": 0.67})])
