@@ -105,7 +105,9 @@ def _play(
 
 def _judge(position: Position, played: Sequence[tuple[list[_Hold], Outcome]]) -> None:
     spans = [
-        f"{stays[0].hz:g}" + f" to {stays[-1].hz:g}" * (len(stays) > 1) for stays, each in played if each.trip
+        f"{stays[0].hz:g}" + f" to {stays[-1].hz:g}" * (len(stays) > 1)
+        for stays, each in played
+        if each.trip or position.dry_run
     ]
     cause = f"The frequency was {' or '.join(spans)} Hz: a pickup is off, or an unapproved stage is on."
     position.results.add(holds(tests.NORMAL_FREQUENCY, [outcome for _, outcome in played], cause))

@@ -21,24 +21,37 @@ _FROM_RESULTS = (Gap.SMALL_ERROR, Gap.CONTACT_RELEASE, Gap.FIRST_OPERATION, Gap.
 
 
 def described(number: int, shot: Shot, relay: Relay, model: Expectations) -> ExportedShot:
-    names = ("", *(each.name for each in relay.enabled_elements))
+    bands = {name: model.band(shot, name or None) for name in ("", *(x.name for x in relay.enabled_elements))}
     return ExportedShot(
         number=number, relay=relay.name, key=shot.key, name=shot.name, element=shot.element,
-        duration_s=shot.stimulus.duration_s, event_s=shot.stimulus.event_s, outline=outline(shot.stimulus, relay),
-        models={name: model.band(shot, name or None) for name in names}, stays_tripped=model.stays_tripped(shot),
+        duration_s=shot.stimulus.duration_s, event_s=shot.stimulus.event_s,
+        outline=outline(shot.stimulus, relay), stays_tripped=model.stays_tripped(shot),
+        models={name: band for name, band in bands.items() if band.earliest_s is not None},
     )  # fmt: skip
 
 
 def stored_plan(position: Position, checklist: Sequence[Setting]) -> RelayPlan:
-    relay, limits = position.relay, {}
+    relay, limits, first = position.relay, {}, []
+    criteria = [_criterion(each) for each in position.results.measurements]
     for element in frequency_stages(relay):
-        numbers = vars(Stage.as_set(relay, element).limits) | {"delay": str(element.delay)}
-        limits[element.name] = StageLimits(**{key: numbers[key] for key in StageLimits.model_fields})
+        stage = Stage.as_set(relay, element)
+        limits[element.name] = StageLimits.model_validate(vars(stage.limits) | {"delay": str(element.delay)})
+        first.append(_first([each for each in criteria if each.element == element.name], stage.quick))
     return RelayPlan(
-        criteria=[_criterion(each) for each in position.results.measurements], limits=limits,
+        criteria=first + [each for each in criteria if each.test != tests.STAGE.code], limits=limits,
         least_pulse_s=least_pulse_s(relay), checklist=list(checklist),
         notes=[each for each in position.log.run.notes if each.gap not in _FROM_RESULTS],
     )  # fmt: skip
+
+
+def _first(own: Sequence[Criterion], quick: bool) -> Criterion:
+    """From a stage's criteria. One that cannot be tested has a single criterion, which says why."""
+    steps = next((each.windows for each in own if each.kind == "steps"), [])
+    far = next((each.windows[0] for each in own if each.test == tests.FAR_STEP.code), None)
+    first = Criterion(test=tests.STAGE.code, element=own[0].element, quantity="trips", kind="first")
+    if not steps:
+        return first.model_copy(update={"reason": own[0].reason, "why": own[0].why})
+    return first.model_copy(update={"windows": steps[: 2 if quick else 1], "control": far})
 
 
 def _window(outcome: Outcome) -> Window:
@@ -49,7 +62,7 @@ def _criterion(found: Measurement) -> Criterion:
     outcomes, basis = [each for each in found.shots if isinstance(each, Outcome)], found.basis
     how: dict[str, Any]
     if why := found.skipped or (None if outcomes else found.if_inside):
-        how = {"kind": "skipped" if found.skipped else "unsettled", "reason": why.reason, "cause": why.text}
+        how = {"kind": "skipped" if found.skipped else "unsettled", "reason": why.reason, "why": why.text}
     elif not outcomes:
         how = {"kind": "shown"}
     elif isinstance(basis, Search):
@@ -64,12 +77,8 @@ def _criterion(found: Measurement) -> Criterion:
         how = {"kind": "steps"} if found.test == tests.STEP_TIME else {"kind": "time", "crossing_s": basis}
     else:
         control = outcomes[0].control and _window(outcomes[0].control)
-        how = {
-            "kind": "trip" if found.low else "hold",
-            "cause": found.cause,
-            "dip_s": basis,
-            "control": control,
-        }
+        kind = "trip" if found.low else "hold"
+        how = {"kind": kind, "cause": found.cause, "dip_s": basis, "control": control}
     return Criterion(
         test=found.test.code, point=dict(found.test.point), element=found.element, quantity=found.quantity,
         windows=[_window(each) for each in outcomes], listed=found.listed, **how,

@@ -83,7 +83,7 @@ def write_export(
         )
     sheet = csv_text(("shot", "file", "relay", "stage", "test", "length_s", "trip_s"), rows).lstrip("\ufeff")
     (folder / SHEET_NAME).write_text("\r\n".join((*_INSTRUCTIONS, sheet)), encoding="utf-8-sig", newline="")
-    (folder / MANIFEST_NAME).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
+    manifest.write(folder)
 
 
 def _sampled(stimulus: Stimulus, rate_hz: float) -> Waveform:

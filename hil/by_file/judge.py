@@ -15,7 +15,7 @@ from hil.engine.shot import settled_s
 from hil.engine.wiring import Wiring
 from hil.errors import InputError
 from hil.record import Record
-from hil.record.entries import Connection, End, Observation, ShotEntry
+from hil.record.entries import Band, Connection, End, Observation, ShotEntry
 from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
 from hil.runner.job import start_of
@@ -45,10 +45,6 @@ def judge_results(
         )
     relays = [validate(Relay, settings, str(export / MANIFEST_NAME)) for settings in manifest.start.relays]
     manifest = manifest if manifest.plan == PLAN else upgraded(manifest, relays)
-    if fault := manifest.fault:
-        raise InputError(
-            f"{export / MANIFEST_NAME}: is damaged: {fault}. Restore it, or export the same settings again"
-        )
     if traces:
         seen, files = read_traces(traces, manifest, contact, start)
     else:
@@ -66,11 +62,8 @@ def judge_results(
         for relay in relays:
             if any(shot.number in seen for shot in manifest.shots_of(relay.name)):
                 checklist = manifest.relays[relay.name].checklist or None
-                writer.append(
-                    Connection(
-                        relay=relay.name, at=datetime.now(UTC), instruments=[source], checklist=checklist
-                    )
-                )
+                connection = Connection(relay=relay.name, at=datetime.now(UTC), instruments=[source])
+                writer.append(connection.model_copy(update={"checklist": checklist}))
                 _judge_relay(relay, manifest, seen, writer)
         finished = all(run.finished for run in writer.record.relays.values())
         writer.append(End(at=datetime.now(UTC), status="complete" if finished else "paused"))
@@ -86,17 +79,15 @@ def _judge_relay(
         assert shot.outline
         closing = seen[shot.number].contact
         entries[shot.number] = entry = ShotEntry(
-            relay=relay.name, number=writer.record.shot_count + 1, name=shot.name, key=shot.key, element=shot.element,
-            duration_s=shot.duration_s, event_s=shot.event_s, bench_time_s=shot.duration_s,
-            observation=seen[shot.number], trip=closing and closing.shifted(-shot.event_s),
-            model=shot.models[shot.element or ""], outline=shot.outline,
+            relay=relay.name, number=writer.record.shot_count + 1, name=shot.name, key=shot.key,
+            element=shot.element, duration_s=shot.duration_s, event_s=shot.event_s, outline=shot.outline,
+            bench_time_s=shot.duration_s, observation=seen[shot.number],
+            trip=closing and closing.shifted(-shot.event_s),
+            model=shot.models.get(shot.element or "", Band()),
         )  # fmt: skip
         writer.append(entry)
-        wiring.note_closing(
-            entry.number,
-            closed=bool(closing and closing.value >= settled_s(shot.event_s)),
-            silent=not closing,
-        )
+        closed = closing is not None and closing.value >= settled_s(shot.event_s)
+        wiring.note_closing(entry.number, closed=closed, silent=not closing)
     results = Results(relay.name, wiring, writer, plan.checklist)
-    StoredLimits(plan, shots, entries).apply(results)
+    StoredLimits(plan, shots, entries).apply(results, writer.record.relays[relay.name])
     results.finish()

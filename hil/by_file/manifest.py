@@ -1,15 +1,18 @@
-"""What an export holds, so that judging needs nothing but the folder."""
+"""What an export holds, so that judging needs nothing but the folder.
+
+The file leaves out the defaults of shots and limits, so no default here may change.
+"""
 
 import hashlib
 import json
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from hil.bench import SourceAccuracy
-from hil.codes import Reason, Value, tests
+from hil.codes import Reason, Value
 from hil.engine.abilities import Abilities
 from hil.errors import InputError
 from hil.record.entries import Band, Note, Outline, Part, Setting, Start
@@ -32,7 +35,7 @@ class ExportedShot(Part):
     serves: tuple[str, ...] = ()  # the keys of a run's shots that take this result
     event_s: float = 0.0
     outline: Outline | None = None
-    models: dict[str, Band] = Field(default_factory=dict)  # by element; "" for the relay as a whole
+    models: dict[str, Band] = Field(default_factory=dict)  # of the elements that may trip; "" is the relay
     stays_tripped: bool = False  # so a contact that opens again has opened too soon
 
 
@@ -59,21 +62,27 @@ class PickupRamp(Part):
 
 
 class Criterion(Part):
-    """One check. `kind` says how its windows are judged; "shown" needs none once the stage has tripped."""
+    """One check. `kind` says how its windows are judged.
+
+    A stage's "first" criterion finds the operate time, without which its others are not judged.
+    """
 
     test: str
     point: dict[str, Value] = Field(default_factory=dict)
     element: str | None
     quantity: str
-    kind: Literal["hold", "trip", "steps", "time", "pickup", "skipped", "unsettled", "shown"]
+    kind: Literal["first", "hold", "trip", "steps", "time", "pickup", "skipped", "unsettled", "shown"]
     windows: list[Window] = Field(default_factory=list)
-    cause: str = ""  # what to say if it does not pass
-    reason: Reason | None = None  # of one that is skipped or unsettled
+    cause: str = ""  # what to say if it fails
+    reason: Reason | None = None  # that it cannot pass, whatever the results
+    why: str = ""  # the same in words
     listed: bool = True  # False: it enters the record only if it does not pass
+    optional: bool = False  # plan 2 left it out if it had no result, or shared a stage that did not trip
     crossing_s: float = 0.0  # by which a ramp's time limits are wider than a step's
     dip_s: float | None = None
     ramp: PickupRamp | None = None
-    control: Window | None = None  # the same low voltage, at a healthy frequency
+    control: Window | None = None  # the far step, or the same low voltage at a healthy frequency
+    waives: Literal["scatter", "low limit"] | None = None  # what plan 2 did not ask of these times
 
 
 class StageLimits(Part):
@@ -94,7 +103,7 @@ class StageLimits(Part):
 class RelayPlan(Part):
     criteria: list[Criterion]
     limits: dict[str, StageLimits]  # by element
-    least_pulse_s: float
+    least_pulse_s: float | None  # None: nothing but the criteria is judged, as in plan 1
     notes: list[Note] = Field(default_factory=list)
     checklist: list[Setting] = Field(default_factory=list)
 
@@ -110,13 +119,27 @@ class Manifest(Part):
     @classmethod
     def read(cls, folder: Path) -> Self:
         path = folder / MANIFEST_NAME
+        data = read_bytes(path, _MOST_BYTES)
         try:
-            manifest = cls.model_validate_json(read_bytes(path, _MOST_BYTES))
-        except ValidationError:
+            stored = json.loads(data)
+            newer = isinstance(stored, dict) and isinstance(stored.get("plan"), int) and stored["plan"] > PLAN
+            manifest = None if newer else cls.model_validate(stored)
+        except (ValueError, RecursionError):
             raise InputError(f"{path}: is damaged; restore it, or export the same settings again") from None
-        if manifest.plan > PLAN:
+        if manifest is None:
             raise InputError(f"{path}: was exported by a newer relay-hil; upgrade it")
+        if manifest.plan not in (1, 2) and stored.pop("checksum", None) != _checksum(stored):
+            raise InputError(
+                f"{path}: has been changed, so its settings, limits or shots are not those that were "
+                "exported; restore it, or export the same settings again"
+            )
         return manifest
+
+    def write(self, folder: Path) -> None:
+        stored = self.model_dump(mode="json", exclude_defaults=True)
+        stored["start"] = self.start.model_dump(mode="json")
+        text = json.dumps(stored | {"checksum": _checksum(stored)}, separators=(",", ":"))
+        (folder / MANIFEST_NAME).write_text(text, encoding="utf-8")
 
     @cached_property
     def code(self) -> str:
@@ -124,29 +147,13 @@ class Manifest(Part):
         shots = [(shot.number, shot.relay, shot.key) for shot in self.shots]
         return hashlib.sha256(json.dumps([self.start.relays, shots]).encode()).hexdigest()[:6]
 
-    @property
-    def fault(self) -> str:
-        """What keeps the stored limits from being applied to the stored shots, if anything."""
-        for name in (each["name"] for each in self.start.relays):
-            shots = {each.number: each for each in self.shots_of(name)}
-            if name not in self.relays or not all(
-                each.outline and (each.element or "") in each.models for each in shots.values()
-            ):
-                return f"the limits or shots of {name} are missing"
-            for criterion in self.relays[name].criteria:
-                windows = filter(None, (*criterion.windows, criterion.control))
-                known = criterion.test in tests.BY_CODE and criterion.element in (
-                    None,
-                    *self.relays[name].limits,
-                )
-                if not known or not all(
-                    x.shot in shots and (criterion.element or "") in shots[x.shot].models for x in windows
-                ):
-                    return f"the test {criterion.test!r} of {name} does not match the shots"
-        return ""
-
     def shots_of(self, relay: str) -> list[ExportedShot]:
         return [shot for shot in self.shots if shot.relay == relay]
+
+
+def _checksum(stored: dict[str, Any]) -> str:
+    """Of the values, so that line ends and indents do not count."""
+    return hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()
 
 
 def file_abilities(accuracy: SourceAccuracy) -> Abilities:
