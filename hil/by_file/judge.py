@@ -11,7 +11,6 @@ from hil.by_file.results import read_sheet, read_traces
 from hil.by_file.stored_limits import StoredLimits
 from hil.by_file.upgrade import upgraded
 from hil.engine.results import Results
-from hil.engine.shot import settled_s
 from hil.engine.wiring import Wiring
 from hil.errors import InputError
 from hil.record import Record
@@ -74,7 +73,6 @@ def _judge_relay(
     relay: Relay, manifest: Manifest, seen: Mapping[int, Observation], writer: RecordWriter
 ) -> None:
     plan, shots, entries = manifest.relays[relay.name], manifest.shots_of(relay.name), {}
-    wiring = Wiring(relay, file_abilities(manifest.accuracy))
     for shot in (each for each in shots if each.number in seen):
         assert shot.outline
         closing = seen[shot.number].contact
@@ -86,8 +84,7 @@ def _judge_relay(
             model=shot.models.get(shot.element or "", Band()),
         )  # fmt: skip
         writer.append(entry)
-        closed = closing is not None and closing.value >= settled_s(shot.event_s)
-        wiring.note_closing(entry.number, closed=closed, silent=not closing)
+    wiring = Wiring(relay, file_abilities(manifest.accuracy))
     results = Results(relay.name, wiring, writer, plan.checklist)
-    StoredLimits(plan, shots, entries).apply(results, writer.record.relays[relay.name])
+    StoredLimits(plan, shots, entries).apply(results, wiring, writer.record.relays[relay.name])
     results.finish()

@@ -82,7 +82,7 @@ class Criterion(Part):
     dip_s: float | None = None
     ramp: PickupRamp | None = None
     control: Window | None = None  # the far step, or the same low voltage at a healthy frequency
-    waives: Literal["scatter", "low limit"] | None = None  # what plan 2 did not ask of these times
+    waives: Literal["scatter", "low limit"] | None = None  # what an earlier plan did not ask of these times
 
 
 class StageLimits(Part):

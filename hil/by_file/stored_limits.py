@@ -8,7 +8,8 @@ from hil.by_file.manifest import Criterion, ExportedShot, RelayPlan, Window
 from hil.codes import Gap, Group, Reason, Test, tests
 from hil.engine.measurement import Measurement, holds, skipped, trips, unsettled
 from hil.engine.results import Results
-from hil.engine.shot import Outcome
+from hil.engine.shot import Outcome, settled_s
+from hil.engine.wiring import Wiring
 from hil.methods import contact, operate_time, pickup, release, timer, unlisted_27
 from hil.methods.axis import Threshold
 from hil.methods.limits import TimeLimits
@@ -37,15 +38,23 @@ class StoredLimits:
         self._masked: set[str | None] = set()  # by an unlisted 27
         self._judged: set[int] = set()
 
-    def apply(self, results: Results, run: RelayRun) -> None:
-        """If a stage does not trip in time, its other shots were too short to show anything more."""
-        for note in self._plan.notes:
-            results.add(note)
+    def apply(self, results: Results, wiring: Wiring, run: RelayRun) -> None:
+        """If a stage does not trip in time, its other shots were too short to show anything more.
+
+        Nor do they prove the wiring, which may have been mended before they were played.
+        """
+        found, first_release = [], self._plan.least_pulse_s is None
         for each in self._plan.criteria:
             if each.kind == "first":
-                results.add(self._first_trips(each))
+                found.append(self._first_trips(each))
             elif each.element in self._operate or (self._operate and each.element is None):
-                results.add(self._measure(each))
+                found.append(self._measure(each))
+        for entry in (x for number, x in self._entries.items() if first_release or number in self._judged):
+            closing = entry.observation.contact
+            closed = closing is not None and closing.value >= settled_s(entry.event_s)
+            wiring.note_closing(entry.number, closed=closed, silent=not closing)
+        for finding in (*self._plan.notes, *found):
+            results.add(finding)
         for name, steps in self._steps.items():
             dips_s = {x.kind: x.dip_s for x in self._plan.criteria if x.element == name and x.dip_s}
             times, limits = operate_time.trips_of(steps), self._limits[name]
@@ -82,7 +91,9 @@ class StoredLimits:
         if (why := self._missing(criterion)) and not (steps and criterion.windows[0].shot in self._entries):
             return skipped(tests.STAGE, name, "trips", why)
         limits, last = self._limits[name], self._outcome(criterion.control, name) or steps[0]
-        if not (operate := usual_time(steps, limits)):
+        if not (
+            operate := usual_time(steps, replace(limits, shortest_s=0.0) if criterion.waives else limits)
+        ):
             if (failure := never_trips(steps, last, limits)) or last.trip is None:
                 return failure
             if (operate := last.trip).low > steps[0].length_s:

@@ -145,7 +145,7 @@ class _Stage:
             "longest_s": self.longest_s, "start_s": self.measuring_s, "cycle_s": 1 / stage.pickup_hz,
             "supervision_s": (self.measurements - 1) * self.measuring_s,
         }  # fmt: skip
-        add(tests.STAGE, "first", ["step 1"], control=windows.get("far step"))
+        add(tests.STAGE, "first", ["step 1"], control=windows.get("far step"), waives="low limit")
         ramp = {
             "setting_hz": stage.pickup_hz, "tolerance_hz": tolerance_hz, "direction": stage.direction,
             "start_hz": -self.span_hz, "end_hz": self.span_hz, "length_s": self.ramp_s, "noise_hz": _NOISE_HZ,

@@ -281,7 +281,8 @@ class _Planner:
         crossing_s = (self._relay.tolerance.frequency_hz + self._export.frequency_hz) / RAMP_HZ_PER_S
         for stage in stages:
             steps, name = self._steps[stage], stage.name
-            self.plan.add(tests.STEP_TIME, name, "steps", steps, waives=None if stage.quick else "scatter")
+            waives = "low limit" if stage.low_s <= 0 else None if stage.quick else "scatter"
+            self.plan.add(tests.STEP_TIME, name, "steps", steps, waives=waives)
             if stage in no_step:
                 self.plan.add(tests.STEP_TIME, name, "steps", skip=no_step[stage])
             if ramps[stage]:

@@ -2,22 +2,30 @@
 
 import csv
 import json
+import random
 import shutil
+from pathlib import Path
 
 import comtrade
 import numpy as np
 import pytest
 
 from benchmarks.ufls import stage_relay
+from benchmarks.verdicts import drawn_relay
 from hil.acceptance import acceptance_job
 from hil.by_file import export_shots, judge_results
+from hil.by_file.manifest import Manifest
 from hil.clock import VirtualClock
 from hil.demo import example_program
 from hil.errors import InputError
+from hil.relay import Relay
+from hil.tomlfile import validate
 from instruments.sim.relay import SimulatedRelay
 from profiles.recordings import write_comtrade
 from profiles.waveform import Waveform
 from tests.hil.playback import fill, load, play, read_independently, read_quickly, sheet_rows
+
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +44,7 @@ def test_eight_stages_take_under_59_mb_and_a_quick_and_a_slow_one_pass(tmp_path)
     relays = example_program()
     export_shots(acceptance_job(relays), tmp_path)
     assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) <= 59e6
+    assert (tmp_path / "export.json").stat().st_size <= 25_000 * len(relays)
     chosen = {relay.name: relay for relay in (relays[0], relays[5])}
     rows = [row for row in sheet_rows(tmp_path) if row["relay"] in chosen]
     shots = ((row, read_quickly(tmp_path / "shots" / row["file"])) for row in rows)
@@ -272,6 +281,141 @@ def test_shots_that_are_not_the_procedures_are_refused(export, tmp_path):
         (tmp_path / "export.json").write_text(json.dumps(manifest | change), encoding="utf-8")
         with pytest.raises(InputError, match=cause):
             judge_results(tmp_path)
+
+
+def refuse(*_arguments, **_keywords):
+    raise AssertionError("judging must not come here")
+
+
+@pytest.fixture
+def no_planner(monkeypatch):
+    monkeypatch.setattr("hil.engine.executor.Executor.__init__", refuse)
+    monkeypatch.setattr("hil.acceptance.procedure.test_stages", refuse)
+    monkeypatch.setattr("hil.methods.stage.Stage.as_set", refuse)
+    monkeypatch.setattr("hil.methods.limits.TimeLimits.on_stage", refuse)
+
+
+def test_judging_needs_no_planner_and_no_reference_model(export, sound, tmp_path, monkeypatch, no_planner):
+    monkeypatch.setattr("hil.by_file.judge.upgraded", refuse)
+    monkeypatch.setattr("hil.engine.expectation.expect", refuse)
+    assert judge_results(export[0], sheet=fill(tmp_path / "r.csv", sound)).verdict == "pass"
+    late = {shot: time_s and time_s + 0.1 for shot, time_s in sound.items()}
+    assert judge_results(export[0], sheet=fill(tmp_path / "r.csv", late)).verdict == "fail"
+
+
+@pytest.mark.parametrize(
+    "sheet", ["format-1/export-one-stage/results.csv", "method-2/exports/one-stage/sound.csv"]
+)
+def test_a_released_export_needs_none_of_todays_planning(sheet, no_planner):
+    assert judge_results((STORED / sheet).parent, sheet=STORED / sheet).verdict == "pass"
+
+
+@pytest.fixture
+def no_waveforms(monkeypatch):
+    monkeypatch.setattr("hil.by_file.export.write_comtrade", lambda *_arguments, **_keywords: None)
+
+
+@pytest.mark.parametrize("seed", [2, 9, 13])
+def test_every_exported_shot_is_cited_by_a_criterion(tmp_path, no_waveforms, seed):
+    export_shots(acceptance_job([drawn_relay(random.Random(seed))], repeats=2), tmp_path)
+    manifest = Manifest.read(tmp_path)
+    criteria = manifest.relays["F1"].criteria
+    cited = {window.shot for each in criteria for window in (*each.windows, each.control) if window}
+    assert cited == {int(row["shot"]) for row in sheet_rows(tmp_path)} != set()
+
+
+def test_a_failure_at_normal_frequency_names_the_frequencies(export, sound, tmp_path):
+    shot = next(int(row["shot"]) for row, _ in export[1] if row["test"].startswith("normal frequency"))
+    record = judge_results(export[0], sheet=fill(tmp_path / "r.csv", sound | {shot: 10.0}))
+    assert ["60 to 60.2" in each.cause for each in record.checks if each.verdict == "fail"] == [True]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"59.1 Hz"', '"58.7 Hz"', "has been changed"),
+        ('"longest_s":0.', '"longest_s":9.', "has been changed"),
+        ('"test":"blocked"', '"test":"block"', "has been changed"),
+        ('"shot":2,', '"shot":200,', "has been changed"),
+        ('"checksum"', '"sum"', "has been changed"),
+        ('"plan":3', '"plan":0', "has been changed"),
+        ('"plan":3', '"plan":2', "shots are not those"),
+        ('"plan":3,', "", "shots are not those"),
+        ('"plan":3', '"plan":4', "newer relay-hil"),
+        ('"kind":"hold"', '"kind":"held"', "is damaged"),
+        ('"shots":[', '"shots":', "is damaged"),
+        ("{", "[" * 100_000, "is damaged"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_an_edited_export_gets_a_clear_error(export, tmp_path, hil, old, new, cause):
+    text = (export[0] / "export.json").read_text(encoding="utf-8")
+    assert old in text
+    (tmp_path / "export.json").write_text(text.replace(old, new, 1), encoding="utf-8")
+    status, _, error = hil("judge", tmp_path, "--out", tmp_path / "run")
+    assert (status, cause in error, "export.json" in error) == (2, True, True), error
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_export_that_an_editor_only_saved_again_is_judged(export, sound, tmp_path, encoding):
+    manifest = json.loads((export[0] / "export.json").read_bytes())
+    text = json.dumps(manifest, indent=2, sort_keys=True)
+    (tmp_path / "export.json").write_text(text, encoding=encoding, newline="\r\n")
+    fill(tmp_path / "results.csv", sound)
+    assert judge_results(tmp_path).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda manifest: manifest["shots"].pop(),
+        lambda manifest: manifest["shots"].append(manifest["shots"][-1]),
+        lambda manifest: manifest["shots"].append(manifest["shots"][-1] | {"number": 99}),
+        lambda manifest: manifest["shots"][0].update(relay="other"),
+        lambda manifest: manifest["start"]["options"].update(repeats="2"),
+        lambda manifest: manifest["start"].update(relays=[]),
+    ],
+)
+def test_an_edited_export_of_the_second_release_is_refused(tmp_path, edit):
+    manifest = json.loads((STORED / "method-2/exports/one-stage/export.json").read_bytes())
+    edit(manifest)
+    (tmp_path / "export.json").write_text(json.dumps(manifest), encoding="utf-8")
+    with pytest.raises(InputError, match="shots are not those"):
+        judge_results(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdict"),
+    [
+        ({1: "no trip", 2: "no trip", 3: "no trip"}, "inconclusive"),  # as if the wire was mended after them
+        ({1: "no trip"}, "fail"),
+        ({3: "no trip"}, "fail"),
+        ({3: "2.0000"}, "pass"),  # that release took any closing in the far step for a trip
+        ({3: ""}, "inconclusive"),
+        ({4: "no trip", 5: ""}, "fail"),
+    ],
+)
+def test_an_export_of_the_second_release_keeps_its_verdicts(tmp_path, changes, verdict):
+    """Each verdict is the one that that release gives."""
+    folder = STORED / "method-2/exports/one-stage"
+    with (folder / "sound.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = csv.DictReader(line for line in file if not line.startswith("#"))
+        cells = {int(row["shot"]): row["trip_s"] for row in rows} | changes
+    lines = ["shot,trip_s", *(f"{shot},{cell}" for shot, cell in cells.items())]
+    (tmp_path / "r.csv").write_text("\n".join(lines), encoding="utf-8")
+    assert judge_results(folder, sheet=tmp_path / "r.csv").verdict == verdict
+
+
+def test_an_approved_setting_that_no_shot_tests_withholds_the_pass(tmp_path):
+    stage = {"name": "UF1", "type": "81U", "pickup": "59.1 Hz", "delay": "6 cycles", "restore": "59.9 Hz"}
+    relay = validate(Relay, {"name": "F1", "nominal_hz": 60, "element": [stage]}, "test relay")
+    export_shots(acceptance_job([relay], repeats=1), tmp_path)
+    fill(tmp_path / "results.csv", play(load(tmp_path), {"F1": relay}))
+    record = judge_results(tmp_path)
+    assert record.verdict == "inconclusive"
+    assert [(each.reason, each.point) for each in record.checks if each.verdict != "pass"] == [
+        ("untested-setting", {"keys": "restore"})
+    ]
 
 
 def test_binary_and_ascii_hold_the_same_samples_in_under_half_the_size(export, tmp_path):
