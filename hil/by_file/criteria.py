@@ -36,22 +36,17 @@ def stored_plan(position: Position, checklist: Sequence[Setting]) -> RelayPlan:
     for element in frequency_stages(relay):
         stage = Stage.as_set(relay, element)
         limits[element.name] = StageLimits.model_validate(vars(stage.limits) | {"delay": str(element.delay)})
-        first.append(_first([each for each in criteria if each.element == element.name], stage.quick))
+        own = [each for each in criteria if each.element == element.name]
+        steps = next((each.windows[: 2 if stage.quick else 1] for each in own if each.kind == "steps"), [])
+        far = next((each.windows[0] for each in own if each.test == tests.FAR_STEP.code), None)
+        start = Criterion(test=tests.STAGE.code, element=element.name, quantity="trips", kind="first")
+        how = {"windows": steps, "control": far} if steps else {"reason": own[0].reason, "why": own[0].why}
+        first.append(start.model_copy(update=how))
     return RelayPlan(
         criteria=first + [each for each in criteria if each.test != tests.STAGE.code], limits=limits,
         least_pulse_s=least_pulse_s(relay), checklist=list(checklist),
         notes=[each for each in position.log.run.notes if each.gap not in _FROM_RESULTS],
     )  # fmt: skip
-
-
-def _first(own: Sequence[Criterion], quick: bool) -> Criterion:
-    """From a stage's criteria. One that cannot be tested has a single criterion, which says why."""
-    steps = next((each.windows for each in own if each.kind == "steps"), [])
-    far = next((each.windows[0] for each in own if each.test == tests.FAR_STEP.code), None)
-    first = Criterion(test=tests.STAGE.code, element=own[0].element, quantity="trips", kind="first")
-    if not steps:
-        return first.model_copy(update={"reason": own[0].reason, "why": own[0].why})
-    return first.model_copy(update={"windows": steps[: 2 if quick else 1], "control": far})
 
 
 def _window(outcome: Outcome) -> Window:

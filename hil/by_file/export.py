@@ -49,26 +49,23 @@ def export_shots(
     shots, listed, plans = [], [], {}
     for relay in job.relays:
         model, checklist = Expectations(relay), job.checklist(relay)
-        executor = Executor(ModelBackEnd({relay.name: ModelRelay(abilities, model)}), writer, dry_run=True)
+        stand_in = ModelRelay(abilities, model, unwatched=abilities.unwatched(relay))
+        executor = Executor(ModelBackEnd({relay.name: stand_in}), writer, dry_run=True)
         position = Position(executor, relay, abilities, model, checklist=checklist)
         job.perform(executor)
         plans[relay.name] = stored_plan(position, checklist)
-        shots += [shot for shot, _ in position.log.played]
-        listed += [
-            described(entry.number, shot, relay, position.model) for shot, entry in position.log.played
-        ]
+        for shot, entry in position.log.played:
+            shots.append(shot)
+            listed.append(described(entry.number, shot, relay, position.model))
     manifest = Manifest(plan=PLAN, start=writer.record.start, accuracy=accuracy, shots=listed, relays=plans)
     write_export(folder, manifest, shots, rate_hz, binary)
     return writer.record
 
 
 def write_export(
-    folder: Path,
-    manifest: Manifest,
-    shots: Sequence[Shot],
-    rate_hz: float = DEFAULT_RATE_HZ,
+    folder: Path, manifest: Manifest, shots: Sequence[Shot], rate_hz: float = DEFAULT_RATE_HZ,
     binary: bool = True,
-) -> None:
+) -> None:  # fmt: skip
     (folder / "shots").mkdir(parents=True, exist_ok=True)
     nominal_hz = {relay["name"]: relay["nominal_hz"] for relay in manifest.start.relays}
     rows = []
@@ -78,9 +75,8 @@ def write_export(
         waveform = _sampled(shot.stimulus, rate_hz)
         write_comtrade(path, waveform, nominal_hz=nominal_hz[entry.relay], name=name, binary=binary)
         test = f"{entry.name} (export {manifest.code})"
-        rows.append(
-            [entry.number, path.name, entry.relay, entry.element, test, round(entry.duration_s, 3), ""]
-        )
+        length_s = round(entry.duration_s, 3)
+        rows.append([entry.number, path.name, entry.relay, entry.element, test, length_s, ""])
     sheet = csv_text(("shot", "file", "relay", "stage", "test", "length_s", "trip_s"), rows).lstrip("\ufeff")
     (folder / SHEET_NAME).write_text("\r\n".join((*_INSTRUCTIONS, sheet)), encoding="utf-8-sig", newline="")
     manifest.write(folder)

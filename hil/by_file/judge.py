@@ -52,10 +52,8 @@ def judge_results(
     if not seen:
         raise InputError(f"{traces or files[0]}: holds no results yet; play the shots and fill them in")
     first = start_of("accept", relays, [export / MANIFEST_NAME, *files], manifest.start.options)
-    inputs = manifest.start.inputs | first.inputs
-    first = first.model_copy(
-        update={"simulated": simulated, "seed": manifest.start.seed, "tester": tester, "inputs": inputs}
-    )
+    given = {"simulated": simulated, "seed": manifest.start.seed, "tester": tester}
+    first = first.model_copy(update=given | {"inputs": manifest.start.inputs | first.inputs})
     source = Identity("source", "", test_set or "test set, not named", calibration_due=calibration_due)
     with open_record(None if out is None else Path(out), first, resume=False) as writer:
         for relay in relays:

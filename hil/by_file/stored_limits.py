@@ -1,5 +1,6 @@
 """Holds one relay's results against the limits that its export stored."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -39,10 +40,7 @@ class StoredLimits:
         self._judged: set[int] = set()
 
     def apply(self, results: Results, wiring: Wiring, run: RelayRun) -> None:
-        """If a stage does not trip in time, its other shots were too short to show anything more.
-
-        Nor do they prove the wiring, which may have been mended before they were played.
-        """
+        """Once a stage fails to trip, its other shots show nothing, not even that the wire was sound."""
         found, first_release = [], self._plan.least_pulse_s is None
         for each in self._plan.criteria:
             if each.kind == "first":
@@ -91,9 +89,7 @@ class StoredLimits:
         if (why := self._missing(criterion)) and not (steps and criterion.windows[0].shot in self._entries):
             return skipped(tests.STAGE, name, "trips", why)
         limits, last = self._limits[name], self._outcome(criterion.control, name) or steps[0]
-        if not (
-            operate := usual_time(steps, replace(limits, shortest_s=0.0) if criterion.waives else limits)
-        ):
+        if not (operate := usual_time(steps, _waived(limits, criterion))):
             if (failure := never_trips(steps, last, limits)) or last.trip is None:
                 return failure
             if (operate := last.trip).low > steps[0].length_s:
@@ -107,42 +103,34 @@ class StoredLimits:
         outcomes, why = self._outcomes(criterion), self._missing(criterion)
         if why and criterion.kind == "unsettled":
             return unsettled(test, name, why)
+        if criterion.kind == "shown":
+            return Measurement(test, name, criterion.quantity, [Reading(1, 0)], 1, 1)
         if why and not outcomes:
             return None if criterion.optional else skipped(test, name, criterion.quantity, why)
         found = self._measured(test, criterion, outcomes)
         if why and found.comparison != Verdict.FAIL:
             return skipped(test, name, criterion.quantity, why)
-        if (control := self._outcome(criterion.control, name)) and (
-            unlisted_27.with_control(outcomes[0], control).doubt
-        ):
+        if unlisted_27.with_control(outcomes[0], self._outcome(criterion.control, name)).doubt:
             self._masked.add(name)
         masked = name in self._masked and test.group == Group.BLOCKING
-        listed = criterion.listed and not (criterion.optional and self._shares_an_idle_stage(criterion))
-        return replace(found, listed=listed).doubted(unlisted_27.SHARED if masked else None)
-
-    def _shares_an_idle_stage(self, criterion: Criterion) -> bool:
         idle = (x for x in self._plan.criteria if x.element and x.element not in self._operate)
-        return any(window.shot == criterion.windows[0].shot for each in idle for window in each.windows)
+        shared = any(window.shot == criterion.windows[0].shot for x in idle for window in x.windows)
+        listed = criterion.listed and not (criterion.optional and shared)
+        return replace(found, listed=listed).doubted(unlisted_27.SHARED if masked else None)
 
     def _measured(self, test: Test, criterion: Criterion, outcomes: list[Outcome]) -> Measurement:
         name, kind = criterion.element or "", criterion.kind
-        if kind == "shown":
-            return Measurement(test, name, criterion.quantity, [Reading(1, 0)], 1, 1)
         if kind in ("hold", "trip"):
             found = (trips if kind == "trip" else holds)(test, outcomes, criterion.cause)
             if not criterion.dip_s:
                 return found
             doubt = timer.doubt_of_dips(kind == "trip", self._limits[name], self._steps.get(name, ()))
             return replace(found, if_outside=doubt)
-        limits = self._limits[name]
+        limits = _waived(self._limits[name], criterion)
         if stored := criterion.ramp:
-            error_hz, ramp = (
-                stored.source_error_hz,
-                pickup.Ramp(stored.start_hz, stored.end_hz, stored.length_s),
-            )
-            threshold = Threshold(
-                "pickup_hz", stored.setting_hz, stored.tolerance_hz, error_hz, stored.direction
-            )
+            ramp = pickup.Ramp(stored.start_hz, stored.end_hz, stored.length_s)
+            set_hz, error_hz = stored.setting_hz, stored.source_error_hz
+            threshold = Threshold("pickup_hz", set_hz, stored.tolerance_hz, error_hz, stored.direction)
             lag = pickup.lag_after(self._operate[name], limits.start_s, stored.timer_scatter)
             offsets = [offset for each in outcomes if (offset := ramp.offset_at(each.trip, lag, error_hz))]
             mean = pickup.mean_of(offsets, stored.noise_hz) if len(offsets) == len(outcomes) else None
@@ -151,8 +139,7 @@ class StoredLimits:
             self._steps[name] = outcomes
             found = operate_time.on_steps(test, outcomes, limits, start_up=True)
             return replace(found, if_inside=None) if criterion.waives == "scatter" else found
-        found = operate_time.of_delay(test, outcomes, limits, criterion.crossing_s)
-        return replace(found, low=None) if criterion.waives == "low limit" else found
+        return operate_time.of_delay(test, outcomes, limits, criterion.crossing_s)
 
     def _contact(self, results: Results, least_s: float) -> None:
         """Traces show the contact after its closing. Chatter counts only on steps past one stage alone."""
@@ -176,6 +163,12 @@ class StoredLimits:
                 length_s = (moves_s[1] if moves_s[1:] else entry.duration_s) - moves_s[0]
                 if moves_s[1:] or length_s > _WATCHED_S:
                     yield number, Reading(length_s, 2 * closing.uncertainty)
+
+
+def _waived(limits: TimeLimits, criterion: Criterion) -> TimeLimits:
+    added_s = limits.operate_s[1] - limits.longest_s - limits.start_s  # so the high limit stays
+    no_low_limit = replace(limits, total=False, least_start_s=-math.inf, supervision_s=added_s)
+    return no_low_limit if criterion.waives == "low limit" else limits
 
 
 def _shots(numbers: Sequence[int]) -> str:

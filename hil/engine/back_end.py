@@ -1,7 +1,7 @@
 """What plays a shot: a bench, the files that another test set played, or the reference model."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -65,6 +65,7 @@ class ModelRelay:
     abilities: Abilities
     expectations: Expectations
     around_s: Callable[[Stimulus], float] = lambda _stimulus: 0.0
+    unwatched: Container[str] = ()  # elements that close some other contact
 
     def play(self, shot: Shot) -> Acquired:
         heed_stop()
@@ -76,7 +77,7 @@ class ModelRelay:
             )
             for name, each in self.expectations.of(shot).items()
         }
-        trips = [edges.trip for edges in elements.values() if edges.trip]
+        trips = [edges.trip for name, edges in elements.items() if edges.trip and name not in self.unwatched]
         contact = min(trips, key=lambda trip: trip.value, default=None)
         around_s = self.around_s(shot.stimulus) + shot.waits.prefault_s + shot.waits.reset_s
         if shot.gate:

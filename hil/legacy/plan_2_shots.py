@@ -144,7 +144,7 @@ class Shots:
         self, name: str, segments: Segments, number: int = 0
     ) -> tuple[dict[Stage, Window], dict[Stage, Skip]]:
         """Each `number` has its own point on wave. Stages that mask each other get a shot each."""
-        windows, skipped, waiting = {}, {}, self._batches(segments)
+        windows, skipped, waiting = dict[Stage, Window](), dict[Stage, Skip](), self._batches(segments)
         while waiting:
             batch = waiting.pop(0)
             stimulus, spans_s = self._compose(batch, segments, number)

@@ -324,6 +324,17 @@ def test_every_exported_shot_is_cited_by_a_criterion(tmp_path, no_waveforms, see
     assert cited == {int(row["shot"]) for row in sheet_rows(tmp_path)} != set()
 
 
+def test_an_element_on_another_output_does_not_change_the_tests(tmp_path, no_waveforms):
+    stage = {"name": "UF1", "type": "81U", "pickup": "59.1 Hz", "delay": "6 cycles", "block_below": "0.67 pu"}
+    other = {"name": "UV", "type": "27", "pickup": "0.8 pu", "delay": "0.05 s", "output": "OUT2"}
+    plans = []
+    for name, elements in (("alone", [stage]), ("beside", [stage, other])):
+        relay = validate(Relay, {"name": "F1", "nominal_hz": 60, "element": elements}, "test relay")
+        export_shots(acceptance_job([relay], repeats=1), tmp_path / name)
+        plans.append(Manifest.read(tmp_path / name).relays["F1"].criteria)
+    assert plans[0] == plans[1]
+
+
 def test_a_failure_at_normal_frequency_names_the_frequencies(export, sound, tmp_path):
     shot = next(int(row["shot"]) for row, _ in export[1] if row["test"].startswith("normal frequency"))
     record = judge_results(export[0], sheet=fill(tmp_path / "r.csv", sound | {shot: 10.0}))
