@@ -11,7 +11,7 @@ from hil.engine.measurement import Measurement, holds, skipped, trips, unsettled
 from hil.engine.results import Results
 from hil.engine.shot import Outcome, settled_s
 from hil.engine.wiring import Wiring
-from hil.methods import contact, operate_time, pickup, release, timer, unlisted_27
+from hil.methods import operate_time, pickup, release, timer, unlisted_27
 from hil.methods.axis import Threshold
 from hil.methods.limits import TimeLimits
 from hil.phrases import some_of
@@ -56,8 +56,7 @@ class StoredLimits:
         for name, steps in self._steps.items():
             dips_s = {x.kind: x.dip_s for x in self._plan.criteria if x.element == name and x.dip_s}
             times, limits = operate_time.trips_of(steps), self._limits[name]
-            if error := timer.smallest_error(limits, times, dips_s.get("hold"), dips_s.get("trip")):
-                results.untested(Gap.SMALL_ERROR, error)
+            timer.say_smallest_error(results, limits, times, dips_s.get("hold"), dips_s.get("trip"))
         if self._plan.least_pulse_s is None:
             return
         self._contact(results, self._plan.least_pulse_s)
@@ -154,7 +153,7 @@ class StoredLimits:
             reclosings = max(len(moves_s[each][2::2]) for each in alone)
             results.add(release.chatter(reclosings, [self._entries[each] for each in alone]))
         else:
-            results.untested(Gap.CONTACT_RELEASE, contact.ONLY_CLOSING)
+            results.untested(Gap.CONTACT_RELEASE, release.ONLY_CLOSING)
 
     def _pulses(self) -> Iterator[tuple[int, Reading]]:
         for number in sorted(self._judged):
