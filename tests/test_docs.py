@@ -40,6 +40,7 @@ def checkout(tmp_path, monkeypatch):
         "data-sheets",
         "profiles",
         "recordings",
+        "other-test-sets",
         "settings-files",
         "reports",
         "simulated-relay",
