@@ -173,6 +173,9 @@ def _of_false_trip(check: Check, evidence: Evidence) -> Suspicion:
         return Suspicion(check, causes, (*follows_from, Cause.DELAY))  # a short timer outruns a sound block
     if Cause.DELAY not in causes:
         return Suspicion(check, causes, follows_from)
+    # A short timer would make the steps early. Slow measuring makes them late, and also stretches a dip.
+    if any((error_of(each) or 0.0) > 0 for each in evidence.failed(check.element, tests.STEP_TIME)):
+        return Suspicion(check, (*causes, Cause.MEASURING_TIME, Cause.CONTACT), follows_from)
     # An element that does not drop out between two dips goes on timing.
     unknown = not evidence.passed(check.element, tests.DROPOUT, tests.DROPOUT_TIME)
     return Suspicion(

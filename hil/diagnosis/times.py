@@ -57,7 +57,9 @@ def of_operate_time(check: Check, evidence: Evidence) -> Suspicion:
 def of_logged_timer(check: Check, evidence: Evidence) -> Suspicion:
     """A timer that is a little long is not the root of operate times that are much too long."""
     own_s = error_of(check) or 0.0
-    worse = any(0 < 2 * own_s < (error_of(each) or 0.0) for each in _other_times(check, evidence))
+    worse = own_s > 0 and any(
+        (error_of(each) or 0.0) - own_s > _STRAY_S for each in _other_times(check, evidence)
+    )
     return Suspicion(check, (Cause.DELAY,), (Cause.MEASURING_TIME,) * worse)
 
 
@@ -187,7 +189,7 @@ def _of_curve(check: Check, evidence: Evidence) -> Suspicion:
     if not is_one_of(check, tests.CURVE_TIME):
         if evidence.passed(element, tests.CURVE_TIME) and not missed_trips(check):
             return Suspicion(check, (Cause.FILTERING,), remark="On a clean wave it follows its curve.")
-        return Suspicion(check, usual_suspects(check), (*_LEVELS, Cause.CONTACT))
+        return Suspicion(check, usual_suspects(check), (*_LEVELS, Cause.CONTACT, Cause.CURVE))
     # From the slowest point of the curve to the quickest.
     timed = sorted(((e.model, e.measured) for e in points if e.model and e.measured), reverse=True)
     ratios, errors_s = [seen / due for due, seen in timed], [seen - due for due, seen in timed]

@@ -66,6 +66,12 @@ def test_a_late_trip_names_each_part_that_the_bench_could_not_clear(others, name
     assert causes(step(0.24), *others) == [named]
 
 
+def test_a_trip_on_a_short_dip_does_not_blame_the_timer_of_a_relay_that_is_late():
+    short, long = check(tests.SHORT_DIPS, "trips", 1, 0, 0), check(tests.LONG_DIPS, "trips", 2, 2, 2)
+    assert causes(short, long, step(0.24), lag(0.005)) == [("measuring-time",)]
+    assert causes(short, long, step(0.15), dropout(59.12)) == [("delay",)]
+
+
 def test_the_text_and_the_advice_name_both_causes_too():
     (finding,) = found(step(0.24), lag(0.005))
     assert finding.text.startswith("Either the timer is wrong, or the element is slow to pick up")
