@@ -122,8 +122,6 @@ def play(records: Path, case: Case) -> float:
 
 def judged(records: Path, case: Case) -> Result | None:
     """None if the defect did not fail the run."""
-    if not (records / case.folder).exists():
-        return None
     record = read_record(records / case.folder)
     if record.verdict != Verdict.FAIL:
         return None
@@ -173,7 +171,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         records = args.records or Path(temporary)
         print(f"{sum(parallel_map(partial(play, records), chosen)):.0f} s of processor time")
-        report([result for case in chosen if (result := judged(records, case))], len(chosen))
+        played = [case for case in chosen if (records / case.folder).exists()]  # no relay may fit a case
+        report([result for case in played if (result := judged(records, case))], len(played))
 
 
 if __name__ == "__main__":

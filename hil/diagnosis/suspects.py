@@ -34,11 +34,15 @@ _CLOSING_S = 0.1  # a bit that rises later than this before a shot's end leaves 
 
 
 def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
-    if check.group in (Group.SETTINGS, Group.CONTACT):
-        return Suspicion(check, usual_suspects(check), _TOO_SLOW * bool(missed_trips(check)))
     if _bit_tripped_without_contact(check, evidence):
         remark = "The relay's own bit shows that it tripped, but the contact did not close."
         return Suspicion(check, (Cause.CONTACT,), remark=remark)
+    if _never_tripped(check) and (levels := evidence.failed(check.element, *_PLAIN_LEVELS)):
+        # An element that operates at the wrong level may simply not have been reached.
+        causes = dict.fromkeys((*usual_suspects(levels[0]), *usual_suspects(check), Cause.CONTACT))
+        return Suspicion(check, tuple(causes), (*_TOO_SLOW, Cause.CONTACT))
+    if check.group in (Group.SETTINGS, Group.CONTACT):
+        return Suspicion(check, usual_suspects(check), _TOO_SLOW * bool(missed_trips(check)))
     if check.quantity == "operate_s":
         return of_operate_time(check, evidence)
     if is_one_of(check, tests.LOGGED_TIMER):
@@ -52,6 +56,10 @@ def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
     if check.quantity == "trips":
         return _of_false_trip(check, evidence)
     return Suspicion(check, usual_suspects(check), _WRONG_LEVEL)
+
+
+def _never_tripped(check: Check) -> bool:
+    return missed_trips(check) >= max(len(check.shots), 1)
 
 
 def _bit_tripped_without_contact(check: Check, evidence: Evidence) -> bool:
@@ -102,7 +110,8 @@ def _of_level(check: Check, evidence: Evidence) -> Suspicion:
         remark = "It missed a trip on one ramp, and on the others it was in tolerance."
         return Suspicion(check, (Cause.CONTACT,), follows_from, remark)
     silent = check.measured is None and not operated_too_soon(check, evidence)
-    may_be_contact = (Cause.CONTACT,) * (silent and by_trip and evidence.times_the_contact)
+    only_the_contact = evidence.times_the_contact and not evidence.shows_bit(element, "trip")
+    may_be_contact = (Cause.CONTACT,) * (silent and by_trip and only_the_contact)
     plain_passed = evidence.passed(element, *_PLAIN_LEVELS)
     if is_one_of(check, *_HARD_CONDITIONS) and plain_passed:
         remark = "On a clean wave at nominal frequency it is in tolerance."

@@ -55,11 +55,9 @@ def of_operate_time(check: Check, evidence: Evidence) -> Suspicion:
 
 
 def of_logged_timer(check: Check, evidence: Evidence) -> Suspicion:
-    """A timer that is a little long is not the root of operate times that are much too long."""
+    """A timer is not the root of operate times that are much later than it accounts for."""
     own_s = error_of(check) or 0.0
-    worse = own_s > 0 and any(
-        (error_of(each) or 0.0) - own_s > _STRAY_S for each in _other_times(check, evidence)
-    )
+    worse = any((error_of(each) or 0.0) - own_s > _STRAY_S for each in _other_times(check, evidence))
     return Suspicion(check, (Cause.DELAY,), (Cause.MEASURING_TIME,) * worse)
 
 

@@ -128,6 +128,12 @@ def test_a_curve_that_is_scaled_shifted_or_bent(measured_s, cause, said):
     assert (finding.cause, said in finding.text) == (cause, True)
 
 
+def test_a_zone_that_falls_short_is_not_taken_for_a_bad_contact():
+    missed = check(tests.TIME_ON_FAULT, "operate_s", None, None, 0.065)
+    alone = check(tests.CLOSES_ALONE, "trips", 0, 1, 1)
+    assert causes(missed, alone, check(tests.REACH, "reach_ohm", 4.1, 6.1, 6.7)) == [("reach",)]
+
+
 def test_a_current_pickup_may_be_a_wrong_ratio():
     (finding,) = found(check(tests.PICKUP, "pickup_a", 6, 4.9, 5.1))
     assert "PT and CT ratios" in finding.advice
