@@ -109,7 +109,7 @@ def print_comparison(comparison: Comparison, console: Console) -> None:
     if len(shown) > 2 * MOST_ROWS:
         shown = [change for change in shown if change.finding == "changed"]
     for relay, changes in itertools.groupby(shown, lambda change: change.relay):
-        print_table(console, (relay, "Before", "After", "Change", "Finding"), map(_change_row, changes))
+        print_table(console, (relay, "Before", "After", "Change", "Result"), map(_change_row, changes))
         console.print()
     for fact in comparison.facts:
         print_line(console, f"{fact.relay}: {fact.what} was {fact.before}, is now {fact.after}")
