@@ -21,6 +21,31 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text(page))
 
 
+def run_block(hil, block):
+    """Gives what the commands printed. The simulated bench stands in for the reader's bench file."""
+    output = ""
+    for line in block.replace("--bench bench.toml", "--bench sim").splitlines():
+        program, *arguments = shlex.split(line.replace("python3 bootstrap.py", "hil"), comments=True)
+        status, printed, errors = hil(*arguments)
+        assert (program, status) == ("hil", int(line.partition("# exits")[2] or 0)), line + printed + errors
+        output += printed
+    return output
+
+
+def shows(block, printed):
+    """A page may wrap long lines, and marks whatever it leaves out with a line of three dots."""
+
+    def words(output):
+        return "".join(f" {word}" for word in output.replace("\\", "/").split())
+
+    parts = [re.escape(words(part)) for part in re.split(r"(?m)^\.\.\.$", block)]
+    return bool(re.fullmatch("(?: .*)?".join(parts), words(printed)))
+
+
+def missing_files(page, checkout):
+    return [path for path in re.findall(r"`(runs/\S+)`", text(page)) if not (checkout / path).exists()]
+
+
 @pytest.fixture
 def checkout(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -32,8 +57,7 @@ def checkout(tmp_path, monkeypatch):
     "name",
     [
         "commands",
-        "guides/accept",
-        "guides/qualify",
+        "plans",
         "guides/offline",
         "guides/fleet",
         "ufls-program",
@@ -47,15 +71,40 @@ def checkout(tmp_path, monkeypatch):
     ],
 )
 def test_commands(hil, checkout, name):
-    """The simulated bench stands in for the reader's bench file."""
     page = ROOT / "docs" / f"{name}.md"
-    lines = "".join(blocks(page, "sh")).replace("--bench bench.toml", "--bench sim").splitlines()
-    assert lines
-    for line in lines:
-        program, *arguments = shlex.split(line, comments=True)
-        status, printed, errors = hil(*arguments)
-        assert (program, status) == ("hil", int(line.partition("# exits")[2] or 0)), line + printed + errors
-    assert [path for path in re.findall(r"`(runs/\S+)`", text(page)) if not (checkout / path).exists()] == []
+    assert blocks(page, "sh")
+    for block in blocks(page, "sh"):
+        run_block(hil, block)
+    assert missing_files(page, checkout) == []
+
+
+@pytest.mark.parametrize("name", ["README", "docs/guides/accept", "docs/guides/qualify"])
+def test_output_is_shown_as_printed(hil, checkout, monkeypatch, name):
+    """Each text block comes from the commands before it. Runs are seeded, so its numbers must match too."""
+    monkeypatch.setenv("COLUMNS", "80")
+    page, printed = ROOT / f"{name}.md", ""
+    assert blocks(page, "text")
+    for language, block in blocks(page, "(sh|text)"):
+        if language == "sh":
+            printed = run_block(hil, block)
+        else:
+            assert shows(block, printed), f"The page shows:\n{block}\nThe command prints:\n{printed}"
+    assert missing_files(page, checkout) == []
+
+
+@pytest.mark.parametrize(
+    ("block", "expected"),
+    [
+        ("UF1 59.1007 Hz\nPASS 18\nchecks\n", True),
+        ("...\nPASS 18 checks\n", True),
+        ("UF1 59.1008 Hz\n...\n", False),
+        ("UF1 59.1\n...\n", False),
+        ("PASS 18 checks\n", False),
+        ("...\nPASS\n...\nUF1\n...\n", False),
+    ],
+)
+def test_stale_output_is_noticed(block, expected):
+    assert shows(block, "UF1   59.1007 Hz  \n\nPASS 18 checks\n") == expected
 
 
 @pytest.mark.parametrize(
@@ -65,6 +114,14 @@ def test_commands(hil, checkout, name):
 def test_first_python_example(checkout, capsys, name, printed):
     exec(blocks(ROOT / "docs" / f"{name}.md", "python")[0], {})
     assert printed in capsys.readouterr().out
+
+
+def test_the_plan_and_the_pytest_example_pass(hil, checkout):
+    page, plan = ROOT / "docs" / "plans.md", checkout / "examples" / "plans" / "from-the-page.toml"
+    plan.write_text(blocks(page, "toml")[0], encoding="utf-8")
+    assert hil("run", plan, "--bench", "sim")[0] == 0
+    exec(blocks(page, "python")[0], names := {})
+    names["test_first_stage"]()
 
 
 def anchors(page):
@@ -85,3 +142,8 @@ def test_every_page_and_command_is_listed():
         page for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in text(PAGES[0])
     ] == []
     assert [name for name in COMMANDS if f"`hil {name}" not in text(ROOT / "docs" / "commands.md")] == []
+
+
+def test_every_picture_is_shown():
+    shown = {page.parent / path for page in PAGES for path in re.findall(r"\]\((\S+\.png)\)", text(page))}
+    assert set((ROOT / "docs").rglob("*.png")) == shown
