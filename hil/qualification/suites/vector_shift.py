@@ -13,6 +13,7 @@ from profiles.states import State
 from profiles.waveform import VOLTAGES
 
 PICKUP_FORWARD = Test("pickup-on-forward-shift", Group.PICKUP, "pickup on a forward shift", (Cause.PICKUP,))
+NO_TRIP_ON_RAMP = Test("no-shift-on-ramp", Group.HOLDS, "no trip on a frequency ramp", (Cause.SECURITY,))
 
 _SOURCE_ERROR_DEG = 0.25  # what test sets commonly guarantee for an angle
 _RAMP_HZ, _RAMP_HZ_PER_S = 1.5, 1.0
@@ -41,7 +42,7 @@ def run(eut: Qualified[VectorShift]) -> None:
     pickup.on_steps(eut, PICKUP_FORWARD, threshold, lambda lead_deg: jump(-lead_deg), "trip")
     ramp = lead_in.slope(_RAMP_HZ / _RAMP_HZ_PER_S, -_RAMP_HZ_PER_S).hold(limits.timeout_s).stimulus
     if eut.must_trip(ramp) is False:
-        eut.holds(tests.DISTURBANCE.at(disturbance="a frequency ramp"), ramp, "It takes a slope for a shift.")
+        eut.holds(NO_TRIP_ON_RAMP, ramp, "It takes a slope for a shift.")
     if supervision.block_level(eut):
         block = supervision.UndervoltageBlock({eut: sagged})
         block.below([eut])
