@@ -28,7 +28,11 @@ def states(record, folder):
 
 
 def untested(record, folder):
-    return {key for (element, key), state in states(record, folder).items() if (element, state) == ("UF1", "untested")}
+    return {
+        key
+        for (element, key), state in states(record, folder).items()
+        if (element, state) == ("UF1", "untested")
+    }
 
 
 def test_a_relay_that_restores_load_too_soon_does_not_pass(tmp_path):
@@ -42,7 +46,12 @@ def test_a_relay_that_restores_load_too_soon_does_not_pass(tmp_path):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"block_above_rocof": "5 Hz/s"}, {"block_reverse_power": True}, {"voting": "both"}, {"blocked_by": ["UV"]}],
+    [
+        {"block_above_rocof": "5 Hz/s"},
+        {"block_reverse_power": True},
+        {"voting": "both"},
+        {"blocked_by": ["UV"]},
+    ],
     ids=str,
 )
 def test_supervision_that_acceptance_does_not_test_withholds_the_pass(tmp_path, keys):
@@ -51,7 +60,9 @@ def test_supervision_that_acceptance_does_not_test_withholds_the_pass(tmp_path, 
     assert untested(record, tmp_path) == set(keys)
 
 
-@pytest.mark.parametrize(("kind", "state", "verdict"), [("sim", "tested", "pass"), ("sim:no-link", "untested", "inconclusive")])
+@pytest.mark.parametrize(
+    ("kind", "state", "verdict"), [("sim", "tested", "pass"), ("sim:no-link", "untested", "inconclusive")]
+)
 def test_an_approved_hysteresis_needs_a_bench_that_sees_the_dropout(tmp_path, kind, state, verdict):
     record = run(acceptance_job([relay(hysteresis="0.02 Hz")], repeats=1), simulated(kind))
     assert (states(record, tmp_path)["UF1", "hysteresis"], record.verdict) == (state, verdict)
