@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hil.codes import Gap, Reason, tests
-from hil.engine import Measurement, Outcome, Position, Shot, holds, skipped, trips, unsettled
+from hil.engine import Measurement, Outcome, Position, Shot, holds, skipped, trips
 from hil.errors import InputError
 from hil.methods import unlisted_27
 from hil.methods.operate_time import as_model
@@ -59,11 +59,8 @@ def replay_job(
             results.add(holds(tests.NO_OTHER_TRIP, [own], "No element of the relay file calls for that."))
         starved = ["The recording has nothing that the relay measures."] * (len(fit.unfed) == len(names))
         for cause in (*fit.absurd, *starved):
-            results.add(
-                unsettled(
-                    tests.PLAUSIBLE_INPUT, None, Caveat(Reason.UNFIT_RECORDING, cause), quantity="level"
-                )
-            )
+            doubt = Caveat(Reason.UNFIT_RECORDING, cause)
+            results.add(Measurement(tests.PLAUSIBLE_INPUT, None, "level").doubted(doubt))
             results.untested(
                 Gap.RECORDING, f"The relay was not tested at the levels that it has in service. {cause}"
             )

@@ -74,7 +74,7 @@ def _play(
         read = _searched(position)
         for hz, length_s in stays:
             lengths_s[hz] = max(lengths_s.get(hz, 0.0), _WITH_SETTINGS_S if read else length_s)
-    limit = StepLimit.of(each.relay for each in first.executor.positions)
+    limit = StepLimit.of(first.executor.positions)
     program, ends_s = batching.lead_in(first, nominal_hz).mark(), {}
     if lengths_s.get(nominal_hz, 0.0) > _WITH_SETTINGS_S:  # some stages arm only once they have seen health
         for hz in (nominal_hz - _ARMING_HZ, nominal_hz + _ARMING_HZ):

@@ -10,7 +10,7 @@ from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, Until, 
 from hil.engine.stimuli import START_UP_S, healthy_state
 from hil.methods.element import AnyElement
 from hil.methods.segments import Request, Segment, StepLimit, Window, batches, compose
-from hil.methods.stage import frequency_stages
+from hil.methods.stage import STEP_HZ, frequency_stages
 from hil.record.entries import Band
 from hil.verdict import Caveat, Reading
 from profiles.program import Program, Stimulus
@@ -148,7 +148,7 @@ def _compose(position: Position, segments: Sequence[Segment], number: int) -> tu
         start_hz, clear = backed_hz, short_of_others(backed_hz, 0.0)
     else:
         clear = stage.sign * (stage.centre_hz - start_hz) > 0 and short_of_others(start_hz, margin_hz)
-    limit = StepLimit.of(each.relay for each in position.executor.positions)
+    limit = StepLimit.of(position.executor.positions, 2 * STEP_HZ)
     # A source may hold the nominal frequency between shots, and step from there to the lead-in.
     clear &= (not sag or sag.sudden) and abs(start_hz - stage.relay.nominal_hz) <= limit.largest_hz
     return compose(lead_in(position, start_hz if clear else stage.relay.nominal_hz, number), segments, limit)

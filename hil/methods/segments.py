@@ -9,8 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeVar
 
+from hil.engine import Position, Shot
+from hil.engine.stimuli import healthy_state
 from hil.methods.stage import RAMP_HZ_PER_S, Stage
-from hil.relay import Relay
 from profiles.program import Program, Stimulus
 from profiles.states import Leg, State, legs_of, render
 from profiles.waveform import VOLTAGES
@@ -140,10 +141,16 @@ class StepLimit(NamedTuple):
     ramp_hz_per_s: float = math.inf
 
     @classmethod
-    def of(cls, relays: Iterable[Relay]) -> Self:
-        elements = [(each, relay) for relay in relays for each in relay.enabled_elements]
-        steepest = min(each.steepest_ramp_hz_per_s(relay) for each, relay in elements)
-        return cls(min(each.largest_step_hz(relay) for each, relay in elements), steepest / 2)
+    def of(cls, positions: Iterable[Position], least_hz: float = 0.0) -> Self:
+        """With `least_hz`, leaves out an element that even such a step may trip, or that no step trips."""
+        limit = cls()
+        for position, element in ((x, each) for x in positions for each in x.relay.enabled_elements):
+            relay, largest_hz = position.relay, element.largest_step_hz(position.relay)
+            if least_hz <= largest_hz < math.inf:
+                step = healthy_state(relay, 1.0).mark().step(2.0, hz=relay.nominal_hz - 2 * largest_hz - 0.5)
+                if not least_hz or position.expected(Shot("", step), element.name).earliest_s is not None:
+                    limit = cls(*map(min, limit, (largest_hz, element.steepest_ramp_hz_per_s(relay) / 2)))
+        return limit
 
     def ramp_to(self, program: Program, hz: float, least_hz: float = 0.0) -> Program:
         """Adds a ramp if a step to `hz` would be too large. Steps up to `least_hz` have to stay steps."""

@@ -88,7 +88,8 @@ class DryRun:
             bench, model = benches[relay.name], self.expectations(relay)
             self.simulated |= bench.simulated
             self.addresses.update(bench.addresses)
-            models[relay.name] = ModelRelay(abilities := Abilities.of(bench), model, bench.time_around_s)
+            abilities = Abilities.of(bench)
+            models[relay.name] = ModelRelay(abilities, model, bench.time_around_s, abilities.unwatched(relay))
             files = ModelRelay(self._files(relay).abilities, model) if self._files else None
             Position(executor, relay, abilities, model, checklist=self.job.checklist(relay), files=files)
         self.job.perform(executor)

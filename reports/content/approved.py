@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hil.codes import Group, SettingState, tests
-from hil.legacy.checklist import released_checklist
+from hil.legacy.checklist import as_approved, under_test
 from hil.record import RelayRun
-from hil.record.checklist import state_of
+from hil.record.checklist import checklist, state_of
 from hil.record.entries import Setting
 from hil.verdict import Verdict
 
@@ -29,10 +29,10 @@ class Approved:
 
 
 def approved_settings(run: RelayRun, procedure: str) -> list[Approved]:
-    checklist = run.connection.checklist if run.connection else None
-    if checklist is None:
-        checklist = released_checklist(run, procedure)
-    return [Approved(setting, state_of(setting, run.checks)) for setting in checklist]
+    settings = run.connection.checklist if run.connection else None
+    if settings is None and (relay := as_approved(run.settings)):
+        settings = checklist(relay, under_test(relay, procedure, {each.element for each in run.checks}))
+    return [Approved(setting, state_of(setting, run.checks)) for setting in settings or ()]
 
 
 def left_untested(run: RelayRun, approved: Sequence[Approved]) -> Iterator[str]:

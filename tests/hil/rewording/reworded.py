@@ -48,6 +48,11 @@ def reword_on_import():
         return compile(Rewording().visit(ast.parse(self.get_data(self.path))), self.path, "exec")
 
     loader.get_code = get_code
+    # A driver's other strings are its instrument's commands, so only its refusals are scrambled.
+    from instruments.sources.megger import MeggerSmrt
+
+    refusal = MeggerSmrt.refusal
+    MeggerSmrt.refusal = lambda self, stimulus: (said := refusal(self, stimulus)) and scrambled(said)
 
 
 def without_wording(value, keep=()):
