@@ -16,15 +16,21 @@ START_UP_S = 5.5  # longer than any start-up block that we know of
 _SAG_PU = 0.85
 
 
-def healthy_state(relay: Relay, duration_s: float) -> Program:
-    """Nominal voltage and frequency, with just the load that undercurrent and supervision ask for."""
+def standing_load_a(relay: Relay, over_supervision: float) -> float:
+    """The load that keeps undercurrent elements quiet, and is so many times any current supervision."""
     loads_a = [0.0]
     for element in relay.enabled_elements:
         if isinstance(element, Undercurrent):
-            loads_a.append(element.pickup_a(relay))
+            loads_a.append(1.3 * element.pickup_a(relay))
         elif isinstance(element, FrequencyStage) and element.block_below_current:
-            loads_a.append(element.block_below_current.secondary(relay.nominal_a))
-    steady = Program.steady(duration_s, relay.nominal_hz, relay.nominal_v, round(1.3 * max(loads_a), 3))
+            loads_a.append(over_supervision * element.block_below_current.secondary(relay.nominal_a))
+    return max(loads_a)
+
+
+def healthy_state(relay: Relay, duration_s: float) -> Program:
+    steady = Program.steady(
+        duration_s, relay.nominal_hz, relay.nominal_v, round(standing_load_a(relay, 1.3), 3)
+    )
     return replace(steady, rotation=relay.rotation, auxiliary=AUXILIARY_VOLTAGE in relay.channels)
 
 

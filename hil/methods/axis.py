@@ -5,7 +5,7 @@ An offset counts from the setting, and is positive on the side where the element
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 from hil.engine import Position
 from hil.methods.segments import Move, Request, Segment, stay
@@ -80,29 +80,12 @@ class Threshold:
         return f"{value:.{5 if unit == 'Hz' else 4}g} {unit or self.quantity.rpartition('_')[2]}"
 
 
-class Axis(Protocol):
-    """`lag` is the time from a level's passing to the edge that the shot waits for, which may be a bit."""
-
-    @property
-    def threshold(self) -> Threshold: ...
-
-    def ramp_s(self, distance: float, lag_s: float) -> float:
-        """How long a ramp must take, if the lag is uncertain by so much."""
-
-    def ramp(
-        self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float
-    ) -> Request:
-        """After `end`, it waits at the offset `last`."""
-
-    def ramp_back(self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool) -> Request:
-        """The element has picked up when the ramp begins."""
-
-    def step(self, offset: float, lag: Reading, by_bit: bool) -> Request: ...
-
-
 @dataclass(frozen=True)
 class StateAxis:
-    """For any quantity: the phasor state at each level, and one far from tripping to start from."""
+    """For any quantity: the phasor state at each level, and one far from tripping to start from.
+
+    `lag` is the time from a level's passing to the edge that a shot waits for, which may be a pickup bit.
+    """
 
     position: Position
     threshold: Threshold
@@ -124,11 +107,13 @@ class StateAxis:
         return _TRACKING_S if abs(self.rest.hz - self.position.relay.nominal_hz) > 1 else _SETTLE_S
 
     def ramp_s(self, distance: float, lag_s: float) -> float:
+        """How long a ramp must take, if the lag is uncertain by so much."""
         return round(max(_RAMP_S, distance / (self.timing_share * self.threshold.tolerance) * lag_s))
 
     def ramp(
         self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float
     ) -> Request:
+        """After `end`, it waits at the offset `last`."""
         near = self.lead_in().ramp(_APPROACH_S, self._at(start)).hold(self._settling_s)
         return near.mark().ramp(length_s, self._at(end)).step(lag.high + 0.3, self._at(last)).stimulus
 
@@ -219,3 +204,6 @@ class StageAxis(Threshold):
         stage, wait_s = self.stage, 1.0 if by_bit else round(self.stage.timeout_s + 0.5, 3)
         start_hz = stage.hz(min(offset - stage.depth_hz, stage.nominal_offset_hz))
         return Segment(stage, start_hz, (Move(wait_s, stage.hz(offset)),), wait_s=wait_s)
+
+
+Axis = StateAxis | StageAxis

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from hil.model.elements import FrequencyStage, Undercurrent
+from hil.engine.stimuli import standing_load_a
 from hil.relay import Relay
 from profiles.disturbances.base import polar
 from profiles.program import Program, Segment, Stimulus, sampled
@@ -20,20 +20,14 @@ def balanced(relay: Relay, channels: tuple[str, ...], first: complex) -> dict[st
     return {name: first * turn for name, turn in zip(channels, turns, strict=True)}
 
 
-def standing_load_a(relay: Relay) -> float:
-    """The load that keeps undercurrent elements quiet and satisfies current supervision."""
-    loads_a = [relay.nominal_a / 5 if relay.chain.frequency_input.startswith("i") else 0.0]
-    for element in relay.enabled_elements:
-        if isinstance(element, Undercurrent):
-            loads_a.append(1.3 * element.pickup_a(relay))
-        elif isinstance(element, FrequencyStage) and element.block_below_current:
-            loads_a.append(1.5 * element.block_below_current.secondary(relay.nominal_a))
-    return max(loads_a)
+def _load_a(relay: Relay) -> float:
+    """A relay that measures frequency on a current needs some too."""
+    return max(standing_load_a(relay, 1.5), relay.nominal_a / 5 * relay.chain.frequency_input.startswith("i"))
 
 
 def healthy(relay: Relay) -> State:
     volts = relay.nominal_v if "va" in relay.channels else 0.0
-    phasors = balanced(relay, VOLTAGES, volts) | balanced(relay, CURRENTS, standing_load_a(relay))
+    phasors = balanced(relay, VOLTAGES, volts) | balanced(relay, CURRENTS, _load_a(relay))
     return State(relay.nominal_hz, phasors)
 
 
@@ -42,7 +36,7 @@ def on_inputs(stimulus: Stimulus, relay: Relay, load_a: float = 0.0) -> Stimulus
 
     The load is at least `load_a`. In a sampled stimulus it is a resistance, so it follows the voltage.
     """
-    wanted, load_a = relay.channels, max(load_a, standing_load_a(relay))
+    wanted, load_a = relay.channels, max(load_a, _load_a(relay))
     if isinstance(stimulus, Program):
         segments = stimulus.segments
         if "ia" not in stimulus.channel_names:

@@ -212,22 +212,12 @@ def _sweep_figure(
 ) -> Figure:
     points = sorted(points, key=lambda point: point[0])
     x = [value for value, _ in points]
+    model = Series(label="reference model", style="line", x=x, y=[each.model.trip_s for _, each in points])
+    seen = [each.trip.value if each.trip else None for _, each in points]
     return Figure(
-        element=element,
-        title=title,
-        caption="A shot with no trip has no mark.",
-        x_label=x_label,
-        y_label="Operate time (s)",
-        series=[
-            Series(label="reference model", style="line", x=x, y=[each.model.trip_s for _, each in points]),
-            Series(
-                label="measured",
-                style="points",
-                x=x,
-                y=[each.trip.value if each.trip else None for _, each in points],
-            ),
-        ],
-    )
+        element=element, title=title, caption="A shot with no trip has no mark.", x_label=x_label,
+        y_label="Operate time (s)", series=[model, Series(label="measured", style="points", x=x, y=seen)],
+    )  # fmt: skip
 
 
 def assert_passed(record: Record) -> None:

@@ -7,7 +7,6 @@ import pytest
 
 from hil.clock import RealClock, VirtualClock
 from hil.console import bench_form
-from hil.engine.bench.connection import open_devices
 from hil.errors import BenchError, InputError
 from hil.tomlfile import read_toml
 from instruments.benchfile import load_bench, make_bench, to_toml
@@ -16,6 +15,7 @@ from instruments.sim.bench import SimulatedBench, parse_bench_text
 from instruments.sim.replay import Replay
 from instruments.wirelog import WireLog, read_wire_log
 from profiles.program import Program
+from tests.instruments.opened import open_devices
 from tests.instruments.rigs import one_stage, shoot, transcript
 
 FILE = """\

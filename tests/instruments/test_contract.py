@@ -5,13 +5,13 @@ import socket
 
 import pytest
 
-from hil.engine.bench.connection import open_devices
 from hil.engine.bench.safety import exclusive
 from hil.errors import BenchError
 from instruments.benchfile import drivers, load_bench
 from instruments.setup.kinds import instruments
 from instruments.sim.bench import SimulatedBench, parse_bench_text
 from profiles.program import Program
+from tests.instruments.opened import open_devices
 from tests.instruments.rigs import one_stage
 
 SIMULATED = [f"sim:{name}" for name, each in instruments().items() if each.setup.simulator]

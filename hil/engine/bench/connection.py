@@ -1,6 +1,5 @@
 """Opens a relay's devices, opens them again after a fault, and notices if anything has changed."""
 
-import contextlib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Self
@@ -20,14 +19,6 @@ def _devices(bench: Bench) -> list[Device]:
     """Each once, the source first because opening it switches its outputs off."""
     devices: list[Device | None] = [bench.source, bench.timer, bench.link]
     return list({id(device): device for device in devices if device}.values())
-
-
-def open_devices(bench: Bench, cleanup: contextlib.ExitStack) -> list[Identity]:
-    identities: list[Identity] = []
-    for device in _devices(bench):
-        cleanup.callback(device.close)
-        identities += device.open()
-    return identities
 
 
 class Connector:
