@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.ufls import Benches
+from hil.codes import Gap
 from hil.parallel import parallel_map
 from hil.qualification import qualification_job
 from hil.record import Record
@@ -114,9 +115,9 @@ def _result(name: str, bench: str, faulty: Record, sound: Record) -> str:
         return "doubt"
     if faulty.verdict != Verdict.PASS:
         return "hidden"
-    said = " ".join(faulty.not_tested)
-    blind = DEFECTS[name].contact_only and "no-counter" in bench and "The trip contact itself" in said
-    return "said" if blind or (name == "no-validation" and "validation of frequency" in said) else "PASS"
+    gaps = {note.gap for run in faulty.relays.values() for note in run.notes}
+    blind = DEFECTS[name].contact_only and "no-counter" in bench and Gap.CONTACT in gaps
+    return "said" if blind or (name == "no-validation" and Gap.VALIDATION in gaps) else "PASS"
 
 
 def trial(seed: int, defects: int = DEFECTS_A_RELAY) -> Trial:

@@ -9,7 +9,7 @@ from typing import Any
 
 from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
-from hil.codes import Gap
+from hil.codes import Gap, Reason
 from hil.methods.stage import frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
@@ -85,6 +85,7 @@ class Trial:
     pickups_covered: list[bool]
     times_covered: list[bool]
     bench_time_s: float
+    may_be_total: bool
     told: bool = False  # that its delay is the total, after an inconclusive run
 
     @property
@@ -168,7 +169,7 @@ def trial(seed: int) -> Trial:
     """Where a sound relay's delay is the total and the run asks whether it is, it is told and run again."""
     relay, bench, defect = case(seed)
     first = _trial(seed, relay, bench, defect)
-    asks = first.verdict == Verdict.INCONCLUSIVE and "frequency_start_in_delay" in "".join(first.reasons)
+    asks = first.verdict == Verdict.INCONCLUSIVE and first.may_be_total
     if defect or not asks or "delay-is-total" not in first.habits:
         return first
     told = validate(Relay, relay.as_written() | {"tolerance": _TOTAL}, "drawn relay")
@@ -192,7 +193,7 @@ def _trial(seed: int, relay: Relay, bench: str, defect: str | None) -> Trial:
         + [f"{each.element} {each.name}: {each.cause}" for each in run.checks if each.verdict == run.verdict],
         [abs(each.measured - true_hz[each.element]) <= each.uncertainty for each in pickups if not defect],
         [covered for number, covered in times.covered.items() if number in counted and not defect],
-        record.bench_time_s,
+        record.bench_time_s, any(each.reason == Reason.DELAY_MAY_BE_TOTAL for each in run.checks),
     )  # fmt: skip
 
 

@@ -157,6 +157,9 @@ def test_timers(timers: Sequence[Timer]) -> None:
             eut.untested(Gap.TIMER_RESET, "The timer's reset", "the delay is too short to ride through a dip")
         if each.logged and limits.logic_s:
             eut.untested(Gap.LOGIC_TIMER, "The timer in the logic", "only the operate times check it")
+        if each.times and not each.dips:  # with no pulse, the operate times bound the timer
+            short_s = short_s or max(x.low for x in each.times) - limits.start_s + limits.cycle_s
+            long_s = long_s or max(min(x.high for x in each.times), limits.longest_s) - limits.cycle_s
         say_smallest_error(eut.position.results, limits, each.times, short_s, long_s, bool(each.logged))
 
 

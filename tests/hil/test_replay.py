@@ -166,7 +166,7 @@ LOWER = BLOCKED | {"name": "UF2", "pickup": "58 Hz"}
 def test_an_unlisted_27_is_named_and_no_stage_is_blamed(elements, bench):
     record = replayed(COLLAPSE, relay_with(*elements), habits=["shared-27=0.2"], **bench)
     assert record.verdict == "inconclusive"
-    assert any("undervoltage (27)" in check.cause for check in record.checks)
+    assert any(check.reason == "unlisted-27" for check in record.checks)
 
 
 def test_a_missing_block_still_fails_by_the_stages_own_bit():

@@ -8,6 +8,7 @@ import pytest
 from benchmarks import verdicts as campaign
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
+from hil.diagnosis import diagnose
 from hil.relay import Relay
 from hil.runner import run
 
@@ -25,6 +26,10 @@ TWO_STAGES = changed(STAGE, stage_relay(58.7))
 
 def accept(approved=STAGE, **bench):
     return run(acceptance_job([approved]), Benches(**bench))
+
+
+def advice(record):
+    return " ".join(each.advice for run in record.relays.values() for each in diagnose(run))
 
 
 def said(record, verdict):
@@ -76,12 +81,12 @@ def test_a_harmless_habit_passes(habit, bench):
     [
         ("latched", "reset_targets"),
         ("lockout", "self-resetting output"),
-        ("shared-27=0.1", "switch the 27 off"),
+        ("shared-27=0.1", "switch it off"),
     ],
 )
 def test_a_habit_that_only_a_link_can_settle_says_so(habit, mend):
     record = accept(habits=[habit], link=None)
-    assert (record.verdict, mend in said(record, "inconclusive")) == ("inconclusive", True)
+    assert (record.verdict, mend in advice(record)) == ("inconclusive", True)
     assert accept(habits=[habit]).verdict == ("inconclusive" if habit == "lockout" else "pass")
 
 
@@ -107,7 +112,7 @@ def test_the_log_shows_a_short_pulse_of_a_slow_stage():
 @pytest.mark.parametrize("bench", [{}, {"link": None}, {"link": "modbus-tcp"}], ids=str)
 def test_a_delay_that_is_the_total_looks_like_a_short_timer_until_the_file_says_so(bench):
     record = accept(habits=["delay-is-total"], **bench)
-    assert (record.verdict, "frequency_start_in_delay" in said(record, "inconclusive")) == (
+    assert (record.verdict, "frequency_start_in_delay" in advice(record)) == (
         "inconclusive",
         True,
     )

@@ -128,22 +128,27 @@ def test_hidden_stage_is_not_passed_on_the_other_stages_trips():
 
 
 @pytest.mark.parametrize(
-    "relay",
+    ("relay", "untested"),
     [
-        stage_relay(60.7, "0.25 s", type="81O"),
-        stage_relay(48.8, "100 ms", nominal_hz=50),
-        stage_relay(delay="0 s", block_below=None),
-        stage_relay(59.5, "150 s"),
-        stage_relay(block_below_current="0.2 pu", block_reverse_power=True),
-        stage_relay(voting="both"),
-        stage_relay(block_above_rocof="2 Hz/s"),
+        (stage_relay(60.7, "0.25 s", type="81O"), ""),
+        (stage_relay(48.8, "100 ms", nominal_hz=50), ""),
+        (stage_relay(delay="0 s", block_below=None), ""),
+        (stage_relay(59.5, "150 s"), ""),
+        (
+            stage_relay(block_below_current="0.2 pu", block_reverse_power=True),
+            "block_below_current, block_reverse_power",
+        ),
+        (stage_relay(voting="both"), "voting"),
+        (stage_relay(block_above_rocof="2 Hz/s"), "block_above_rocof"),
     ],
     ids=["over", "50 Hz", "no delay", "150 s", "current", "voting", "slope"],
 )
-def test_other_kinds_of_stage(relay):
+def test_other_kinds_of_stage(relay, untested):
     record = accept(relay)
-    assert [check for check in record.checks if check.verdict != "pass"] == []
-    assert record.verdict == "pass"
+    assert [check.point for check in record.checks if check.verdict != "pass"] == [{"keys": untested}] * bool(
+        untested
+    )
+    assert record.verdict == ("inconclusive" if untested else "pass")
 
 
 @pytest.mark.parametrize(

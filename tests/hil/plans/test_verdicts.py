@@ -52,7 +52,7 @@ def test_a_27_that_the_file_leaves_out_makes_a_hold_inconclusive():
     plan = Plan(SETTINGS, [Case("ring-down", field_case_1(BASE), "no-trip")])
     record = run(plan.job, simulated(habits=["shared-27=0.1"]))
     assert record.verdict == "inconclusive"
-    assert "Add that element to the file" in record.checks[0].cause
+    assert record.checks[0].reason == "unlisted-27"
 
 
 def test_it_says_what_it_left_out():

@@ -104,7 +104,8 @@ def test_map_of_a_relay_unlike_its_model_agrees_with_cells_played_one_by_one():
 def test_a_27_on_the_same_contact_is_not_taken_for_a_false_trip_nor_hides_one(bench, flaws, verdict):
     record = run(qualification_job(stage_relay(), suites=["field-cases"]), simulated(bench, **flaws))
     assert record.verdict == verdict
-    assert ("(27)" in f"{record.not_tested} {record.checks}") == ("habits" in flaws)
+    codes = {check.reason for check in record.checks} | {note.gap for note in record.relays["F1"].notes}
+    assert ("unlisted-27" in codes) == ("habits" in flaws)
 
 
 def test_the_demo_says_whether_validation_or_the_block_holds_the_relay():

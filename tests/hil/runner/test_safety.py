@@ -10,6 +10,7 @@ from benchmarks import faults as campaign
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.codes import tests
+from hil.diagnosis import diagnose
 from hil.engine.bench.safety import exclusive
 from hil.engine.measurement import holds, trips
 from hil.engine.shot import Shot
@@ -128,7 +129,7 @@ def test_cable_pulled_after_the_first_trip_neither_passes_nor_fails_the_relay():
     assert shots[0].trip
     assert not shots[-1].trip
     assert record.verdict == "inconclusive"  # one edge a shot cannot tell it from a contact that stuck
-    assert "the trip wire" in record.checks[-1].cause
+    assert "the trip wire" in diagnose(record.relays["F1"])[0].advice
     assert "fail" not in {check.verdict for check in record.checks}
     assert "pass" not in {check.verdict for check in record.checks if check.quantity == "trips"}
 
