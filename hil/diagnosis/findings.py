@@ -104,8 +104,8 @@ def _roots_first(suspicions: Sequence[Suspicion]) -> list[Suspicion]:
         by_count = check.quantity == "trips" or missed_trips(check) > 0
         vagueness = 1 if by_count else 2 * (check.measured is None)
         return (
-            check.group != Group.SETTINGS, last, is_symptom(own), len(own.causes), place,
-            check.group != Group.CONTACT, vagueness,
+            check.group != Group.SETTINGS, last, is_symptom(own), len(own.causes),
+            vagueness * (check.group != Group.CONTACT), place, check.group != Group.CONTACT,
         )  # fmt: skip
 
     return sorted(suspicions, key=rank)

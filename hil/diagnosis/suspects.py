@@ -67,8 +67,10 @@ def _bit_tripped_without_contact(check: Check, evidence: Evidence) -> bool:
     tripped = [
         shot
         for shot, edges in zip(shots, evidence.edges(check), strict=True)
-        if edges.trip and edges.trip.value < shot.duration_s - _CLOSING_S
+        if edges.trip and shot.event_s < edges.trip.high and edges.trip.value < shot.duration_s - _CLOSING_S
     ]
+    if is_one_of(check, tests.LONG_DIPS):  # the bit may have tripped later, in another stage's longer dip
+        tripped = [shot for shot in tripped if not shot.observation.tripped]
     if missed_trips(check):
         return evidence.times_the_contact and 0 < len(tripped) == len(shots)
     # A search that waits for a bit ends before the contact is due, and its shots are not the timer's.
@@ -112,6 +114,11 @@ def _of_level(check: Check, evidence: Evidence) -> Suspicion:
     silent = check.measured is None and not operated_too_soon(check, evidence)
     only_the_contact = evidence.times_the_contact and not evidence.shows_bit(element, "trip")
     may_be_contact = (Cause.CONTACT,) * (silent and by_trip and only_the_contact)
+    if check.measured is None and not silent:  # it may never have reset from the shot before
+        if evidence.checks(None, tests.CONTACT_OPENS):
+            return Suspicion(check, (Cause.CONTACT, causes[0]), follows_from)
+        if evidence.failed(element, tests.DROPOUT) and evidence.passed(element, *_HARD_CONDITIONS):
+            return Suspicion(check, (Cause.DROPOUT, causes[0]), follows_from)
     plain_passed = evidence.passed(element, *_PLAIN_LEVELS)
     if is_one_of(check, *_HARD_CONDITIONS) and plain_passed:
         remark = "On a clean wave at nominal frequency it is in tolerance."
@@ -121,7 +128,7 @@ def _of_level(check: Check, evidence: Evidence) -> Suspicion:
     if is_one_of(check, tests.SLOPE) and _operated_in_prefault(check, evidence):
         return Suspicion(check, (Cause.INPUTS,), remark="It operates on through current alone.")
     if not is_one_of(check, *_PLAIN_LEVELS):
-        causes = without(causes, *_WRONG_LEVEL) if plain_passed else causes
+        causes = without(causes, *_WRONG_LEVEL) if plain_passed and not silent else causes
         return Suspicion(check, (*causes, *may_be_contact), (*follows_from, *_WRONG_LEVEL))
     # The same test on the other phases, inputs or loops.
     alike = [
@@ -176,7 +183,11 @@ def _of_false_trip(check: Check, evidence: Evidence) -> Suspicion:
     if is_one_of(check, tests.NO_STRAY_CLOSING):
         pickups = (each for each in evidence.run.checks if is_one_of(each, tests.PICKUP))
         off = any(each.verdict == Verdict.FAIL and each.measured is not None for each in pickups)
-        return Suspicion(check, (Cause.PICKUP, *causes) if off else causes, (Cause.CONTACT,))
+        early = any(
+            each.verdict == Verdict.FAIL and is_one_of(each, tests.LOGGED_TIMER)
+            for each in evidence.run.checks
+        )
+        return Suspicion(check, (*[Cause.PICKUP] * off, *[Cause.DELAY] * early, *causes), (Cause.CONTACT,))
     follows_from = (Cause.UNAPPROVED_STAGE, Cause.REACH, Cause.INPUTS)
     if is_one_of(check, tests.BLOCKED_LATE, tests.BLOCKED_ON_COLLAPSE):
         return Suspicion(check, causes, (*follows_from, Cause.DELAY))  # a short timer outruns a sound block

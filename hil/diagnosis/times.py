@@ -22,6 +22,7 @@ _STRAY_S = 0.045  # repeats differ by less: the point on wave moves a trip by up
 _SLOWEST_PART_S = 0.3  # no measuring and no contact is later than this; only a timer is
 _LIKE_RATIOS = 0.06
 _LEVELS = (Cause.PICKUP, Cause.REACH, Cause.SLOPE, Cause.INPUTS, Cause.FILTERING, Cause.DISABLED)
+_BY_LEVEL = "At other currents it is in time, and neither a timer nor a contact depends on the current."
 _ANY_PART = (Cause.DELAY, Cause.MEASURING_TIME, Cause.CONTACT)
 _ON_RAMPS = (tests.RAMP_TIME, tests.TIME_ON_RAMP_AT, tests.START_ON_RAMP_AT)
 _ON_STEPS = (tests.STEP_TIME, tests.TIME_AT_MULTIPLE, tests.TIME_INTO_ZONE, tests.TIME_ON_SLOPE)
@@ -57,7 +58,10 @@ def of_operate_time(check: Check, evidence: Evidence) -> Suspicion:
 def of_logged_timer(check: Check, evidence: Evidence) -> Suspicion:
     """A timer is not the root of operate times that are much later than it accounts for."""
     own_s = error_of(check) or 0.0
-    worse = any((error_of(each) or 0.0) - own_s > _STRAY_S for each in _other_times(check, evidence))
+    worse = any(
+        missed_trips(each) or (error_of(each) or 0.0) - own_s > _STRAY_S
+        for each in _other_times(check, evidence)
+    )
     return Suspicion(check, (Cause.DELAY,), (Cause.MEASURING_TIME,) * worse)
 
 
@@ -104,6 +108,9 @@ def _of_early(check: Check, evidence: Evidence) -> Suspicion:
 
 def _of_no_trip(check: Check, evidence: Evidence) -> Suspicion:
     follows_from = (*_LEVELS, Cause.DELAY, Cause.MEASURING_TIME, Cause.BLOCK)
+    multiples = evidence.checks(check.element, tests.TIME_AT_MULTIPLE)
+    if is_one_of(check, tests.TIME_AT_MULTIPLE) and any(each.verdict == Verdict.PASS for each in multiples):
+        return Suspicion(check, (Cause.MEASURING_TIME,), (*_LEVELS, Cause.CONTACT), _BY_LEVEL)
     if any(each.pickup for each in evidence.edges(check)):
         return Suspicion(check, (Cause.DELAY,), follows_from, "It picked up, but did not time out.")
     if is_a_case(check):
@@ -120,14 +127,14 @@ def _of_late(check: Check, evidence: Evidence) -> Suspicion:
     if remark := _wrong_unit(check, evidence):
         return Suspicion(check, (Cause.DELAY,), remark=remark)
     if is_one_of(check, tests.TIME_AT_MULTIPLE) and _depends_on_level(check, evidence):
-        remark = "At other currents it is in time, and neither a timer nor a contact depends on the current."
-        return Suspicion(check, (Cause.MEASURING_TIME,), (*_LEVELS, Cause.CONTACT), remark)
+        return Suspicion(check, (Cause.MEASURING_TIME,), (*_LEVELS, Cause.CONTACT), _BY_LEVEL)
     cleared = []
     if _contact_is_cleared(check, evidence):
         cleared.append(Cause.CONTACT)
     if evidence.passed(element, tests.PICKUP, tests.PICKUP_ON_SLOPE):
         cleared.append(Cause.PICKUP)
-    if evidence.passed(element, tests.LOGGED_TIMER, tests.LONG_DIPS, tests.LONG_PULSES):
+    timer_is_short = any((error_of(each) or 0.0) < 0 for each in evidence.failed(element, tests.LOGGED_TIMER))
+    if timer_is_short or evidence.passed(element, tests.LOGGED_TIMER, tests.LONG_DIPS, tests.LONG_PULSES):
         cleared.append(Cause.DELAY)
     pickup_is_late = _pickup_is_late(check, evidence)
     if pickup_is_late is False or (error_of(check) or 0.0) > _SLOWEST_PART_S:

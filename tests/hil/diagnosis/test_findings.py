@@ -134,6 +134,16 @@ def test_a_zone_that_falls_short_is_not_taken_for_a_bad_contact():
     assert causes(missed, alone, check(tests.REACH, "reach_ohm", 4.1, 6.1, 6.7)) == [("reach",)]
 
 
+def test_a_short_timer_does_not_explain_a_late_trip():
+    assert causes(timer(0.08), step(0.24), lag(0.005)) == [("measuring-time",)]
+
+
+def test_a_bit_that_tripped_in_another_stages_dip_does_not_blame_the_contact():
+    later = Reading(1.2, 0.01)
+    seen = Observation(method="timer", contact=later, elements={"UF1": Edges(trip=later)})
+    assert causes(check(tests.LONG_DIPS, "trips", 0, 1, 1), seen=seen) == [("delay", "measuring-time")]
+
+
 def test_a_current_pickup_may_be_a_wrong_ratio():
     (finding,) = found(check(tests.PICKUP, "pickup_a", 6, 4.9, 5.1))
     assert "PT and CT ratios" in finding.advice
