@@ -17,7 +17,7 @@ from hil.record import Record
 from hil.record.entries import Band, Connection, End, Observation, ShotEntry
 from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
-from hil.runner.job import start_of
+from hil.runner import Job
 from hil.tomlfile import validate
 
 
@@ -51,9 +51,11 @@ def judge_results(
         seen = read_sheet(files[0], manifest)
     if not seen:
         raise InputError(f"{traces or files[0]}: holds no results yet; play the shots and fill them in")
-    first = start_of("accept", relays, [export / MANIFEST_NAME, *files], manifest.start.options)
-    given = {"simulated": simulated, "seed": manifest.start.seed, "tester": tester}
-    first = first.model_copy(update=given | {"inputs": manifest.start.inputs | first.inputs})
+    job = Job(
+        "accept", relays, lambda _position: None, [export / MANIFEST_NAME, *files], manifest.start.options
+    )
+    first = job.start(simulated=simulated, seed=manifest.start.seed, tester=tester)
+    first = first.model_copy(update={"inputs": manifest.start.inputs | first.inputs})
     source = Identity("source", "", test_set or "test set, not named", calibration_due=calibration_due)
     with open_record(None if out is None else Path(out), first, resume=False) as writer:
         for relay in relays:

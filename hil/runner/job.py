@@ -37,8 +37,12 @@ class Job:
     under_test: Callable[[Relay], Container[str]] = lambda _relay: ()
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:
-        start = start_of(self.name, self.relays, self.files, self.options)
-        return start.model_copy(update={"simulated": simulated, "seed": seed, "tester": tester})
+        return Start(
+            method=METHOD, version=version("relay-hil"), procedure=self.name, started=datetime.now(UTC),
+            simulated=simulated, seed=seed, tester=tester, options=dict(self.options),
+            inputs={path.name: _sha256(path) for path in self.files},
+            relays=[relay.model_dump(mode="json") for relay in self.relays],
+        )  # fmt: skip
 
     def checklist(self, relay: Relay) -> list[Setting]:
         return checklist(relay, self.under_test(relay))
@@ -63,16 +67,6 @@ class Job:
             with contextlib.suppress(BenchError):  # the disk may be what failed
                 for position in positions:
                     position.results.judge_rest(stopped=True)
-
-
-def start_of(
-    procedure: str, relays: Sequence[Relay], files: Sequence[Path], options: Mapping[str, Any]
-) -> Start:
-    return Start(
-        method=METHOD, version=version("relay-hil"), procedure=procedure, started=datetime.now(UTC),
-        simulated=False, seed=0, inputs={path.name: _sha256(path) for path in files},
-        options=dict(options), relays=[relay.model_dump(mode="json") for relay in relays],
-    )  # fmt: skip
 
 
 def _sha256(path: Path) -> str:

@@ -28,6 +28,10 @@ def run(position: Position, elements: Sequence[Element], requirements: Requireme
     for disturbance in requirements.disturbances:
         if not disturbance.field_case:
             _play_for(position, elements, requirements, disturbance)
+    for each in (x for x in elements if not any(known.concerns(x) for known in requirements.disturbances)):
+        ElementUnderTest(position, each).untested(
+            Gap.LEFT_OUT, "The security", "no disturbance is listed for it"
+        )
     if not position.dry_run and _validation_is_idle(position, elements, requirements):
         position.results.untested(
             Gap.VALIDATION,

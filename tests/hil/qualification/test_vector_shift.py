@@ -1,6 +1,7 @@
 import pytest
 
 from hil.acceptance import acceptance_job
+from hil.methods.segments import StepLimit
 from hil.qualification import qualification_job
 from hil.relay import Relay
 from hil.runner import run
@@ -24,6 +25,7 @@ def failed(record):
 def test_a_sound_element_passes_and_its_pickup_is_found_both_ways(kind):
     record = qualified(relay(), kind)
     assert record.verdict == "pass", [each for each in record.checks if each.verdict != "pass"]
+    assert "The security of VS: no disturbance is listed for it." in record.not_tested
     assert [each.measured for each in record.checks if each.quantity == "pickup_deg"] == pytest.approx(
         [10, 10], abs=1
     )
@@ -59,6 +61,7 @@ def stage(pickup, delay="6 cycles", name="UF"):
 def test_acceptance_does_not_trip_a_vector_shift_on_the_same_contact(kind, angle, stages):
     record = run(acceptance_job([relay(*stages, pickup=angle)]), simulated(kind))
     assert record.verdict == "pass", [(c.name, c.cause) for c in record.checks if c.verdict != "pass"]
+    assert "normal-frequency" not in {note.gap for note in record.relays["G1"].notes}
 
 
 def test_a_vector_shift_does_not_stand_in_for_a_dead_stage():
@@ -66,3 +69,10 @@ def test_a_vector_shift_does_not_stand_in_for_a_dead_stage():
     dead = relay(stage("57.5 Hz") | {"enabled": False})
     record = run(acceptance_job([approved]), simulated("sim:omicron,no-link", actual={"G1": dead}))
     assert "step-time" in failed(record)
+
+
+def test_without_those_ramps_the_steps_would_trip_it(monkeypatch):
+    monkeypatch.setattr(StepLimit, "of", lambda *_: StepLimit())
+    stages = stage("59.3 Hz", "15 s"), stage("57.8 Hz", name="UF2")
+    record = run(acceptance_job([relay(*stages, pickup="6 deg")], repeats=1), simulated("sim:no-link"))
+    assert "masked" in {check.reason for check in record.checks}
