@@ -128,7 +128,7 @@ class ShotEntry(Part):
     added_lead_in_s: float = 0.0  # played before time zero
     void: str = ""  # why the shot shows nothing of the relay, and was played again
     shared_as: int = 0  # where relays were tested together, the same in each one's entry of the shot
-    bystander: bool = False  # it was played for other relays, and this one is held to its model
+    bystander: bool = False  # monitored: it was played for other relays, and this one is held to its model
 
 
 class Void(Part):

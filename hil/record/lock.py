@@ -18,14 +18,14 @@ def locked(path: Path) -> Iterator[None]:
     while True:
         with contextlib.ExitStack() as held:
             # While this is open its inode cannot be reused, so it tells whether the file was replaced.
-            witness = held.enter_context(os.fdopen(os.open(path, os.O_RDONLY | os.O_CREAT, 0o666), "rb"))
+            opened = held.enter_context(os.fdopen(os.open(path, os.O_RDONLY | os.O_CREAT, 0o666), "rb"))
             try:
                 held.enter_context(FileLock(path, timeout=0, mode=0o666))
             except Timeout:
                 raise Taken from None
-            if not (path.exists() and os.path.samestat(os.fstat(witness.fileno()), path.stat())):
+            if not (path.exists() and os.path.samestat(os.fstat(opened.fileno()), path.stat())):
                 continue  # the last holder removed it just as we opened it
-            witness.close()
+            opened.close()
             held.callback(_remove, path)  # before unlocking; on Windows, unlocking removes it
             yield
             return

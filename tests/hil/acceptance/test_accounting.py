@@ -36,8 +36,8 @@ def untested(record, folder):
 
 
 def test_a_relay_that_restores_load_too_soon_does_not_pass(tmp_path):
-    approved = relay(restore="59.95 Hz", restore_delay="10 s", block_below_current="0.5 A")
-    actual = relay(restore="59.2 Hz", restore_delay="1 s")
+    approved = relay(pickup="58.7 Hz", restore="59.95 Hz", restore_delay="10 s", block_below_current="0.5 A")
+    actual = relay(pickup="58.7 Hz", restore="59.0 Hz", restore_delay="1 s")
     record = run(acceptance_job([approved]), simulated("sim:omicron", actual={"F1": actual}))
     assert record.verdict == "inconclusive"
     assert untested(record, tmp_path) == {"restore", "restore_delay", "block_below_current"}

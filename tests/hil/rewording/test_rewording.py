@@ -19,6 +19,7 @@ def printed(folder, *flags):
 
 def exported(folder):
     manifest = without_wording(json.loads((folder / "export.json").read_text(encoding="utf-8")))
+    del manifest["checksum"]  # which covers the wording too
     return manifest, [path.read_bytes() for path in sorted(folder.glob("shots/*.dat"))]
 
 

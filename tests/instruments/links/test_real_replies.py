@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hil.acceptance.as_found import unapproved_stages
 from hil.bench import TRIP_OUTPUT, FoundStage
 from hil.clock import VirtualClock
+from hil.engine.measurement import judge
 from hil.errors import BenchError, Refused
 from hil.relay import load_relay
 from hil.units import Duration
@@ -109,7 +110,7 @@ def test_the_factory_trip_equation_takes_every_level(canned):
     stage = canned({}).settings().stages["UF1"]
     assert (stage.reaches_trip, stage.outputs, stage.delay) == (True, ("OUT103",), Duration(0.2))
     found = canned({"SHO 1": text("sho-751-ored81t-extra-level")}).settings()
-    assert [check.verdict for check in unapproved_stages(APPROVED, found)] == [Verdict.FAIL]
+    assert [judge(check).verdict for check in unapproved_stages(APPROVED, found)] == [Verdict.FAIL]
 
 
 def test_torque_control_switches_a_level_off(canned):
