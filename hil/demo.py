@@ -32,7 +32,7 @@ def example_program() -> list[Relay]:
     return relays
 
 
-_DESIGNS = ("solid-state", "validated")
+_DESIGNS = {"solid-state": "A solid-state relay", "validated": "A relay with frequency validation"}
 # Changes to the validated relay, which show whether validation or the undervoltage block holds it.
 _CONTROLS = {
     "validation off": (False, _BLOCK),
@@ -72,7 +72,7 @@ def contrast_notes(record: Record, report: str) -> list[Note]:
         if run.name in _DESIGNS:
             passes = "passes" if smooth == Verdict.PASS else "does not pass"
             sentences.append(
-                f"A {run.name} relay {passes} on steps and ramps, "
+                f"{_DESIGNS[run.name]} {passes} on steps and ramps, "
                 f"and {does[run.name]} of {len(cases)} field ring-downs."
             )
     off, unblocked, neither = (does[name] for name in _CONTROLS)
@@ -82,7 +82,8 @@ def contrast_notes(record: Record, report: str) -> list[Note]:
         f"validation and {neither} without."
     )
     headline = (
-        f"Passing acceptance does not make a relay secure. {' '.join(sentences)} `hil qualify` finds this."
+        "Passing acceptance does not make a relay secure. The demo also tested the first stage in two other "
+        f"relays. {' '.join(sentences)} `hil qualify` finds this."
     )
     return [
         Note(text=headline, headline=True),

@@ -96,7 +96,7 @@ def _late_collapse(block: UndervoltageBlock, euts: Sequence[StageUnderTest]) -> 
         if _can_be_timed(eut.stage) and eut not in block.masked:
             plan[eut] = _late_fall(eut)
         else:
-            said = "The speed of the undervoltage block: it was shown only to act in time."
+            said = "The speed of the undervoltage block: it acted within the delay, but was not timed."
             eut.position.results.untested(Gap.BLOCK_SPEED, said)
     cause = f"the voltage fell with {_BLOCK_CYCLES} cycles to go, so the block is too slow, or off"
     block.collapse(tests.BLOCKED_LATE, plan, cause, Gap.BLOCK_SPEED)

@@ -88,7 +88,7 @@ def _play(
         if due_s is not None and program.event_s + due_s < ends_s[stays[-1].hz]:
             position.results.untested(
                 Gap.NORMAL_FREQUENCY,
-                "A long hold just short of the first stage: a relay set as approved would trip.",
+                "A long hold near the first stage: its pickup is wrong, or another element would trip first.",
             )
         else:
             shots[position] = shot
@@ -114,7 +114,7 @@ def _judge(position: Position, played: Sequence[tuple[list[_Hold], Outcome]]) ->
     if _searched(position):
         return position.results.untested(
             Gap.UNAPPROVED_STAGES,
-            "A long hold at normal frequency: the relay's settings were read, and would show an extra stage.",
+            "A long hold at normal frequency: the relay's settings were searched for extra stages instead.",
         )
     held = ", ".join(f"{length_s:g} s at {hz:g} Hz" for stays, _ in played for hz, length_s in stays)
     return position.results.untested(

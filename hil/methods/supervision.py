@@ -96,8 +96,8 @@ class UndervoltageBlock:
         for eut in (each for each in self._operating if each not in stated):
             eut.position.results.untested(
                 Gap.BLOCK_PHASES_UNSTATED,
-                "The undervoltage block with one phase low: the relay file does not say which phases it "
-                "watches. Set block_voltage under [measurement].",
+                "The undervoltage block with one phase low: the settings do not say which phases it watches. "
+                "A relay file can state that, as block_voltage.",
             )
         cause = "the block does not watch the phases that the relay file says"
         for phase in VOLTAGES:

@@ -26,7 +26,7 @@ def test_demo(hil, tmp_path):
     assert pickups == pytest.approx([59.1, 58.9, 58.7, 58.5, 58.3, 59.3, 59.5, 59.5], abs=0.004)
     for text in (out, (tmp_path / "report.html").read_text("utf-8")):
         assert "solid-state relay passes on steps and ramps, and trips falsely in 2 of 2" in text
-        assert "validated relay passes on steps and ramps, and holds in 2 of 2" in text
+        assert "with frequency validation passes on steps and ramps, and holds in 2 of 2" in text
 
 
 def test_wrongly_set_relay_exits_1_and_says_why(hil, tmp_path):
