@@ -163,7 +163,8 @@ def _by_gates(
         late = (
             None if position.skip_reason(longer) else (yield from edge(settled_s, closing=False, on=longer))
         )
-        if late and late.value < longer.stimulus.duration_s - held_s + closed.low:
+        # The end of a short pulse from the second trip must not be taken for that opening.
+        if late and late.value < longer.stimulus.duration_s - held_s + closed.low - _AFTER_S / 2:
             length = late.shifted(-closed.value, closed.uncertainty)
         else:
             early = yield from edge(shot.settled_s, closing=False)

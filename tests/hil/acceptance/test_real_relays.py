@@ -11,6 +11,7 @@ from hil.acceptance import acceptance_job
 from hil.diagnosis import diagnose
 from hil.relay import Relay
 from hil.runner import run
+from instruments.benches import simulated
 
 STAGE = stage_relay()
 
@@ -241,3 +242,12 @@ def test_a_proof_that_lands_on_a_stages_pickup_still_shows_when_the_relay_woke()
 def test_a_hold_that_ran_out_during_missed_shots_is_not_taken_for_a_shorter_one(hold_s):
     record = accept(stage_relay(delay="0.5 s"), link=None, habits=[f"long-hold={hold_s}", "bounce=0.002"])
     assert record.verdict == "pass"
+
+
+@pytest.mark.parametrize("seed", [5775, 1, 2, 3])
+def test_a_short_pulse_from_the_second_trip_is_not_taken_for_the_end_of_the_first(seed):
+    """The closing wanders by more than the pulse lasts, so the second pulse can end before it was due."""
+    relay, _, _ = campaign.case(5775)
+    benches = simulated("sim:sel-751", seed=seed, spread=0.5, defects=["short-pulse"], habits=["random"])
+    record = run(acceptance_job([relay]), benches, seed=seed)
+    assert "contact-pulse" in {check.test for check in record.checks if check.verdict == "fail"}
