@@ -11,6 +11,7 @@ from datetime import date
 from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from hil.clock import Clock
+from hil.codes import Action
 from hil.limits import Limits
 from hil.units import Duration
 from profiles.program import Program, Stimulus
@@ -239,6 +240,33 @@ class RelayLink(Device, Protocol):
 
 
 @dataclass(frozen=True)
+class Question:
+    """A step for the operator. The source is off while it waits for its answer."""
+
+    relay: str
+    action: Action
+    text: str  # whole sentences, for a person
+    choices: Mapping[str, str]  # each answer's code, and its words. With "cannot" alone, the answer is typed
+    elements: tuple[str, ...] = ()
+    key: str = ""
+    again: bool = False  # a shot or the link has shown that the last answer was wrong
+
+    @property
+    def is_typed(self) -> bool:
+        return len(self.choices) == 1
+
+
+class Technician(Protocol):
+    """Whoever carries out the steps of a guided run."""
+
+    @property
+    def name(self) -> str:
+        """For the record. Empty stands for the run's tester."""
+
+    def answer(self, question: Question) -> str: ...
+
+
+@dataclass(frozen=True)
 class Bench:
     """Drivers that are made but not yet open. A source with its own timer is given as both."""
 
@@ -251,6 +279,7 @@ class Bench:
     addresses: tuple[str, ...] = ()  # what two runs must not share
     # The relay's output on each timer input; a lone input is "1". Left out: the trip output.
     inputs: Mapping[str, str] = field(default_factory=dict)
+    technician: Technician | None = None  # one that comes with the bench, in place of the run's operator
 
     def time_around_s(self, stimulus: Stimulus) -> float:
         """About how long a shot takes besides its playing."""

@@ -1,5 +1,6 @@
 """The example UFLS program: Table 1 of Ristic, Voloh and Zhang (2010), one relay to a stage."""
 
+from hil.acceptance.full import Full
 from hil.acceptance.procedure import accept
 from hil.codes import tests
 from hil.engine import Position
@@ -51,7 +52,7 @@ def contrast_job() -> Job:
 
     def accept_then_disturb(position: Position) -> None:
         if position.relay.name in _DESIGNS:
-            accept([position], repeats=2)
+            accept([position], Full(repeats=2))
         field_cases(position)
 
     relays = [Relay.model_validate(settings | each) for each in changes]

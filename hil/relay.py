@@ -27,10 +27,20 @@ def _is_none(value: object) -> bool:
     return value is None
 
 
+class Asset(Table):
+    """Which relay it is, for its maintenance record. None of this changes a test."""
+
+    substation: str = Field("", max_length=LONGEST_MODEL)
+    number: str = Field("", max_length=LONGEST_MODEL)
+    serial: str = Field("", max_length=LONGEST_MODEL)
+    work_order: str = Field("", max_length=LONGEST_MODEL)
+
+
 class Relay(Table):
     format: Literal[1] = 1
     name: str = "relay"
     model: str | None = Field(None, max_length=LONGEST_MODEL, exclude_if=_is_none)
+    asset: Asset | None = Field(None, exclude_if=_is_none)
     design: Design = "validated"
     nominal_hz: Literal[50, 60]
     nominal_v: float = Field(120.0, ge=0.001, le=LARGEST_LEVEL)

@@ -9,11 +9,13 @@ from hil.methods import Stage
 from hil.methods.axis import StageAxis
 from hil.methods.element import ElementUnderTest
 from hil.model.elements import FrequencyStage
+from hil.verdict import Reading
 
 
 @dataclass(eq=False)
 class StageUnderTest(ElementUnderTest[FrequencyStage]):
     stage: Stage  # as set, until it is found elsewhere or slower
+    operate: Reading | None = None  # its usual time on a step, once it has tripped
     steps: list[Outcome] = field(default_factory=list)
     ramps: list[Outcome] = field(default_factory=list)
 

@@ -61,6 +61,7 @@ class Reason(StrEnum):
     NO_RESULT = "no-result"  # a file has not been played
     TEST_ENDED = "test-ended"
     UNTESTED_SETTING = "untested-setting"
+    STEP_NOT_DONE = "step-not-done"  # the operator could not do what the test needs
     # The test was made, and is inconclusive.
     NEAR_LIMIT = "near-limit"
     WIRING_UNPROVED = "wiring-unproved"
@@ -75,6 +76,8 @@ class Reason(StrEnum):
     UNFIT_RECORDING = "unfit-recording"
     POOR_FIT = "poor-fit"
     BENCH_FAULT = "bench-fault"
+    MISSED_BEFORE_STOP = "missed-before-stop"  # the trip wire may have been mended since
+    NOT_PUT_BACK = "not-put-back"  # an element was switched off for a test, and is not shown to be on
 
 
 class Gap(StrEnum):
@@ -106,6 +109,14 @@ class Gap(StrEnum):
     RECORDING = "recording"
     IDENTIFICATION = "identification"
     EARLIER_RELEASE = "earlier-release"
+    RESTORATION = "restoration"
+    SUPERVISION = "supervision"
+    LOW_VOLTAGE = "low-voltage"
+    METERING = "metering"
+    SHORT_PROCEDURE = "short-procedure"  # what the maintenance test leaves to the full one
+    TIME_RESOLUTION = "time-resolution"
+    CUT_SHORT = "cut-short"  # a shot whose result was lost when the run was killed
+    NEEDS_OPERATOR = "needs-operator"  # a step for the operator would have settled it
     # These two say how fine the tests were.
     SMALL_ERROR = "small-error"
     RARE_MISSES = "rare-misses"
@@ -117,6 +128,47 @@ class SettingState(StrEnum):
     CONFIRMED = "confirmed"  # by the operator
     WAIVED = "waived"
     UNTESTED = "untested"
+
+
+class DecisionRule(StrEnum):
+    """How a reading's uncertainty enters its verdict, modelled on ILAC-G8."""
+
+    GUARDED = "guarded"  # the whole interval must lie on one side of the limit
+    SIMPLE = "simple"  # the reading itself is judged, if its uncertainty is small against the tolerance
+
+
+class Action(StrEnum):
+    """A step for the operator. The comments say what its `elements` and `key` are, and its answers."""
+
+    SWITCH_OFF = "switch-off"  # elements; or they are mapped to a spare output. Done, or already so
+    SWITCH_ON = "switch-on"  # elements, back as approved. Done, or already so
+    MOVE_LEAD = "move-lead"  # the timer's first input, to the output `key`. Done, or already so
+    RESET = "reset"  # the targets, a lockout and any wait to restore load. Done
+    CHECK_CONTACT = "check-contact"  # the output `key`, with a meter, now. Open or closed
+    WATCH_CONTACT = "watch-contact"  # put a meter on the output `key`, for the next shots. Done
+    REPORT_CONTACT = "report-contact"  # what it showed in the latest shot. Pulsed, closes, open or closed
+    WATCH_DISPLAY = "watch-display"  # the relay's metering, in the next shot. Done
+    REPORT_DISPLAY = "report-display"  # `key` is frequency_hz or a channel. A number, in secondary units
+    READ_SETTING = "read-setting"  # the relay file's `key` of one element. Its value, or "off"
+    OTHER_STAGES = "other-stages"  # does any frequency stage but `elements` trip? Yes or no
+    DELAY_IS_TOTAL = "delay-is-total"  # does a stage's delay include the measuring time? Yes or no
+    WIRING_CHANGED = "wiring-changed"  # was the trip wiring touched since the run stopped? Yes or no
+    NAME_ASSET = "name-asset"  # `key` is one of the relay file's [asset]. Any text
+
+
+class Answer(StrEnum):
+    CANNOT = "cannot"  # always allowed
+    DONE = "done"
+    ALREADY = "already"  # to a step that is asked again: nothing needed changing
+    YES = "yes"
+    NO = "no"
+    OPEN = "open"  # now, or all through the shot
+    CLOSED = "closed"
+    CLOSES = "closes"  # open, and then closed to the end of the shot
+    PULSED = "pulsed"  # open, closed, and open again
+
+
+UNLISTED_27 = "the unlisted 27"  # stands in a step for an element that the approved settings leave out
 
 
 @dataclass(frozen=True)

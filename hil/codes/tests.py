@@ -11,6 +11,22 @@ SET_DELAY = Test("set-delay", Group.SETTINGS, "as found: delay", (Cause.DELAY,))
 SET_BLOCK = Test("set-block", Group.SETTINGS, "as found: undervoltage block", (Cause.BLOCK,))
 SET_REACHES_TRIP = Test("set-reaches-trip", Group.SETTINGS, "as found: reaches the trip", (Cause.CONTACT,))
 SET_STAGE_OFF = Test("set-stage-off", Group.SETTINGS, "as found: {stage} is off", (Cause.UNAPPROVED_STAGE,))
+SET_ON_PANEL = Test("set-on-panel", Group.SETTINGS, "front panel: {key}", (Cause.UNKNOWN,))
+NO_OTHER_STAGE = Test(
+    "no-other-stage",
+    Group.SETTINGS,
+    "front panel: no other stage is on",
+    (Cause.UNAPPROVED_STAGE,),
+    "no other stage may be on",
+)
+BACK_ON = Test(
+    "back-on",
+    Group.SETTINGS,
+    "is switched on again",
+    (Cause.DISABLED, Cause.CONTACT),
+    "must be switched on again",
+)
+METERING = Test("metering", Group.SETTINGS, "metering: {what}", (Cause.INPUTS,))
 SETTINGS_COVERED = Test(
     "settings-covered",
     Group.SETTINGS,
@@ -32,6 +48,8 @@ PICKUP_OFF_NOMINAL = Test(
 PICKUP_WITH_HARMONICS = Test(
     "pickup-with-harmonics", Group.PICKUP, "pickup with harmonics", (Cause.FILTERING, Cause.PICKUP)
 )
+PICKUP_AT_LOW_VOLTAGE = Test("pickup-at-low-voltage", Group.PICKUP, "pickup at {volts:g} V", (Cause.PICKUP,))
+PICKUP_AT_END = Test("pickup-at-end", Group.PICKUP, "pickup at the end of the test", (Cause.PICKUP,))
 UNRESTRAINED_PICKUP = Test(
     "unrestrained-pickup", Group.PICKUP, "unrestrained pickup", (Cause.PICKUP, Cause.RESTRAINT)
 )
@@ -63,6 +81,7 @@ HARMONIC_RESTRAINT = Test(
 STAGE = Test("stage", Group.OTHER, "acceptance")
 STEP_TIME = Test("step-time", Group.TIMING, "operate time on a step", _TIME)
 RAMP_TIME = Test("ramp-time", Group.TIMING, "operate time on a ramp", (*_TIME, Cause.PICKUP))
+TIME_AT_LOW_VOLTAGE = Test("time-at-low-voltage", Group.TIMING, "operate time at {volts:g} V", _TIME)
 FIRST_TRIP_TIME = Test(
     "first-trip-time",
     Group.TIMING,
@@ -226,6 +245,61 @@ BLOCKED_BY_SLOPE = Test(
     "must be blocked on a ramp at {hz_per_s:.3g} Hz/s",
 )
 
+UNBLOCKED_BY_SLOPE = Test(
+    "unblocked-by-slope",
+    Group.BLOCKING,
+    "trips on a ramp at {hz_per_s:.3g} Hz/s",
+    (Cause.SUPERVISION, Cause.CONTACT),
+    "must trip on a ramp at {hz_per_s:.3g} Hz/s",
+)
+BLOCKED_ON_LOW_LOAD = Test(
+    "blocked-on-low-load",
+    Group.BLOCKING,
+    "blocked below the current supervision",
+    (Cause.SUPERVISION,),
+    "must be blocked below the current supervision",
+)
+UNBLOCKED_ON_LOAD = Test(
+    "unblocked-on-load",
+    Group.BLOCKING,
+    "trips above the current supervision",
+    (Cause.SUPERVISION, Cause.CONTACT),
+    "must trip above the current supervision",
+)
+BLOCKED_ON_REVERSE_POWER = Test(
+    "blocked-on-reverse-power",
+    Group.BLOCKING,
+    "blocked on reverse power",
+    (Cause.SUPERVISION,),
+    "must be blocked on reverse power",
+)
+UNBLOCKED_ON_FORWARD_POWER = Test(
+    "unblocked-on-forward-power",
+    Group.BLOCKING,
+    "trips on forward power",
+    (Cause.SUPERVISION, Cause.CONTACT),
+    "must trip on forward power",
+)
+VOTING = Test("voting", Group.BLOCKING, "voting, with {input} alone past the pickup", (Cause.SUPERVISION,))
+BLOCKED_BY_ELEMENT = Test(
+    "blocked-by-element",
+    Group.BLOCKING,
+    "blocked by {blocker}",
+    (Cause.SUPERVISION,),
+    "must be blocked by {blocker}",
+)
+
+# Restoration.
+NOT_RESTORED = Test(
+    "not-restored",
+    Group.BLOCKING,
+    "no restoration short of its frequency",
+    (Cause.RESTORATION,),
+    "must not restore short of its frequency",
+)
+RESTORE_LEVEL = Test("restore-level", Group.BLOCKING, "restoration frequency", (Cause.RESTORATION,))
+RESTORE_TIME = Test("restore-time", Group.TIMING, "restoration delay", (Cause.RESTORATION,))
+
 # Must trip, and must not.
 FIRST_ANSWER = Test(
     "first-answer", Group.TRIPS, "answers as found", (Cause.CONTACT,), "must answer its first step"
@@ -243,6 +317,13 @@ NORMAL_FREQUENCY = Test(
     "no trip at normal frequency",
     (Cause.UNAPPROVED_STAGE, Cause.PICKUP),
     "must not trip at normal frequency",
+)
+NO_OTHER_LEVEL = Test(
+    "no-other-level",
+    Group.HOLDS,
+    "no unapproved stage {side} nominal",
+    (Cause.UNAPPROVED_STAGE,),
+    "no unapproved stage may trip {side} nominal",
 )
 NO_STRAY_CLOSING = Test(
     "no-stray-closing", Group.HOLDS, "no closing without a cause", (Cause.UNAPPROVED_STAGE,)
@@ -326,6 +407,23 @@ CLOSES_ALONE = Test(
     "closes its contact alone",
     (Cause.CONTACT,),
     "must close its contact alone",
+)
+CONTACT_FOLLOWS = Test(
+    "contact-follows",
+    Group.CONTACT,
+    "its contact follows it",
+    (Cause.UNAPPROVED_STAGE, Cause.CONTACT),
+    "its contact must follow it",
+)
+OUTPUT_STAYS_OPEN = Test(
+    "output-stays-open", Group.CONTACT, "{output} stays open", (Cause.CONTACT,), "{output} must stay open"
+)
+CONTACT_BY_METER = Test(
+    "contact-by-meter",
+    Group.CONTACT,
+    "closes its contact, by the operator's meter",
+    (Cause.CONTACT,),
+    "must close its contact",
 )
 WIRING_PROOF = Test("wiring-proof", Group.TRIPS, "wiring proof", (Cause.CONTACT, Cause.DISABLED))
 

@@ -19,6 +19,14 @@ from hil.relay import Relay
 from profiles.program import Stimulus
 
 
+@dataclass
+class Arrangement:
+    """What the operator has changed for the present tests. All that share these abilities follow it."""
+
+    off: frozenset[str] = frozenset()  # elements that are switched off
+    lead: str | None = None  # the output that the timer's first input has been moved to
+
+
 @dataclass(frozen=True)
 class Abilities:
     """What can be played and seen. `adaptive` is False when all shots are fixed before the first."""
@@ -38,6 +46,7 @@ class Abilities:
     not_tested: tuple[str, ...] = ()
     reads_every_stage: bool = False  # the link's settings would show any frequency stage that is on
     excess: Callable[[Stimulus], str | None] = lambda _stimulus: None  # the refusals that protect the relay
+    arrangement: Arrangement = field(default_factory=Arrangement, compare=False)
 
     @classmethod
     def of(cls, bench: Bench) -> Self:
@@ -64,12 +73,14 @@ class Abilities:
 
     def contact_of(self, relay: Relay, element: str | None) -> str | None:
         """Where an element's output is seen: "" for the first input, else its name; None for nowhere."""
-        if not self.sees_output:
+        if not self.sees_output or element in self.arrangement.off:
             return None
         outputs = {each.name: each.output or "" for each in relay.enabled_elements}
         if element not in outputs:
             return ""
         own, named = outputs[element], set(outputs.values())
+        if self.arrangement.lead is not None:  # the other inputs are left out meanwhile
+            return "" if own == self.arrangement.lead else None
         declared = list(self.inputs.values()) if self.timer else []
         first = declared[0] if declared else ""
         # An output that only one of the two files names is taken for the other's trip output.
@@ -105,3 +116,17 @@ class Abilities:
         if element is None or not self.sees(element, "trip"):
             return False
         return len(relay.enabled_elements) > 1 or not self.sees_output
+
+
+@dataclass(frozen=True)
+class Unwatched:
+    """The elements whose outputs the bench does not watch, as it is arranged at the time of asking."""
+
+    abilities: Abilities
+    relay: Relay
+
+    def __contains__(self, name: object) -> bool:
+        abilities = self.abilities
+        if name in abilities.arrangement.off:
+            return True
+        return abilities.sees_output and abilities.contact_of(self.relay, str(name)) is None

@@ -44,7 +44,7 @@ class Executor:
         dry_run: bool = False,
         on_shot: Callable[[Shot, ShotEntry], None] = lambda _shot, _entry: None,
     ) -> None:
-        self._back_end, self.writer, self.dry_run, self._on_shot = back_end, writer, dry_run, on_shot
+        self.back_end, self.writer, self.dry_run, self._on_shot = back_end, writer, dry_run, on_shot
         self.positions: list[Position] = []
         self.lost: dict[str, BenchError] = {}  # relays whose own timer or link failed for good
         self._faults: Counter[Position] = Counter()  # in a row
@@ -58,6 +58,7 @@ class Executor:
 
         The relays share their first attempt. A relay that needs a longer wait then repeats it alone.
         """
+        shots = {each: each.guide.labelled(shot) for each, shot in shots.items()}
         done: dict[Position, Outcome | Caveat] = {
             each: why for each, shot in shots.items() if (why := each.skip_reason(shot))
         }
@@ -128,8 +129,12 @@ class Executor:
 
     def _play(self, attempts: Mapping[Position, Attempt]) -> dict[Position, ShotEntry | Caveat]:
         """Leaves out the relays for which a bench fault made the shot void."""
+        if declined := {each: why for each in attempts if (why := each.guide.set_up())}:
+            return dict(declined)
         shots = self._shots_for_all(attempts)
-        by_name = self._back_end.play({each.relay.name: shot for each, shot in shots.items()})
+        for position in (each for each in shots if shots[each].waits.by_hand):
+            position.guide.reset()
+        by_name = self.back_end.play({each.relay.name: shot for each, shot in shots.items()})
         results = {each: by_name[each.relay.name] for each in shots}
         entries: dict[Position, ShotEntry | Caveat] = {}
         for position, result in results.items():
@@ -161,11 +166,15 @@ class Executor:
         monitor = Attempt(Shot(lead.name, lead.stimulus, None, "end"))
         everyone = {**attempts, **{each: monitor for each in self.open_positions if each not in attempts}}
         needs = {each: each.prefault.waits_for(*attempt) for each, attempt in everyone.items()}
-        resets = (Waits(each.reset_times.needed_s(shot)) for each, (shot, _) in attempts.items())
-        waits = Waits().at_least(*needs.values(), *resets)
+        needs |= {x: needs[x].at_least(x.reset_times.waits(shot)) for x, (shot, _) in attempts.items()}
+        waits = Waits().at_least(*needs.values())
         shared_as = self.writer.record.shot_count + 1 if len(self.positions) > 1 else 0
         return {
-            each: replace(shot, waits=waits._replace(gated=needs[each].gated), shared_as=shared_as)
+            each: replace(
+                shot,
+                waits=needs[each]._replace(reset_s=waits.reset_s, prefault_s=waits.prefault_s),
+                shared_as=shared_as,
+            )
             for each, (shot, _) in everyone.items()
         }
 
@@ -180,7 +189,7 @@ class Executor:
     def _monitor(self, position: Position, shot: Shot, result: Acquired) -> None:
         fair = (
             position.prefault.was_ready(shot, result.seen)
-            and position.reset_times.needed_s(shot) <= shot.waits.reset_s
+            and shot.waits.at_least(position.reset_times.waits(shot)) == shot.waits
             and monitoring.is_plain(shot, position.relay, position.model)
         )
         entry = _write(position, shot, result, monitored=fair)
@@ -217,7 +226,7 @@ class Executor:
         if count >= (MOST_ATTEMPTS if fault.reconnect else _MOST_REPEATS):
             raise BenchError(f"{fault} ({count} times running)") from None
         if fault.reconnect:
-            self._back_end.reconnect(position.relay.name)
+            self.back_end.reconnect(position.relay.name)
         return None
 
 
@@ -238,6 +247,7 @@ def _attempts(position: Position, shot: Shot) -> Attempts[ShotEntry]:
         )
         for _ in range(2):
             if check and prefault.shows_start_up(check) and prefault.unsure:
+                check = position.guide.labelled(check)
                 outcome = position.outcome(check, (yield from prefault.attempts(check)))
                 if not outcome.tripped:
                     position.results.add(trips(tests.WIRING_PROOF, [outcome], "A sound relay does."))

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from hil.bench import FoundSettings
 from hil.codes import Reason
-from hil.engine.abilities import Abilities
+from hil.engine.abilities import Abilities, Unwatched
 from hil.engine.attribution import Attribution
 from hil.engine.back_end import Files
 from hil.engine.expectation import Expectations
+from hil.engine.guide import Guide, Hands
 from hil.engine.prefault import PrefaultTiming
 from hil.engine.reset import ResetTimes
 from hil.engine.results import Results
@@ -43,16 +44,18 @@ class Position:
         checklist: Sequence[Setting] = (),
         as_found: FoundSettings | None = None,
         files: Files | None = None,
+        hands: Hands | None = None,
     ) -> None:
         self.executor, self.relay, self.abilities = executor, relay, abilities
         self.as_found, self.files = as_found, files
         self.seed, self.dry_run = executor.writer.record.start.seed, executor.dry_run
-        self.model = expectations.without(abilities.unwatched(relay))
+        self.guide = Guide(relay, abilities, executor.writer, as_found, hands)
+        self.model = expectations.without(Unwatched(abilities, relay))
         self.attribution = Attribution(relay, abilities, self.model)
         self.wiring = Wiring(relay, abilities)
         self.log = ShotLog(relay, executor.writer, self.wiring)
         self.prefault = PrefaultTiming(relay, abilities, self.model, self.log.void)
-        self.reset_times = ResetTimes(relay, self.model)
+        self.reset_times = ResetTimes(relay, self.model, abilities, self.guide.guided)
         self.results = Results(relay.name, self.wiring, executor.writer, checklist)
         executor.positions.append(self)
 

@@ -1,7 +1,8 @@
 """Timers that outlast a shot: a disk that turns back, a count of excursions, a wait to restore load."""
 
+from hil.engine.abilities import Abilities
 from hil.engine.expectation import Expectations
-from hil.engine.shot import Shot
+from hil.engine.shot import Shot, Waits
 from hil.engine.stimuli import healthy_state, restores
 from hil.model.elements import Element, FrequencyStage, InverseTime, VoltsPerHertz
 from hil.model.elements.inverse_time import FLAT_ABOVE
@@ -14,20 +15,20 @@ _MARGIN_S = 1.0
 class ResetTimes:
     """The reference model starts each shot afresh, so the relay must be given the time to do the same."""
 
-    def __init__(self, relay: Relay, expectations: Expectations) -> None:
-        self._expectations = expectations
+    def __init__(self, relay: Relay, expectations: Expectations, abilities: Abilities, guided: bool) -> None:
+        self._expectations, self._abilities, self._guided = expectations, abilities, guided
         self._longest_s = [
             (each, time_s) for each in relay.enabled_elements if (time_s := _reset_s(each, relay))
         ]
         self._owed_s = {element.name: 0.0 for element, _ in self._longest_s}
 
-    def needed_s(self, shot: Shot) -> float:
+    def waits(self, shot: Shot) -> Waits:
         if shot.until in ("pickup", "dropout"):  # which do not depend on a timer
-            return 0.0
+            return Waits()
         timed = [
             each for each, _ in self._longest_s if restores(each) or self._travel(each, shot) is not None
         ]
-        return round(max((self._owed_s[each.name] for each in timed), default=0.0), 2)
+        return Waits(round(max((self._owed_s[each.name] for each in timed), default=0.0), 2))
 
     def note(self, shot: Shot) -> None:
         """Take in a shot that has been played."""

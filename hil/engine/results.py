@@ -44,6 +44,10 @@ class Results:
         if all((note.gap, note.text) != (gap, sentence) for note in self._run.notes):
             self.add(Note(element=element, text=sentence, untested=True, gap=gap))
 
+    def waived(self, element: str, key: str) -> bool:
+        """Whether the user has excused this setting, so that no time need be spent on it."""
+        return any((each.element, each.key) == (element, key) and each.waived for each in self._checklist)
+
     def judge_proved(self) -> None:
         while self.waiting and not self._wiring.doubt(self.waiting[0]):
             self._write(self.waiting.pop(0))

@@ -29,6 +29,7 @@ class Waits(NamedTuple):
     reset_s: float = 0.0  # before the shot, with the targets reset, for the contact to open
     prefault_s: float = 0.0  # added to the stimulus's own lead-in
     gated: bool = False  # the timer ignores the switching on
+    by_hand: bool = False  # the operator resets the relay before the shot
 
     def at_least(self, *others: "Waits") -> "Waits":
         return Waits(*(max(values) for values in zip(self, *others, strict=True))) if others else self
@@ -58,6 +59,7 @@ class Shot:
     must_pick_up: bool = False  # at once, in every sound relay
     waits: Waits = field(default_factory=Waits)
     shared_as: int = 0  # the same for all the relays that get it together
+    arrangement: str = ""  # what the operator had changed for it, such as an element switched off
 
     @property
     def settled_s(self) -> float:
@@ -77,6 +79,7 @@ class Shot:
     @cached_property
     def key(self) -> str:
         parts = (self.stimulus_key, self.element, self.until, self.watch, self.meter, *(self.gate or ()))
+        parts += (self.arrangement,) if self.arrangement else ()
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
 

@@ -30,7 +30,7 @@ def test_contacts(executor: Executor, *, with_release: bool) -> None:
             results.add(found and replace(found, listed=with_release))
         for gap, sentence in _unseen(position, released):
             results.untested(gap, sentence)
-        reset_s, prefault_s, _ = position.prefault.waits
+        reset_s, prefault_s = position.prefault.waits[:2]
         if prefault_s or reset_s > 1:
             reset = f", and {reset_s:.3g} s to reset after a trip" if reset_s > 1 else ""
             results.add(Note(text=f"The relay needed {prefault_s:.3g} s more prefault{reset}."))

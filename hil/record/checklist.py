@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable, Iterator
 
-from hil.codes import SettingState
+from hil.codes import SettingState, tests
 from hil.model.elements import Element
 from hil.record.entries import Check, Setting
 from hil.relay import Relay
@@ -38,7 +38,12 @@ def _is_off(value: object) -> bool:
 
 
 def state_of(setting: Setting, checks: Iterable[Check]) -> SettingState:
-    made = {each.test for each in checks if each.element == setting.element and each.verdict in _MADE}
+    own = [each for each in checks if each.element == setting.element and each.verdict in _MADE]
+    made = {each.test for each in own}
     if setting.tests and all(made.intersection(group) for group in setting.tests):
         return SettingState.TESTED
-    return SettingState.READ if setting.read_by and setting.read_by in made else SettingState.UNTESTED
+    if setting.read_by and setting.read_by in made:
+        return SettingState.READ
+    if any(each.test == tests.SET_ON_PANEL.code and each.point["key"] == setting.key for each in own):
+        return SettingState.CONFIRMED
+    return SettingState.WAIVED if setting.waived else SettingState.UNTESTED

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from hil.bench import FoundSettings, Identity, Metering
-from hil.codes import Gap, Group, Reason, Value
+from hil.codes import Action, DecisionRule, Gap, Group, Reason, Value
 from hil.verdict import Reading, Verdict
 
 FORMAT = 2
@@ -33,6 +33,18 @@ class Start(Part):
     options: dict[str, Any] = {}  # whatever else shaped the shots
     relays: list[dict[str, Any]]  # approved settings, keyed as in a relay file
 
+    @property
+    def guided(self) -> bool:
+        return bool(self.options.get("guided"))
+
+    @property
+    def decision_rule(self) -> DecisionRule:
+        return DecisionRule(self.options.get("decision_rule", DecisionRule.GUARDED))
+
+    @property
+    def is_maintenance(self) -> bool:
+        return self.options.get("procedure") == "maintenance"
+
 
 class Setting(Part):
     """An approved setting, and the codes of the tests that would account for it."""
@@ -43,6 +55,7 @@ class Setting(Part):
     tests: list[list[str]] = []  # it is tested once one test of each list has been made
     read_by: str = ""  # the test that reads it from the relay
     required: bool = True  # False where its element is not under test in this run
+    waived: str = ""  # the user's reason for not testing it
 
 
 class Connection(Part):
@@ -165,6 +178,27 @@ class Check(Part):
     agrees_with_model: bool | None = None  # a second comparison: it never changes the verdict
     repeats: list[float] = []  # every reading, where `measured` is their median
     shots: list[int] = []
+    side: Literal["inside", "outside"] | None = None  # of its limits, for a reading too near them to call
+    required: bool = True  # False for a further check that was not run, which does not withhold the pass
+
+
+class Step(Part):
+    """A step for the operator. It is written when asked, and again with its answer and with its proof."""
+
+    kind: Literal["step"] = "step"
+    relay: str
+    number: int  # from 1, for each relay
+    after_shot: int
+    at: datetime
+    action: Action
+    elements: tuple[str, ...] = ()
+    key: str = ""
+    text: str
+    answer: str | None = None  # its code, or what was typed; None if the run stopped first
+    said: str = ""  # the answer in words
+    by: str = ""
+    checked_by: Literal["link", "shot"] | None = None
+    contradicted: bool = False  # that check showed the answer to be wrong
 
 
 class Series(Part):
@@ -224,6 +258,6 @@ class End(Part):
 
 
 Entry = Annotated[
-    Start | Connection | ShotEntry | Void | Check | Figure | Note | Finished | End,
+    Start | Connection | ShotEntry | Void | Check | Step | Figure | Note | Finished | End,
     Field(discriminator="kind"),
 ]

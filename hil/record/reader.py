@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from hil.codes import Action, Answer
 from hil.errors import InputError
 from hil.legacy.records import check_codes, gap_of, reason_after_a_stop
 from hil.record.entries import (
@@ -22,6 +23,7 @@ from hil.record.entries import (
     Note,
     ShotEntry,
     Start,
+    Step,
     Void,
 )
 from hil.verdict import Verdict, overall
@@ -42,6 +44,7 @@ class RelayRun:
     checks: list[Check] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)  # of the operator, through every resumption
     finished: bool = False
     # Shots that a resumed run may reuse: a trip came with or after them, with no break between.
     proved_shots: list[ShotEntry] = field(default_factory=list)
@@ -51,7 +54,18 @@ class RelayRun:
     def verdict(self) -> Verdict:
         """A relay whose tests did not all finish cannot pass."""
         unfinished = [] if self.finished else [Verdict.NOT_RUN]
-        return overall([check.verdict for check in self.checks] + unfinished)
+        return overall([check.verdict for check in self.checks if check.required] + unfinished)
+
+    @property
+    def left_off(self) -> list[str]:
+        """The elements that the operator was asked to switch off, and that are not shown to be on again."""
+        off: dict[str, None] = {}
+        for step in self.steps:
+            if step.action == Action.SWITCH_OFF and step.answer != Answer.CANNOT:
+                off |= dict.fromkeys(step.elements)
+            elif step.action == Action.SWITCH_ON and step.checked_by and not step.contradicted:
+                off = {name: None for name in off if name not in step.elements}
+        return list(off)
 
 
 class Record:
@@ -59,6 +73,7 @@ class Record:
         self.start = start
         self.method = start.method  # of the latest start
         self.simulated = start.simulated
+        self.tester = start.tester  # of the latest start
         self.end: End | None = None
         self.relays = {settings["name"]: RelayRun(settings["name"], settings) for settings in start.relays}
         self.notes: list[Note] = []
@@ -71,7 +86,7 @@ class Record:
         match entry := self._coded(entry):
             case Start():
                 self.simulated |= entry.simulated
-                self.end, self.notes = None, []
+                self.end, self.notes, self.tester = None, [], entry.tester
                 if entry.method != self.method:
                     self._start_afresh(entry)
             case End():
@@ -128,6 +143,8 @@ class Record:
                     run.proved_shots = [each for each in run.proved_shots if each.number not in entry.shots]
             case Check():
                 run.checks.append(entry)
+            case Step():
+                run.steps[entry.number - 1 : entry.number] = [entry]
             case Figure():
                 run.figures.append(entry)
             case Note():

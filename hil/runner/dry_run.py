@@ -11,7 +11,7 @@ from hil.bench import Bench
 from hil.clock import stopping_when
 from hil.codes import Gap
 from hil.engine import Executor, Position
-from hil.engine.abilities import Abilities
+from hil.engine.abilities import Abilities, Unwatched
 from hil.engine.back_end import Files, ModelBackEnd, ModelRelay
 from hil.engine.bench.acquisition import WiredRelay
 from hil.engine.bench.back_end import BenchBackEnd
@@ -19,6 +19,7 @@ from hil.engine.bench.connection import Connector
 from hil.engine.bench.crossed_wires import CrossedWires
 from hil.engine.bench.safety import exclusive, stop_on_signals, uninterrupted
 from hil.engine.expectation import Expectations
+from hil.engine.guide import Hands
 from hil.engine.operator import Operator
 from hil.engine.results import bench_error
 from hil.errors import BenchError, InputError
@@ -78,7 +79,7 @@ class DryRun:
         return _alone(self.bench_for, relays[0])
 
     def expectations(self, relay: Relay) -> Expectations:
-        settings = relay.model_dump_json(exclude={"name"})
+        settings = relay.model_dump_json(exclude={"name", "asset"})
         return self._expectations.setdefault(settings, Expectations(relay))
 
     def _on_model(self, relays: Sequence[Relay], benches: Mapping[str, Bench], writer: RecordWriter) -> None:
@@ -89,7 +90,9 @@ class DryRun:
             self.simulated |= bench.simulated
             self.addresses.update(bench.addresses)
             abilities = Abilities.of(bench)
-            models[relay.name] = ModelRelay(abilities, model, bench.time_around_s, abilities.unwatched(relay))
+            models[relay.name] = ModelRelay(
+                abilities, model, bench.time_around_s, Unwatched(abilities, relay)
+            )
             files = ModelRelay(self._files(relay).abilities, model) if self._files else None
             Position(executor, relay, abilities, model, checklist=self.job.checklist(relay), files=files)
         self.job.perform(executor)
@@ -186,6 +189,7 @@ class DryRun:
             Position(
                 executor, each.relay, each.abilities, each.expectations, checklist=connection.checklist or (),
                 as_found=connection.as_found, files=self._files(each.relay) if self._files else None,
+                hands=_hands(each.bench, operator, back_end),
             )  # fmt: skip
         try:
             self.job.perform(executor, partial(_say_whose_contact, executor, back_end.wires))
@@ -205,6 +209,11 @@ def run(
 def _alone(bench_for: BenchFor, relay: Relay) -> Iterator[Mapping[str, Bench]]:
     with bench_for(relay) as bench:
         yield {relay.name: bench}
+
+
+def _hands(bench: Bench, operator: Operator, back_end: BenchBackEnd) -> Hands:
+    settings = bench.link.settings if bench.link else lambda: None
+    return Hands(bench.technician or operator, back_end.supply.off, settings, operator.answered)
 
 
 def _say_whose_contact(executor: Executor, wires: CrossedWires) -> None:

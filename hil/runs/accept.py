@@ -14,5 +14,27 @@ class Acceptance(RunKind):
         help="of each timed step and ramp (default: 12 steps of a quick stage, fewer of a slow one)",
     )  # fmt: skip
 
+    procedure = Option(
+        "--procedure", "Procedure", default="full",
+        choices={"full": "Full acceptance", "maintenance": "Periodic maintenance"},
+        help="full (the default), or the short test for periodic maintenance",
+    )  # fmt: skip
+    also = Option(
+        "--also", "Further elements", repeatable=True, example="27; 81R", metavar="ELEMENT",
+        help="besides the 81U and 81O stages, test this type (27, 59, 81R, 78), this element, or all",
+    )  # fmt: skip
+    guided = Option(
+        "--guided", "Ask me to help", bool,
+        help="let the run ask you to switch a stage off, move a lead or read the front panel",
+    )  # fmt: skip
+    decision_rule = Option(
+        "--decision-rule", "Decision rule", default="guarded",
+        choices={"guarded": "Guarded: allow for uncertainty", "simple": "Simple: judge the reading itself"},
+        help="guarded (the default) allows for each reading's uncertainty; simple judges the reading itself",
+    )  # fmt: skip
+
     def job(self) -> Job:
-        return acceptance_job(self.relays, repeats=self.repeats, files=self.imported.files)
+        return acceptance_job(
+            self.relays, repeats=self.repeats, files=self.imported.files, procedure=self.procedure,
+            also=self.also, guided=self.guided, decision_rule=self.decision_rule,
+        )  # fmt: skip

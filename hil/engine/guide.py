@@ -1,0 +1,209 @@
+"""The steps that a guided run asks of the operator, and their place in the record.
+
+A test says how it needs the relay arranged. The operator is asked only when a shot is about to be played, so
+a resumed run passes over the arrangements whose shots are all in the record.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Literal, NamedTuple
+
+from hil.bench import FoundSettings, Question, Technician
+from hil.codes import Action, Answer, Reason
+from hil.engine.abilities import Abilities
+from hil.engine.shot import Shot
+from hil.record.entries import Step
+from hil.record.writer import RecordWriter
+from hil.relay import Relay
+from hil.verdict import Caveat
+
+MOST_TRIES = 3  # at one step
+
+_DONE = {Answer.DONE: "Done"}
+_DONE_AGAIN = {Answer.DONE: "It was not so, and I have put it right", Answer.ALREADY: "It was so already"}
+_YES_OR_NO = {Answer.YES: "Yes", Answer.NO: "No"}
+_CHOICES: Mapping[Action, Mapping[Answer, str]] = {
+    Action.CHECK_CONTACT: {Answer.OPEN: "It is open", Answer.CLOSED: "It is closed"},
+    Action.REPORT_CONTACT: {
+        Answer.PULSED: "It was open, then closed, then open again",
+        Answer.CLOSES: "It was open, then closed to the end",
+        Answer.OPEN: "It never closed",
+        Answer.CLOSED: "It was closed from the start",
+    },
+    **dict.fromkeys((Action.OTHER_STAGES, Action.DELAY_IS_TOTAL, Action.WIRING_CHANGED), _YES_OR_NO),
+    **{typed: {} for typed in (Action.REPORT_DISPLAY, Action.READ_SETTING, Action.NAME_ASSET)},
+}
+_DECLINED = Caveat(Reason.STEP_NOT_DONE, "the operator could not arrange the relay for this test")
+
+
+class Hands(NamedTuple):
+    """What a step needs of the bench."""
+
+    technician: Technician
+    switch_off: Callable[[], None]
+    settings: Callable[[], FoundSettings | None]
+    tell: Callable[[Step], None]
+
+
+def named_output(output: str) -> str:
+    return f"output {output}" if output else "the trip output"
+
+
+class Interview:
+    """One relay's questions. With no `hands`, as in a dry run, each gets the answer that is usual."""
+
+    def __init__(self, relay: str, writer: RecordWriter, hands: Hands | None) -> None:
+        self._relay, self._writer, self._hands = relay, writer, hands
+        self.guided = writer.record.start.guided
+        self._run = writer.record.relays[relay]
+        self._asked: Counter[tuple[object, ...]] = Counter()
+
+    def ask(
+        self,
+        action: Action,
+        text: str,
+        *,
+        usual: str = Answer.DONE,
+        elements: Iterable[str] = (),
+        key: str = "",
+    ) -> str | None:
+        """The answer, or None if nobody can give one. A resumed run gets the recorded answer back."""
+        if not self.guided:
+            return None
+        topic = action, tuple(elements), key
+        answers = [x.answer for x in self._run.steps if (x.action, x.elements, x.key) == topic and x.answer]
+        recorded = answers[self._asked[topic] :]
+        self._asked[topic] += 1
+        answer = recorded[0] if recorded else self._step(text, *topic, usual=usual).answer
+        return None if answer == Answer.CANNOT else answer
+
+    def _step(
+        self, text: str, action: Action, elements: tuple[str, ...] = (), key: str = "", *,
+        usual: str = Answer.DONE, again: bool = False,
+    ) -> Step:  # fmt: skip
+        """The question is on disk before anyone acts on it, so a kill cannot lose a stage that is off."""
+        record, hands = self._writer.record, self._hands
+        choices: dict[str, str] = {**_CHOICES.get(action, _DONE_AGAIN if again else _DONE)}  # type: ignore[dict-item]
+        choices[Answer.CANNOT] = "I cannot do that" if Answer.DONE in choices else "I cannot tell"
+        step = Step(
+            relay=self._relay, number=len(self._run.steps) + 1, after_shot=record.shot_count,
+            at=datetime.now(UTC), action=action, elements=elements, key=key, text=text,
+        )  # fmt: skip
+        self._writer.append(step)
+        answer, by = usual, ""
+        if hands:
+            hands.switch_off()
+            question = Question(self._relay, action, text, choices, elements, key, again)
+            answer = hands.technician.answer(question).strip() or Answer.CANNOT
+            answer = answer if question.is_typed or answer in choices else Answer.CANNOT
+            by = hands.technician.name or record.tester or "the operator"
+        step = step.model_copy(update={"answer": str(answer), "said": choices.get(answer, answer), "by": by})
+        self._writer.append(step)
+        if hands:
+            hands.tell(step)
+        return step
+
+
+class Guide(Interview):
+    def __init__(
+        self, relay: Relay, abilities: Abilities, writer: RecordWriter, as_found: FoundSettings | None,
+        hands: Hands | None,
+    ) -> None:  # fmt: skip
+        super().__init__(relay.name, writer, hands)
+        self._wanted, self._as_found = abilities.arrangement, as_found
+        self._home = next(iter(abilities.inputs.values()), "")
+        # As the bench stands. After a stop nobody knows, for whatever was changed before it.
+        self._is_off: dict[str, bool | None] = dict.fromkeys(self._run.left_off)
+        moves = [each for each in self._run.steps if each.action == Action.MOVE_LEAD]
+        self._lead = self._home if not moves else None
+        self._declined: set[tuple[Action, str]] = set()
+
+    def arrange(self, off: Iterable[str], lead: str | None) -> None:
+        self._wanted.off, self._wanted.lead = frozenset(off), lead
+
+    @property
+    def label(self) -> str:
+        """Tells a shot in this arrangement from the same waveform in another."""
+        wanted = self._wanted
+        return repr((sorted(wanted.off), wanted.lead)) if wanted.off or wanted.lead is not None else ""
+
+    def labelled(self, shot: Shot) -> Shot:
+        return shot if shot.arrangement == self.label else replace(shot, arrangement=self.label)
+
+    def latest(self, action: Action, name: str) -> Step | None:
+        """The latest such step for an element or an output."""
+        steps = (each for each in reversed(self._run.steps) if each.action == action)
+        return next((x for x in steps if name in (x.elements or (x.key,))), None)
+
+    def set_up(self) -> Caveat | None:
+        """Bring the bench to the arrangement that is wanted, or say why it cannot be."""
+        wanted = self._wanted
+        lead = self._home if wanted.lead is None else wanted.lead
+        for name in [
+            each for each, off in self._is_off.items() if off is not False and each not in wanted.off
+        ]:
+            self._change(Action.SWITCH_ON, (name,))  # if it stays off, its proof says so
+        off = tuple(sorted(name for name in wanted.off if not self._is_off.get(name)))
+        if off and not self._change(Action.SWITCH_OFF, off):
+            return _DECLINED
+        return None if lead == self._lead or self._change(Action.MOVE_LEAD, key=lead) else _DECLINED
+
+    def reset(self) -> None:
+        text = "Reset the relay: its targets, any lockout, and any wait to restore load."
+        self._step(text, Action.RESET)
+
+    def checked(self, step: Step | None, by: Literal["link", "shot"], *, right: bool) -> None:
+        if step and (step.checked_by, step.contradicted) != (by, not right):
+            self._writer.append(step.model_copy(update={"checked_by": by, "contradicted": not right}))
+
+    def ask_again(self, step: Step, seen: str) -> Step:
+        """`seen` says what shows that the step was not done."""
+        text = f"{seen} {_instruction(step.action, step.elements, step.key)}"
+        return self._step(text, step.action, step.elements, step.key, again=True)
+
+    def _change(self, action: Action, elements: tuple[str, ...] = (), key: str = "") -> bool:
+        topics = {(action, each) for each in elements or (key,)}
+        if topics & self._declined:
+            return False
+        step = self._step(_instruction(action, elements, key), action, elements, key)
+        for left in reversed(range(MOST_TRIES)):
+            if step.answer == Answer.CANNOT or (wrong := self._wrong_by_link(step)) is None:
+                break
+            self.checked(step, "link", right=not wrong)
+            if not (wrong and left):
+                break
+            step = self.ask_again(step, f"The relay's settings show that {wrong}.")
+        if step.answer == Answer.CANNOT:
+            self._declined |= topics
+            return False
+        self._is_off |= dict.fromkeys(elements, action == Action.SWITCH_OFF)
+        self._lead = key if action == Action.MOVE_LEAD else self._lead
+        return True
+
+    def _wrong_by_link(self, step: Step) -> str | None:
+        """How the settings differ from what the step should leave; None if the link cannot tell."""
+        before = self._as_found.stages if self._as_found else {}
+        if not (self._hands and step.elements and all(name in before for name in step.elements)):
+            return None
+        if (now := self._hands.settings()) is None:
+            return None
+        off = self._wanted.off.intersection([*step.elements, *filter(self._is_off.get, self._is_off)])
+        pending = {name for name, its in self._is_off.items() if its is not False} - off - set(step.elements)
+        for name in sorted((before.keys() | now.stages.keys()) - pending):
+            stage = now.stages.get(name)
+            if name in off and stage and stage.enabled and stage.reaches_trip is not False:
+                return f"{name} is still on"
+            if name not in off and stage != before.get(name):
+                return f"{name} is not as it was found"
+        return ""
+
+
+def _instruction(action: Action, elements: tuple[str, ...], key: str) -> str:
+    names = ", ".join(elements)
+    if action == Action.MOVE_LEAD:
+        return f"Put the leads of the timer's first input on {named_output(key)}."
+    if action == Action.SWITCH_ON:
+        return f"Put {names} back exactly as you found it. Change nothing else."
+    return f"Switch off {names}, or map that to a spare output. Note what you change: it must be put back."
