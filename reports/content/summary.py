@@ -4,7 +4,7 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Any, Literal
@@ -116,9 +116,18 @@ def enabled_elements(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [element for element in settings.get("element", ()) if element.get("enabled", True)]
 
 
+def deciding(checks: Iterable[Check]) -> list[Check]:
+    """All but the further checks that this bench could not make, which withhold no pass."""
+    return [check for check in checks if check.required]
+
+
+def findings_of(run: RelayRun) -> list[Finding]:
+    return diagnose(replace(run, checks=deciding(run.checks)))
+
+
 def stages_of(run: RelayRun, findings: Sequence[Finding] | None = None) -> list[Stage]:
     """An element that a finished run had no test for has no row; see `Summary.uncovered`."""
-    findings = diagnose(run) if findings is None else findings
+    findings = findings_of(run) if findings is None else findings
     settings: dict[str | None, Mapping[str, Any]] = {
         item["name"]: item for item in enabled_elements(run.settings)
     }
@@ -126,15 +135,15 @@ def stages_of(run: RelayRun, findings: Sequence[Finding] | None = None) -> list[
     for check in run.checks:
         checks.setdefault(check.element, []).append(check)
     return [
-        Stage(run.name, name, settings.get(name, {}), own, *_judged(own, run, findings))
+        Stage(run.name, name, settings.get(name, {}), own, *_judged(deciding(own), run, findings))
         for name, own in checks.items()
-        if name is not None or len(checks) == 1 or any(check.verdict != Verdict.PASS for check in own)
+        if name is not None or len(checks) == 1 or any(c.verdict != Verdict.PASS for c in deciding(own))
     ]
 
 
 def _judged(checks: list[Check], run: RelayRun, findings: Sequence[Finding]) -> tuple[Verdict, str]:
     if not checks:
-        return Verdict.NOT_RUN, "The run did not reach it." if is_tested(run) else ""
+        return Verdict.NOT_RUN, "The run did not reach it." if is_tested(run) and not run.finished else ""
     element, found = checks[0].element, {check.verdict for check in checks}
     if element is not None:
         found |= _from_the_contact(run)
@@ -150,7 +159,7 @@ def _judged(checks: list[Check], run: RelayRun, findings: Sequence[Finding]) -> 
 
 
 def _is_on_the_shared_contact(check: Check) -> bool:
-    return check.element is None and check.group == Group.CONTACT
+    return check.element is None and check.group == Group.CONTACT and check.required
 
 
 def _from_the_contact(run: RelayRun) -> set[Verdict]:
@@ -167,7 +176,7 @@ def exposures(checks: Sequence[Check], most: int) -> str:
 
 
 def tally(checks: Iterable[Check]) -> str:
-    counts = Counter(check.verdict for check in checks)
+    counts = Counter(check.verdict for check in deciding(checks))
     return ", ".join(
         counted(counts[key], "exposure")
         if key == Verdict.EXPOSURE
@@ -189,6 +198,17 @@ def _as_it_went(note: Note, run: RelayRun) -> str:
     return note.text
 
 
+def _further_checks(run: RelayRun) -> list[str]:
+    """One sentence for all those that were skipped for the same cause."""
+    titles: dict[str, dict[str, None]] = {}
+    for check in (check for check in run.checks if not check.required):
+        titles.setdefault(check.cause, {})[f'"{title_of(check)}"'] = None
+    return [
+        f"Further checks that this bench could not make: {some_of(own)}. {cause}".strip()
+        for cause, own in titles.items()
+    ]
+
+
 def overdue(identity: Identity, on: date) -> bool:
     return identity.calibration_due is not None and identity.calibration_due < on
 
@@ -199,7 +219,7 @@ class Summary:
         self.runs = list(record.relays.values())
         # Only acceptance proves a stage's load.
         self.acceptance = record.start.procedure in ACCEPTANCE
-        self.findings = {run.name: diagnose(run) for run in self.runs}
+        self.findings = {run.name: findings_of(run) for run in self.runs}
         self.stages = [stage for run in self.runs for stage in stages_of(run, self.findings[run.name])]
         self.relay_verdicts = {run.name: relay_verdict(run) for run in self.runs}
         self.relay_counts = Counter(self.relay_verdicts.values())
@@ -233,7 +253,7 @@ class Summary:
         return f"{counted(len(self.runs), 'relay')}: {', '.join(parts)}."
 
     def checks_line(self) -> str:
-        checks = self.record.checks
+        checks = deciding(self.record.checks)
         return f"{counted(len(checks), 'check')}: {tally(checks)}." if checks else "No check was made."
 
     def problems(self) -> list[Problem]:
@@ -304,6 +324,7 @@ class Summary:
         return [
             *((Gap.SETTINGS, text) for text in left_untested(run, self.approved[run.name]) if run.finished),
             *((note.gap, _as_it_went(note, run)) for note in notes if note.untested),
+            *((None, text) for text in _further_checks(run)),
             *[(Gap.EARLIER_RELEASE, PREDATES)] * _predates(run),
         ]
 

@@ -8,7 +8,7 @@ from hil.record import Record, RelayRun
 from hil.record.entries import Check
 from hil.verdict import Verdict
 from reports.content import words
-from reports.content.summary import Summary, is_tested
+from reports.content.summary import Summary, deciding, is_tested
 
 _COLUMNS = (
     "relay", "element", "name", "quantity", "measured", "uncertainty", "low", "high", "verdict", "cause",
@@ -26,7 +26,7 @@ _JUNIT_TAGS = {
 
 def _with_gaps(run: RelayRun) -> list[Check]:
     """The relay's checks, and one more if they do not show why it has not passed."""
-    if run.finished and any(check.verdict != Verdict.EXPOSURE for check in run.checks):
+    if run.finished and any(check.verdict != Verdict.EXPOSURE for check in deciding(run.checks)):
         return run.checks
     cause = "the relay's tests did not finish" if is_tested(run) else "the relay is untested"
     gap = Check(relay=run.name, name="all tests made", element=None, quantity="", verdict=Verdict.NOT_RUN,
@@ -38,11 +38,12 @@ def checks_csv(record: Record) -> str:
     rows = (
         [*(getattr(check, column) for column in _COLUMNS), len(check.repeats) or None,
          min(check.repeats, default=None), max(check.repeats, default=None), record.simulated,
-         check.test, check.reason]
+         check.test, check.reason, check.required]
         for run in record.relays.values()
         for check in _with_gaps(run)
     )  # fmt: skip
-    return csv_text((*_COLUMNS, "repeats", "minimum", "maximum", "simulated", "test", "reason"), rows)
+    later = ("repeats", "minimum", "maximum", "simulated", "test", "reason", "required")
+    return csv_text((*_COLUMNS, *later), rows)
 
 
 def junit_xml(record: Record) -> bytes:
@@ -74,7 +75,7 @@ def junit_xml(record: Record) -> bytes:
 def _case(relay: str, check: Check) -> ElementTree.Element:
     group = relay if check.element is None else f"{relay}.{check.element}"
     case = ElementTree.Element("testcase", classname=printable(group), name=printable(check.name))
-    if tag := _JUNIT_TAGS.get(check.verdict):
+    if tag := _JUNIT_TAGS.get(check.verdict) if check.required else "skipped":
         message = printable(f"{check.verdict.value}: {check.cause or check.name}")
         ElementTree.SubElement(case, tag, message=message)
     if check.measured is not None:

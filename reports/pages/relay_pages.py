@@ -32,7 +32,7 @@ from reports.content.document import (
     charted,
 )
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
-from reports.content.summary import WORST_FIRST, Summary, overdue, relay_verdict, tally
+from reports.content.summary import WORST_FIRST, Summary, deciding, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
 from reports.plots.shot_plots import shot_caption, shot_pictures, telling_first
 from reports.plots.strip import gauge
@@ -134,7 +134,7 @@ class RelayPages:
     def _kind_of_test(self, group: Group, checks: Sequence[Check]) -> Fold:
         fold = _group(_GROUPS.get(group, group.title()), [self._table(checks)], 4, checks)
         blamed = group == Group.CONTACT and any(Cause.CONTACT in each for each in self._causes.values())
-        if blamed and all(check.verdict == Verdict.PASS for check in checks):
+        if blamed and {check.verdict for check in deciding(checks)} == {Verdict.PASS}:
             said = Paragraph("These checks passed, but other results point to the contact.", "bad")
             return replace(fold, badge=Badge("SEE FINDINGS", "bad"), blocks=[said, *fold.blocks])
         return fold
@@ -191,8 +191,8 @@ def _own_zero(check: Check, shots: Sequence[ShotEntry]) -> Iterator[Paragraph]:
 
 
 def _group(title: str, blocks: Sequence[Block], level: Literal[3, 4], checks: Sequence[Check]) -> Fold:
-    verdicts = {check.verdict for check in checks}
-    mark = badge(next(iter(verdicts)) if len(verdicts) == 1 else overall(verdicts)) if checks else None
+    verdicts = {check.verdict for check in deciding(checks)}
+    mark = badge(next(iter(verdicts)) if len(verdicts) == 1 else overall(verdicts)) if verdicts else None
     return Fold(
         title, blocks, level, mark, tally(checks), open=bool(verdicts - {Verdict.PASS, Verdict.EXPOSURE})
     )
@@ -245,7 +245,7 @@ def _check_row(check: Check) -> list[Cell]:
         words.limits(check),
         place,
         _model_cell(check, scale),
-        badge(check.verdict),
+        badge(check.verdict) if check.required else Text("not made", "a further check"),
     ]
 
 
