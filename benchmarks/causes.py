@@ -28,15 +28,20 @@ from instruments.sim.relay.defects import DEFECTS
 
 # Written from what each defect does, before any result was seen.
 _DEFECTS_BY_CAUSE = {
-    Cause.PICKUP: "insensitive oversensitive",
+    Cause.PICKUP: "insensitive oversensitive pickup-moves-with-voltage warm-up-drift",
     Cause.DROPOUT: "wide-hysteresis",
-    Cause.DELAY: "slow-timer fast-timer timer-no-reset short-delay long-delay doubled-rocof-delay",
+    Cause.DELAY: "slow-timer fast-timer timer-no-reset short-delay long-delay doubled-rocof-delay "
+    "delay-moves-with-voltage",
+    Cause.SUPERVISION: "no-current-supervision high-current-supervision no-power-supervision "
+    "no-slope-supervision low-slope-supervision no-voting no-blocked-by",
+    Cause.RESTORATION: "restores-early restores-late restores-soon restores-slowly",
     Cause.MEASURING_TIME: "slow-measuring slow-near-pickup slow-at-high-current",
     Cause.BLOCK: "slow-block no-block block-on-wrong-phases",
     Cause.CONTACT: "welded-contact intermittent-contact slow-contact misses-first-trip slow-first-trip "
-    "late-one-in-five chatter short-pulse no-release stage-not-on-contact wrong-output",
-    Cause.UNAPPROVED_STAGE: "trips-at-nominal hidden-slow-stage",
-    Cause.CURVE: "wrong-curve low-dial high-dial",
+    "late-one-in-five chatter short-pulse no-release stage-not-on-contact wrong-output closes-both-outputs",
+    Cause.UNAPPROVED_STAGE: "trips-at-nominal hidden-slow-stage lower-quicker-stage overfrequency-stage "
+    "older-level",
+    Cause.CURVE: "wrong-curve low-dial high-dial curve-leaves-at-high-current",
     Cause.RESET: "wrong-reset",
     Cause.REACH: "long-reach no-residual-compensation",
     Cause.PHASE_SELECTION: "no-phase-selection",

@@ -13,11 +13,13 @@ from instruments.sim.relay.frequency import PRINCIPLES, FrequencyMeter, Principl
 from instruments.sim.relay.habits import sized_habits
 from instruments.sim.relay.outputs import CONTACT_SCATTER_SHARE
 from instruments.sim.relay.start_time import fitted_meter, start_range_s
+from instruments.sim.relay.stated import states_hysteresis
 
 _CONTACT_S = (0.003, 0.005)
 _MARGIN_CYCLES = 0.1  # kept from each end of a start time that the file gives
 _FILTER_CYCLES = 1.25  # the longest that a magnitude takes to pass a pickup
 _JITTER_CYCLES = 0.65  # of a meter that reads twice a cycle, with the wait for a scan
+_BLOCK_PHASES = ("va", "lowest", "positive-sequence")
 _UNLISTED = "unlisted 27"
 
 
@@ -40,7 +42,7 @@ class Build:
         self.seed = seed
         for element in settings.enabled_elements:
             named_defects(behaviour_of(element).defects)  # refuses an unknown type, or a misspelt defect
-        self.defects = [defect for defect in named_defects(defect_names) if defect.applies_to(settings)]
+        self.defects = [defect for defect in named_defects(defect_names) if defect.changed(settings)]
         self.faults = {defect.logic for defect in self.defects}
         hidden = {name for defect in self.defects for name in defect.hidden_by}
         sizes = sized_habits(habit_names, settings, seed)
@@ -51,14 +53,13 @@ class Build:
         spread = abs(self._edge) or spread
         self._time_shares: dict[str, float] = {}
         elements = tuple(self._calibrated(each, settings, rng, spread) for each in settings.elements)
-        phases = {"block_voltage": "lowest"} if "any-phase-blocks" in self.habits else {}
-        measurement = settings.measurement.model_copy(update=phases)
+        measurement = settings.measurement.model_copy(update=self._block_phases(settings))
         self.truth = settings.model_copy(update={"elements": elements, "measurement": measurement})
         for defect in self.defects:
             self.truth = defect.built_into(self.truth, settings)
         self.settings = settings
         for defect in self.defects:
-            self.settings = defect.entered_in(self.settings)
+            self.settings = defect.entered_in(self.settings, settings)
         self.chain = self.truth.chain
         self.scan_phase = rng.random()
         tolerance, hz = settings.tolerance, settings.nominal_hz
@@ -92,7 +93,17 @@ class Build:
         if not (behaviour := BEHAVIOURS.get(element.type)):  # it is switched off
             return element
         errors = behaviour.level_errors(element, relay, level) | behaviour.time_errors(element, relay, time)
+        if "own-hysteresis" in self.habits and not states_hysteresis(element):
+            errors |= behaviour.own_hysteresis(self.habits["own-hysteresis"])
         return element.model_copy(update=errors)
+
+    def _block_phases(self, settings: Relay) -> dict[str, str]:
+        if "any-phase-blocks" in self.habits:
+            return {"block_voltage": "lowest"}
+        if "own-block-phases" not in self.habits:
+            return {}
+        others = [each for each in _BLOCK_PHASES if each != settings.chain.block_voltage]
+        return {"block_voltage": random.Random(f"block {self.seed} {settings.name}").choice(others)}
 
     def _scans_per_cycle(self) -> int:
         """Enough that rounding to a scan takes no more than a quarter of the timer's tolerance."""
@@ -172,7 +183,9 @@ class Build:
         return max(least_timer_tolerance_s(element, self.settings) - taken_s, 0.0)
 
     def stall_s(self, element: Any) -> float:
-        allowed_s = self.settings.tolerance.magnitude_start.seconds(self.settings.nominal_hz)
+        tolerance = self.settings.tolerance
+        start = tolerance.frequency_start if _is_stage(element) else tolerance.magnitude_start
+        allowed_s = start.seconds(self.settings.nominal_hz)
         return allowed_s + 3 * timer_tolerance_s(element, self.settings) + 0.03
 
     def _shared_27(self, rng: random.Random) -> tuple[Any, ...]:

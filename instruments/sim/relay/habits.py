@@ -9,6 +9,7 @@ from hil.errors import InputError
 from hil.relay import Relay
 from instruments.sim.relay.elements import Behaviour, behaviour_of
 from instruments.sim.relay.frequency import PRINCIPLES
+from instruments.sim.relay.stated import states_block_phases, states_hysteresis
 
 RANDOM = "random"
 
@@ -20,6 +21,7 @@ class Habit:
     sizes: tuple[float, float] = (1.0, 1.0)  # the least and the most drawn: seconds, hertz or a share
     applies_to: Callable[[Relay], bool] = lambda relay: True
     largest: float | None = None  # that "name=size" may ask for; None if it has no size
+    drawn_alone: bool = False  # by a generator of its own, so that a seed keeps the habits that it had
 
 
 def _behaviours(relay: Relay) -> list[Behaviour]:
@@ -52,6 +54,21 @@ def _counts_cycles(relay: Relay) -> bool:
 def _leaves_the_phases_open(relay: Relay) -> bool:
     unsaid = "block_voltage" not in relay.chain.model_fields_set
     return unsaid and relay.design != "solid-state" and _always_has_voltage(relay)
+
+
+def _file_leaves_the_phases_open(relay: Relay) -> bool:
+    return not states_block_phases(relay) and relay.design != "solid-state" and _always_has_voltage(relay)
+
+
+def _leaves_a_hysteresis_open(relay: Relay) -> bool:
+    return any(
+        behaviour_of(each).own_hysteresis(1) and not states_hysteresis(each)
+        for each in relay.enabled_elements
+    )
+
+
+def _restores(relay: Relay) -> bool:
+    return any(getattr(each, "restore_hz", None) for each in relay.enabled_elements)
 
 
 HABITS: Mapping[str, Habit] = {
@@ -105,6 +122,26 @@ HABITS: Mapping[str, Habit] = {
         0.3,
         applies_to=_leaves_the_phases_open,
     ),
+    "own-block-phases": Habit(
+        "The undervoltage block watches other phases than its data sheet says, where the file does not say.",
+        0.2,
+        applies_to=_file_leaves_the_phases_open,
+        drawn_alone=True,
+    ),
+    "own-hysteresis": Habit(
+        "Where the file gives no hysteresis, it is anything up to 0.1 Hz, or 8 % for a 27 or 59.",
+        0.3,
+        (0.0, 1.0),
+        _leaves_a_hysteresis_open,
+        largest=1,
+        drawn_alone=True,
+    ),
+    "restoration-ignores-reset": Habit(
+        "A reset does not release a stage that is waiting to restore.",
+        0.3,
+        applies_to=_restores,
+        drawn_alone=True,
+    ),
     "early-edge": Habit(
         "Every pickup and time is 0.8 of the way to the sensitive and quick end of its tolerance.",
         0.0,
@@ -127,7 +164,12 @@ _RIVALS = (_WAYS_TO_RELEASE, ("early-edge", "late-edge"), tuple(PRINCIPLES))  # 
 def draw_habits(relay: Relay, seed: int) -> tuple[str, ...]:
     """The habits that "random" stands for, in a relay with these settings and this seed."""
     rng = random.Random(f"habits {seed} {relay.name}")
-    drawn = {name for name, habit in HABITS.items() if rng.random() < habit.chance}
+    drawn = {
+        name
+        for name, habit in HABITS.items()
+        if (random.Random(f"has {name} {seed} {relay.name}") if habit.drawn_alone else rng).random()
+        < habit.chance
+    }
     drawn -= set(_WAYS_TO_RELEASE)
     chances = [HABITS[name].chance for name in _WAYS_TO_RELEASE]
     drawn.update(rng.choices([*_WAYS_TO_RELEASE, ""], [*chances, 1 - sum(chances)]))
@@ -166,6 +208,11 @@ def _name_and_size(text: str) -> tuple[str, float | None]:
     return name, size
 
 
+def _drawn_size(habit: Habit, rng: random.Random) -> float:
+    """Evenly over the ratios of its range, or over the range itself if that starts at zero."""
+    return math.exp(rng.uniform(*map(math.log, habit.sizes))) if habit.sizes[0] else rng.uniform(*habit.sizes)
+
+
 def sized_habits(names: Iterable[str], relay: Relay, seed: int) -> dict[str, float]:
     """The size of each habit in force. A habit has the same size whichever others come with it."""
     chosen = dict(map(_name_and_size, named_habits(names)))
@@ -175,8 +222,7 @@ def sized_habits(names: Iterable[str], relay: Relay, seed: int) -> dict[str, flo
         taken |= _LATCHES if "shared-27" in chosen else set()
         chosen = dict.fromkeys(set(draw_habits(relay, seed)) - taken) | chosen
     return {
-        name: chosen[name]
-        or math.exp(random.Random(f"{name} {seed} {relay.name}").uniform(*map(math.log, habit.sizes)))
+        name: chosen[name] or _drawn_size(habit, random.Random(f"{name} {seed} {relay.name}"))
         for name, habit in HABITS.items()
         if name in chosen and habit.applies_to(relay)
     }

@@ -32,6 +32,7 @@ class Hardware(Protocol):
     slope_meter: FrequencyMeter
     wander_hz: float
     wander_share: float
+    faults: set[str | None]
 
 
 class Sampler(NamedTuple):
@@ -50,6 +51,7 @@ class Measuring:
 
     def __init__(self, build: Hardware, terminals: Terminals, scans: Scans, sampler: Sampler) -> None:
         self.scans, self.relay, self.chain = scans, build.truth, build.chain
+        self.faults = build.faults  # the `logic` words of its defects
         self._build, self._terminals, self._sampler = build, terminals, sampler
         self._hz: dict[str, Samples] = {}
         self._phasors: dict[tuple[str, ...], Phasors] = {}

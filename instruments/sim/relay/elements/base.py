@@ -55,6 +55,10 @@ class Behaviour(ABC):
     def wider_hysteresis(self, element: Any) -> Changes:
         return {"hysteresis_pct": element.hysteresis_pct + 15}
 
+    def own_hysteresis(self, share: float) -> Changes:
+        """Its hysteresis where the file leaves that to the maker: a share of the widest that makers use."""
+        return {}
+
     def once_started(
         self, past: Bits, element: Any, seen: Measuring, memory: Memory, habits: Mapping[str, float]
     ) -> Bits:

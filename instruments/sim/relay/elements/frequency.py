@@ -1,11 +1,12 @@
 """81U, 81O and 81R."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 from hil.relay import Relay
 from instruments.sim.relay.elements.base import Changes, DefiniteTime, over, scaled
+from instruments.sim.relay.elements.drift import input_is_live, is_late, pickup_drift_hz
 from instruments.sim.relay.measuring import Measuring
 from instruments.sim.relay.scans import Bits, Memory, Runs, lasted, latched, timed_out
 from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES
@@ -23,10 +24,6 @@ def _unless_low(past: Bits, element: Any, seen: Measuring, memory: Memory, sourc
     return past & ~lasted(seen.scans, low, response_s, memory, f"low {source}")
 
 
-def _input_is_live(seen: Measuring) -> Bits:
-    return seen.input_pu(seen.chain.frequency_input) > seen.chain.min_signal_pct / 100
-
-
 class _OnFrequency(DefiniteTime):
     defects: ClassVar[tuple[str, ...]] = ("no-validation", "slow-block", "no-block", "block-on-wrong-phases")
     uses_frequency_reading = True
@@ -38,7 +35,7 @@ class _OnFrequency(DefiniteTime):
         self, past: Bits, element: Any, seen: Measuring, memory: Memory, habits: Mapping[str, float]
     ) -> Bits:
         wait_s = habits.get("start-up-block", 0.0)
-        return past & lasted(seen.scans, _input_is_live(seen), wait_s, memory, "start-up") if wait_s else past
+        return past & lasted(seen.scans, input_is_live(seen), wait_s, memory, "start-up") if wait_s else past
 
 
 class Stage(_OnFrequency):
@@ -48,13 +45,30 @@ class Stage(_OnFrequency):
         "short-delay",
         "long-delay",
         "slow-measuring",
+        "pickup-moves-with-voltage",
+        "delay-moves-with-voltage",
+        "warm-up-drift",
+        "no-current-supervision",
+        "high-current-supervision",
+        "no-power-supervision",
+        "no-slope-supervision",
+        "low-slope-supervision",
+        "no-voting",
+        "restores-early",
+        "restores-late",
+        "restores-soon",
+        "restores-slowly",
+        "closes-both-outputs",
+        "overfrequency-stage",
     )
     start_time = "frequency"
     sign: ClassVar[int]  # of the change in frequency that trips it
 
     def picked_up(self, element: Any, seen: Measuring, memory: Memory) -> Bits:
+        drift_hz = pickup_drift_hz(element, seen, memory)
+
         def on(source: str | None) -> Bits:
-            beyond_hz = (seen.hz(source) - element.pickup_hz) * self.sign
+            beyond_hz = (seen.hz(source) - element.pickup_hz) * self.sign - drift_hz
             past = over(beyond_hz, 0.0, -element.hysteresis_hz, memory, f"past {source}")
             return _unless_low(past, element, seen, memory, source)
 
@@ -83,6 +97,12 @@ class Stage(_OnFrequency):
             "block_above_rocof_hz_per_s": steepest and max(steepest - share * tolerance.rocof_hz_per_s, 1e-3),
         }
 
+    def stalls(self, element: Any, seen: Measuring, faults: Collection[str | None]) -> Bits | None:
+        return is_late(element, seen)
+
+    def own_hysteresis(self, share: float) -> Changes:
+        return {"hysteresis_hz": 0.1 * share}
+
     def wider_hysteresis(self, element: Any) -> Changes:
         return {"hysteresis_hz": element.hysteresis_hz + 0.1}
 
@@ -90,7 +110,7 @@ class Stage(_OnFrequency):
         self, past: Bits, element: Any, seen: Measuring, memory: Memory, habits: Mapping[str, float]
     ) -> Bits:
         if "arms-when-healthy" in habits:
-            live, healthy = _input_is_live(seen), (seen.hz() - element.pickup_hz) * self.sign < 0
+            live, healthy = input_is_live(seen), (seen.hz() - element.pickup_hz) * self.sign < 0
             past = past & latched(healthy & live, live, memory, "armed")
         return super().once_started(past, element, seen, memory, habits)
 
@@ -109,7 +129,7 @@ class Stage(_OnFrequency):
 
 class Underfrequency(Stage):
     types = ("81U",)
-    defects = ("stage-not-on-contact", "hidden-slow-stage")
+    defects = ("stage-not-on-contact", "hidden-slow-stage", "lower-quicker-stage", "older-level")
     sign = -1
 
 

@@ -43,6 +43,9 @@ class _Voltage(_Level):
     def level_errors(self, element: Any, relay: Relay, share: float) -> Changes:
         return self._errors(element, share * relay.tolerance.voltage_pct)
 
+    def own_hysteresis(self, share: float) -> Changes:
+        return {"hysteresis_pct": 8 * share}
+
 
 class Undervoltage(_Voltage):
     types = ("27",)

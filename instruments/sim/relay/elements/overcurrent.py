@@ -13,6 +13,7 @@ from profiles.waveform import CURRENTS, Samples
 
 _FLAT_ABOVE = 30.0  # times pickup
 _NEAR_PICKUP, _HIGH_MULTIPLE = 1.5, 3.0
+_LEAVES_CURVE = (8.0, 12.0)  # times pickup: the last that is right, and the first that is fully wrong
 _OF_A_LEVEL = ("rms-measuring", "tracking-stuck")
 
 
@@ -23,6 +24,15 @@ def _multiples(element: Any, seen: Measuring) -> Samples:
     else:
         amps = seen.levels(("ig",) if element.type.endswith("G") else CURRENTS).max(axis=0)
     return np.asarray(amps / element.pickup.secondary(seen.relay.nominal_a), np.float64)
+
+
+def _off_the_curve_s(element: Any, relay: Relay) -> float:
+    """More than the tolerances of the current, the curve and the measuring time explain together."""
+    curve, tolerance, hz = element.shape, relay.tolerance, relay.nominal_hz
+    time_s = element.time_dial * (curve.a / (_LEAVES_CURVE[1] ** curve.p - 1) + curve.b) + element.adder_s
+    return float(
+        0.3 * time_s + 2 * tolerance.curve.seconds(time_s, hz) + tolerance.magnitude_start.seconds(hz)
+    )
 
 
 class _Detector(Behaviour):
@@ -47,7 +57,13 @@ class _Instantaneous(_Detector, DefiniteTime):
 
 
 class _InverseTime(_Detector):
-    defects: ClassVar[tuple[str, ...]] = ("wrong-curve", "wrong-reset", "low-dial", "high-dial")
+    defects: ClassVar[tuple[str, ...]] = (
+        "wrong-curve",
+        "wrong-reset",
+        "low-dial",
+        "high-dial",
+        "curve-leaves-at-high-current",
+    )
     start_time = None
 
     def time_errors(self, element: Any, relay: Relay, share: float) -> Changes:
@@ -68,6 +84,8 @@ class _InverseTime(_Detector):
         multiple = np.minimum(_multiples(element, seen), _FLAT_ABOVE)
         with np.errstate(divide="ignore"):
             curve_s = element.time_dial * (curve.a / np.maximum(multiple**curve.p - 1, 0) + curve.b)
+        if "curve-leaves-at-high-current" in seen.faults:
+            curve_s = curve_s + np.interp(multiple, _LEAVES_CURVE, (0, _off_the_curve_s(element, seen.relay)))
         forward = Integrator(scans, 1 / (curve_s + element.adder_s))
         back = None
         if element.reset == "disk" and curve.reset:

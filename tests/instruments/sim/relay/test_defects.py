@@ -18,7 +18,17 @@ ZONE = {"name": "E", "type": "21G", "reach": "4 ohm", "angle": "80 deg", "k0": 1
 DIFF = {"name": "E", "type": "87", "pickup": "1 A", "slope1": "40 %", "delay": "0.05 s"}
 LOADED = Program.steady(0.1, 60, 120, amps=15)
 U3_AT_TWICE_S = 3.88 / 3 + 0.0963
+U3_AT_12_S = 3.88 / 143 + 0.0963
+ON_CURRENT = UF1 | {"block_below_current": "0.5 A"}
+ON_SLOPE = UF1 | {"block_above_rocof": "2 Hz/s"}
+RESTORING = UF1 | {"restore": "59.9 Hz", "restore_delay": "1 s"}
+EXPORTING = sines(59, 1, va=120, vb=120 * TURN, vc=120 / TURN, ia=-2, ib=-2 * TURN, ic=-2 / TURN)
 LAG = cmath.rect(1, np.radians(-80))
+
+
+def recovering(hz, duration_s):
+    """Two dips. The second closes the contact anew only if the stage has restored between them."""
+    return HEALTHY.step(0.5, hz=59).step(duration_s, hz=hz).step(0.5, hz=59)
 
 
 def ground_fault(ohm):
@@ -80,6 +90,30 @@ CASES = {
         0,
         1,
     ),
+    "pickup-moves-with-voltage": (UF1, Program.steady(1, 60, 90).step(1, hz=59.08), 1, 0),
+    "delay-moves-with-voltage": (UF1, Program.steady(1, 59.2, 90).step(0.23, hz=59), 1, 0),
+    "warm-up-drift": (UF1, Program.steady(45, 60, 120).step(1, hz=59.08), 1, 0),
+    "curve-leaves-at-high-current": (TOC, sines(duration_s=U3_AT_12_S + 0.06, ia=60), 1, 0),
+    "no-current-supervision": (ON_CURRENT, Program.steady(1, 59, 120, amps=0.4), 0, 1),
+    "high-current-supervision": (ON_CURRENT, Program.steady(1, 59, 120, amps=0.6), 1, 0),
+    "no-power-supervision": (UF1 | {"block_reverse_power": True}, EXPORTING, 0, 1),
+    "no-slope-supervision": (ON_SLOPE, HEALTHY.ramp(1, hz=57), 0, 1),
+    "low-slope-supervision": (ON_SLOPE, HEALTHY.ramp(0.5, hz=58.45), 1, 0),
+    "no-voting": (UF1 | {"voting": "both"}, STEP, 0, 1),
+    "no-blocked-by": (
+        relay_of(UF1 | {"blocked_by": ["E"]}, IOC | {"name": "E", "delay": "9 s"}),
+        Program.steady(1, 59, 120, amps=15),
+        0,
+        1,
+    ),
+    "restores-early": (RESTORING, recovering(59.5, 1.5), 1, 2),
+    "restores-late": (RESTORING, recovering(59.92, 1.5), 2, 1),
+    "restores-soon": (RESTORING, recovering(60, 0.5), 1, 2),
+    "restores-slowly": (RESTORING, recovering(60, 1.3), 2, 1),
+    "closes-both-outputs": (relay_of(UF1 | {"output": "OUT102"}, UF2), HEALTHY.step(1, hz=59), 0, 1),
+    "lower-quicker-stage": (UF1 | {"delay": "1 s"}, HEALTHY.step(0.6, hz=58.7), 0, 1),
+    "overfrequency-stage": (UF1, HEALTHY.step(1, hz=60.6), 0, 1),
+    "older-level": (UF1 | {"delay": "1 s"}, HEALTHY.step(2, hz=59.08), 1, 0),
 }
 
 
