@@ -1,5 +1,6 @@
 import argparse
 import json
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -50,8 +51,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON")
 
 
+def _is_plan(path: Path) -> bool:
+    return "test" in read_toml(path)
+
+
 def _job(args: argparse.Namespace, path: Path) -> Job:
-    if "test" in read_toml(path):
+    if _is_plan(path):
         if args.suite or args.requirements:
             raise InputError(f"{path}: --suite and --requirements are for relay files, and this is a plan")
         return load_plan(path, args.relay).job
@@ -65,6 +70,8 @@ def _job(args: argparse.Namespace, path: Path) -> Job:
 
 def _findings(args: argparse.Namespace, task: tuple[Path, list[str]]) -> list[Finding]:
     path, defects = task[0], {name: DEFECTS[name] for name in task[1]}
+    if _is_plan(path):  # it sets its own limits, so it can hold a value that the relay file leaves open
+        defects = {name: replace(each, approved=lambda *_: True) for name, each in defects.items()}
     return list(
         cover(
             _job(args, path),

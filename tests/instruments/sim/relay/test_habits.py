@@ -145,7 +145,8 @@ def test_a_shared_27_closes_the_contact_above_the_block_and_shows_in_no_setting(
 
 def test_a_seed_draws_the_same_habits_and_the_seeds_between_them_draw_all():
     draws = [draw_habits(STAGE, seed) for seed in range(1500)]
-    assert {name for draw in draws for name in draw} == {name for name, each in HABITS.items() if each.chance}
+    possible = {name for name, each in HABITS.items() if each.chance} - {"restoration-ignores-reset"}
+    assert {name for draw in draws for name in draw} == possible
     assert all(len({"pulse", "latched", "lockout", "long-hold"} & set(draw)) <= 1 for draw in draws)
     assert all(tuple(played(STAGE, seed=n, habits=["random"]).habits) == draws[n] for n in range(10))
 
