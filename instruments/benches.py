@@ -33,17 +33,23 @@ def simulated(
     actual: Mapping[str, Relay] | None = None,
     defects: Sequence[str] = (),
     habits: Sequence[str] = (),
+    mistakes: Sequence[str] = (),
     seed: int = 0,
     spread: float = TYPICAL_SPREAD,
     wire_log: WireLog | None = None,
 ) -> BenchFor:
-    """A simulated bench, with `kind` as for --bench. `actual` is what a relay, by name, is really set to."""
+    """A simulated bench, with `kind` as for --bench. `actual` is what a relay, by name, is really set to.
+
+    `mistakes` are those of its operator, who carries out the steps of a guided run.
+    """
     from instruments.sim.bench import SimulatedBench, parse_bench_text
+    from instruments.sim.mistakes import named_mistakes
     from instruments.sim.relay.habits import named_habits
     from instruments.sim.station import own_seed
 
     options = parse_bench_text(kind)
     habits = named_habits(habits)
+    named_mistakes(mistakes)
 
     @contextlib.contextmanager
     def bench_for(relay: Relay) -> Iterator[Bench]:
@@ -53,6 +59,7 @@ def simulated(
             seed=own_seed(seed, relay),
             defects=defects,
             habits=habits,
+            mistakes=mistakes,
             spread=spread,
             wire_log=wire_log,
             **options,
@@ -68,6 +75,7 @@ def simulated_panel(
     actual: Mapping[str, Relay] | None = None,
     defects: Sequence[str] | Mapping[str, Sequence[str]] = (),
     habits: Sequence[str] | Mapping[str, Sequence[str]] = (),
+    mistakes: Sequence[str] | Mapping[str, Sequence[str]] = (),
     seed: int = 0,
     spread: float = TYPICAL_SPREAD,
     wire_log: WireLog | None = None,
@@ -76,7 +84,7 @@ def simulated_panel(
     unplugged: Collection[str] = (),
     faults: Faults | None = None,
 ) -> PanelFor:
-    """As `simulated`, with all the relays on one source. Defects and habits may be given by relay.
+    """As `simulated`, with all the relays on one source. Defects, habits and mistakes may be by relay.
 
     Two `crossed` relays have their contact wires swapped. A `dead` relay has no power, and an `unplugged`
     one has no link.
@@ -90,7 +98,7 @@ def simulated_panel(
     def panel_for(relays: Sequence[Relay]) -> Iterator[Mapping[str, Bench]]:
         with SimulatedPanel(
             relays, actual=actual, seed=seed, defects=defects, habits=habits, spread=spread, crossed=crossed,
-            dead=dead, unplugged=unplugged, faults=faults, wire_log=wire_log, **options,
+            dead=dead, unplugged=unplugged, faults=faults, wire_log=wire_log, mistakes=mistakes, **options,
         ) as sim:  # fmt: skip
             yield sim.benches
 

@@ -47,6 +47,10 @@ HABIT = Option(
     "--habit", "Habit", repeatable=True, metavar="NAME",
     help="a harmless habit of the simulated relay; random draws some by --seed",
 )  # fmt: skip
+MISTAKE = Option(
+    "--mistake", "Mistake", repeatable=True, metavar="NAME",
+    help="a mistake of the simulated operator, in a guided run; random draws some by --seed",
+)  # fmt: skip
 _PLAYING = (
     Option("--yes", "Do not ask", bool, help="do not ask before energising"),
     Option("--dry-run", "Dry run", bool, help="list the shots and the bench time; play nothing"),
@@ -56,7 +60,7 @@ _PLAYING = (
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, [OUT, TESTER, SEED, *_PLAYING, DEFECT, HABIT])
+    add_flags(parser, [OUT, TESTER, SEED, *_PLAYING, DEFECT, HABIT, MISTAKE])
     settings.add_sim_relay(parser)
 
 
@@ -105,8 +109,10 @@ def _bench_options(args: argparse.Namespace, job: Job) -> dict[str, Any]:
         args.wire_log.parent.mkdir(parents=True, exist_ok=True)
         args.wire_log.touch()
     if is_simulated(args):
-        actual = _actual_relays(args, job)
-        return options | {"actual": actual, "defects": args.defect, "habits": args.habit, "seed": args.seed}
+        options |= {"actual": _actual_relays(args, job), "seed": args.seed}
+        return options | {"defects": args.defect, "habits": args.habit, "mistakes": args.mistake}
+    if args.mistake:
+        raise InputError("--mistake needs --bench sim; for a served bench, give it to hil sim serve")
     if args.sim_relay or args.defect or args.habit:
         raise InputError(
             "--habit, --sim-relay and --defect need --bench sim; they cannot change a real relay"

@@ -12,6 +12,7 @@ from instruments.benchfile import make_bench
 from instruments.driver import Context
 from instruments.setup.kinds import kind_of, parse_kind
 from instruments.sim.faults import Fault, Faults
+from instruments.sim.operator import SimulatedOperator
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Miswiring, Rig
 from instruments.sim.station import Position, Station, warm_up
@@ -33,6 +34,7 @@ class SimulatedBench:
 
     `tables` is the bench file that reaches the servers, and `bench` the drivers made from it.
     `source`, `link` and `counter` take a driver's short name. `options` are for one kind of source alone.
+    `operator` carries out the steps of a guided run, with any `mistakes`.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class SimulatedBench:
         link: str | None = "sel-351",
         defects: Sequence[str] = (),
         habits: Sequence[str] = (),
+        mistakes: Sequence[str] = (),
         spread: float = 0.5,
         faults: Faults | None = None,
         clock: Clock | None = None,
@@ -72,7 +75,8 @@ class SimulatedBench:
                 del self.tables["inputs"]
             context = Context(self.clock, approved, wire_log=wire_log or WireLog())
             made = make_bench(self.tables, context, "the simulated bench")
-            self.bench = replace(made, addresses=())  # no other run knows its ports
+            self.operator = SimulatedOperator(position, rig, self.clock, seed=seed, mistakes=mistakes)
+            self.bench = replace(made, addresses=(), technician=self.operator)  # no other run knows its ports
             for device in filter(None, (made.source, made.timer, made.link)):
                 servers.callback(device.close)
             self._servers = servers.pop_all()

@@ -12,6 +12,7 @@ from instruments.benchfile import make_panel, require_distinct_names
 from instruments.driver import Context
 from instruments.setup.kinds import kind_of
 from instruments.sim.faults import Fault, Faults
+from instruments.sim.operator import SimulatedOperator
 from instruments.sim.relay import SimulatedRelay
 from instruments.sim.rig import Miswiring, Rig
 from instruments.sim.station import Position, Station, own_seed, warm_up
@@ -41,6 +42,7 @@ class SimulatedPanel:
         link: str | None = "sel-351",
         defects: Names = (),
         habits: Names = (),
+        mistakes: Names = (),
         spread: float = 0.5,
         crossed: Sequence[str] = (),
         dead: Collection[str] = (),
@@ -52,7 +54,9 @@ class SimulatedPanel:
         options: Mapping[str, Any] | None = None,
     ) -> None:
         names, actual, clock = require_distinct_names(approved), actual or {}, clock or VirtualClock()
-        by_relay = [name for each in (defects, habits) if isinstance(each, Mapping) for name in each]
+        by_relay = [
+            name for each in (defects, habits, mistakes) if isinstance(each, Mapping) for name in each
+        ]
         if unknown := [name for name in (*crossed, *dead, *unplugged, *by_relay) if name not in names]:
             raise InputError(f"the panel has no relay named {unknown[0]!r}")
         if crossed and (len(crossed) != 2 or crossed[0] == crossed[1]):
@@ -98,7 +102,16 @@ class SimulatedPanel:
             self.tables: dict[str, Any] = {**station.tables, "panel": panel}
             context = Context(self.clock, wire_log=wire_log or WireLog())
             made = make_panel(self.tables, approved, context, "the simulated panel")
-            self.benches = {name: replace(bench, addresses=()) for name, bench in made.items()}
+            self.operators = {
+                name: SimulatedOperator(
+                    each, rig, self.clock, seed=seed, mistakes=_of(each.approved, mistakes)
+                )
+                for name, each in zip(names, positions, strict=True)
+            }
+            self.benches = {
+                name: replace(bench, addresses=(), technician=self.operators[name])
+                for name, bench in made.items()
+            }
             for bench in made.values():
                 for device in filter(None, (bench.source, bench.timer, bench.link)):
                     servers.callback(device.close)

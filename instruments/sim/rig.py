@@ -87,6 +87,8 @@ class Rig:
         self.miswiring = miswiring or Miswiring()
         self.lock = threading.Condition()
         self.pulses: list[Pulse] = []
+        self.shot_s: tuple[float, float] | None = None  # the latest, of a source that stays on between shots
+        self._moves: dict[int, list[tuple[float, str]]] = {}  # when an input's leads went to which output
         self._closed = False
         self._wire_faults_s: dict[str, float] = {}  # when each took hold
 
@@ -105,11 +107,27 @@ class Rig:
         for relay in self.relays:
             relay.cut(self.clock.now_s() if at_s is None else at_s)
 
+    def end_shot(self, at_s: float) -> None:
+        if self.shot_s and self.shot_s[0] < at_s < self.shot_s[1]:
+            self.shot_s = self.shot_s[0], at_s
+
+    def move_lead(self, number: int, output: str) -> None:
+        """Put an input on another output of the same relay, from now on."""
+        self._moves.setdefault(number, []).append((self.clock.now_s(), output))
+
+    def output_on(self, number: int) -> str:
+        return self._moves[number][-1][1] if number in self._moves else self.inputs[number].output
+
     def input_edges_s(self, number: int = 1, until_s: float = math.inf) -> Sequence[float]:
         """Each closing and opening of a timer input's circuit in turn. It may close at minus infinity."""
         if (wire := self.inputs.get(number)) is None:
             return []
         edges_s = self.relays[wire.relay].contact_edges_s(wire.output, until_s)
+        for moved_s, output in self._moves.get(number, ()):
+            if moved_s <= until_s:
+                its_s = self.relays[wire.relay].contact_edges_s(output, until_s)
+                past = bisect_right(its_s, moved_s)
+                edges_s = [*_held(edges_s, moved_s, past % 2 == 1), *its_s[past:]]
         if self.miswiring.trip_wire_open:
             edges_s = []
         elif self.miswiring.normally_closed:

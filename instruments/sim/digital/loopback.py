@@ -104,8 +104,11 @@ class ProcessBus(_Server):
         rows, sample = frames.reshape(-1, self._width), first * self._asdus
         self._until_s = (first + sum(count for _, count in parts)) * self._asdus / self._rate_hz
         start_s = sample / self._rate_hz
+        self.rig.end_shot(start_s - self.lead_s)
         if len(parts) > 1:  # a shot, and what is held after it
-            self._stalls.aim_at(start_s, parts[0][1] * self._asdus / self._rate_hz)
+            shot_s = parts[0][1] * self._asdus / self._rate_hz
+            self._stalls.aim_at(start_s, shot_s)
+            self.rig.shot_s = start_s - self.lead_s, start_s - self.lead_s + shot_s
         if self.strikes("stall"):
             self._stalls.add(start_s + self.chance().uniform(0, 2), self.chance().uniform(0.004, 0.1))
         if self._rate_hz != self._subscriber.settings.rate_hz or not self._subscriber.wants(

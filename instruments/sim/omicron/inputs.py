@@ -39,9 +39,12 @@ class Inputs:
 
     def switch(self, at_s: float, recording: bool) -> None:
         self._switches.append((at_s, recording))
+        if recording:
+            self._rig.shot_s = at_s, math.inf
 
     def forget_after(self, time_s: float) -> None:
         self._switches = [switch for switch in self._switches if switch[0] <= time_s]
+        self._rig.end_shot(time_s)
 
     def clear(self, now_s: float) -> None:
         self._catch_up(now_s)

@@ -5,6 +5,7 @@ import random
 import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from hil.errors import InputError
 from hil.relay import Relay
 from instruments.sim.relay.build import Build
 from instruments.sim.relay.defects import outputs_of
+from instruments.sim.relay.display import Display
 from instruments.sim.relay.firmware import Firmware
 from instruments.sim.relay.frequency import Principle
 from instruments.sim.relay.outputs import OutputStage
 from instruments.sim.relay.terminals import Play, Terminals
-from instruments.sim.relay.timeline import Edges, is_set
+from instruments.sim.relay.timeline import Edges, is_set, spans, union
 from instruments.sim.relay_view import Change
 from profiles.waveform import Waveform
 
@@ -31,6 +33,7 @@ class SimulatedRelay:
 
     `truth` is the settings with the calibration errors and defects in. Each threshold and timer is
     off by a uniform share of its tolerance, at most `spread`. `unlisted` are elements that no file shows.
+    `settings` and `truth` follow what the operator changes.
     """
 
     def __init__(
@@ -70,6 +73,9 @@ class SimulatedRelay:
         self._logged = dict.fromkeys((*signals, TRIP_OUTPUT), 0)
         self._log: list[Change] = []
         self._fixed_until_s = self._targets_reset_s = -math.inf
+        self._display = Display(self._firmware.meter)
+        self.switched_off: frozenset[str] = frozenset()  # by the operator, and not yet on again
+        self._pickup_errors_hz: dict[str, float] = {}
 
     def apply(self, waveform: Waveform, start_s: float) -> None:
         """The waveform reaches the terminals from `start_s` on the bench's clock, in place of any other.
@@ -84,6 +90,7 @@ class SimulatedRelay:
                 wander = self._rng.uniform(-1, 1)
                 self.starts_s.append(start_s)
             end_s = max(from_s, start_s + waveform.duration_s)
+            self._display.refresh(min(from_s, self._clock.now_s()))
             self._latest = Play(self._rewired(waveform), start_s, from_s, end_s, wander)
             self._end_input(from_s)
             if end_s > from_s:
@@ -106,6 +113,7 @@ class SimulatedRelay:
                 until_s -= _READ_AHEAD_SAMPLES / self._latest.waveform.rate_hz
                 self._firmware.horizon_s = until_s
                 self._firmware.run_until(until_s)
+                self._display.refresh(until_s)
                 self._fixed_until_s = max(self._fixed_until_s, until_s - _KEPT_FOR_METERING_S)
                 self._firmware.settle(self._fixed_until_s)
 
@@ -174,6 +182,66 @@ class SimulatedRelay:
             if "latched" in self.habits:
                 self._stage.resets_s.append(self._targets_reset_s)
                 self._driven.clear()
+            if "restoration-ignores-reset" not in self.habits:
+                self._firmware.reset_restoration(self._changing_s())
+
+    def reset_by_hand(self) -> None:
+        """The targets, the lockout and any wait to restore load."""
+        with self._lock:
+            self.reset_targets()
+            self._firmware.reset_restoration(self._changing_s())
+            self._stage.lockout_resets_s.append(self._clock.now_s())
+            self._driven.clear()
+
+    def switch_off(self, names: Iterable[str]) -> None:
+        with self._lock:
+            self.switched_off |= set(names)
+            self._enter_settings()
+
+    def switch_on(self, names: Iterable[str], *, pickup_error_hz: float = 0.0) -> None:
+        """As they were at first. With an error, a frequency stage's pickup is entered wrongly."""
+        with self._lock:
+            back = self.switched_off.intersection(names)
+            self._pickup_errors_hz |= dict.fromkeys(back, pickup_error_hz)
+            self.switched_off -= back
+            self._enter_settings()
+
+    def _enter_settings(self) -> None:
+        build = self._build
+        self.settings, self.truth = (
+            relay.model_copy(update={"elements": tuple(map(self._as_entered, relay.elements))})
+            for relay in (build.settings, build.truth)
+        )
+        running = {each.name: each for each in map(self._as_entered, build.elements) if each.enabled}
+        self._firmware.change_settings(self._changing_s(), running)
+
+    def _as_entered(self, element: Any) -> Any:
+        if element.name in self.switched_off:
+            return element.model_copy(update={"enabled": False})
+        if (error_hz := self._pickup_errors_hz.get(element.name)) and hasattr(element, "pickup_hz"):
+            return element.model_copy(update={"pickup_hz": element.pickup_hz + error_hz})
+        return element
+
+    def _changing_s(self) -> float:
+        """When a change made now comes in."""
+        return max(self._clock.now_s(), self._fixed_until_s)
+
+    def energised_s(self) -> list[tuple[float, float]]:
+        """From when until when the inputs have had a waveform without a break, so far."""
+        with self._lock:
+            now_s = self._clock.now_s()
+            return spans(union((on_s, min(off_s, now_s)) for on_s, off_s in spans(self._playing)))
+
+    def watch_display(self) -> None:
+        with self._lock:
+            self._display.watch(self._changing_s())
+
+    def displayed(self, from_s: float, until_s: float) -> Metering | None:
+        """The last reading of that time, if the display was watched. It is watched no longer."""
+        with self._lock:
+            self._display.refresh(until_s)
+            self._display.look_away()
+            return self._display.last_shown(from_s, until_s)
 
     def changes(self) -> Sequence[Change]:
         with self._lock:

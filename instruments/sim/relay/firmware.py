@@ -1,7 +1,9 @@
 """The scan loop. It runs only as far as somebody has asked, and can go back to where its input changed."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from hil.bench import Metering
 from instruments.sim.relay.build import Build
@@ -25,8 +27,13 @@ class _State:
 
     scan: int
     sampler: Sampler
+    elements: Mapping[str, Any]  # those that are switched on
     memories: dict[str, Memory]
     edge_counts: list[int]
+
+
+def _restores(element: Any) -> bool:
+    return getattr(element, "restore_hz", None) is not None
 
 
 class Firmware:
@@ -39,7 +46,10 @@ class Firmware:
             (each.name, bit): [] for each in build.elements for bit in BITS
         }
         memories: dict[str, Memory] = {each.name: {} for each in build.elements}
-        self._states = [_State(0, Sampler.at_rest(build), memories, [0] * len(self.edges))]
+        elements = {each.name: each for each in build.elements}
+        self._states = [_State(0, Sampler.at_rest(build), elements, memories, [0] * len(self.edges))]
+        self._new_settings: dict[int, Mapping[str, Any]] = {}  # by the scan at which they come in
+        self._restoration_resets: set[int] = set()
         self._metered: Measuring | None = None
         self.horizon_s = math.inf  # the input is not known yet beyond it
 
@@ -58,6 +68,17 @@ class Firmware:
             del edges[count:]
         self._metered = None
 
+    def change_settings(self, at_s: float, elements: Mapping[str, Any]) -> None:
+        """From this time on, only these elements run."""
+        self._new_settings[self._first_scan_from(at_s)] = elements
+        self.rewind(at_s)
+
+    def reset_restoration(self, at_s: float) -> None:
+        """Release each stage that holds its trip while it waits to restore load."""
+        if "no-release" not in self._build.faults and any(map(_restores, self._build.elements)):
+            self._restoration_resets.add(self._first_scan_from(at_s))
+            self.rewind(at_s)
+
     def settle(self, before_s: float) -> None:
         """Nothing before this time will change, so what only a rewind to there would need can go."""
         scan = self._first_scan_from(before_s)
@@ -74,6 +95,12 @@ class Firmware:
             self._scan(self._stretch(self._states[-1].scan, time_s))
 
     def _stretch(self, first: int, wanted_s: float) -> Scans:
+        """It ends where the operator or a link changes something."""
+        scans = self._stretch_of_input(first, wanted_s)
+        changes = (scan for scan in (*self._new_settings, *self._restoration_resets) if scan > first)
+        return replace(scans, stop=min([scans.stop, *changes]))
+
+    def _stretch_of_input(self, first: int, wanted_s: float) -> Scans:
         scan_s, from_s = self._build.scan_s, self._time_s(first)
         coming = [play for play in self._terminals.plays if play.end_s + self._settling_s > from_s]
         live_s = coming[0].from_s if coming else from_s + _LOOK_AHEAD_S
@@ -92,12 +119,20 @@ class Firmware:
     def _scan(self, scans: Scans) -> None:
         build, before = self._build, self._states[-1]
         seen = Measuring(build, self._terminals, scans, before.sampler)
-        memories = {name: dict(memory) for name, memory in before.memories.items()}
+        elements = self._new_settings.get(scans.first, before.elements)
+        memories = {name: dict(before.memories.get(name, {})) for name in elements}
+        if scans.first in self._restoration_resets:
+            for each in filter(_restores, elements.values()):
+                memories[each.name] = {
+                    key: x for key, x in memories[each.name].items() if "sealed" not in key
+                }
         past = {
-            each.name: behaviour_of(each).picked_up(each, seen, memories[each.name])
-            for each in build.elements
+            name: behaviour_of(each).picked_up(each, seen, memories[name]) for name, each in elements.items()
         }
-        for element in build.elements:
+        for (name, _), edges in self.edges.items():
+            if name not in elements and len(edges) % 2:
+                edges.append(max(edges[-1], self._time_s(scans.first)))
+        for element in elements.values():
             bits, memory = past[element.name], memories[element.name]
             for name in element.blocked_by:
                 bits = bits & ~past[name] if name in past else bits
@@ -106,7 +141,7 @@ class Firmware:
             for bit, bit_runs in zip(BITS, runs, strict=True):
                 self._note(self.edges[element.name, bit], bit_runs, scans, build.latency_scans(element))
         counts = [len(edges) for edges in self.edges.values()]
-        self._states.append(_State(scans.stop, seen.sampler_after(), memories, counts))
+        self._states.append(_State(scans.stop, seen.sampler_after(), elements, memories, counts))
 
     def _note(self, edges: Edges, runs: Runs, scans: Scans, late_scans: int) -> None:
         turns = [scan for run in runs for scan in run if scan < scans.stop]

@@ -29,6 +29,7 @@ class OutputStage:
     faults: Collection[str | None]
     seed: int
     resets_s: list[float] = field(default_factory=list)  # of the targets
+    lockout_resets_s: list[float] = field(default_factory=list)
     _chances: dict[object, float] = field(default_factory=dict)
 
     def bit(self, calls: Sequence[Edges]) -> Edges:
@@ -56,8 +57,10 @@ class OutputStage:
                 if self._misses(trips):
                     continue
                 late_s += LATE_S * self._is_late(trips)
-            if "lockout" in self.habits or "welded" in self.faults:
+            if "welded" in self.faults:
                 off_s = math.inf
+            elif "lockout" in self.habits:  # it cannot be reset while the trip lasts
+                off_s = next((reset_s for reset_s in self.lockout_resets_s if reset_s >= off_s), math.inf)
             lag_s = self.contact_s + late_s
             if "scatter" in self.habits:
                 lag_s += (

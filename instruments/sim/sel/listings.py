@@ -22,6 +22,8 @@ class Listings:
         self._levels = levels
         self._word = word
         self._old = old
+        # The block is the relay's setting, and stays when a stage is switched off.
+        self._blocks_v = {block_volts(stage, levels.view.settings) for stage in self._stages().values()}
 
     def settings(self, which: str) -> list[str]:
         """`which` is "" for the group, or the letter of the logic, global or report settings."""
@@ -60,7 +62,7 @@ class Listings:
         stages = self._stages()
         shown = max(stages, default=0) if self._old else len(_LEVELS)
         settings = {"E81": str(shown or "N")} if self._old else {}
-        blocks_v = {block_volts(stage, self._levels.view.settings) for stage in stages.values()}
+        blocks_v = self._blocks_v if stages else set()
         if self._old and len(blocks_v) == 1:  # a relay file can hold several; the real relay cannot
             settings["27B81P"] = f"{max(blocks_v):.2f}" if max(blocks_v) else "OFF"
         for level in _LEVELS[:shown]:
