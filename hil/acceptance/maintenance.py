@@ -1,7 +1,136 @@
-"""The short procedure, for periodic maintenance."""
+"""The short procedure, for periodic maintenance. It is modelled on NERC PRC-005."""
 
-from hil.acceptance.full import Full
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hil.acceptance import contacts, timing
+from hil.acceptance.asset import record_asset
+from hil.acceptance.block import _past_all, _step
+from hil.acceptance.elements import test_elements
+from hil.acceptance.first_trips import first_trips
+from hil.acceptance.metering import test_metering
+from hil.acceptance.restoration import test_restoration
+from hil.acceptance.supervision import test_supervision
+from hil.acceptance.under_test import StageUnderTest
+from hil.codes import Action, Answer, Gap, tests
+from hil.engine import Measurement, Position
+from hil.methods import frequency_stages, operate_time, timer
+from hil.methods.element import AnyElement, ElementUnderTest
+from hil.methods.pickup import Search, test_pickups
+from hil.methods.segments import Request
+from hil.methods.supervision import UndervoltageBlock, block_level
+from hil.model.elements import Element
+from hil.record.entries import Note
+from hil.verdict import Reading, Verdict
+
+# One ramp cannot show how far a pickup wanders, so this share of its tolerance is allowed for that.
+ASSUMED_SCATTER = 0.4
+
+_LEFT_TO_THE_FULL = (
+    "This is the short test for periodic maintenance. It leaves to the full procedure: dropout, repeated "
+    "timing, the timer's reset, the block's speed and phases, the pickup at low voltage, the contact's pulse "
+    "and chatter, and the shots that look for unapproved stages."
+)
 
 
-class Maintenance(Full):
-    pass
+@dataclass(frozen=True)
+class Maintenance:
+    repeats: int | None = None
+
+    def begin(self, positions: Sequence[Position]) -> None:
+        for position in positions:
+            record_asset(position)
+            position.results.untested(Gap.SHORT_PROCEDURE, _LEFT_TO_THE_FULL)
+            _settings_as_found(position)
+        test_metering([each for each in positions if _meters_first(each)])
+
+    def first_trips(self, euts: Sequence[StageUnderTest]) -> None:
+        for eut, operate in first_trips(euts, 1).items():
+            eut.operate = operate
+        test_metering([x for x in dict.fromkeys(each.position for each in euts) if not _meters_first(x)])
+
+    def test_stages(self, euts: Sequence[StageUnderTest], everyone: Sequence[StageUnderTest]) -> None:
+        """The last shots must trip, and so prove the wiring for the rest."""
+        _pickups(euts)
+        test_supervision(euts, short=True)
+        _blocks(euts)
+        timing.show_on_contact(euts)
+        _operate_times(euts, self.repeats or 1)
+        test_restoration(euts, short=True)
+        contacts.test_contacts(euts)
+
+    def test_elements(self, position: Position, elements: Sequence[Element]) -> None:
+        test_elements(position, elements, self.repeats, short=True)
+        contacts.test_contacts([ElementUnderTest(position, each) for each in elements])
+
+
+def _meters_first(position: Position) -> bool:
+    """After the first trips it needs less prefault. A guided run, though, may have switched stages off."""
+    return position.guide.guided or not frequency_stages(position.relay)
+
+
+def _settings_as_found(position: Position) -> None:
+    """What the relay link has not read is read by the operator."""
+    names = [each.name for each in frequency_stages(position.relay)]
+    read = position.abilities.reads_every_stage and bool(position.as_found or position.dry_run)
+    if read or not names:
+        return
+    text = f"Look through the relay's settings. Can any frequency stage trip, other than {', '.join(names)}?"
+    if answer := position.guide.ask(Action.OTHER_STAGES, text, usual=Answer.NO, elements=names):
+        others, cause = [Reading(answer == Answer.YES, 0)], "The operator found another frequency stage on."
+        position.results.add(
+            Measurement(tests.NO_OTHER_STAGE, None, "setting_enabled", others, 0, 0, (), cause)
+        )
+    else:
+        said = "Unapproved stages: neither a relay link nor the operator searched the settings for them."
+        position.results.untested(Gap.UNAPPROVED_STAGES, said)
+
+
+def _pickups(euts: Sequence[StageUnderTest]) -> None:
+    """One ramp serves if it passes with the assumed scatter. Otherwise more ramps measure the scatter."""
+    searches = []
+    for eut in (each for each in euts if not each.position.results.waived(each.name, "pickup")):
+        stage = eut.stage
+        eut.scatter.setdefault(eut.axis.quantity, ASSUMED_SCATTER)
+        searches.append(
+            Search(eut, tests.PICKUP, eut.axis, stage.limits, eut.by_pickup_bit, stage.quick, eut.operate)
+        )
+    test_pickups(searches)
+
+
+def _blocks(stages: Sequence[StageUnderTest]) -> None:
+    for eut in (each for each in stages if not block_level(each)):
+        eut.add(Note(element=eut.name, text="The approved settings have no undervoltage block."))
+    euts = [x for x in stages if block_level(x) and not x.position.results.waived(x.name, "block_below")]
+    block = UndervoltageBlock(
+        {each: partial(_step, each.stage) for each in euts}, [each for each in euts if each.by_pickup_bit]
+    )
+
+    def past_all(some: Sequence[AnyElement]) -> dict[AnyElement, Request]:
+        chosen = [each for each in euts if each in some]
+        return {each: _past_all(each, chosen, each in block.by_bit, False) for each in chosen}
+
+    block.below(euts, past_all)
+    # A pickup bit spares no time where the contact has to close once more anyway.
+    block.by_bit -= set(filter(contacts.awaits_closing, euts))
+    block.above()
+
+
+def _operate_times(euts: Sequence[StageUnderTest], count: int) -> None:
+    """The first trip always counts. If it is out, two more show whether something else could explain it."""
+
+    def measured(eut: StageUnderTest) -> Measurement:
+        start_up = not eut.position.abilities.holds
+        return operate_time.on_steps(tests.STEP_TIME, eut.steps, eut.stage.limits, start_up=start_up)
+
+    out = [x for x in euts if x.position.abilities.adaptive and measured(x).comparison == Verdict.FAIL]
+    timing.play_steps({each: max(count, 3 * (each in out)) for each in euts})
+    for eut in euts:
+        limits, times = eut.stage.limits, operate_time.trips_of(eut.steps)
+        eut.add(measured(eut))
+        if logged := [each for each in eut.steps if each.edges.timer]:
+            found = timer.from_the_log(tests.LOGGED_TIMER, logged, limits)
+            total = found.readings[0].value < limits.delay_s and operate_time.may_be_total(limits, times)
+            eut.add(replace(found, if_outside=operate_time.MAY_BE_TOTAL if total else None))
+        timer.say_smallest_error(eut.position.results, limits, times, None, None, bool(logged))

@@ -1,0 +1,69 @@
+"""The maintenance test of the contacts: each element closes its own, and that contact opens again."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hil.codes import Reason, tests
+from hil.engine import Measurement, Position, Shot, trips, unsettled
+from hil.engine.executor import ShotSequence
+from hil.engine.shot import Waits
+from hil.engine.wiring import closed_wires
+from hil.methods.element import AnyElement
+from hil.record.entries import ShotEntry
+from hil.verdict import Caveat, Reading
+
+_ONE = [Reading(1, 0)]
+_CLOSED_ONCE = Caveat(Reason.CONTACT_STAYS_CLOSED, "It closed in one shot only, as a welded contact would.")
+
+
+def opens_again(element: str, closings: Sequence[ShotEntry]) -> Measurement:
+    """Most timers show only closings. A contact that has closed twice was open in between."""
+    if len(closings) < 2:
+        return unsettled(tests.CONTACT_OPENS, element, _CLOSED_ONCE, closings)
+    remark = "It closed, and was open again before a later shot."
+    return Measurement(tests.CONTACT_OPENS, element, "trips", _ONE, 1, 1, closings[:2], remark=remark)
+
+
+def awaits_closing(eut: AnyElement) -> bool:
+    """Whether its contact must close once more to show that it opens."""
+    return len(_closings(eut)) == 1
+
+
+def test_contacts(euts: Sequence[AnyElement]) -> None:
+    """Only passes are listed here. The end of every run says which elements are not shown on a contact."""
+    by_relay: dict[Position, list[AnyElement]] = {}
+    for eut in euts:
+        by_relay.setdefault(eut.position, []).append(eut)
+    for position in list(by_relay)[:1]:
+        position.executor.in_step({each: _close_again(own) for each, own in by_relay.items()})
+    for eut in euts:
+        position, closings = eut.position, [entry for _, entry in _closings(eut)]
+        found = position.as_found.stages.get(eut.name) if position.as_found else None
+        followed = not (eut.element.unfollowed_logic or (found and found.unfollowed_logic))
+        if followed and closings and eut.name in position.attribution.shown_on_contact:
+            eut.add(Measurement(tests.REACHES_CONTACT, eut.name, "trips", _ONE, 1, 1))
+        elif followed and found and found.reaches_trip:
+            remark = "By the relay's own equation; no shot showed it alone on a contact."
+            eut.add(Measurement(tests.IN_TRIP_EQUATION, eut.name, "trips", _ONE, 1, 1, remark=remark))
+        if closings:
+            eut.add(opens_again(eut.name, closings))
+
+
+def _close_again(euts: Sequence[AnyElement]) -> ShotSequence:
+    for eut in filter(awaits_closing, euts):
+        ((shot, _),) = _closings(eut)
+        outcome = yield replace(shot, name="second closing", waits=Waits())
+        if awaits_closing(eut):
+            eut.add(trips(tests.WIRING_PROOF, [outcome], "It did on the same shot before."))
+
+
+def _closings(eut: AnyElement) -> list[tuple[Shot, ShotEntry]]:
+    """The shots in which the timer saw this element's contact close, with the bench as it is now."""
+    position = eut.position
+    wire = position.abilities.contact_of(eut.relay, eut.name) if position.abilities.timer else None
+    return [
+        (shot, entry)
+        for shot, entry in position.log.played
+        if shot.arrangement == position.guide.label and shot.until in ("trip", "end")
+        if wire in closed_wires(shot, entry.observation)
+    ]
