@@ -20,6 +20,23 @@ _SUSPECTS_BY_GROUP = {
     Group.TRIPS: (Cause.DISABLED, Cause.PICKUP, Cause.CONTACT),
     Group.HOLDS: (Cause.SECURITY,),
 }
+# What a relay file's keys govern, for a setting that was read from the front panel.
+_KEYS_BY_CAUSE = {
+    Cause.PICKUP: ("pickup", "unrestrained", "voltage"),
+    Cause.DROPOUT: ("hysteresis", "dropout"),
+    Cause.DELAY: ("delay", "logic_delay", "cumulative", "reset_after"),
+    Cause.BLOCK: ("block_below",),
+    Cause.SUPERVISION: (
+        "block_below_current", "block_reverse_power", "block_above_rocof", "voting", "blocked_by",
+        "direction", "phases",
+    ),
+    Cause.RESTORATION: ("restore", "restore_delay"),
+    Cause.CONTACT: ("output",),
+    Cause.DISABLED: ("enabled",),
+    Cause.CURVE: ("curve", "time_dial", "constants", "adder"),
+    Cause.RESET: ("reset",),
+}  # fmt: skip
+_CAUSE_BY_KEY: dict[object, Cause] = {key: cause for cause, keys in _KEYS_BY_CAUSE.items() for key in keys}
 
 
 @dataclass(frozen=True)
@@ -33,6 +50,8 @@ class Suspicion:
 
 
 def usual_suspects(check: Check) -> tuple[Cause, ...]:
+    if is_one_of(check, tests.SET_ON_PANEL):
+        return (_CAUSE_BY_KEY.get(check.point.get("key"), Cause.UNKNOWN),)
     declared = tests.BY_CODE.get(check.test)
     return (declared and declared.suspects) or _SUSPECTS_BY_GROUP.get(check.group, (Cause.UNKNOWN,))
 

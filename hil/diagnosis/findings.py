@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from hil.codes import Cause, Group, Reason
 from hil.diagnosis import wording
 from hil.diagnosis.evidence import Evidence, Suspicion, missed_trips
+from hil.diagnosis.next_steps import UnusedOptions, next_step
 from hil.diagnosis.suspects import suspicion_of
 from hil.record import RelayRun
-from hil.record.entries import Check
+from hil.record.entries import Check, Start
 from hil.verdict import Verdict
 
 # Where the evidence is equally good, a fault that fails many tests comes before one that fails few.
@@ -16,6 +17,7 @@ _ROOTS_FIRST = (
     Cause.DISABLED, Cause.UNAPPROVED_STAGE, Cause.INPUTS, Cause.CONTACT, Cause.PICKUP, Cause.REACH,
     Cause.DROPOUT, Cause.DELAY, Cause.MEASURING_TIME, Cause.CURVE,
 )  # fmt: skip
+_SHARED = ((Cause.CONTACT,), (Cause.INPUTS,), (Cause.UNAPPROVED_STAGE,))
 _OPEN = (Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.NOT_RUN)
 # These leave a result open, and yet point to a part of the relay.
 _CAUSE_BY_REASON = {
@@ -40,18 +42,25 @@ class Finding:
     checks: tuple[Check, ...]  # the one that shows it best, then those that it explains
 
 
-def diagnose(run: RelayRun) -> list[Finding]:
-    """What keeps the relay from passing: its faults, the root cause first, and then what is left open."""
-    if all(check.verdict in (Verdict.PASS, Verdict.EXPOSURE) for check in run.checks):
+def diagnose(run: RelayRun, start: Start | None = None) -> list[Finding]:
+    """What keeps the relay from passing: its faults, the root cause first, and then what is left open.
+
+    `start` is the record's. It keeps the advice to options that the run's command has and was not given.
+    """
+    deciding = [check for check in run.checks if check.required]
+    if all(check.verdict in (Verdict.PASS, Verdict.EXPOSURE) for check in deciding):
         return []
     evidence = Evidence(run)
     faults = list(_faults(evidence))
     failing = {check.element for finding in faults for check in finding.checks}
     # An element that has failed is tested again after its repair, so its open results can wait.
     still_open = [
-        each for each in run.checks if each.verdict in _OPEN and each.element not in failing - {None}
+        each
+        for each in deciding
+        if each.verdict in _OPEN
+        and (each.element not in failing - {None} or each.reason == Reason.NOT_PUT_BACK)
     ]
-    return faults + _open_results(still_open, run.name)
+    return faults + _open_results(still_open, run.name, UnusedOptions.of(run, start))
 
 
 def _faults(evidence: Evidence) -> Iterator[Finding]:
@@ -77,8 +86,8 @@ def _faults(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _can_explain(root: Suspicion, other: Suspicion) -> bool:
-    """A fault of one element says nothing of another, but a contact or an extra stage is shared."""
-    shared = root.causes in ((Cause.CONTACT,), (Cause.UNAPPROVED_STAGE,)) and root.check.element is None
+    """A fault of one element says nothing of another, but a contact, an input or an extra stage is shared."""
+    shared = root.causes in _SHARED and root.check.element is None
     return root.check.element == other.check.element or shared or other.check.element is None
 
 
@@ -111,12 +120,14 @@ def _roots_first(suspicions: Sequence[Suspicion]) -> list[Suspicion]:
     return sorted(suspicions, key=rank)
 
 
-def _open_results(checks: Sequence[Check], relay: str) -> list[Finding]:
+def _open_results(checks: Sequence[Check], relay: str, options: UnusedOptions) -> list[Finding]:
     alike: dict[tuple[str | None, Verdict, Reason | None], list[Check]] = {}
-    # What ended the run explains the rest. Untested settings are what the rest leads to.
+    # An element that was left off is a danger in service. What ended the run explains the rest.
+    # Untested settings are what the rest leads to.
     for check in sorted(
         checks,
         key=lambda c: (
+            c.reason != Reason.NOT_PUT_BACK,
             c.reason not in _RUN_ENDING,
             c.reason == Reason.UNTESTED_SETTING,
             _OPEN.index(c.verdict),
@@ -126,7 +137,7 @@ def _open_results(checks: Sequence[Check], relay: str) -> list[Finding]:
     return [
         Finding(
             relay, element, verdict, _CAUSE_BY_REASON.get(reason, reason) if reason else Cause.UNKNOWN, (),
-            wording.of_open_result(own), wording.next_step(reason), tuple(own),
+            wording.of_open_result(own), next_step(own, options), tuple(own),
         )
         for (element, verdict, reason), own in alike.items()
     ]  # fmt: skip

@@ -96,7 +96,7 @@ def _in_words(check: Check, value: float | None) -> str:
         return f"trips on {value:.3g} % of the map" if value else "no trip"
     if value is not None and check.quantity == "reclosings":
         return counted(round(value), "reclosing") if value else "no reclosing"
-    if value in (0, 1) and check.quantity in ("setting_enabled", "setting_reaches_trip"):
+    if value in (0, 1) and check.quantity in ("setting_enabled", "setting_reaches_trip", "setting_matches"):
         return "yes" if value else "no"
     return ""
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from hil.codes import Cause, Group, Reason, tests
 from hil.diagnosis import readings
 from hil.diagnosis.evidence import Evidence, Suspicion, is_inside, is_one_of, missed_trips, readings_of
+from hil.diagnosis.next_steps import AGAIN
 from hil.diagnosis.suspects import operated_too_soon
 from hil.phrases import some_of
 from hil.record.entries import Check
@@ -51,81 +52,50 @@ _CAUSES = {
 }
 _READ_BY = {Cause.PICKUP: tests.SET_PICKUP, Cause.DELAY: tests.SET_DELAY, Cause.BLOCK: tests.SET_BLOCK}
 _THROUGH_TRANSFORMERS = ("V", "A", "Ω", "pu")  # a ratio can move these, but never a frequency or a time
-_AGAIN = "Then test again."
-# For each reason: why the result is open, and what would settle it. With no first sentence, the check's own
-# account is shown, since it has the particulars.
-_REASONS: dict[Reason | None, tuple[str, str]] = {
-    Reason.BENCH_LIMIT: ("", f"If the relay can bear it, raise that limit in the bench file. {_AGAIN}"),
-    Reason.SOURCE_CANNOT_PLAY: (
-        "",
-        "If the run's folder has a by-file folder, play its files from the test set's own software and "
-        "resume the run. If not, use a source that can play this test.",
-    ),
-    Reason.SOURCE_TOO_COARSE: (
-        "",
-        "Use a more accurate source, or give its true accuracy in the bench file.",
-    ),
-    Reason.NOT_OBSERVABLE: ("", f"Add a timer input or a relay link that shows this element. {_AGAIN}"),
-    Reason.MASKED: (
-        "Another element closes the same contact first.",
-        f"Read the element's bits over a relay link, or give it an output of its own. {_AGAIN}",
-    ),
-    Reason.OUT_OF_RANGE: (
-        "",
-        "No waveform can show this with these settings. Review them, or check it by hand.",
-    ),
-    Reason.BLOCKED_AS_SET: ("", "Another element blocks this one, as approved. Check that this is meant."),
-    Reason.NO_RESULT: ("", "Play that shot, fill in its result, and judge again."),
-    Reason.TEST_ENDED: ("The relay's test had already ended.", f"Deal with what ended it. {_AGAIN}"),
-    Reason.UNTESTED_SETTING: (
-        "",
-        "The relay cannot pass with an approved setting untested. Deal with any other finding and test "
-        "again. If this bench has no test for a setting, check it by hand.",
-    ),
-    Reason.NEAR_LIMIT: (
-        "The reading is too near a limit to call, given its uncertainty.",
-        "Test again with a more accurate source or timer. If it stays this near, recalibrate the relay.",
-    ),
+# Why a result is open. For any other reason the check's own account is shown, since it has the particulars.
+_REASONS: dict[Reason | None, str] = {
+    Reason.MASKED: "Another element closes the same contact first.",
+    Reason.TEST_ENDED: "The relay's test had already ended.",
     Reason.WIRING_UNPROVED: (
-        "The contact did not close in any later shot, so a loose wire could explain this result.",
-        f"Check the trip wire and the voltage leads, and that the element is enabled. {_AGAIN}",
+        "The contact did not close in any later shot, so a loose wire could explain this result."
     ),
-    Reason.STOPPED: (
-        "The run was stopped before a later trip could prove the wiring.",
-        "Resume the run.",
-    ),
-    Reason.CONTACT_STAYS_CLOSED: (
-        "The contact stayed closed, so the remaining tests could not be made.",
-        "If the output is latched or drives a lockout, time a self-resetting output, or allow reset_targets "
-        "on the relay link. If not, check the voltage leads, the start cable and the trip wire. If they are "
-        "sound, the contact is welded or the trip does not reset.",
-    ),
-    Reason.DELAY_MAY_BE_TOTAL: (
-        "The times are right only if this relay's delay includes its measuring time.",
-        "If the maker says that it does, add frequency_start_in_delay = true under [tolerance] and test "
-        "again. If not, the timer is too short.",
-    ),
+    Reason.STOPPED: "The run was stopped before a later trip could prove the wiring.",
+    Reason.CONTACT_STAYS_CLOSED: "The contact stayed closed, so the remaining tests could not be made.",
+    Reason.DELAY_MAY_BE_TOTAL: "The times are right only if this relay's delay includes its measuring time.",
     Reason.LATE_FIRST_TRIP: (
-        "Only the first trip was late. Either the contact was stiff, or a start-up block had just ended.",
-        "Test again. A start-up block does the same every time, and a stiff contact does not.",
+        "Only the first trip was late. Either the contact was stiff, or a start-up block had just ended."
     ),
-    Reason.SCATTER: (
-        "Each time is within its limits, but repeats of one shot differ more than they should.",
-        "Test again with more --repeats. If some trips are still late, move the trip to a spare output.",
-    ),
+    Reason.SCATTER: "Each time is within its limits, but repeats of one shot differ more than they should.",
     Reason.UNEVEN_MEASURING: (
-        "Either the timer is wrong, or picking up and dropping out take different times.",
-        f"Add a relay link that reads the relay's log, which shows the timer alone. {_AGAIN}",
+        "Either the timer is wrong, or picking up and dropping out take different times."
     ),
     Reason.UNLISTED_27: (
-        "Low voltage alone closes the contact. An undervoltage (27) element seems to share it.",
-        f"Add that element to the relay file and read the bits over a relay link, or switch it off. {_AGAIN}",
+        "Low voltage alone closes the contact. An undervoltage (27) element seems to share it."
     ),
-    Reason.UNFOLLOWED_LOGIC: ("", "Trace that logic by hand, from the element to its output."),
-    Reason.UNFIT_RECORDING: ("", "Replay a recording, or a --window of it, that suits this relay."),
-    Reason.POOR_FIT: ("", "Check the relay with hil accept, and then identify it again."),
-    Reason.BENCH_FAULT: ("", "Find the fault with hil bench check, and then resume the run."),
-    None: ("", "The relay has neither passed nor failed. Open the check's shots to see why."),
+    Reason.MISSED_BEFORE_STOP: (
+        "The relay missed a trip just before the run stopped. Either it is faulty, or the trip wire was "
+        "loose and has been mended since."
+    ),
+}
+# For these tests the usual advice for the cause would mislead.
+_ADVICE = {
+    tests.BACK_ON.code: (
+        "Do not return the relay to service yet. This element was switched off for a test. Put it back as "
+        f"approved, with its output. {AGAIN}"
+    ),
+    tests.SET_ON_PANEL.code: (
+        "Read that setting again. If it was read correctly, put the approved value in the relay, or have "
+        f"the change approved. {AGAIN}"
+    ),
+    tests.NO_OTHER_STAGE.code: f"Switch off the stage that was not approved, or have it approved. {AGAIN}",
+    tests.CONTACT_BY_METER.code: (
+        "Check that the meter is on the right terminals, and then check the output's logic. If you find "
+        "nothing wrong, move the trip to a spare output or replace the relay."
+    ),
+    tests.OUTPUT_STAYS_OPEN.code: (
+        "Check that output's equation for a term of this element, and check that the two timer inputs are "
+        f"not joined. {AGAIN}"
+    ),
 }
 
 
@@ -158,7 +128,17 @@ def of_causes(causes: Sequence[Cause]) -> str:
 
 def of_fault(root: Suspicion, causes: Sequence[Cause], explained: Sequence[Check], evidence: Evidence) -> str:
     check = root.check
-    if check.group == Group.SETTINGS and check.cause:
+    if is_one_of(check, tests.METERING):
+        parts = [
+            "The relay's metering does not agree with the source.",
+            f'Failed: "{title_of(check)}".',
+            _seen(root, evidence),
+        ]
+    elif is_one_of(check, tests.SET_ON_PANEL):
+        parts = [f"The setting {check.point['key']} is not as approved.", check.cause]
+    elif is_one_of(check, tests.BACK_ON):
+        parts = ["The element does not work as it did before it was switched off.", check.cause]
+    elif check.group == Group.SETTINGS and check.cause:
         parts = [check.cause]
     else:
         lead = of_causes(causes) + ". This bench cannot tell which" * (len(causes) > 1)
@@ -208,8 +188,12 @@ def _not_found(check: Check, evidence: Evidence) -> str:
 
 def advice(checks: Sequence[Check], causes: Sequence[Cause], evidence: Evidence) -> str:
     check = checks[0]
+    if check.test in _ADVICE:
+        return _ADVICE[check.test]
+    if is_one_of(check, tests.METERING):
+        return _of_metering(check)
     if check.group == Group.SETTINGS:
-        return f"Put the approved settings in the relay, or have the change approved. {_AGAIN}"
+        return f"Put the approved settings in the relay, or have the change approved. {AGAIN}"
     if is_one_of(check, tests.AS_MODEL, tests.CASE_AS_MODEL) and Cause.CONTACT not in causes[:1]:
         return "Check that the relay holds the relay file's settings, and that the file names its design."
     if causes[0] == Cause.SECURITY and check.agrees_with_model:
@@ -226,22 +210,26 @@ def advice(checks: Sequence[Check], causes: Sequence[Cause], evidence: Evidence)
     return " ".join([*steps, _sentence(unless + remedy)])
 
 
+def _of_metering(check: Check) -> str:
+    ratios = " Check the PT and CT ratios." * (readings.unit_of(check.quantity) in _THROUGH_TRANSFORMERS)
+    return f"Check the test leads.{ratios} If you find nothing wrong, {_REPAIR}."
+
+
 def of_open_result(checks: Sequence[Check]) -> str:
     """`checks` share their element, verdict and reason."""
     check = checks[0]
     if check.reason == Reason.UNTESTED_SETTING and "keys" in check.point:
         return f"These approved settings were not tested: {check.point['keys']}."
-    why = _REASONS.get(check.reason, _REASONS[None])[0] or check.cause
+    why = _near_limit(check) if check.reason == Reason.NEAR_LIMIT else _REASONS.get(check.reason, check.cause)
     if check.verdict == Verdict.ERROR or is_one_of(check, tests.CONTACT_OPENS):
         return why
-    parts = [
-        f"{'Not run' if check.verdict == Verdict.NOT_RUN else 'Inconclusive'}: {_titles(checks, 3)}.",
-        why,
-    ]
-    if check.reason == Reason.NEAR_LIMIT and check.measured is not None:
-        parts.append(f"Measured {readings.measured(check)}; allowed {readings.limits(check)}.")
-    return " ".join(filter(None, parts))
+    state = "Not run" if check.verdict == Verdict.NOT_RUN else "Inconclusive"
+    return f"{state}: {_titles(checks, 3)}. {why}".rstrip()
 
 
-def next_step(reason: Reason | None) -> str:
-    return _REASONS.get(reason, _REASONS[None])[1]
+def _near_limit(check: Check) -> str:
+    where = f"{check.side} its limits, but too near one" if check.side else "too near a limit"
+    said = f"The reading is {where} to call, given its uncertainty."
+    if check.measured is None:
+        return said
+    return f"{said} Measured {readings.measured(check)}; allowed {readings.limits(check)}."

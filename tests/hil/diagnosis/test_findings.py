@@ -179,7 +179,9 @@ def test_a_stopped_run_needs_only_to_be_resumed():
 
 def test_every_cause_and_reason_has_its_words():
     assert set(wording._CAUSES) == set(Cause)
-    assert set(wording._REASONS) == {*Reason, None}
+    for reason in (*Reason, None):
+        (finding,) = found(step(0.15, verdict=Verdict.INCONCLUSIVE, reason=reason, cause="Seen."))
+        assert finding.text.endswith(".") and finding.advice.endswith(".")
 
 
 @pytest.mark.parametrize("name", ["accept-faulty", "qualify-faulty", "accept-hidden-stage", "run"])
