@@ -101,7 +101,7 @@ HABITS: Mapping[str, Habit] = {
         "An output gives one pulse of 0.18 to 0.22 s for each trip.", 0.12, (0.18, 0.22), largest=60
     ),
     "latched": Habit("An output stays on until the targets are reset.", 0.08),
-    "lockout": Habit("The contact stays closed, and nothing on the bench resets it.", 0.005),
+    "lockout": Habit("The contact stays closed until the operator resets it by hand.", 0.005),
     "shared-27": Habit(
         "An unlisted 27 above the block closes the same contact after 0.05 to 2 s, on a dead bus too.",
         0.2,
@@ -123,7 +123,7 @@ HABITS: Mapping[str, Habit] = {
         applies_to=_leaves_the_phases_open,
     ),
     "own-block-phases": Habit(
-        "The undervoltage block watches other phases than its data sheet says, where the file does not say.",
+        "Where the file does not say which phases the block watches, they are not those that we assume.",
         0.2,
         applies_to=_file_leaves_the_phases_open,
         drawn_alone=True,
@@ -137,7 +137,7 @@ HABITS: Mapping[str, Habit] = {
         drawn_alone=True,
     ),
     "restoration-ignores-reset": Habit(
-        "A reset does not release a stage that is waiting to restore.",
+        "A reset over the link does not release a stage that is waiting to restore load.",
         0.3,
         applies_to=_restores,
         drawn_alone=True,

@@ -71,6 +71,10 @@ class Measuring:
             wander[time_s.searchsorted(play.from_s) :] = play.wander
         return wander
 
+    @cached_property
+    def energised_s(self) -> Samples:
+        return self._terminals.energised_s(self.scans.time_s)
+
     def hz(self, name: str | None = None) -> Samples:
         """NaN is no reading."""
         name, meter = name or self.chain.frequency_input, self._build.frequency_meter

@@ -75,6 +75,7 @@ class Terminals:
         self._relay, self._chain = relay, relay.chain
         self._seed, self._noisiness = seed, noisiness
         self.plays: list[Play] = []
+        self._forgotten_s = 0.0  # how long the plays that are no longer kept lasted
 
     def connect(self, play: Play) -> None:
         self.cut(play.from_s)
@@ -88,7 +89,13 @@ class Terminals:
             self.plays[-1].end_s = min(self.plays[-1].end_s, at_s)
 
     def forget(self, before_s: float) -> None:
+        self._forgotten_s += sum(play.end_s - play.from_s for play in self.plays if play.end_s < before_s)
         self.plays = [play for play in self.plays if play.end_s >= before_s]
+
+    def energised_s(self, time_s: Samples) -> Samples:
+        """For how long there has been a waveform, in all, by each of these times."""
+        spent_s = (time_s.clip(play.from_s, play.end_s) - play.from_s for play in self.plays)
+        return sum(spent_s, np.full(len(time_s), self._forgotten_s))
 
     def during(self, from_s: float, until_s: float) -> list[Play]:
         return [play for play in self.plays if play.from_s <= until_s and play.end_s > from_s]

@@ -37,6 +37,11 @@ def _slope_limit_acts(element: Any, relay: Relay) -> object:
     )
 
 
+def _half_the_slope(element: Any, relay: Relay) -> dict[str, Any]:
+    limit = element.block_above_rocof_hz_per_s  # another defect may have removed it
+    return {"block_above_rocof_hz_per_s": limit and limit / 2}
+
+
 def _half_the_slope_is_outside(element: Any, relay: Relay) -> object:
     return (
         _slope_limit_acts(element, relay)
@@ -86,10 +91,7 @@ TABLE = {
     ),
     "low-slope-supervision": Defect(
         "A stage is blocked from half the slope of its `block_above_rocof`.",
-        lambda element, _: {
-            "block_above_rocof_hz_per_s": element.block_above_rocof_hz_per_s
-            and element.block_above_rocof_hz_per_s / 2
-        },
+        _half_the_slope,
         needs=_half_the_slope_is_outside,
     ),
     "no-voting": Defect(

@@ -6,7 +6,7 @@ import numpy as np
 
 from hil.relay import Relay
 from instruments.sim.relay.measuring import Measuring
-from instruments.sim.relay.scans import Bits, Memory
+from instruments.sim.relay.scans import Bits
 from profiles.waveform import Samples
 
 _TOLERANCES = 3.0
@@ -16,7 +16,7 @@ _WARMING_S = (20.0, 45.0)
 
 
 def _lowest_pu(element: Any, relay: Relay) -> float:
-    """Its block, if that is above the voltage at which a test would give up."""
+    """Its block, or 0.7 pu if it has none or a lower one."""
     block_v = element.block_below.secondary(relay.nominal_v) if element.block_below else 0.0
     return max(block_v / relay.nominal_v, _WITHOUT_BLOCK_PU)
 
@@ -25,24 +25,18 @@ def works_under_nominal_voltage(element: Any, relay: Relay) -> bool:
     return relay.chain.frequency_input.startswith("v") and _lowest_pu(element, relay) <= _HIGHEST_BLOCK_PU
 
 
-def input_is_live(seen: Measuring) -> Bits:
-    return seen.input_pu(seen.chain.frequency_input) > seen.chain.min_signal_pct / 100
-
-
 def _sag(element: Any, seen: Measuring) -> Samples:
     """0 at nominal voltage, and 1 at the lowest at which the stage works."""
     return (1 - seen.input_pu(seen.chain.frequency_input)) / (1 - _lowest_pu(element, seen.relay))
 
 
-def pickup_drift_hz(element: Any, seen: Measuring, memory: Memory) -> Samples | float:
+def pickup_drift_hz(element: Any, seen: Measuring) -> Samples | float:
     """How much further from nominal the pickup lies at each scan."""
     share: Samples | float = 0.0
     if "pickup-moves-with-voltage" in seen.faults:
         share = np.interp(_sag(element, seen), (0.1, 0.6), (0, 1))
     if "warm-up-drift" in seen.faults:
-        energised_s = memory.get("energised", 0.0) + input_is_live(seen).cumsum() * seen.scans.interval_s
-        memory["energised"] = float(energised_s[-1])
-        share = share + np.interp(energised_s, _WARMING_S, (0, 1))
+        share = share + np.interp(seen.energised_s, _WARMING_S, (0, 1))
     return share * _TOLERANCES * seen.relay.tolerance.frequency_hz
 
 

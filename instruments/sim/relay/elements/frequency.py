@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from hil.relay import Relay
 from instruments.sim.relay.elements.base import Changes, DefiniteTime, over, scaled
-from instruments.sim.relay.elements.drift import input_is_live, is_late, pickup_drift_hz
+from instruments.sim.relay.elements.drift import is_late, pickup_drift_hz
 from instruments.sim.relay.measuring import Measuring
 from instruments.sim.relay.scans import Bits, Memory, Runs, lasted, latched, timed_out
 from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES
@@ -24,6 +24,10 @@ def _unless_low(past: Bits, element: Any, seen: Measuring, memory: Memory, sourc
     return past & ~lasted(seen.scans, low, response_s, memory, f"low {source}")
 
 
+def _input_is_live(seen: Measuring) -> Bits:
+    return seen.input_pu(seen.chain.frequency_input) > seen.chain.min_signal_pct / 100
+
+
 class _OnFrequency(DefiniteTime):
     defects: ClassVar[tuple[str, ...]] = ("no-validation", "slow-block", "no-block", "block-on-wrong-phases")
     uses_frequency_reading = True
@@ -35,7 +39,7 @@ class _OnFrequency(DefiniteTime):
         self, past: Bits, element: Any, seen: Measuring, memory: Memory, habits: Mapping[str, float]
     ) -> Bits:
         wait_s = habits.get("start-up-block", 0.0)
-        return past & lasted(seen.scans, input_is_live(seen), wait_s, memory, "start-up") if wait_s else past
+        return past & lasted(seen.scans, _input_is_live(seen), wait_s, memory, "start-up") if wait_s else past
 
 
 class Stage(_OnFrequency):
@@ -65,7 +69,7 @@ class Stage(_OnFrequency):
     sign: ClassVar[int]  # of the change in frequency that trips it
 
     def picked_up(self, element: Any, seen: Measuring, memory: Memory) -> Bits:
-        drift_hz = pickup_drift_hz(element, seen, memory)
+        drift_hz = pickup_drift_hz(element, seen)
 
         def on(source: str | None) -> Bits:
             beyond_hz = (seen.hz(source) - element.pickup_hz) * self.sign - drift_hz
@@ -110,7 +114,7 @@ class Stage(_OnFrequency):
         self, past: Bits, element: Any, seen: Measuring, memory: Memory, habits: Mapping[str, float]
     ) -> Bits:
         if "arms-when-healthy" in habits:
-            live, healthy = input_is_live(seen), (seen.hz() - element.pickup_hz) * self.sign < 0
+            live, healthy = _input_is_live(seen), (seen.hz() - element.pickup_hz) * self.sign < 0
             past = past & latched(healthy & live, live, memory, "armed")
         return super().once_started(past, element, seen, memory, habits)
 
