@@ -9,18 +9,23 @@ from hil.acceptance.as_found import compare_settings, unapproved_stages
 from hil.acceptance.elements import under_test
 from hil.acceptance.full import Full
 from hil.acceptance.maintenance import Maintenance
+from hil.acceptance.masked import Masked
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import DecisionRule, Gap, Reason
 from hil.engine import Position, Unplayable
 from hil.errors import InputError
 from hil.methods import batching, frequency_stages
+from hil.methods.element import AnyElement, ElementUnderTest
 from hil.model.elements import Element, FrequencyStage
+from hil.phrases import some_of
+from hil.record.checklist import names_of
 from hil.record.entries import Note
 from hil.relay import Relay
 from hil.runner import Job
 from hil.verdict import Caveat
 
 MOST_REPEATS = 100
+LONGEST_REASON = 500
 PROCEDURES = {"full": Full, "maintenance": Maintenance}
 
 
@@ -48,7 +53,7 @@ class Procedure(Protocol):
 def acceptance_job(
     relays: Sequence[Relay], *, repeats: int | None = None, files: Sequence[Path] = (),
     procedure: str = "full", also: Collection[str] = (), guided: bool = False,
-    decision_rule: str = DecisionRule.GUARDED,
+    decision_rule: str = DecisionRule.GUARDED, waivers: Mapping[str, str] | None = None,
 ) -> Job:  # fmt: skip
     """Acceptance of every relay that has something to accept. `files` are hashed into the record."""
     where = f"{files[0]}: " if files else ""
@@ -70,15 +75,29 @@ def acceptance_job(
     # Defaults are left out, so that a run of an earlier release has the same options.
     options: dict[str, object] = {
         "procedure": procedure != "full" and procedure, "also": sorted(also), "guided": guided,
+        "waivers": dict(waivers or {}),
         "decision_rule": decision_rule != DecisionRule.GUARDED and str(decision_rule),
     }  # fmt: skip
     options = {"repeats": repeats} | {key: value for key, value in options.items() if value}
     together = partial(accept, procedure=PROCEDURES[procedure](repeats), also=also)
-    return Job(
+    job = Job(
         "accept", tested, lambda position: together([position]), files, options, [note] if idle else [],
-        together=together, tests_contact=procedure == "full",
+        together=together, tests_contact=procedure == "full", waivers=waivers or {}, by_checklist=True,
         under_test=lambda relay: [each.name for each in under_test(relay, also)],
     )  # fmt: skip
+    _check_waivers(job)
+    return job
+
+
+def _check_waivers(job: Job) -> None:
+    settings = [(relay, each) for relay in job.relays for each in job.checklist(relay)] if job.waivers else []
+    known = {name for relay, each in settings if each.required for name in names_of(relay, each)}
+    for name, reason in job.waivers.items():
+        if name.casefold() not in known:
+            listed = some_of(dict.fromkeys(f"{x.element}.{x.key}" for _, x in settings if x.required), 12)
+            raise InputError(f"cannot waive {name!r}: it is no approved setting under test. Those are {listed}")
+        if not 0 < len(reason.strip()) <= LONGEST_REASON:
+            raise InputError(f"the waiver of {name} needs a reason, of at most {LONGEST_REASON} characters")
 
 
 def check_repeats(repeats: int | None) -> None:
@@ -120,13 +139,35 @@ def test_chosen(chosen: Mapping[Position, Sequence[Element]], procedure: Procedu
         for finding in compare_settings(eut.stage, eut.found) if eut.found else ():
             eut.add(finding)
     procedure.begin(list(chosen))
-    if everyone:
-        procedure.first_trips(everyone)
-        tripping = [each for each in everyone if each.operate]
-        procedure.test_stages(tripping, everyone if whole and tripping else ())
-    for position, own in chosen.items():
-        if others := [each for each in own if not isinstance(each, FrequencyStage)]:
-            procedure.test_elements(position, others)
+    others = [
+        ElementUnderTest(position, each)
+        for position, own in chosen.items()
+        for each in own
+        if not isinstance(each, FrequencyStage)
+    ]
+    left: list[AnyElement] = [*everyone, *others]
+    masked = {each: Masked(each, [x for x in left if x.position is each]) for each in chosen}
+    for each in masked.values():
+        each.check_contacts_by_meter()
+    as_found = [each for each in everyone if masked[each.position].can_trip_as_found(each)]
+
+    def test(euts: Sequence[AnyElement], last: bool = False) -> None:
+        left[:] = [each for each in left if each not in euts]
+        stages = [each for each in everyone if each in euts]
+        if untried := [each for each in stages if each not in as_found]:
+            procedure.first_trips(untried)
+        all_stages = everyone if last and whole and any(each.operate for each in everyone) else ()
+        if (tripping := [each for each in stages if each.operate]) or all_stages:
+            procedure.test_stages(tripping, all_stages)
+        for position in chosen:
+            if own := [each.element for each in others if each in euts and each.position is position]:
+                procedure.test_elements(position, own)
+
+    if as_found:
+        procedure.first_trips(as_found)
+    for each in masked.values():
+        each.test(test)
+    test(list(left), last=True)
 
 
 def _refuse_beyond_limits(eut: StageUnderTest) -> None:

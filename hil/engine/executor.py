@@ -7,13 +7,14 @@ models. A shot that a bench fault makes void is played again.
 from collections import Counter
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from hil.codes import Gap, Reason, tests
 from hil.engine import monitoring
 from hil.engine.back_end import Acquired, BackEnd, VoidShot
 from hil.engine.bench.connection import MOST_ATTEMPTS
 from hil.engine.bench.safety import OutputsUnconfirmed
-from hil.engine.measurement import trips, unsettled
+from hil.engine.measurement import Measurement, trips, unsettled
 from hil.engine.position import TEST_ENDED, Position
 from hil.engine.prefault import Attempt, Attempts, ContactStaysClosed
 from hil.engine.proof import proof_shot
@@ -101,7 +102,12 @@ class Executor:
         """Its contact does not open, so no further shot could show anything."""
         results = position.results
         results.judge_rest()
-        results.add(unsettled(tests.CONTACT_OPENS, None, _STAYS_CLOSED))
+        if position.latch.is_welded:
+            cause = "The operator's meter shows it closed after a reset, with the source off."
+            results.add(Measurement(tests.CONTACT_OPENS, None, "trips", cause=cause, missed=True))
+        else:
+            results.add(unsettled(tests.CONTACT_OPENS, None, _STAYS_CLOSED))
+        position.guide.put_all_back()
         results.untested(Gap.LEFT_OUT, "Whatever was still to be played when the contact stayed closed.")
         results.finish()
 
@@ -116,7 +122,7 @@ class Executor:
         """From the record if it is there, else from a file or the back end."""
         entries: dict[Position, ShotEntry | Caveat] = {}
         for position, (shot, _) in attempts.items():
-            entry = position.log.recorded(shot)
+            entry = position.log.recorded(shot, partial(position.went_as_due, shot))
             if entry is None and position.files and position.is_by_file(shot):
                 acquired = position.files.play(shot)
                 entry = acquired and _write(position, shot, acquired)

@@ -37,6 +37,11 @@ class Expectations:
             self._known[shot.stimulus_key] = expect(self._relay, shot.stimulus)
         return self._known[shot.stimulus_key]
 
+    def in_sight(self, shot: Shot) -> Mapping[str, Expectation]:
+        """Without the elements that are switched off, or whose outputs are not watched for this shot."""
+        own = (shot.element, *shot.watch)
+        return {name: x for name, x in self.of(shot).items() if name in own or name not in self._unseen}
+
     def keep(self, shot: Shot, expected: Mapping[str, Expectation]) -> None:
         self._known[shot.stimulus_key] = expected
 
@@ -63,7 +68,7 @@ class Expectations:
         event_s = shot.stimulus.event_s
         return any(
             time_s is not None and time_s < event_s - 1e-3
-            for each in self.of(shot).values()
+            for each in self.in_sight(shot).values()
             for time_s in (each.nominal.pickup_s, each.earliest_s)
         )
 
@@ -73,5 +78,5 @@ class Expectations:
         if band.trip_s is None or band.latest_s is None:
             return False
         trip_s = shot.stimulus.event_s + band.trip_s
-        spans = (span for each in self.of(shot).values() for span in each.nominal.picked_up)
+        spans = (span for each in self.in_sight(shot).values() for span in each.nominal.picked_up)
         return any(start_s <= trip_s + 1e-3 and end_s > trip_s + _KEPT_S for start_s, end_s in spans)

@@ -4,6 +4,7 @@ A test says how it needs the relay arranged. The operator is asked only when a s
 a resumed run passes over the arrangements whose shots are all in the record.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -20,6 +21,7 @@ from hil.relay import Relay
 from hil.verdict import Caveat
 
 MOST_TRIES = 3  # at one step
+RESET = "Reset the relay: its targets, any lockout, and any wait to restore load."
 
 _DONE = {Answer.DONE: "Done"}
 _DONE_AGAIN = {Answer.DONE: "It was not so, and I have put it right", Answer.ALREADY: "It was so already"}
@@ -45,6 +47,7 @@ class Hands(NamedTuple):
     switch_off: Callable[[], None]
     settings: Callable[[], FoundSettings | None]
     tell: Callable[[Step], None]
+    sleep: Callable[[float], None]
 
 
 def named_output(output: str) -> str:
@@ -61,14 +64,9 @@ class Interview:
         self._asked: Counter[tuple[object, ...]] = Counter()
 
     def ask(
-        self,
-        action: Action,
-        text: str,
-        *,
-        usual: str = Answer.DONE,
-        elements: Iterable[str] = (),
-        key: str = "",
-    ) -> str | None:
+        self, action: Action, text: str, *, usual: str = Answer.DONE, elements: Iterable[str] = (),
+        key: str = "", again: bool = False, wait_s: float = 0.0,
+    ) -> str | None:  # fmt: skip
         """The answer, or None if nobody can give one. A resumed run gets the recorded answer back."""
         if not self.guided:
             return None
@@ -76,8 +74,16 @@ class Interview:
         answers = [x.answer for x in self._run.steps if (x.action, x.elements, x.key) == topic and x.answer]
         recorded = answers[self._asked[topic] :]
         self._asked[topic] += 1
-        answer = recorded[0] if recorded else self._step(text, *topic, usual=usual).answer
+        if not recorded:
+            self._before_asking()
+            if self._hands and wait_s:
+                self._hands.switch_off()
+                self._hands.sleep(wait_s)
+        answer = recorded[0] if recorded else self._step(text, *topic, usual=usual, again=again).answer
         return None if answer == Answer.CANNOT else answer
+
+    def _before_asking(self) -> None:
+        """A `Guide` first has the relay arranged as the test wants it."""
 
     def _step(
         self, text: str, action: Action, elements: tuple[str, ...] = (), key: str = "", *,
@@ -85,11 +91,11 @@ class Interview:
     ) -> Step:  # fmt: skip
         """The question is on disk before anyone acts on it, so a kill cannot lose a stage that is off."""
         record, hands = self._writer.record, self._hands
-        choices: dict[str, str] = {**_CHOICES.get(action, _DONE_AGAIN if again else _DONE)}  # type: ignore[dict-item]
+        choices = {str(x): words for x, words in _CHOICES.get(action, _DONE_AGAIN if again else _DONE).items()}
         choices[Answer.CANNOT] = "I cannot do that" if Answer.DONE in choices else "I cannot tell"
         step = Step(
             relay=self._relay, number=len(self._run.steps) + 1, after_shot=record.shot_count,
-            at=datetime.now(UTC), action=action, elements=elements, key=key, text=text,
+            at=datetime.now(UTC), action=action, elements=elements, key=key, text=text, again=again,
         )  # fmt: skip
         self._writer.append(step)
         answer, by = usual, ""
@@ -113,34 +119,56 @@ class Guide(Interview):
     ) -> None:  # fmt: skip
         super().__init__(relay.name, writer, hands)
         self._wanted, self._as_found = abilities.arrangement, as_found
-        self._home = next(iter(abilities.inputs.values()), "")
+        self.home = next(iter(abilities.inputs.values()), "")
         # As the bench stands. After a stop nobody knows, for whatever was changed before it.
         self._is_off: dict[str, bool | None] = dict.fromkeys(self._run.left_off)
         moves = [each for each in self._run.steps if each.action == Action.MOVE_LEAD]
-        self._lead = self._home if not moves else None
+        self._lead = self.home if not moves else None
+        self.off_to_the_end: dict[str, Shot | None] = {}  # each with a shot that it trips on, if one is known
         self._declined: set[tuple[Action, str]] = set()
 
     def arrange(self, off: Iterable[str], lead: str | None) -> None:
-        self._wanted.off, self._wanted.lead = frozenset(off), lead
+        self._wanted.off, self._wanted.lead = frozenset((*off, *self.off_to_the_end)), lead
+
+    def switch_off_to_the_end(self, name: str, why: str, proof: Shot | None = None) -> bool:
+        """For an element that turns out to be in the way. It is asked for once."""
+        if not self.guided or self._asked[name,]:
+            return False
+        self._asked[name,] += 1
+        before = self._wanted.off
+        self._wanted.off |= {name}
+        earlier = (x for x in self._run.steps if (x.action, x.elements) == (Action.SWITCH_OFF, (name,)))
+        answers = [each.answer for each in earlier if each.answer]
+        if (answers[-1] != Answer.CANNOT) if answers else self._change(Action.SWITCH_OFF, (name,), why=why):
+            self.off_to_the_end[name] = proof
+        else:
+            self._wanted.off = before
+        return name in self.off_to_the_end
+
+    def put_all_back(self) -> None:
+        """For a test that ends early, when no shot can prove it."""
+        self.off_to_the_end = {}
+        self.arrange((), None)
+        self.set_up()
 
     @property
     def label(self) -> str:
         """Tells a shot in this arrangement from the same waveform in another."""
-        wanted = self._wanted
-        return repr((sorted(wanted.off), wanted.lead)) if wanted.off or wanted.lead is not None else ""
+        off, lead = sorted(self._wanted.off - self.off_to_the_end.keys()), self._wanted.lead
+        return repr((off, lead)) if off or lead is not None else ""
 
     def labelled(self, shot: Shot) -> Shot:
         return shot if shot.arrangement == self.label else replace(shot, arrangement=self.label)
 
-    def latest(self, action: Action, name: str) -> Step | None:
-        """The latest such step for an element or an output."""
-        steps = (each for each in reversed(self._run.steps) if each.action == action)
-        return next((x for x in steps if name in (x.elements or (x.key,))), None)
+    def latest(self, action: Action, name: str, *, before: float = math.inf, again: bool = True) -> Step | None:
+        """The latest such step for an element or an output, of those before a shot's number."""
+        steps = (x for x in reversed(self._run.steps) if x.action == action and x.after_shot < before)
+        return next((x for x in steps if name in (x.elements or (x.key,)) and (again or not x.again)), None)
 
     def set_up(self) -> Caveat | None:
         """Bring the bench to the arrangement that is wanted, or say why it cannot be."""
         wanted = self._wanted
-        lead = self._home if wanted.lead is None else wanted.lead
+        lead = self.home if wanted.lead is None else wanted.lead
         for name in [
             each for each, off in self._is_off.items() if off is not False and each not in wanted.off
         ]:
@@ -151,30 +179,39 @@ class Guide(Interview):
         return None if lead == self._lead or self._change(Action.MOVE_LEAD, key=lead) else _DECLINED
 
     def reset(self) -> None:
-        text = "Reset the relay: its targets, any lockout, and any wait to restore load."
-        self._step(text, Action.RESET)
+        self._step(RESET, Action.RESET)
 
-    def checked(self, step: Step | None, by: Literal["link", "shot"], *, right: bool) -> None:
+    def checked(self, step: Step | None, by: Literal["link", "shot", "meter"], *, right: bool) -> None:
         if step and (step.checked_by, step.contradicted) != (by, not right):
             self._writer.append(step.model_copy(update={"checked_by": by, "contradicted": not right}))
 
-    def ask_again(self, step: Step, seen: str) -> Step:
-        """`seen` says what shows that the step was not done."""
+    def again(self, step: Step, seen: str) -> Step:
+        """`seen` says what shows that the step was not done. A resumed run gets the recorded answer."""
+        for later in self._run.steps[step.number :]:
+            if later.again and later.answer and (later.action, later.elements) == (step.action, step.elements):
+                return later
+        self.set_up()
+        return self._again(step, seen)
+
+    def _again(self, step: Step, seen: str) -> Step:
         text = f"{seen} {_instruction(step.action, step.elements, step.key)}"
         return self._step(text, step.action, step.elements, step.key, again=True)
 
-    def _change(self, action: Action, elements: tuple[str, ...] = (), key: str = "") -> bool:
+    def _before_asking(self) -> None:
+        self.set_up()
+
+    def _change(self, action: Action, elements: tuple[str, ...] = (), key: str = "", why: str = "") -> bool:
         topics = {(action, each) for each in elements or (key,)}
         if topics & self._declined:
             return False
-        step = self._step(_instruction(action, elements, key), action, elements, key)
+        step = self._step(why + _instruction(action, elements, key), action, elements, key)
         for left in reversed(range(MOST_TRIES)):
             if step.answer == Answer.CANNOT or (wrong := self._wrong_by_link(step)) is None:
                 break
             self.checked(step, "link", right=not wrong)
             if not (wrong and left):
                 break
-            step = self.ask_again(step, f"The relay's settings show that {wrong}.")
+            step = self._again(step, f"The relay's settings show that {wrong}.")
         if step.answer == Answer.CANNOT:
             self._declined |= topics
             return False

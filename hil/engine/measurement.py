@@ -3,15 +3,15 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
-from hil.codes import Reason, Test
+from hil.codes import DecisionRule, Reason, Test
 from hil.engine.shot import Outcome
 from hil.record.entries import Band, Check, ShotEntry
 from hil.verdict import Caveat, Reading, Verdict, overall
 from hil.verdict import judge as compare
 
-_NEAR_LIMIT = Caveat(Reason.NEAR_LIMIT, "The reading is too near a limit to call, given its uncertainty.")
+_LEAST_RATIO = 3.0  # of tolerance to uncertainty, for simple acceptance, as in ILAC-G8's example
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,29 @@ class Measurement:
     tolerated: bool = False  # outside the limits it is an exposure, and no failure
     basis: object = None  # what else the test used, so that an export can store it
     listed: bool = True  # False: it enters the record only if it does not pass
+    rule: DecisionRule = DecisionRule.GUARDED  # the run's, which `Results` gives it
 
     @property
     def comparison(self) -> Verdict:
         """The readings against the limits, before any doubt."""
         if self.missed:
             return Verdict.FAIL
-        return overall(compare(each, self.low, self.high) for each in self.readings)
+        return overall(compare(self._as_judged(each), self.low, self.high) for each in self.readings)
+
+    @property
+    def side(self) -> Literal["inside", "outside"]:
+        """Where the readings themselves lie."""
+        exact = (compare(Reading(each.value, 0.0), self.low, self.high) for each in self.readings)
+        return "outside" if Verdict.FAIL in exact else "inside"
+
+    @property
+    def tolerance(self) -> float:
+        """Half the width of the limits. With one limit, the other is taken to be zero."""
+        return abs((self.high or 0.0) - (self.low or 0.0)) / 2
+
+    def _as_judged(self, reading: Reading) -> Reading:
+        simple = self.rule == DecisionRule.SIMPLE and _LEAST_RATIO * reading.uncertainty <= self.tolerance
+        return Reading(reading.value, 0.0) if simple else reading
 
     @property
     def shot_numbers(self) -> list[int]:
@@ -68,6 +84,7 @@ def judge(found: Measurement, relay: str = "") -> Check:
         model=band.trip_s, model_low=band.earliest_s, model_high=band.latest_s,
         agrees_with_model=found.agrees_with_model, verdict=verdict, reason=reason, cause=cause.strip(),
         repeats=values if len(values) > 1 else list(found.repeats), shots=found.shot_numbers,
+        side=found.side if found.readings and found.comparison == Verdict.INCONCLUSIVE else None,
     )  # fmt: skip
 
 
@@ -80,12 +97,19 @@ def _decide(found: Measurement) -> tuple[Verdict, Reason | None, str]:
     said = found.cause if comparison == Verdict.FAIL else ""
     doubt = found.if_inside if comparison == Verdict.PASS else found.if_outside
     if comparison == Verdict.INCONCLUSIVE:
-        doubt = doubt or found.if_inside or _NEAR_LIMIT
+        doubt = doubt or found.if_inside or _near_limit(found)
     if doubt:
         return Verdict.INCONCLUSIVE, doubt.reason, f"{said} {doubt.text}"
     if comparison == Verdict.FAIL and found.tolerated:
         return Verdict.EXPOSURE, None, said
     return comparison, None, said or found.remark
+
+
+def _near_limit(found: Measurement) -> Caveat:
+    text = f"The reading is {found.side} its limits, but too near one to call, given its uncertainty."
+    if found.rule == DecisionRule.SIMPLE:
+        text += " That uncertainty is over a third of the tolerance, which is too much for the simple rule."
+    return Caveat(Reason.NEAR_LIMIT, text)
 
 
 def skipped(test: Test, element: str | None, quantity: str, why: Caveat) -> Measurement:

@@ -5,16 +5,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hil.bench import FoundSettings
-from hil.codes import Reason
+from hil.codes import Gap, Reason
 from hil.engine.abilities import Abilities, Unwatched
 from hil.engine.attribution import Attribution
 from hil.engine.back_end import Files
 from hil.engine.expectation import Expectations
 from hil.engine.guide import Guide, Hands
+from hil.engine.latch import Latch
 from hil.engine.prefault import PrefaultTiming
 from hil.engine.reset import ResetTimes
 from hil.engine.results import Results
-from hil.engine.shot import Outcome, Shot, Unplayable
+from hil.engine.shot import Outcome, Shot, Unplayable, Waits
 from hil.engine.shot_log import ShotLog
 from hil.engine.wiring import Wiring
 from hil.record.entries import Band, Setting, ShotEntry
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
     from hil.engine.executor import Executor
 
 TEST_ENDED = Caveat(Reason.TEST_ENDED, "the test of this relay is over")
+_FIRST_TRIP_LOST = (
+    "The contact's first operation after standing idle: the run stopped before it had seen the contact close, "
+    "so that operation may have come in a shot that was cut short."
+)
 
 
 class Position:
@@ -53,11 +58,32 @@ class Position:
         self.model = expectations.without(Unwatched(abilities, relay))
         self.attribution = Attribution(relay, abilities, self.model)
         self.wiring = Wiring(relay, abilities)
-        self.log = ShotLog(relay, executor.writer, self.wiring)
-        self.prefault = PrefaultTiming(relay, abilities, self.model, self.log.void)
+        self.log = ShotLog(relay, executor.writer, self.wiring, self.guide)
+        self.latch = Latch(relay, abilities, self.guide)
+        self.prefault = PrefaultTiming(relay, abilities, self.model, self.log.void, self._unlatch)
         self.reset_times = ResetTimes(relay, self.model, abilities, self.guide.guided)
         self.results = Results(relay.name, self.wiring, executor.writer, checklist)
         executor.positions.append(self)
+        if self.log.run.resumed and not any(each.observation.tripped for each in self.log.run.shots):
+            self.results.untested(Gap.CUT_SHORT, _FIRST_TRIP_LOST)
+
+    @property
+    def played_as_arranged(self) -> list[tuple[Shot, ShotEntry]]:
+        """The shots that would go the same way if they were played again now."""
+        return [(shot, entry) for shot, entry in self.log.played if shot.arrangement == self.guide.label]
+
+    def went_as_due(self, shot: Shot, entry: ShotEntry) -> bool:
+        """Whether a sound relay on sound wiring could have done this."""
+        if shot.gate or shot.until in ("pickup", "dropout"):
+            return not shot.must_pick_up or any(each.pickup for each in entry.observation.elements.values())
+        whole = self.outcome(shot, entry)
+        return all(x.agrees_with_model for x in (whole, *(self.watched(shot, whole, y) for y in shot.watch)))
+
+    def _unlatch(self, missed: Sequence[ShotEntry]) -> Waits | None:
+        """What the operator finds that the contact needs, if it is closed."""
+        if (waits := self.latch.open()) is not None:
+            self.wiring.while_closed |= self.wiring.silent - {each.number for each in missed}
+        return waits
 
     def skip_reason(self, shot: Shot) -> Caveat | None:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""

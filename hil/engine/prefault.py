@@ -51,9 +51,10 @@ class PrefaultTiming:
         abilities: Abilities,
         expectations: Expectations,
         void: Callable[[Sequence[ShotEntry], str], None],
+        unlatch: Callable[[Sequence[ShotEntry]], Waits | None],
     ) -> None:
         self._relay, self._abilities, self._expectations, self._void = relay, abilities, expectations, void
-        self.waits = Waits()
+        self._unlatch, self.waits = unlatch, Waits()
         self._may_block = blocks_at_start_up(relay) and not abilities.holds
         self._started = abilities.holds  # the prefault is known to outlast any start-up block
         self._resets = abilities.every_edge or not abilities.timer  # and the contact to open in time
@@ -110,7 +111,7 @@ class PrefaultTiming:
         waits = self.waits.at_least(least)
         if blocks_at_start_up(self._relay, shot.element):
             waits = waits.at_least(Waits(0.0, round(self._started_by_s - shot.stimulus.event_s, 2)))
-        return waits if self._just_tripped or self._trips_unseen else waits._replace(reset_s=0.0)
+        return waits if self._just_tripped or self._trips_unseen else waits._replace(reset_s=0.0, by_hand=False)
 
     def was_ready(self, shot: Shot, seen: Observation) -> bool:
         """Whether a shot that was played for other relays was a fair one for this."""
@@ -140,7 +141,14 @@ class PrefaultTiming:
             if len(tried) > 3 and self._is_its_own(shot, tried):
                 return tried[0]
         self._void(tried, _STILL_CLOSED)
+        if self._opened_by_hand(tried):
+            return (yield from self.attempts(shot))
         raise ContactStaysClosed
+
+    def _opened_by_hand(self, missed: Sequence[ShotEntry]) -> bool:
+        if (waits := self._unlatch(missed)) is not None:
+            self.waits = self.waits.at_least(waits)
+        return waits is not None
 
     def _is_its_own(self, shot: Shot, tried: list[ShotEntry]) -> bool:
         """A contact that closes at the same time in the lead-in, however long it rested, is tripping."""
@@ -191,7 +199,15 @@ class PrefaultTiming:
             else:
                 break
         if later_s is None:
-            yield from self._confirm_that_it_opens(shot)
+            silent = [first, *missed.values(), longer]
+            if not shot.must_pick_up:
+                silent += (unanswered := (yield from self._good_shot_again(shot)))
+                if (unanswered or not self._good) and self._opened_by_hand(silent):
+                    self._void(silent, _STILL_CLOSED)
+                    self._enquiries -= 1
+                    return (yield from self.attempts(shot))
+                if unanswered:
+                    raise ContactStaysClosed
             return first
         if answer_s is not None and abs(later_s - answer_s) < _ALIKE_S + 0.002 * abs(later_s):
             if self.shows_start_up(shot) and not self._started:
@@ -247,11 +263,12 @@ class PrefaultTiming:
         self._resets |= not probe.must_pick_up
         return enough
 
-    def _confirm_that_it_opens(self, missed: Shot) -> Attempts[None]:
-        if self._good and not missed.must_pick_up:
-            entry = yield from self._play(replace(self._good, name=f"{self._good.name}, again"), Waits())
-            if entry.observation.contact is None:
-                raise ContactStaysClosed
+    def _good_shot_again(self, missed: Shot) -> Attempts[list[ShotEntry]]:
+        """Gives its entry if the contact does not close for it this time."""
+        if self._good is None or self._good.arrangement != missed.arrangement:
+            return []
+        entry = yield from self._play(replace(self._good, name=f"{self._good.name}, again"), Waits())
+        return [] if entry.observation.contact else [entry]
 
     def _note_start_up(self, shot: Shot, entry: ShotEntry) -> None:
         if not self._started and (answer_s := self._answer_s(shot, entry)) is not None:
@@ -270,7 +287,8 @@ class PrefaultTiming:
         return trip_s - ((first.earliest_s or 0.0) - timing_from_s)
 
     def _first_to_trip(self, shot: Shot) -> str:
-        times_s = {name: each.earliest_s for name, each in self._expectations.of(shot).items()}
+        expected = self._expectations.in_sight(shot) or self._expectations.of(shot)
+        times_s = {name: each.earliest_s for name, each in expected.items()}
         return shot.element or min(times_s, key=lambda name: (times_s[name] is None, times_s[name] or 0.0))
 
     def _must_trip(self, shot: Shot) -> bool:

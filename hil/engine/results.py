@@ -14,6 +14,11 @@ from hil.verdict import Caveat, Verdict
 
 _STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could prove the wiring.")
 _NO_OBJECTION = (Verdict.PASS, Verdict.EXPOSURE)
+_BEYOND_THE_BENCH = (
+    Reason.SOURCE_CANNOT_PLAY, Reason.NO_RESULT, Reason.BENCH_LIMIT, Reason.OUT_OF_RANGE, Reason.NOT_OBSERVABLE,
+)  # fmt: skip
+# Reading an element's settings does not show that it works.
+_ESSENTIAL = {each.code for each in (tests.STAGE, tests.PICKUP, tests.PICKUP_ON_SLOPE, tests.STEP_TIME)}
 
 
 class Results:
@@ -27,6 +32,7 @@ class Results:
         self.measurements: list[Measurement] = []
         self.waiting: list[Measurement] = []
         self.closed = False  # nothing more is played or recorded
+        self.by_checklist = False  # the settings alone say what is required, and other checks are further
 
     def add(self, finding: Measurement | Figure | Note | None) -> None:
         if self.closed or finding is None:
@@ -34,6 +40,7 @@ class Results:
         if not isinstance(finding, Measurement):
             self._writer.append(finding.model_copy(update={"relay": self._relay}))
             return
+        finding = replace(self._wiring.with_lasting_doubts(finding), rule=self._writer.record.start.decision_rule)
         self.measurements.append(finding)
         if finding.listed or judge(finding).verdict != Verdict.PASS:
             self.waiting.append(finding)
@@ -62,13 +69,17 @@ class Results:
             else:
                 self._write(found.doubted(doubt))
 
+    @property
+    def untested_settings(self) -> list[Setting]:
+        checks = self._run.checks
+        return [x for x in self._checklist if x.required and state_of(x, checks) == SettingState.UNTESTED]
+
     def finish(self) -> None:
         """An approved setting that no check accounts for withholds the pass, if nothing else does."""
         self.judge_rest()
-        checks, keys = list(self._run.checks), dict[str, list[str]]()
-        for each in self._checklist:
-            if each.required and state_of(each, checks) == SettingState.UNTESTED:
-                keys.setdefault(each.element, []).append(each.key)
+        checks, keys = [each for each in self._run.checks if each.required], dict[str, list[str]]()
+        for each in self.untested_settings:
+            keys.setdefault(each.element, []).append(each.key)
         for element, names in keys.items():
             listed = ", ".join(names)
             self.untested(Gap.SETTINGS, f"Approved settings of {element}: {listed}.", element)
@@ -85,7 +96,18 @@ class Results:
         self.closed = True
 
     def _write(self, found: Measurement) -> None:
-        self._writer.append(judge(found, self._relay))
+        check = judge(found, self._relay)
+        if not (found.readings or found.missed) and self._is_waived(check):
+            check = check.model_copy(update={"verdict": Verdict.NOT_RUN, "required": False})
+        elif self.by_checklist and check.verdict == Verdict.NOT_RUN and check.reason in _BEYOND_THE_BENCH:
+            check = check.model_copy(update={"required": check.test in _ESSENTIAL})
+        self._writer.append(check)
+
+    def _is_waived(self, check: Check) -> bool:
+        """Whether the settings that it is for are waived. A test of no one setting is for all of them."""
+        own = [each for each in self._checklist if each.element == check.element]
+        covered = [each for each in own if any(check.test in group for group in each.tests)] or own
+        return bool(covered) and all(each.waived for each in covered)
 
 
 def bench_error(relay: str, error: BenchError) -> Check:

@@ -1,9 +1,12 @@
 """One relay's shots in the record. A resumed run gets the recorded ones back, and plays only the rest."""
 
+import contextlib
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+from hil.codes import Action, Answer
 from hil.engine.back_end import Acquired
+from hil.engine.guide import Interview
 from hil.engine.outline import outline
 from hil.engine.shot import Shot
 from hil.engine.wiring import Wiring
@@ -13,22 +16,58 @@ from hil.relay import Relay
 from hil.verdict import Reading
 
 _STOPPED_UNPROVED = "The run stopped before a later closing had proved the trip wire."
+_MENDED = "The operator mended the trip wiring while the run was stopped."
 
 
 class ShotLog:
-    def __init__(self, relay: Relay, writer: RecordWriter, wiring: Wiring) -> None:
-        self._relay, self._writer = relay, writer
+    """A stop leaves the last shots with no later closing to prove the wire.
+
+    Those that went as they should are played again. Those that did not are kept, or a stop would hide them.
+    """
+
+    def __init__(self, relay: Relay, writer: RecordWriter, wiring: Wiring, guide: Interview) -> None:
+        self._relay, self._writer, self._wiring, self._guide = relay, writer, wiring, guide
         self.run = run = writer.record.relays[relay.name]
-        if again := wiring.to_play_again(run.shots) & {each.number for each in run.proved_shots}:
-            writer.append(Void(relay=relay.name, shots=sorted(again), cause=_STOPPED_UNPROVED, for_good=True))
+        self._unproved = run.before_a_stop | wiring.unproved_at_a_stop(run.shots)
+        wiring.before_a_stop = {x.number for x in run.proved_shots if x.bystander} & self._unproved
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
         for entry in run.proved_shots:
             self._recorded[entry.key].append(entry)
+        self._after = 0
         self.played: list[tuple[Shot, ShotEntry]] = []  # its own shots that count
         self.too_soon: list[ShotEntry] = []  # void for too short a wait, which excuses no late contact
 
-    def recorded(self, shot: Shot) -> ShotEntry | None:
-        return self._recorded[shot.key].popleft() if self._recorded[shot.key] else None
+    @contextlib.contextmanager
+    def only_after(self, number: int) -> Iterator[None]:
+        """Meanwhile, no shot up to that one is taken from the record."""
+        self._after = number
+        try:
+            yield
+        finally:
+            self._after = 0
+
+    def recorded(self, shot: Shot, as_due: Callable[[ShotEntry], bool]) -> ShotEntry | None:
+        for entry in [each for each in self._recorded[shot.key] if each.number > self._after]:
+            self._recorded[shot.key].remove(entry)
+            if entry.number not in self._unproved:
+                return entry
+            if not (due := as_due(entry)) and (answer := self._wiring_changed(entry)) != Answer.YES:
+                self._wiring.before_a_stop.update([] if answer else [entry.number])
+                return entry
+            cause = _STOPPED_UNPROVED if due else _MENDED
+            self._writer.append(Void(relay=entry.relay, shots=[entry.number], cause=cause, for_good=True))
+        return None
+
+    def _wiring_changed(self, entry: ShotEntry) -> str | None:
+        """One answer serves for all the shots that came before it was asked."""
+        for step in self.run.steps:
+            if step.action == Action.WIRING_CHANGED and step.answer and step.after_shot >= entry.number:
+                return None if step.answer == Answer.CANNOT else step.answer
+        text = (
+            f'The contact did not do as it should in shot {entry.number}, "{entry.name}", and then the run '
+            "stopped. Did you find a fault in the bench's wiring, and mend it?"
+        )
+        return self._guide.ask(Action.WIRING_CHANGED, text, key=str(entry.number))
 
     def write(
         self, shot: Shot, result: Acquired, trip: Reading | None, model: Band, *, void: str = "",

@@ -5,6 +5,7 @@ Either way it shows nothing afterwards, so a later closing on the same wire clea
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from hil.codes import Reason
 from hil.engine.abilities import Abilities
@@ -16,6 +17,10 @@ from hil.verdict import Caveat, Reading, Verdict
 
 _NO_TRIP = "No later shot tripped and so proved the wiring, so the lack of a trip shows nothing."
 _LAST_EDGE = "The contact never closed again, and a trip wire that shorts or falls off would look the same."
+_BEFORE_A_STOP = Caveat(
+    Reason.MISSED_BEFORE_STOP, "That was just before the run stopped, and a loose trip wire would look the same."
+)
+_LATCHED = Caveat(Reason.CONTACT_STAYS_CLOSED, "The contact was latched then, so the shot shows nothing.")
 
 
 def closed_wires(shot: Shot, seen: Observation) -> set[str]:
@@ -34,13 +39,30 @@ def _may_be_the_wires_own(seen: Observation, wire: str) -> bool:
 
 class Wiring:
     def __init__(self, relay: Relay, abilities: Abilities) -> None:
-        self._abilities = abilities
-        wires = {each.name: abilities.contact_of(relay, each.name) for each in relay.enabled_elements}
-        self._wire_of = {name: wire for name, wire in wires.items() if wire is not None}
-        self._several = len(set(self._wire_of.values())) > 1
+        self._relay, self._abilities = relay, abilities
+        self.before_a_stop: set[int] = set()  # shots that went wrong, after which the wire may have been mended
+        self.while_closed: set[int] = set()  # shots in which the contact turned out to have been latched
         self.silent: set[int] = set()  # shots since any wire closed, in which nothing was seen
         self._timed: dict[int, Observation] = {}
         self._last_closed: dict[str, int] = {}  # the shot, by wire
+
+    @property
+    def _wire_of(self) -> dict[str, str]:
+        relay, contact_of = self._relay, self._abilities.contact_of
+        wires = {each.name: contact_of(relay, each.name) for each in relay.enabled_elements}
+        return {name: wire for name, wire in wires.items() if wire is not None}
+
+    @property
+    def _several(self) -> bool:
+        return len(set(self._wire_of.values())) > 1
+
+    def with_lasting_doubts(self, measurement: Measurement) -> Measurement:
+        """With the doubts that no later closing can clear."""
+        if self.while_closed.intersection(measurement.shot_numbers):
+            return measurement.doubted(_LATCHED)
+        if self.before_a_stop.intersection(measurement.shot_numbers):
+            return replace(measurement, if_outside=measurement.if_outside or _BEFORE_A_STOP)
+        return measurement
 
     def closed_in(self, shot: Shot, seen: Observation) -> bool:
         """Whether a trip came through the bench's own wiring."""
@@ -73,7 +95,7 @@ class Wiring:
             {wire for each in measurements for wire in self._unproved(each) | self._last_moved(each)}
         )
 
-    def to_play_again(self, shots: Sequence[ShotEntry]) -> set[int]:
+    def unproved_at_a_stop(self, shots: Sequence[ShotEntry]) -> set[int]:
         """Those of a run that stopped which no closing can now vouch for: the wire may have been mended."""
         if not (self._abilities.timer and self._abilities.adaptive):
             return set()

@@ -106,7 +106,7 @@ def on_steps(test: Test, outcomes: Sequence[Outcome], limits: TimeLimits, *, sta
     """Like steps, at different points on wave. `start_up` says that a start-up block may delay the first."""
     first, *later = outcomes = [narrowed(each) for each in outcomes]
     found, trips = of_delay(test, outcomes, limits), trips_of(outcomes)
-    if found.comparison == Verdict.FAIL:
+    if found.comparison == Verdict.FAIL or found.side == "outside":  # the simple rule may fail either
         near = not found.missed and all(each.value > limits.shortest_s - limits.cycle_s for each in trips)
         if near and may_be_total(limits, trips):
             return found.doubted(MAY_BE_TOTAL)

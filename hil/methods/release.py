@@ -22,7 +22,7 @@ Pieces = tuple[Segment | Leg, ...]
 ONLY_CLOSING = "The contact's pulse, chatter and release: only its closing was timed."
 _STAY_S = 0.4
 _AFTER_S = 1.0
-_QUICK_S = 5.0  # a slower trip is not waited for again
+_QUICK_S = 5.0  # a slower trip is waited for again only in a guided run
 _BOUNCE_S = 3 * DEBOUNCE_S
 
 
@@ -48,7 +48,8 @@ def watch_release(position: Position) -> ShotSequence:
     if found is None:
         return
     like, pieces, closings = found
-    if max(each.value for each in closings) - like.event_s > _QUICK_S and not abilities.every_edge:
+    slow = max(each.value for each in closings) - like.event_s > _QUICK_S
+    if slow and not (abilities.every_edge or position.guide.guided):
         return
     if (short_s := max(each.high for each in closings) + _STAY_S - _length_s(pieces)) > 0.01:
         pieces += (_steady(pieces[-1], math.ceil(5 * short_s) / 5, at_end=True),)  # rounded, to be shared
@@ -94,7 +95,7 @@ def _made_of(like: Stimulus, pieces: Pieces) -> Stimulus:
 def _quickest_trip(position: Position) -> tuple[Stimulus, Pieces, list[Reading]] | None:
     """The shot that closed the contact soonest, its pieces up to there, and its and its repeats' closings."""
     found: list[tuple[Stimulus, Pieces, Reading]] = []
-    for shot, entry in position.log.played:
+    for shot, entry in position.played_as_arranged:
         contact, stimulus = entry.observation.contact, shot.stimulus
         pieces = stimulus.segments if isinstance(stimulus, Program) else tuple(legs_of(stimulus))
         if contact and contact.value > entry.event_s and pieces and position.model.stays_tripped(shot):

@@ -9,6 +9,8 @@ from hil.methods import batching, unlisted_27
 from hil.methods.batching import Answers
 from hil.methods.element import AnyElement
 from hil.methods.segments import Move, Request, Sag, Segment
+from hil.methods.switching import Trip
+from hil.relay import Relay
 from hil.units import Level
 from profiles.waveform import VOLTAGES
 
@@ -92,7 +94,7 @@ class UndervoltageBlock:
 
     def by_phase(self) -> None:
         """The reference model says what each level must do, from the relay file's `block_voltage`."""
-        stated = [each for each in self._operating if "block_voltage" in each.relay.measurement.overrides]
+        stated = [each for each in self._operating if _states_its_phases(each.relay)]
         for eut in (each for each in self._operating if each not in stated):
             eut.position.results.untested(
                 Gap.BLOCK_PHASES_UNSTATED,
@@ -163,10 +165,19 @@ class UndervoltageBlock:
                 )
                 control = batching.play(unlisted_27.CONTROL, {eut: steady}).seen.get(eut)
                 outcome = unlisted_27.with_control(outcome, control)
+                if outcome.doubt and unlisted_27.switched_off(eut.position, Trip(eut, steady).shot):
+                    return self._play(name, plan, number)
                 self.masked.update([eut] if outcome.doubt else [])
             played.seen[eut] = replace(outcome, doubt=unlisted_27.SHARED) if eut in self.masked else outcome
         played.skipped |= others.skipped
         return played
+
+
+def _states_its_phases(relay: Relay) -> bool:
+    """A data sheet's word on it is approved by nobody."""
+    sheet = relay.data_sheet.limits if relay.data_sheet else ()
+    theirs = any(each.key == "measurement.block_voltage" and each.origin != "file" for each in sheet)
+    return "block_voltage" in relay.measurement.overrides and not theirs
 
 
 def _may_be_luck(eut: AnyElement, outcome: Outcome) -> bool:

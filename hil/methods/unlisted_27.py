@@ -7,8 +7,9 @@ two apart. With no bit, a control shot does: the same low voltage, at a healthy 
 from dataclasses import replace
 
 from hil.bench import TRIP_OUTPUT
-from hil.codes import Gap, Reason
+from hil.codes import UNLISTED_27, Action, Answer, Gap, Reason
 from hil.engine import Outcome, Position, Shot
+from hil.engine.guide import MOST_TRIES
 from hil.engine.outline import outline
 from hil.engine.stimuli import healthy_state
 from hil.verdict import Caveat
@@ -37,7 +38,26 @@ def apart(position: Position, shot: Shot, outcome: Outcome) -> Outcome:
     sag = healthy_state(relay, 1.0).mark()
     sag = sag.ramp(_FALL_S, volts=round(max(lowest_v, _LOWEST_PU * relay.nominal_v), 1))
     control = Shot(CONTROL, sag.hold(round(outcome.event_s + outcome.trip.high + 0.3, 1)))
-    return outcome if position.skip_reason(control) else with_control(outcome, position.shoot(control))
+    if position.skip_reason(control):
+        return outcome
+    outcome = with_control(outcome, position.shoot(control))
+    if outcome.doubt and switched_off(position, control):
+        return apart(position, shot, position.shoot(shot))
+    return outcome
+
+
+def switched_off(position: Position, control: Shot) -> bool:
+    """Whether the operator has taken it off the contact just now. It is put back after the last test."""
+    guide, why = position.guide, "The contact closes on low voltage alone, as a 27 would close it. "
+    if not guide.switch_off_to_the_end(UNLISTED_27, why, replace(control, element=None)):
+        return False
+    for left in reversed(range(MOST_TRIES)):
+        outcome = position.shoot(replace(control, name="the 27 is off"))
+        step = guide.latest(Action.SWITCH_OFF, UNLISTED_27, before=outcome.number)
+        guide.checked(step, "shot", right=not outcome.too_soon)
+        if not (outcome.too_soon and left and step and guide.again(step, why.strip()).answer == Answer.DONE):
+            break
+    return not outcome.too_soon
 
 
 def with_control(outcome: Outcome, control: Outcome | None) -> Outcome:

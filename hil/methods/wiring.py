@@ -1,5 +1,6 @@
 """The must-trip shots at the end of a run, which let "did not trip" count."""
 
+import contextlib
 from dataclasses import replace
 
 from hil.codes import tests
@@ -14,15 +15,12 @@ _NO_CLOSING = (
 )
 
 
-def prove_and_finish(position: Position) -> None:
+def prove(position: Position) -> None:
     results = position.results
     if results.waiting and position.abilities.adaptive and not results.closed:
-        try:
+        with contextlib.suppress(Unplayable):
             _prove(position)
-        except Unplayable:
-            results.judge_rest()
-    if not results.closed:
-        results.finish()
+    results.judge_rest()
 
 
 def _prove(position: Position) -> None:
@@ -51,7 +49,7 @@ def _quickest_closing(position: Position, wire: str | None = None) -> Shot | Non
     """An earlier shot that tripped, on one wire or on any, to play again as a proof."""
     found = [
         (shot, entry)
-        for shot, entry in position.log.played
+        for shot, entry in position.played_as_arranged
         if not position.is_by_file(shot) and position.wiring.closed_in(shot, entry.observation)
         if wire is None or wire in closed_wires(shot, entry.observation)
     ]

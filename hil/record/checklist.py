@@ -1,6 +1,6 @@
 """The approved settings as a checklist, and how far a run's checks account for each."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from hil.codes import SettingState, tests
 from hil.model.elements import Element
@@ -12,11 +12,20 @@ from hil.verdict import Verdict
 _MADE = (Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE)
 
 
-def checklist(relay: Relay, under_test: Container[str]) -> list[Setting]:
+def checklist(relay: Relay, under_test: Container[str], waivers: Mapping[str, str] | None = None) -> list[Setting]:
     """Each setting that the relay's file states. A default of ours is approved by nobody."""
+    settings = (x for each in relay.enabled_elements for x in _settings_of(each, each.name in under_test))
+    reasons = {name.casefold(): reason for name, reason in (waivers or {}).items()}
     return [
-        setting for each in relay.enabled_elements for setting in _settings_of(each, each.name in under_test)
+        each.model_copy(update={"waived": next(filter(None, map(reasons.get, names_of(relay, each))), "")})
+        for each in settings
     ]
+
+
+def names_of(relay: Relay, setting: Setting) -> list[str]:
+    """What a waiver may call it, the narrowest first."""
+    owners = (f"{relay.name}.{setting.element}.", f"{relay.name}.", f"{setting.element}.", "")
+    return [(owner + setting.key).casefold() for owner in owners]
 
 
 def _settings_of(element: Element, required: bool) -> Iterator[Setting]:

@@ -194,10 +194,11 @@ class Step(Part):
     elements: tuple[str, ...] = ()
     key: str = ""
     text: str
+    again: bool = False  # the answer before it was shown to be wrong
     answer: str | None = None  # its code, or what was typed; None if the run stopped first
     said: str = ""  # the answer in words
     by: str = ""
-    checked_by: Literal["link", "shot"] | None = None
+    checked_by: Literal["link", "shot", "meter"] | None = None
     contradicted: bool = False  # that check showed the answer to be wrong
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from hil.codes import Action, Answer
+from hil.codes import Action, Answer, Reason
 from hil.errors import InputError
 from hil.legacy.records import check_codes, gap_of, reason_after_a_stop
 from hil.record.entries import (
@@ -46,9 +46,10 @@ class RelayRun:
     notes: list[Note] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)  # of the operator, through every resumption
     finished: bool = False
-    # Shots that a resumed run may reuse: a trip came with or after them, with no break between.
-    proved_shots: list[ShotEntry] = field(default_factory=list)
-    unproved_shots: list[ShotEntry] = field(default_factory=list)
+    resumed: bool = False
+    proved_shots: list[ShotEntry] = field(default_factory=list)  # those that a resumed run may reuse
+    unproved_shots: list[ShotEntry] = field(default_factory=list)  # since the last trip
+    before_a_stop: set[int] = field(default_factory=set)  # shots that were still unproved when a run stopped
 
     @property
     def verdict(self) -> Verdict:
@@ -119,14 +120,18 @@ class Record:
             run = self.relays.setdefault(settings["name"], RelayRun(settings["name"], settings))
             if not run.finished:
                 _void(run, {shot.number for shot in run.shots}, "Played by an earlier method.")
-                run.settings, run.connection, run.proved_shots = settings, None, []
+                run.settings, run.connection, run.proved_shots, run.unproved_shots = settings, None, [], []
                 run.checks, run.figures, run.notes = [], [], []
 
     def _add_to(self, run: RelayRun, entry: Entry) -> None:
         match entry:
             case Connection():
                 self.simulated |= any(identity.simulated for identity in entry.instruments)
-                run.connection, run.finished = entry, False
+                # A run that went to its end and found the wire dead has said so, and the wire is now mended.
+                if all(each.reason != Reason.WIRING_UNPROVED for each in run.checks):
+                    run.proved_shots += run.unproved_shots
+                    run.before_a_stop.update(each.number for each in run.unproved_shots)
+                run.resumed, run.connection, run.finished = run.connection is not None, entry, False
                 run.settings = entry.settings or run.settings
                 run.checks, run.figures, run.notes, run.unproved_shots = [], [], [], []
             case ShotEntry():

@@ -19,7 +19,7 @@ from hil.engine.bench.connection import Connector
 from hil.engine.bench.crossed_wires import CrossedWires
 from hil.engine.bench.safety import exclusive, stop_on_signals, uninterrupted
 from hil.engine.expectation import Expectations
-from hil.engine.guide import Hands
+from hil.engine.guide import Hands, Interview
 from hil.engine.operator import Operator
 from hil.engine.results import bench_error
 from hil.errors import BenchError, InputError
@@ -27,6 +27,7 @@ from hil.record import Record
 from hil.record.entries import Connection, End, ShotEntry
 from hil.record.writer import RecordWriter, open_record
 from hil.relay import Relay
+from hil.runner.delay_question import as_the_operator_says
 from hil.runner.job import Job
 from hil.verdict import Verdict
 
@@ -85,7 +86,8 @@ class DryRun:
     def _on_model(self, relays: Sequence[Relay], benches: Mapping[str, Bench], writer: RecordWriter) -> None:
         models: dict[str, ModelRelay] = {}
         executor = Executor(ModelBackEnd(models), writer, dry_run=True)
-        for relay in relays:
+        for approved in relays:
+            relay = as_the_operator_says(Interview(approved.name, writer, None), approved)
             bench, model = benches[relay.name], self.expectations(relay)
             self.simulated |= bench.simulated
             self.addresses.update(bench.addresses)
@@ -149,7 +151,7 @@ class DryRun:
                 relays += [relay] * (answer == "go")
             if relays:
                 with self._benches(relays) as benches, Connector(writer) as connector:
-                    wired, lost = self._connect(relays, benches, connector, writer)
+                    wired, lost = self._connect(relays, benches, connector, writer, operator)
                     operator.connected()
                     lost |= self._on_bench(wired, writer, operator) if wired else {}
                 if lost:
@@ -162,12 +164,16 @@ class DryRun:
         benches: Mapping[str, Bench],
         connector: Connector,
         writer: RecordWriter,
+        operator: Operator,
     ) -> tuple[dict[WiredRelay, Connection], dict[str, BenchError]]:
         wired, lost = {}, {}
         for approved in relays:
             bench = benches[approved.name]
+            interview = Interview(approved.name, writer, _hands(bench, operator, lambda: None))
             try:
-                relay, connection = connector.connect(approved, bench, self.job.checklist(approved))
+                relay, connection = connector.connect(
+                    approved, bench, self.job.checklist(approved), partial(as_the_operator_says, interview)
+                )
             except BenchError as error:
                 if not self.together:
                     raise
@@ -189,7 +195,7 @@ class DryRun:
             Position(
                 executor, each.relay, each.abilities, each.expectations, checklist=connection.checklist or (),
                 as_found=connection.as_found, files=self._files(each.relay) if self._files else None,
-                hands=_hands(each.bench, operator, back_end),
+                hands=_hands(each.bench, operator, back_end.supply.off),
             )  # fmt: skip
         try:
             self.job.perform(executor, partial(_say_whose_contact, executor, back_end.wires))
@@ -211,9 +217,9 @@ def _alone(bench_for: BenchFor, relay: Relay) -> Iterator[Mapping[str, Bench]]:
         yield {relay.name: bench}
 
 
-def _hands(bench: Bench, operator: Operator, back_end: BenchBackEnd) -> Hands:
+def _hands(bench: Bench, operator: Operator, switch_off: Callable[[], None]) -> Hands:
     settings = bench.link.settings if bench.link else lambda: None
-    return Hands(bench.technician or operator, back_end.supply.off, settings, operator.answered)
+    return Hands(bench.technician or operator, switch_off, settings, operator.answered, bench.clock.sleep)
 
 
 def _say_whose_contact(executor: Executor, wires: CrossedWires) -> None:

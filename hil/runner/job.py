@@ -12,7 +12,7 @@ from typing import Any
 from hil.engine import Position
 from hil.engine.executor import AllEnded, Executor
 from hil.errors import BenchError, InputError
-from hil.methods import contact, wiring
+from hil.methods import contact, front_panel, switching, wiring
 from hil.record import Record
 from hil.record.checklist import checklist
 from hil.record.entries import METHOD, Note, Setting, Start
@@ -35,6 +35,8 @@ class Job:
     tests_contact: bool = False  # it ends with shots that watch the contact's release
     # The elements whose approved settings must all be accounted for.
     under_test: Callable[[Relay], Container[str]] = lambda _relay: ()
+    waivers: Mapping[str, str] = field(default_factory=dict)  # a setting's name, and why it need not be tested
+    by_checklist: bool = False  # a check that no approved setting needs may be left unplayed
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:
         return Start(
@@ -45,11 +47,13 @@ class Job:
         )  # fmt: skip
 
     def checklist(self, relay: Relay) -> list[Setting]:
-        return checklist(relay, self.under_test(relay))
+        return checklist(relay, self.under_test(relay), self.waivers)
 
     def perform(self, executor: Executor, before_finish: Callable[[], None] = lambda: None) -> None:
         """The procedure, and then what ends every run: the contact, the wiring and the checklist."""
         positions = executor.positions
+        for position in positions:
+            position.results.by_checklist = self.by_checklist
         try:
             if len(positions) == 1:
                 self.procedure(positions[0])
@@ -60,7 +64,11 @@ class Job:
             contact.test_contacts(executor, with_release=self.tests_contact)
             before_finish()
             for position in positions:
-                wiring.prove_and_finish(position)
+                wiring.prove(position)
+                switching.put_back_the_rest(position)
+                front_panel.confirm_untested(position)
+                if not position.results.closed:
+                    position.results.finish()
         except AllEnded:
             pass
         finally:

@@ -1,6 +1,7 @@
 from hil.acceptance import acceptance_job
 from hil.runner import Job
 from hil.runs import Option, RunKind
+from hil.runs.option import pairs
 
 
 class Acceptance(RunKind):
@@ -32,9 +33,14 @@ class Acceptance(RunKind):
         choices={"guarded": "Guarded: allow for uncertainty", "simple": "Simple: judge the reading itself"},
         help="guarded (the default) allows for each reading's uncertainty; simple judges the reading itself",
     )  # fmt: skip
+    waive = Option(
+        "--waive", "Waived settings", repeatable=True, example="UF1.restore_delay=not used at this site",
+        metavar="SETTING=REASON", help='excuse a setting from testing: "UF1.restore_delay=not used at this site"',
+    )  # fmt: skip
 
     def job(self) -> Job:
         return acceptance_job(
             self.relays, repeats=self.repeats, files=self.imported.files, procedure=self.procedure,
             also=self.also, guided=self.guided, decision_rule=self.decision_rule,
+            waivers=pairs(self.waive, "--waive", '"UF1.restore_delay=not used at this site"'),
         )  # fmt: skip

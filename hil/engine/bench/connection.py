@@ -1,6 +1,7 @@
 """Opens a relay's devices, opens them again after a fault, and notices if anything has changed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Self
 
@@ -35,16 +36,19 @@ class Connector:
         for device, _ in reversed(self._open.values()):
             device.close()
 
-    def connect(self, relay: Relay, bench: Bench, checklist: list[Setting]) -> tuple[Relay, Connection]:
-        """The relay comes back with the model that it says it is."""
+    def connect(
+        self, relay: Relay, bench: Bench, checklist: list[Setting], amended: Callable[[Relay], Relay]
+    ) -> tuple[Relay, Connection]:
+        """The relay comes back with the model that it says it is, and `amended` by the operator."""
         connection = self._connect(relay.name, bench).model_copy(update={"checklist": checklist})
-        before = self._writer.record.relays[relay.name].connection
+        if before := self._writer.record.relays[relay.name].connection:
+            connection = self._as_first_found(connection, before)
         if before and (_relay_of(before), before.as_found) != (_relay_of(connection), connection.as_found):
             raise InputError(
                 f"cannot resume {relay.name}: the relay on the bench, or its settings, changed since the "
                 "run began. Connect the same relay, or start a new run with another --out"
             )
-        named = as_identified(relay, connection.instruments)
+        named = amended(as_identified(relay, connection.instruments))
         if named is not relay:
             connection = connection.model_copy(update={"settings": named.model_dump(mode="json")})
         self._writer.append(connection)
@@ -57,9 +61,17 @@ class Connector:
         for device in reversed(_devices(bench)):
             self._close(device)
         bench.clock.sleep(_BETWEEN_ATTEMPTS_S)
-        now = self._connect(before.relay, bench)
+        now = self._as_first_found(self._connect(before.relay, bench), before)
         if now.instruments != before.instruments or now.as_found != before.as_found:
             raise Refused("after reconnecting, an instrument, the relay or its settings were not the same")
+
+    def _as_first_found(self, now: Connection, before: Connection) -> Connection:
+        """A stage that the operator has switched off for a test is no change of settings."""
+        off = self._writer.record.relays[now.relay].left_off
+        if not (off and now.as_found and before.as_found):
+            return now
+        stages = {**now.as_found.stages, **{x: y for x, y in before.as_found.stages.items() if x in off}}
+        return now.model_copy(update={"as_found": replace(now.as_found, stages=stages)})
 
     def identify(self, device: Device) -> Sequence[Identity]:
         if id(device) not in self._open:

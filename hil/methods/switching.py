@@ -1,0 +1,189 @@
+"""Has the operator switch elements off and on again, or move the lead, and checks each step with a shot."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hil.codes import UNLISTED_27, Action, Answer, Gap, Reason, tests
+from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, trips, unsettled
+from hil.engine.guide import MOST_TRIES, RESET, named_output
+from hil.methods import batching, front_panel, wiring
+from hil.methods.element import AnyElement
+from hil.methods.segments import Request, Segment
+from hil.record.entries import Note
+from hil.verdict import Caveat, Reading
+
+_POINT_ON_WAVE = 100  # beyond those of the timed steps, so that no other shot is taken for one of these
+
+
+@dataclass(frozen=True)
+class Trip:
+    """An element, and a plain shot that must trip it."""
+
+    eut: AnyElement
+    request: Request
+
+    @property
+    def shot(self) -> Shot:
+        """As this source would play it."""
+        position, shot = self.eut.position, batching.shot_for(self.eut, self.request, _POINT_ON_WAVE)
+        if isinstance(self.request, Segment) and position.abilities.refusal(shot.stimulus):
+            two = batching._in_two_states(position, self.request, _POINT_ON_WAVE)
+            return replace(shot, stimulus=two[0]) if two else shot
+        return shot
+
+    def play(self, name: str, number: int = 0) -> Outcome:
+        played = batching.play(name, {self.eut: self.request}, number=_POINT_ON_WAVE + number)
+        for why in played.skipped.values():
+            raise Unplayable(name, why)
+        return played.seen[self.eut]
+
+
+def maskers(eut: AnyElement, request: Request, *, to_the_end: bool = False) -> set[str]:
+    """The other elements on its output that may trip before it does, whether they are switched off or not."""
+    position, shot = eut.position, batching.shot_for(eut, request)
+    expected, watched = position.model.unfitted.of(shot), position.abilities.contact_of(eut.relay, eut.name)
+    own_s = None if to_the_end else expected[eut.name].latest_s
+    return {
+        each.name
+        for each in eut.relay.enabled_elements
+        if each.name != eut.name and (first_s := expected[each.name].earliest_s) is not None
+        if each.output == eut.element.output
+        or (watched is not None and watched == position.abilities.contact_of(eut.relay, each.name))
+        if first_s <= (shot.stimulus.duration_s if own_s is None else own_s)
+    }
+
+
+def move_lead(position: Position, output: str | None, trip: Trip | None) -> Outcome | None:
+    """None stands for where the bench file has it. Gives the trip that shows the lead to be there."""
+    guide = position.guide
+    guide.arrange((), output)
+    if trip is None:
+        return None
+    where = guide.home if output is None else output
+    seen = f"{trip.eut.name} should have closed {named_output(where)}, and the timer saw nothing."
+    try:
+        outcome = _checked(
+            position, Action.MOVE_LEAD, where, seen, lambda n: trip.play("lead check", n), lambda x: x.tripped
+        )
+    except Unplayable:
+        return None
+    if not outcome.tripped:
+        trip.eut.add(trips(tests.CLOSES_ALONE, [outcome], f"The lead was on {named_output(where)}."))
+    return outcome if outcome.tripped else None
+
+
+def switch_off(position: Position, off: Collection[str], new: Iterable[Trip]) -> bool:
+    """Whether they are off. `new` are those that were on until now, in order from nominal outwards."""
+    position.guide.arrange(off, position.abilities.arrangement.lead)
+    for trip in new:
+        name = trip.eut.name
+        shot = replace(trip.shot, name=f"{name} is off", element=None)
+        seen = f"The contact still closes where {name} would trip."
+        try:
+            outcome = _checked(
+                position, Action.SWITCH_OFF, name, seen, partial(_shoot, position, shot),
+                lambda x: not x.too_soon,
+            )  # fmt: skip
+        except Unplayable as refused:
+            if refused.why.reason in (Reason.STEP_NOT_DONE, Reason.TEST_ENDED):
+                return False
+            continue  # if it is still on, the tests that it masks will say so
+        if outcome.too_soon:
+            why = Caveat(Reason.STEP_NOT_DONE, f"{seen} Either it is still on, or another element trips there.")
+            position.results.add(replace(unsettled(tests.NO_STRAY_CLOSING, None, why), shots=[outcome]))
+            return False
+    return True
+
+
+def prove_on(position: Position, name: str, trip: Trip | None) -> Outcome | None:
+    """For an element that is wanted on again. Only a shot played since it was put back will do."""
+    guide, seen = position.guide, f"{name} does not trip."
+    taken_off = guide.latest(Action.SWITCH_OFF, name)
+    if taken_off is None or (taken_off.answer == Answer.CANNOT and not taken_off.again):
+        return None
+    put_back = guide.latest(Action.SWITCH_ON, name, again=False) or taken_off
+    try:
+        if trip is None:
+            raise Unplayable(name, Caveat(Reason.NOT_OBSERVABLE, "no shot can show it"))
+        with position.log.only_after(max(taken_off.after_shot, put_back.after_shot)):
+            outcome = _checked(
+                position, Action.SWITCH_ON, name, seen, lambda n: trip.play(f"{name} is on again", n),
+                lambda x: x.tripped,
+            )  # fmt: skip
+    except Unplayable as refused:
+        guide.set_up()
+        _judge_without_a_shot(position, name, refused.why.text)
+        return None
+    position.results.add(trips(tests.BACK_ON, [outcome], "It was switched off for a test, and is still off."))
+    return outcome
+
+
+def put_back_the_rest(position: Position) -> None:
+    """Those that held the contact closed at low voltage, and so stayed off until the last shot was over."""
+    guide, proofs = position.guide, position.guide.off_to_the_end
+    if position.results.closed or not proofs:
+        return
+    guide.off_to_the_end = {}
+    for name, shot in proofs.items():
+        guide.arrange([each for each in position.abilities.arrangement.off if each != name], None)
+        if not _closes_at_low_voltage(position, name, shot):
+            _judge_without_a_shot(position, name, "the contact no longer closes at low voltage")
+        elif name == UNLISTED_27:
+            said = "An undervoltage (27) element that is not in the approved settings: it shares the contact, "
+            position.results.untested(Gap.UNLISTED_27, said + "so it was off for some tests. It is on again.")
+        else:
+            one = [Reading(1, 0)]
+            position.results.add(Measurement(tests.BACK_ON, name, "trips", one, 1, 1))
+            front_panel.confirm(position, name, "pickup")
+    position.results.judge_rest()
+
+
+def _closes_at_low_voltage(position: Position, name: str, shot: Shot | None) -> bool:
+    guide = position.guide
+    output = next((x.output or "" for x in position.relay.elements if x.name == name), guide.home)
+    for left in reversed(range(MOST_TRIES)):
+        by_shot = bool(shot and not position.skip_reason(shot) and _fresh(position, name, shot).tripped)
+        if not by_shot and position.prefault.waits.by_hand:
+            guide.ask(Action.RESET, RESET, key="latch")
+        closed = by_shot or position.latch.state(output, wait_s=5.0) == Answer.CLOSED
+        step = guide.latest(Action.SWITCH_ON, name)
+        guide.checked(step, "shot" if by_shot else "meter", right=closed)
+        seen = "The contact no longer closes at low voltage."
+        if closed or not (left and step) or guide.again(step, seen).answer != Answer.DONE:
+            break
+    return closed
+
+
+def _shoot(position: Position, shot: Shot, _number: int) -> Outcome:
+    return position.shoot(shot)
+
+
+def _fresh(position: Position, name: str, shot: Shot) -> Outcome:
+    with position.log.only_after(position.executor.writer.record.shot_count):
+        return position.shoot(replace(shot, name=f"{name} is on again"))
+
+
+def _judge_without_a_shot(position: Position, name: str, why: str) -> None:
+    if name in position.log.run.left_off:
+        doubt = Caveat(Reason.NOT_PUT_BACK, f"Nothing shows that {name} is on again: {why}.")
+        position.results.add(unsettled(tests.BACK_ON, None if name == UNLISTED_27 else name, doubt))
+    else:
+        position.results.add(Note(text=f"The relay's settings show that {name} is on again."))
+
+
+def _checked(
+    position: Position, action: Action, name: str, seen: str, play: Callable[[int], Outcome],
+    is_right: Callable[[Outcome], bool],
+) -> Outcome:  # fmt: skip
+    """A wrong shot is set aside only if the operator then finds their own mistake."""
+    guide = position.guide
+    for number in range(MOST_TRIES):
+        outcome = play(number)
+        step = guide.latest(action, name, before=outcome.number)
+        guide.checked(step, "shot", right=(right := is_right(outcome)))
+        if right or step is None or number == MOST_TRIES - 1 or guide.again(step, seen).answer != Answer.DONE:
+            break
+        entries = [entry for _, entry in position.log.played if entry.number == outcome.number]
+        position.log.void(entries, "The operator's step had not been done.")
+    return outcome
