@@ -2,14 +2,16 @@
 
 import argparse
 import random
+import statistics
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
-from hil.codes import Gap, Reason
+from hil.codes import Gap
 from hil.methods.stage import frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
@@ -46,6 +48,14 @@ _OTHERS: tuple[dict[str, Any], ...] = (
 # Only ring-downs or faults show these, and those are for `hil qualify`.
 _NOT_ACCEPTANCE = ("no-validation",)
 _TOTAL = {"frequency_start_in_delay": True}
+# Further settings that a relay's stages may have, each with its chance.
+_FURTHER: tuple[tuple[float, dict[str, Any]], ...] = (
+    (0.15, {"hysteresis": "0.03 Hz"}),
+    (0.10, {"block_below_current": "0.5 A"}),
+    (0.06, {"block_reverse_power": True}),
+    (0.06, {"block_above_rocof": "5 Hz/s"}),
+)
+_RESTORING = 0.1
 _MOST_LEVELS = 6  # the simulated makes of relay have no room for a seventh
 
 
@@ -62,6 +72,13 @@ def drawn_relay(rng: random.Random) -> Relay:
             stage |= {"name": "OF", "type": "81O", "pickup": f"{nominal_hz + 0.7} Hz"}
         stage |= {"block_below": block} if block else {}
         stages.append(stage | ({"output": f"OUT10{min(number, 4)}"} if own_outputs else {}))
+    further = {
+        key: value for chance, keys in _FURTHER if rng.random() < chance for key, value in keys.items()
+    }
+    stages = [each | further for each in stages]
+    if rng.random() < _RESTORING:
+        level_hz, delay = nominal_hz + rng.choice((-0.05, 0.5)), rng.choice(("1 s", "5 s", "10 s"))
+        stages[0] |= {"restore": f"{level_hz} Hz", "restore_delay": delay}
     settings = {"nominal_hz": nominal_hz, "element": [*stages, *others]}
     settings["design"] = rng.choice(("validated", "validated", "averaging", "solid-state"))
     if block and rng.random() < 0.3:
@@ -85,13 +102,13 @@ class Trial:
     pickups_covered: list[bool]
     times_covered: list[bool]
     bench_time_s: float
-    may_be_total: bool
-    told: bool = False  # that its delay is the total, after an inconclusive run
+    steps: int  # asked of the operator
+    left_off: bool  # in truth, an element was still switched off at the end
 
     @property
     def wrong(self) -> bool:
-        if self.defect:
-            return self.verdict == Verdict.PASS and not self.excused
+        if self.defect or self.left_off:
+            return self.verdict == Verdict.PASS and (self.left_off or not self.excused)
         # A lockout that closed before the first shot looks like an open trip wire.
         return self.verdict == Verdict.FAIL or (
             self.verdict == Verdict.ERROR and "lockout" not in self.habits
@@ -105,10 +122,11 @@ class TrueTimes(Operator):
         self._benches, self._started_s, self._lead_s = benches, 0.0, 0.0
         self._output = min((each.output or "" for each in relay.enabled_elements), key=bool)
         self._source = benches.options.get("source")
+        self._arranged = ""
         self.covered: dict[int, bool] = {}
 
     def playing(self, relay, shot, stimulus, expected) -> None:
-        self._started_s = self._benches.made[-1].clock.now_s()
+        self._started_s, self._arranged = self._benches.made[-1].clock.now_s(), shot.arrangement
         self._lead_s = stimulus.event_s - shot.stimulus.event_s
 
     def _zero_s(self, shot: ShotEntry) -> float:
@@ -124,7 +142,12 @@ class TrueTimes(Operator):
 
     def played(self, shot: ShotEntry) -> None:
         relay, contact = self._benches.made[-1].relay, shot.observation.contact
-        if contact and contact.value > shot.event_s and shot.name.startswith(("step", "ramp")):
+        if (
+            contact
+            and not self._arranged
+            and contact.value > shot.event_s
+            and shot.name.startswith(("step", "ramp"))
+        ):
             zero_s = self._zero_s(shot)
             true_s = [each - zero_s for each in relay.operations_s(self._output)]
             self.covered[shot.number] = any(contact.low <= each <= contact.high for each in true_s)
@@ -165,35 +188,29 @@ def case(seed: int) -> tuple[Relay, str, str | None]:
     return relay, rng.choice(BENCHES), rng.choice(possible) if seed % 2 else None
 
 
-def trial(seed: int) -> Trial:
-    """Where a sound relay's delay is the total and the run asks whether it is, it is told and run again."""
+def trial(seed: int, guided: bool = True) -> Trial:
+    """The simulated operator slips at about one step in twenty, and mends it when it is asked again."""
     relay, bench, defect = case(seed)
-    first = _trial(seed, relay, bench, defect)
-    asks = first.verdict == Verdict.INCONCLUSIVE and first.may_be_total
-    if defect or not asks or "delay-is-total" not in first.habits:
-        return first
-    told = validate(Relay, relay.as_written() | {"tolerance": _TOTAL}, "drawn relay")
-    return replace(_trial(seed, told, bench, None), told=True)
-
-
-def _trial(seed: int, relay: Relay, bench: str, defect: str | None) -> Trial:
-    defects = [defect] if defect else []
-    benches = Benches(seed=seed, spread=0.5, defects=defects, habits=["random"], **parse_kind(bench))
+    benches = Benches(
+        seed=seed, spread=0.5, defects=[defect] if defect else [], habits=["random"], mistakes=["random"],
+        **parse_kind(bench),
+    )  # fmt: skip
     times = TrueTimes(benches, relay)
-    record = DryRun(acceptance_job([relay]), benches, seed).run(operator=times)
+    record = DryRun(acceptance_job([relay], guided=guided), benches, seed).run(operator=times)
     simulated, run = benches.made[-1].relay, record.relays[relay.name]
     true_hz = {each.name: each.pickup_hz for each in frequency_stages(simulated.truth)}
     pickups = [each for each in run.checks if each.quantity == "pickup_hz" and each.measured]
+    objections = [x for x in run.checks if x.required and x.verdict not in (Verdict.PASS, Verdict.EXPOSURE)]
     counted = {shot.number for shot in run.shots if not shot.void}
     return Trial(
         seed, bench, bench in FULL and Gap.OTHER_OUTPUTS not in _gaps(record),
         len(relay.elements), defect, list(simulated.habits), record.verdict,
         bool(defect and _excused(defect, bench, record)),
         [record.end.message] * bool(record.end.message)
-        + [f"{each.element} {each.name}: {each.cause}" for each in run.checks if each.verdict == run.verdict],
+        + [f"{each.element} {each.name}: {each.cause}" for each in objections],
         [abs(each.measured - true_hz[each.element]) <= each.uncertainty for each in pickups if not defect],
         [covered for number, covered in times.covered.items() if number in counted and not defect],
-        record.bench_time_s, any(each.reason == Reason.DELAY_MAY_BE_TOTAL for each in run.checks),
+        record.bench_time_s, len(run.steps), bool(simulated.switched_off),
     )  # fmt: skip
 
 
@@ -220,8 +237,11 @@ def report(trials: Sequence[Trial]) -> None:
     full = [t for t in sound if t.full]
     unsettled = sum(t.verdict == Verdict.INCONCLUSIVE for t in full)
     print(f"\nsound and inconclusive on a full bench: {unsettled} of {len(full)}")
-    at_first = sum(t.told or t.verdict == Verdict.INCONCLUSIVE for t in full)
-    print(f"  before the file said that a delay is the total: {at_first}")
+    for bench in BENCHES:
+        steps = sorted(t.steps for t in sound if t.bench == bench) or [0]
+        print(
+            f"steps asked for a sound relay on {bench}: median {statistics.median(steps):g}, most {steps[-1]}"
+        )
     for what in ("pickups", "times"):
         shares = []
         for bench in BENCHES:
@@ -239,9 +259,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.verdicts")
     parser.add_argument("--first", type=int, default=0, help="seed")
     parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--unguided", action="store_true")
     args = parser.parse_args()
+    seeds = range(args.first, args.first + args.count)
     trials = []
-    for each in parallel_map(trial, range(args.first, args.first + args.count)):
+    for each in parallel_map(partial(trial, guided=not args.unguided), seeds):
         trials.append(each)
         said = each.reasons[0] if each.reasons and each.verdict != Verdict.PASS else ""
         print(

@@ -1,9 +1,10 @@
 """Elements that the bench cannot see as the relay stands: another masks them, or no timer is on their output.
 
-In a guided run they are tested first, with the others switched off. Those are then put back one after another,
+In a guided run they are tested first, with the others switched off. Those are then put back one by one,
 and each is tested once it is on again. So the run's last shots show the relay as it will be left.
 """
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -57,7 +58,9 @@ class Masked:
 
     def _alone(self, euts: Sequence[AnyElement]) -> Trip | None:
         """The quickest of them that nothing masks."""
-        trips = [x for each in euts if (x := self._trip(each.name)) and not switching.maskers(each, x.request)]
+        trips = [
+            x for each in euts if (x := self._trip(each.name)) and not switching.maskers(each, x.request)
+        ]
         return min(trips, key=lambda x: batching.expected(x.eut, x.request).trip_s or 0.0, default=None)
 
     def can_trip_as_found(self, eut: AnyElement) -> bool:
@@ -70,11 +73,11 @@ class Masked:
             return
         if not self._guided:
             said = "The contacts: in a guided run, you could check each with a meter."
-            return self._position.results.untested(Gap.NEEDS_OPERATOR, said)
+            self._position.results.untested(Gap.NEEDS_OPERATOR, said)
+            return
         for number, euts in enumerate(_by_output(list(self._euts.values())).values()):
             if trip := self._alone(euts):
                 meter.check_contact(trip, 1 if number else _TRIPS_OF_A_CONTACT)
-        return None
 
     def test(self, fully: Callable[[Sequence[AnyElement]], None]) -> None:
         """`fully` gets those that have no bit. For the others, a trip on the contact is all that is added."""
@@ -82,7 +85,8 @@ class Masked:
             return
         euts, position = list(self._euts.values()), self._position
         watched = [each for each in euts if self._is_watched(each)]
-        groups: dict[str | None, list[AnyElement]] = {**_by_output([x for x in euts if x not in watched])}
+        groups: dict[str | None, list[AnyElement]] = {}
+        groups.update(_by_output([x for x in euts if x not in watched]).items())
         masks = {each.name: self._maskers(each) for each in euts if self._needs_the_contact(each)}
         moved = False
         for output, group in (groups | {None: watched}).items():
@@ -119,7 +123,9 @@ class Masked:
         fully: Callable[[Sequence[AnyElement]], None],
     ) -> None:  # fmt: skip
         shown = self._position.attribution.shown_on_contact
-        while pending := [each for each in pending if not (each.sees("trip") and self._in_sight(each, shown))]:
+        while pending := [
+            each for each in pending if not (each.sees("trip") and self._in_sight(each, shown))
+        ]:
             off = {name for each in pending for name in masks[each.name]}
             ready = [each for each in pending if each.name not in off]
             if not ready:  # they mask each other
@@ -160,11 +166,10 @@ class Masked:
         if (trip := self._trip(eut.name)) is None:
             return
         if not self._is_watched(eut):
-            return meter.check_contact(trip, 1)
-        try:
-            return self._keep(trip, trip.play("step alone"))
-        except Unplayable:
-            return None  # the contact's checks say that nothing shows it
+            meter.check_contact(trip, 1)
+            return
+        with contextlib.suppress(Unplayable):  # the contact's checks then say that nothing shows it
+            self._keep(trip, trip.play("step alone"))
 
     def _keep(self, trip: Trip, outcome: Outcome) -> None:
         """A step that was played to check the operator is timed like any other."""

@@ -1,6 +1,6 @@
 """Acceptance: does each element do what its approved settings say?"""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -95,7 +95,9 @@ def _check_waivers(job: Job) -> None:
     for name, reason in job.waivers.items():
         if name.casefold() not in known:
             listed = some_of(dict.fromkeys(f"{x.element}.{x.key}" for _, x in settings if x.required), 12)
-            raise InputError(f"cannot waive {name!r}: it is no approved setting under test. Those are {listed}")
+            raise InputError(
+                f"cannot waive {name!r}: it is no approved setting under test. Those are {listed}"
+            )
         if not 0 < len(reason.strip()) <= LONGEST_REASON:
             raise InputError(f"the waiver of {name} needs a reason, of at most {LONGEST_REASON} characters")
 
@@ -129,15 +131,7 @@ def test_chosen(chosen: Mapping[Position, Sequence[Element]], procedure: Procedu
         for each in own
         if isinstance(each, FrequencyStage)
     ]
-    for position in chosen:
-        for finding in (
-            unapproved_stages(position.relay, position.as_found) if whole and position.as_found else ()
-        ):
-            position.results.add(finding)
-    for eut in everyone:
-        _refuse_beyond_limits(eut)
-        for finding in compare_settings(eut.stage, eut.found) if eut.found else ():
-            eut.add(finding)
+    _compare_as_found(chosen if whole else (), everyone)
     procedure.begin(list(chosen))
     others = [
         ElementUnderTest(position, each)
@@ -168,6 +162,16 @@ def test_chosen(chosen: Mapping[Position, Sequence[Element]], procedure: Procedu
     for each in masked.values():
         each.test(test)
     test(list(left), last=True)
+
+
+def _compare_as_found(whole: Iterable[Position], euts: Sequence[StageUnderTest]) -> None:
+    for position in whole:
+        for finding in unapproved_stages(position.relay, position.as_found) if position.as_found else ():
+            position.results.add(finding)
+    for eut in euts:
+        _refuse_beyond_limits(eut)
+        for finding in compare_settings(eut.stage, eut.found) if eut.found else ():
+            eut.add(finding)
 
 
 def _refuse_beyond_limits(eut: StageUnderTest) -> None:

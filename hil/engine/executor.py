@@ -139,7 +139,7 @@ class Executor:
             return dict(declined)
         shots = self._shots_for_all(attempts)
         for position in (each for each in shots if shots[each].waits.by_hand):
-            position.guide.reset()
+            position.guide.reset(by_meter=position.prefault.may_hide_a_latch(shots[position]))
         by_name = self.back_end.play({each.relay.name: shot for each, shot in shots.items()})
         results = {each: by_name[each.relay.name] for each in shots}
         entries: dict[Position, ShotEntry | Caveat] = {}

@@ -54,6 +54,10 @@ def named_output(output: str) -> str:
     return f"output {output}" if output else "the trip output"
 
 
+def check_with_a_meter(output: str) -> str:
+    return f"The source is off. Check {named_output(output)} with a meter. Is the contact open or closed?"
+
+
 class Interview:
     """One relay's questions. With no `hands`, as in a dry run, each gets the answer that is usual."""
 
@@ -71,7 +75,8 @@ class Interview:
         if not self.guided:
             return None
         topic = action, tuple(elements), key
-        answers = [x.answer for x in self._run.steps if (x.action, x.elements, x.key) == topic and x.answer]
+        steps = (x for x in self._run.steps if (x.action, x.elements, x.key) == topic and not x.routine)
+        answers = [each.answer for each in steps if each.answer]
         recorded = answers[self._asked[topic] :]
         self._asked[topic] += 1
         if not recorded:
@@ -87,15 +92,18 @@ class Interview:
 
     def _step(
         self, text: str, action: Action, elements: tuple[str, ...] = (), key: str = "", *,
-        usual: str = Answer.DONE, again: bool = False,
+        usual: str = Answer.DONE, again: bool = False, routine: bool = False,
     ) -> Step:  # fmt: skip
         """The question is on disk before anyone acts on it, so a kill cannot lose a stage that is off."""
         record, hands = self._writer.record, self._hands
-        choices = {str(x): words for x, words in _CHOICES.get(action, _DONE_AGAIN if again else _DONE).items()}
+        choices = {
+            str(x): words for x, words in _CHOICES.get(action, _DONE_AGAIN if again else _DONE).items()
+        }
         choices[Answer.CANNOT] = "I cannot do that" if Answer.DONE in choices else "I cannot tell"
         step = Step(
             relay=self._relay, number=len(self._run.steps) + 1, after_shot=record.shot_count,
             at=datetime.now(UTC), action=action, elements=elements, key=key, text=text, again=again,
+            routine=routine,
         )  # fmt: skip
         self._writer.append(step)
         answer, by = usual, ""
@@ -160,7 +168,9 @@ class Guide(Interview):
     def labelled(self, shot: Shot) -> Shot:
         return shot if shot.arrangement == self.label else replace(shot, arrangement=self.label)
 
-    def latest(self, action: Action, name: str, *, before: float = math.inf, again: bool = True) -> Step | None:
+    def latest(
+        self, action: Action, name: str, *, before: float = math.inf, again: bool = True
+    ) -> Step | None:
         """The latest such step for an element or an output, of those before a shot's number."""
         steps = (x for x in reversed(self._run.steps) if x.action == action and x.after_shot < before)
         return next((x for x in steps if name in (x.elements or (x.key,)) and (again or not x.again)), None)
@@ -178,8 +188,21 @@ class Guide(Interview):
             return _DECLINED
         return None if lead == self._lead or self._change(Action.MOVE_LEAD, key=lead) else _DECLINED
 
-    def reset(self) -> None:
-        self._step(RESET, Action.RESET)
+    @property
+    def watched_output(self) -> str:
+        return self.home if self._wanted.lead is None else self._wanted.lead
+
+    def reset(self, *, by_meter: bool) -> None:
+        """`by_meter` is for a shot that would not show that the contact had stayed closed."""
+        output = self.watched_output
+        for number in range(MOST_TRIES):
+            self._step(RESET, Action.RESET, again=number > 0, routine=True)
+            text, usual = check_with_a_meter(output), Answer.OPEN
+            if not by_meter or (
+                self._step(text, Action.CHECK_CONTACT, key=output, usual=usual, routine=True).answer
+                != Answer.CLOSED
+            ):
+                break
 
     def checked(self, step: Step | None, by: Literal["link", "shot", "meter"], *, right: bool) -> None:
         if step and (step.checked_by, step.contradicted) != (by, not right):
@@ -187,9 +210,12 @@ class Guide(Interview):
 
     def again(self, step: Step, seen: str) -> Step:
         """`seen` says what shows that the step was not done. A resumed run gets the recorded answer."""
-        for later in self._run.steps[step.number :]:
-            if later.again and later.answer and (later.action, later.elements) == (step.action, step.elements):
-                return later
+        topic = step.action, step.elements, step.key
+        later = next(
+            (x for x in self._run.steps[step.number :] if (x.action, x.elements, x.key) == topic), None
+        )
+        if later and later.again and later.answer:
+            return later
         self.set_up()
         return self._again(step, seen)
 

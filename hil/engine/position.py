@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 TEST_ENDED = Caveat(Reason.TEST_ENDED, "the test of this relay is over")
 _FIRST_TRIP_LOST = (
-    "The contact's first operation after standing idle: the run stopped before it had seen the contact close, "
+    "The contact's first operation after standing idle: the run stopped before it saw the contact close, "
     "so that operation may have come in a shot that was cut short."
 )
 

@@ -21,6 +21,7 @@ _PROMPT_S = 0.5  # a shot that must be answered this soon shows when a start-up 
 _PICKUP_S = 0.2
 _ALIKE_S = 0.04  # two answers that differ by less are the same
 _MOST_ENQUIRIES = 2
+_MOST_OPENINGS = 8  # times that the operator is asked why the contact stays closed
 _LONGER_WAITS = (
     Waits(0.01), Waits(2.0), Waits(0.0, 2.0), Waits(6.0), Waits(0.0, START_UP_S), Waits(15.0),
     Waits(0.0, 15.0), Waits(35.0), Waits(0.0, 35.0), Waits(65.0),
@@ -62,7 +63,7 @@ class PrefaultTiming:
         self._trips_unseen = not (abilities.holds or self._resets or TRIP_OUTPUT in abilities.signals)
         self._started_by_s = 0.0  # from the start of a shot
         self._just_tripped = self._followed_trip = False  # the latest shot, and the one before it
-        self._enquiries = self._unsure_shots = 0
+        self._enquiries = self._openings = self._unsure_shots = 0
         self._good: Shot | None = None  # the latest that closed the contact when it should
 
     @property
@@ -97,6 +98,10 @@ class PrefaultTiming:
         after_trip = self._followed_trip
         if self._closed_too_soon(shot, entry, after_trip):
             entry = yield from self._until_open(shot, entry, least)
+        silent = self._must_trip(shot) and entry.trip is None
+        if silent and self.waits.by_hand and self._opened_by_hand([entry]):  # the reset was forgotten
+            self._void([entry], _STILL_CLOSED)
+            entry = yield from self._play(shot, least)
         doubted = (prompt and not self._started) or (self._must_trip(shot) and not self._resets)
         if doubted and not self._as_due(shot, entry) and self._enquiries < _MOST_ENQUIRIES:
             self._enquiries += 1
@@ -111,7 +116,13 @@ class PrefaultTiming:
         waits = self.waits.at_least(least)
         if blocks_at_start_up(self._relay, shot.element):
             waits = waits.at_least(Waits(0.0, round(self._started_by_s - shot.stimulus.event_s, 2)))
-        return waits if self._just_tripped or self._trips_unseen else waits._replace(reset_s=0.0, by_hand=False)
+        return (
+            waits if self._just_tripped or self._trips_unseen else waits._replace(reset_s=0.0, by_hand=False)
+        )
+
+    def may_hide_a_latch(self, shot: Shot) -> bool:
+        """To a timer of one edge, a contact that is closed already looks like one that stays open."""
+        return self.waits.by_hand and not (self._abilities.every_edge or self._must_trip(shot))
 
     def was_ready(self, shot: Shot, seen: Observation) -> bool:
         """Whether a shot that was played for other relays was a fair one for this."""
@@ -146,7 +157,8 @@ class PrefaultTiming:
         raise ContactStaysClosed
 
     def _opened_by_hand(self, missed: Sequence[ShotEntry]) -> bool:
-        if (waits := self._unlatch(missed)) is not None:
+        self._openings += 1
+        if (waits := self._unlatch(missed) if self._openings <= _MOST_OPENINGS else None) is not None:
             self.waits = self.waits.at_least(waits)
         return waits is not None
 
@@ -199,16 +211,7 @@ class PrefaultTiming:
             else:
                 break
         if later_s is None:
-            silent = [first, *missed.values(), longer]
-            if not shot.must_pick_up:
-                silent += (unanswered := (yield from self._good_shot_again(shot)))
-                if (unanswered or not self._good) and self._opened_by_hand(silent):
-                    self._void(silent, _STILL_CLOSED)
-                    self._enquiries -= 1
-                    return (yield from self.attempts(shot))
-                if unanswered:
-                    raise ContactStaysClosed
-            return first
+            return (yield from self._never_answered(shot, [first, *missed.values(), longer]))
         if answer_s is not None and abs(later_s - answer_s) < _ALIKE_S + 0.002 * abs(later_s):
             if self.shows_start_up(shot) and not self._started:
                 self._started, self._started_by_s = True, shot.stimulus.event_s + _PROMPT_S
@@ -262,6 +265,19 @@ class PrefaultTiming:
             self._started, self._started_by_s = True, self.waits.prefault_s + probe.stimulus.event_s
         self._resets |= not probe.must_pick_up
         return enough
+
+    def _never_answered(self, shot: Shot, silent: list[ShotEntry]) -> Attempts[ShotEntry]:
+        """The first miss stands, unless the contact turns out to have stayed closed."""
+        if shot.must_pick_up:
+            return silent[0]
+        silent += (unanswered := (yield from self._good_shot_again(shot)))
+        if (unanswered or not self._good) and self._opened_by_hand(silent):
+            self._void(silent, _STILL_CLOSED)
+            self._enquiries -= 1
+            return (yield from self.attempts(shot))
+        if unanswered:
+            raise ContactStaysClosed
+        return silent[0]
 
     def _good_shot_again(self, missed: Shot) -> Attempts[list[ShotEntry]]:
         """Gives its entry if the contact does not close for it this time."""

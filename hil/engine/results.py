@@ -15,7 +15,8 @@ from hil.verdict import Caveat, Verdict
 _STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could prove the wiring.")
 _NO_OBJECTION = (Verdict.PASS, Verdict.EXPOSURE)
 _BEYOND_THE_BENCH = (
-    Reason.SOURCE_CANNOT_PLAY, Reason.NO_RESULT, Reason.BENCH_LIMIT, Reason.OUT_OF_RANGE, Reason.NOT_OBSERVABLE,
+    Reason.SOURCE_CANNOT_PLAY, Reason.NO_RESULT, Reason.BENCH_LIMIT, Reason.OUT_OF_RANGE,
+    Reason.NOT_OBSERVABLE,
 )  # fmt: skip
 # Reading an element's settings does not show that it works.
 _ESSENTIAL = {each.code for each in (tests.STAGE, tests.PICKUP, tests.PICKUP_ON_SLOPE, tests.STEP_TIME)}
@@ -40,7 +41,9 @@ class Results:
         if not isinstance(finding, Measurement):
             self._writer.append(finding.model_copy(update={"relay": self._relay}))
             return
-        finding = replace(self._wiring.with_lasting_doubts(finding), rule=self._writer.record.start.decision_rule)
+        finding = replace(
+            self._wiring.with_lasting_doubts(finding), rule=self._writer.record.start.decision_rule
+        )
         self.measurements.append(finding)
         if finding.listed or judge(finding).verdict != Verdict.PASS:
             self.waiting.append(finding)

@@ -18,7 +18,8 @@ from hil.verdict import Caveat, Reading, Verdict
 _NO_TRIP = "No later shot tripped and so proved the wiring, so the lack of a trip shows nothing."
 _LAST_EDGE = "The contact never closed again, and a trip wire that shorts or falls off would look the same."
 _BEFORE_A_STOP = Caveat(
-    Reason.MISSED_BEFORE_STOP, "That was just before the run stopped, and a loose trip wire would look the same."
+    Reason.MISSED_BEFORE_STOP,
+    "That was just before the run stopped, and a loose trip wire would look the same.",
 )
 _LATCHED = Caveat(Reason.CONTACT_STAYS_CLOSED, "The contact was latched then, so the shot shows nothing.")
 
@@ -40,7 +41,9 @@ def _may_be_the_wires_own(seen: Observation, wire: str) -> bool:
 class Wiring:
     def __init__(self, relay: Relay, abilities: Abilities) -> None:
         self._relay, self._abilities = relay, abilities
-        self.before_a_stop: set[int] = set()  # shots that went wrong, after which the wire may have been mended
+        self.before_a_stop: set[int] = (
+            set()
+        )  # shots that went wrong, after which the wire may have been mended
         self.while_closed: set[int] = set()  # shots in which the contact turned out to have been latched
         self.silent: set[int] = set()  # shots since any wire closed, in which nothing was seen
         self._timed: dict[int, Observation] = {}

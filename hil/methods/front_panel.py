@@ -39,7 +39,12 @@ def confirm(position: Position, name: str, key: str) -> None:
     question, before, differs = f"Read the {key.replace('_', ' ')} of {name} from the relay. {hint}", "", ""
     for _ in range(_READINGS):
         typed = position.guide.ask(
-            Action.READ_SETTING, before + question, usual=approved, elements=[name], key=key, again=bool(before)
+            Action.READ_SETTING,
+            before + question,
+            usual=approved,
+            elements=[name],
+            key=key,
+            again=bool(before),
         )
         same = None if typed is None else _is_approved(typed, unit, element, key, position.relay)
         if typed is None or same or (same is False and differs):
@@ -92,4 +97,8 @@ def _alike(read: Any, approved: Any, element: Element, relay: Relay, unit: str) 
         return math.isclose(read.secondary(nominal), approved.secondary(nominal), rel_tol=_SHARE)
     if unit == "Hz":
         return bool(abs(read - approved) <= _FREQUENCY_HZ)
-    return math.isclose(read, approved, rel_tol=_SHARE) if isinstance(approved, float) else bool(read == approved)
+    return (
+        math.isclose(read, approved, rel_tol=_SHARE)
+        if isinstance(approved, float)
+        else bool(read == approved)
+    )

@@ -33,7 +33,8 @@ def check_contact(trip: Trip, count: int) -> None:
             return
         outcome, answer = seen
         if not outcome.tripped and answer not in _CLOSED:
-            return eut.add(trips(tests.FIRST_ANSWER, [outcome], "The relay's own trip bit stayed low."))
+            eut.add(trips(tests.FIRST_ANSWER, [outcome], "The relay's own trip bit stayed low."))
+            return
         outcomes, answers = [*outcomes, outcome], [*answers, answer]
         if answer not in _CLOSED:
             break
@@ -59,17 +60,17 @@ def _from_open(trip: Trip, output: str, number: int) -> tuple[Outcome, str | Non
             position.shoot(rest)
         elif remedy == 2:
             guide.ask(Action.RESET, RESET, key="meter")
-        elif remedy == 3 and position.latch.open(output) is None and not position.latch.is_welded:
-            guide.ask(Action.RESET, RESET, key="meter")
+        elif remedy == 3:
+            position.latch.open(output)
         plan = {trip.eut: _slowly(trip.request)}
-        outcome = batching.play("contact by meter", plan, "end", number=number).seen.get(trip.eut)
-        if outcome is None:
+        played = batching.play("contact by meter", plan, "end", number=number)
+        if played.skipped:
             return None
         text = f"What did the meter on {named_output(output)} show during that shot?"
         answer = guide.ask(Action.REPORT_CONTACT, text, usual=Answer.PULSED, key=output)
         if answer != Answer.CLOSED:
             break
-    return outcome, answer
+    return played.seen[trip.eut], answer
 
 
 def _slowly(request: Request) -> Request:

@@ -7,7 +7,7 @@ from functools import partial
 from hil.codes import UNLISTED_27, Action, Answer, Gap, Reason, tests
 from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, trips, unsettled
 from hil.engine.guide import MOST_TRIES, RESET, named_output
-from hil.methods import batching, front_panel, wiring
+from hil.methods import batching, front_panel
 from hil.methods.element import AnyElement
 from hil.methods.segments import Request, Segment
 from hil.record.entries import Note
@@ -90,7 +90,9 @@ def switch_off(position: Position, off: Collection[str], new: Iterable[Trip]) ->
                 return False
             continue  # if it is still on, the tests that it masks will say so
         if outcome.too_soon:
-            why = Caveat(Reason.STEP_NOT_DONE, f"{seen} Either it is still on, or another element trips there.")
+            why = Caveat(
+                Reason.STEP_NOT_DONE, f"{seen} Either it is still on, or another element trips there."
+            )
             position.results.add(replace(unsettled(tests.NO_STRAY_CLOSING, None, why), shots=[outcome]))
             return False
     return True
@@ -130,7 +132,9 @@ def put_back_the_rest(position: Position) -> None:
         if not _closes_at_low_voltage(position, name, shot):
             _judge_without_a_shot(position, name, "the contact no longer closes at low voltage")
         elif name == UNLISTED_27:
-            said = "An undervoltage (27) element that is not in the approved settings: it shares the contact, "
+            said = (
+                "An undervoltage (27) element that is not in the approved settings: it shares the contact, "
+            )
             position.results.untested(Gap.UNLISTED_27, said + "so it was off for some tests. It is on again.")
         else:
             one = [Reading(1, 0)]

@@ -12,7 +12,9 @@ from hil.verdict import Verdict
 _MADE = (Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE)
 
 
-def checklist(relay: Relay, under_test: Container[str], waivers: Mapping[str, str] | None = None) -> list[Setting]:
+def checklist(
+    relay: Relay, under_test: Container[str], waivers: Mapping[str, str] | None = None
+) -> list[Setting]:
     """Each setting that the relay's file states. A default of ours is approved by nobody."""
     settings = (x for each in relay.enabled_elements for x in _settings_of(each, each.name in under_test))
     reasons = {name.casefold(): reason for name, reason in (waivers or {}).items()}

@@ -195,6 +195,7 @@ class Step(Part):
     key: str = ""
     text: str
     again: bool = False  # the answer before it was shown to be wrong
+    routine: bool = False  # it readies the relay for one shot, and tells the tests nothing
     answer: str | None = None  # its code, or what was typed; None if the run stopped first
     said: str = ""  # the answer in words
     by: str = ""

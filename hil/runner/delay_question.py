@@ -13,7 +13,11 @@ _QUESTION = (
 
 def as_the_operator_says(interview: Interview, relay: Relay) -> Relay:
     tolerance = relay.tolerance
-    if tolerance.frequency_start_in_delay is not None or tolerance.delay_is_total or not frequency_stages(relay):
+    if (
+        tolerance.frequency_start_in_delay is not None
+        or tolerance.delay_is_total
+        or not frequency_stages(relay)
+    ):
         return relay
     if (answer := interview.ask(Action.DELAY_IS_TOTAL, _QUESTION, usual=Answer.NO)) is None:
         return relay

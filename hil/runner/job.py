@@ -35,7 +35,9 @@ class Job:
     tests_contact: bool = False  # it ends with shots that watch the contact's release
     # The elements whose approved settings must all be accounted for.
     under_test: Callable[[Relay], Container[str]] = lambda _relay: ()
-    waivers: Mapping[str, str] = field(default_factory=dict)  # a setting's name, and why it need not be tested
+    waivers: Mapping[str, str] = field(
+        default_factory=dict
+    )  # a setting's name, and why it need not be tested
     by_checklist: bool = False  # a check that no approved setting needs may be left unplayed
 
     def start(self, *, simulated: bool, seed: int, tester: str = "") -> Start:

@@ -35,7 +35,8 @@ class Acceptance(RunKind):
     )  # fmt: skip
     waive = Option(
         "--waive", "Waived settings", repeatable=True, example="UF1.restore_delay=not used at this site",
-        metavar="SETTING=REASON", help='excuse a setting from testing: "UF1.restore_delay=not used at this site"',
+        metavar="SETTING=REASON",
+        help='excuse a setting from testing: "UF1.restore_delay=not used at this site"',
     )  # fmt: skip
 
     def job(self) -> Job:
