@@ -60,7 +60,7 @@ def measuring_chain(relay: Relay) -> Relay:
     measurement = relay.measurement
     if voltage := _VOLTAGE_FOR.get(measurement.frequency_input):
         measurement = measurement.model_copy(update={"frequency_input": voltage})
-    return relay.model_copy(update={"name": "", "elements": (), "measurement": measurement})
+    return relay.model_copy(update={"name": "", "asset": None, "elements": (), "measurement": measurement})
 
 
 @cache

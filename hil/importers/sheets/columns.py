@@ -3,13 +3,17 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 from hil.data_sheets import find_data_sheet
 from hil.errors import InputError
 from hil.importers.imported import Choice, ChoiceNeeded, Notes
-from hil.importers.sheets.tables import OFF, Table, columns_named, is_figure, is_quantity
+from hil.importers.sheets.functions import function_named, is_clearing_time, other_column
+from hil.importers.sheets.further import FURTHER_ROLES, UNSURE, by_cells, further_role
+from hil.importers.sheets.layout import Column, Layout
+from hil.importers.sheets.other_stages import OtherStages, stage_lines
+from hil.importers.sheets.tables import OFF, Header, Table, columns_named, is_figure, is_level, is_quantity
 from hil.importers.sheets.words import (
     FEEDER,
     RELAY,
@@ -26,6 +30,10 @@ from hil.phrases import some_of
 
 LEFT_OUT = "none"
 _SAMPLE_ROWS = 2_000
+_CLEARING_TIME = (
+    "a clearing time is taken as the delay that the relay is set to. The relay's measuring time and the "
+    "breaker's time come on top of that, so a pass does not show that the clearing time is met"
+)
 _MODEL = re.compile(
     r"(?i)(?:(?:sel|schweitzer|ge|multilin|abb|siemens|siprotec|micom|sepam|basler|beckwith|cooper|areva|alstom"
     r"|schneider|reyrolle|westinghouse)[ -]*)+(?:[a-z]{0,5}[ -]?\d{2,4}[a-z]{0,3}(?:-\d)?|[a-z]{2,4})"
@@ -35,26 +43,6 @@ _MODEL = re.compile(
 _OUTPUT = re.compile(
     r"(?i)(?!.*(@|\d{3}[- ]\d{4}|\d ?[mk]w))(\W*|n/?a|none|\w*trip.*|\D{0,12}\d{1,4}(\D.{0,30})?)"
 )
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    header: str
-    unit: str | None
-    marks: Words = frozenset()  # of the stage, where a row has several
-    guess: Guess = field(default=Guess("", 0), compare=False)
-
-
-@dataclass
-class Layout:
-    """The columns of one stage. Only a delay may have several, in different units."""
-
-    columns: dict[str, list[Column]]
-    marks: Words = frozenset()
-    wide: bool = False  # a row has other stages
-    relay: str = ""  # where the header names it
-    named: frozenset[str] = frozenset()  # the roles that the user gave
 
 
 def find_layouts(table: Table, named: Mapping[str, str], path: Path, notes: Notes) -> list[Layout]:
@@ -72,7 +60,7 @@ def column_choices(table: Table, role: str, columns: list[Column]) -> list[Choic
 class _Chooser:
     def __init__(self, table: Table, named: Mapping[str, str], path: Path, notes: Notes) -> None:
         self.table, self.named, self.path, self.notes = table, named, path, notes
-        self.sample = [line for line in table.lines[:_SAMPLE_ROWS] if any(map(is_figure, line.cells))]
+        self.sample = stage_lines(table, _SAMPLE_ROWS)
         self.found: dict[str, list[Column]] = defaultdict(list)
         self.fixed = {role for role, name in named.items() if name.lower() == LEFT_OUT}
         for role, name in named.items():
@@ -81,22 +69,37 @@ class _Chooser:
                 self.fixed.add(role)
         taken = {each.index for columns in self.found.values() for each in columns}
         for index, header in enumerate(table.headers):
-            if index not in taken and (guess := role_of(*header.parts)):
+            guess = by_cells(header.parts, self._values(index))
+            if not guess and (guess := role_of(*header.parts)):
                 guess = self._by_values(index, guess)
-                if guess.role and guess.role not in self.fixed:
-                    unit = named.get(guess.role, "")
-                    self.found[guess.role].append(self._column(index, guess, unit * unit.startswith("(")))
+            # The asset number may also be the column that names the relays.
+            free = index not in taken or (guess and guess.role in ("asset", "serial"))
+            if guess and guess.role and guess.role not in self.fixed and free:
+                self.found[guess.role].append(self._guessed(index, guess))
+        self.others = OtherStages(table, self.found, self.fixed, self._guessed, self._values)
+        self.others.sort_out()
+        self.other_types = self.others.are_present
+        self._pair_resets()
         # A load in megawatts, or the bus's kilovolts, is of no use here.
         for role in {"load", "nominal_v"} - self.fixed:
-            self.found[role] = [each for each in self.found[role] if each.unit not in ("MW", "kV")]
+            self.found[role] = [each for each in self.found[role] if each.unit not in ("MW", "A", "kV")]
         self._tell_models_from_names()
+
+    def _guessed(self, index: int, guess: Guess) -> Column:
+        unit = self.named.get(guess.role, "")
+        return self._column(index, guess, unit * unit.startswith("("))
+
+    def _pair_resets(self) -> None:
+        """ "Reset frequency" with "Reset delay" is a restoration. Either alone may be something else."""
+        for role, other in (("restore", "restore_delay"), ("restore_delay", "restore")):
+            if not self.found[other]:
+                self.found[role] = [each for each in self.found[role] if each.guess.rank != UNSURE]
 
     def _column(self, index: int, guess: Guess, stated: str, *, overrides: bool = False) -> Column:
         text = self.table.headers[index].text
         unit = unit_of(guess.role, text)
-        if stated and (overrides or unit in (None, "V")):
-            unit = unit_of(guess.role, stated) or unit
-        return Column(index, text, unit, split_stage(text)[0], guess)
+        given = unit_of(guess.role, stated) if stated and (overrides or unit in (None, "V")) else None
+        return Column(index, text, given or unit, split_stage(text)[0], guess, unit_is_given=bool(given))
 
     def _named(self, role: str, name: str) -> list[Column]:
         """One column, or one for each stage by a word that their headers share."""
@@ -104,7 +107,7 @@ class _Chooser:
         found, unit = columns_named(table.headers, name, table.letter if table.alone else lambda _: "")
         if len(found) != 1:
             said = set(spelled(name.removesuffix(unit)))
-            guesses = [(index, each.text, role_of(*each.parts)) for index, each in enumerate(table.headers)]
+            guesses = [(n, each.text, _any_role(each)) for n, each in enumerate(table.headers)]
             found = [
                 n
                 for n, text, guess in guesses
@@ -159,6 +162,32 @@ class _Chooser:
             )
 
     def layouts(self) -> list[Layout]:
+        layouts = self._usual_layouts() if self.found["pickup"] or not self.others.own else []
+        layouts += self.others.layouts(lambda role, columns: self._chosen(role, columns, True), self.notes)
+        given = self.named.get("type", "")
+        function = function_named(given.strip("()")) if given.startswith("(") else None
+        if given.startswith("(") and not (function and function.type in ("27", "59")):
+            raise InputError(f'--column "type={given}": give "type=(27)" or "type=(59)", or a column')
+        for layout in layouts:
+            layout.wide = len(layouts) > 1
+            layout.other_types, layout.given_type = self.other_types, function.type if function else ""
+            layout.columns["pickup"] += self.others.beside
+            for each in layout.columns.get("delay", ()):
+                if is_clearing_time(each.header):
+                    self.notes.add(_CLEARING_TIME, repr(each.header))
+        return layouts
+
+    def _chosen(self, role: str, columns: list[Column], wide: bool) -> list[Column]:
+        """Doubt about a further column must not stop a sheet that earlier releases read without it."""
+        try:
+            return self._one(role, columns, wide)
+        except InputError as error:
+            if role not in FURTHER_ROLES or role in self.fixed:
+                raise
+            self.notes.add(f"NOT READ: {str(error).removeprefix(f'{self.path}: ')}")
+            return []
+
+    def _usual_layouts(self) -> list[Layout]:
         for role in ("pickup", "delay"):
             if not self.found[role]:
                 self._lacking(role)
@@ -175,8 +204,8 @@ class _Chooser:
                 columns = pickups if role == "pickup" else self.found[role]
                 if marks and (len(columns) > 1 or role not in self.fixed):
                     columns = _of_stage(columns, marks) or ([] if layout.wide else columns)
-                if columns:
-                    layout.columns[role] = self._one(role, columns, layout.wide)
+                if columns and (chosen := self._chosen(role, columns, layout.wide)):
+                    layout.columns[role] = chosen
             if "delay" not in layout.columns:
                 self._lacking("delay", f" of {layout.columns['pickup'][0].header!r}")
             layouts.append(layout)
@@ -252,7 +281,7 @@ class _Chooser:
     def _holds(self, role: str, column: Column) -> bool:
         values = [cell for cell in self._values(column.index) if cell]
         if role == "pickup":
-            return any(map(is_figure, values))
+            return any(map(is_level if self.other_types else is_figure, values))
         if role == "delay":
             return any(
                 not re.search(r"\d:\d|\d[-/.]\d+[-/.]\d", cell) and re.match(r"(?i)[\d.,]|inst", cell)
@@ -279,6 +308,8 @@ class _Chooser:
 
     def _one(self, role: str, columns: list[Column], wide: bool) -> list[Column]:
         columns = self._fitting(role, columns)
+        if role == "type" and self.other_types:  # "Function" beside "ANSI"; each row's must agree
+            return columns
         best = min(each.guess.rank for each in columns)
         if role not in ("pickup", "delay", "block_below"):
             columns = [each for each in columns if each.guess.rank == best]
@@ -353,6 +384,11 @@ class _Chooser:
             shared = names[0][0] if names[0] and names[1] and names[0][0] == names[1][0] else ""
             if "relay" not in layout.columns and (FEEDER | RELAY | {"f"}).intersection(spelled(shared)):
                 layout.relay = shared
+
+
+def _any_role(header: Header) -> Guess | None:
+    other = other_column(header.text)
+    return role_of(*header.parts) or further_role(*header.parts) or (other.guess if other else None)
 
 
 def _of_stage(columns: list[Column], marks: Words) -> list[Column]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import pairwise, zip_longest
 
+from hil.importers.sheets.functions import other_column
 from hil.importers.sheets.tables import (
     HEADER_WITHIN_ROWS,
     OFF,
@@ -14,6 +15,7 @@ from hil.importers.sheets.tables import (
     heading_of,
     is_ditto,
     is_figure,
+    is_level,
     is_quantity,
     is_unit,
     lines_of,
@@ -31,13 +33,27 @@ _PARTICULARS = re.compile(r"(?i):$|\bby$|\d[-/.]\d+[-/.]\d")  # of the document:
 
 def find_tables(rows: list[Row], grid: Grid, named: Mapping[str, str]) -> list[Table]:
     finder = _Finder(rows, grid, named)
-    return finder.tables(list(finder.anchors())) or turned_table(rows, grid) or finder.tables(finder.loose())
+    anchors = list(finder.anchors())
+    if not anchors and (turned := turned_table(rows, grid)):
+        return turned
+    # Beside a table of frequency stages, a table of others must also say whose or which they are.
+    finder.any_type = True
+    others = [each for each in finder.anchors() if not anchors or finder.is_further_table(each, anchors)]
+    finder.any_type = False
+    return finder.tables(sorted({*anchors, *others})) or finder.tables(finder.loose())
+
+
+def _has_levels(row: Row) -> bool:
+    """Whether the row holds a pickup and a delay, and does not just number the columns."""
+    numbers = list(filter(is_level, row))
+    return len(numbers) > 1 and not all(each.isdecimal() and len(each) < 2 for each in numbers)
 
 
 class _Finder:
     def __init__(self, rows: list[Row], grid: Grid, named: Mapping[str, str]) -> None:
         self.rows, self.grid = rows, grid
         self.named = {role: name for role, name in named.items() if not name.startswith("(")}
+        self.any_type = False  # whether headers such as "Voltage (pu)" and "Clearing time" count
         self.across: dict[int, list[Area]] = {}
         for area in grid.merged:
             self.across.setdefault(area.top, []).append(area)
@@ -46,6 +62,8 @@ class _Finder:
         roles = {guess.role for each in headers if (guess := role_of(*each.parts))}
         if headers and re.fullmatch(r"(?i)f-?\d+", headers[0].text):  # a feeder, not a frequency
             roles = {guess.role for each in headers[1:] if (guess := role_of(*each.parts))}
+        if self.any_type:
+            roles |= {other.guess.role for each in headers if (other := other_column(each.text))}
         for role, name in self.named.items():
             if re.fullmatch(r"[A-Z]{1,2}( ?\(.*\))?", name):
                 worded = sum(bool(each.parts) for each in headers) > 1
@@ -68,7 +86,7 @@ class _Finder:
         """A title may use a header's words too: the header is the best row between two runs of figures."""
         best, found = (0, 0, 0), False
         for index, row in enumerate([*self.rows, ["60"]]):
-            if any(map(is_figure, row)):
+            if any(map(is_figure, row)) or (self.any_type and best[0] and _has_levels(row)):
                 if best[0] and not (found and index == len(self.rows)):
                     yield best[2]
                     best, found = (0, 0, 0), True
@@ -78,6 +96,15 @@ class _Finder:
                 score = self._score(index)
                 if score[0] > (2 if found else 0):  # a column's letter alone shows no second header
                     best = max(best, (*score, index))
+
+    def is_further_table(self, index: int, anchors: list[int]) -> bool:
+        """Whether stages lie between this header and each of the others."""
+        spans = (range(min(index, other), max(index, other)) for other in anchors)
+        apart = all(
+            any(any(map(is_figure, self.rows[n])) or _has_levels(self.rows[n]) for n in span)
+            for span in spans
+        )
+        return apart and (self._score(index)[0] > 3 or "function" in spelled(" ".join(self.rows[index])))
 
     def loose(self) -> list[int]:
         """A header that lacks a column, so that the error can say which."""
@@ -111,7 +138,7 @@ class _Finder:
         """Whether the row labels the columns below it, rather than the whole table."""
         row, below = self.rows[index], self.rows[index + 1]
         filled = [(column, cell) for column, cell in enumerate(row) if cell]
-        if not filled or any(map(is_figure, row)) or is_comment(filled[0][1]):
+        if not filled or any(map(is_figure, row)) or _has_levels(row) or is_comment(filled[0][1]):
             return False
         if any(cell.lower() in OFF or _PARTICULARS.search(cell) for _, cell in filled):
             return False

@@ -16,9 +16,11 @@ from hil.importers.imported import (
     Imported,
     Notes,
 )
-from hil.importers.sheets.columns import Layout, find_layouts
+from hil.importers.sheets.columns import find_layouts
 from hil.importers.sheets.finding import find_tables
-from hil.importers.sheets.relays import as_relays, between_lines, by_relay, stated_above
+from hil.importers.sheets.further import advice_on
+from hil.importers.sheets.layout import Layout
+from hil.importers.sheets.relays import as_relays, between_lines, by_relay
 from hil.importers.sheets.row import Sheet, SheetRow, unmarked
 from hil.importers.sheets.stages import check_all_named, check_names, name_by_titles, stage_rows
 from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure
@@ -75,7 +77,7 @@ def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
     _remark_on_formatting(rows, grid, notes)
     above = [] if tables[0].turned else cells[: tables[0].top]
     groups = by_relay(rows, notes)
-    relays = as_relays(groups, stated_above(above, notes), given, notes)
+    relays = as_relays(groups, above, given, notes)
     places = {
         (relay.name, element.name): _cells(row)
         for relay, group in zip(relays, groups.values(), strict=True)
@@ -160,6 +162,8 @@ def _readings(table: Table, layouts: list[Layout], notes: Notes) -> list[ColumnR
             if index not in used:
                 telling = could_be_setting(header.text) or (figures and not header.text)
                 notes.add("columns that are not used" + ", but could bear on a setting" * telling, label)
+                if advice := advice_on(header.text):
+                    notes.add(f"NOT READ: column {label} may be {advice.format(table.reference(index))}")
             elif header.hidden:
                 notes.add("columns that are hidden, but read", label)
     return readings
@@ -187,7 +191,7 @@ def _remark_on_formatting(rows: list[SheetRow], grid: Grid, notes: Notes) -> Non
         if row.line.index in grid.hidden_rows and not row.sheet.table.turned:
             notes.add("rows that are hidden, but read", row.number)
         for role, columns in row.columns.items():
-            written = row.line.at(columns[0].index)
+            written = row.line.at((row.column(role) if role == "pickup" else columns[0]).index)
             if columns[0].index in row.line.struck:
                 notes.add(
                     "struck-out text is left out", row.sheet.table.place(row.line.index, columns[0].index)

@@ -3,25 +3,23 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from hil.data_sheets import find_data_sheet
 from hil.errors import InputError
-from hil.importers.imported import (
-    Given,
-    Notes,
-    infer_nominal_hz,
-    telling_nominal_hz,
-)
-from hil.importers.sheets.row import DESIGNS, TYPES, SheetRow
-from hil.importers.sheets.words import spelled
+from hil.importers.imported import Given, Notes, infer_nominal_hz
+from hil.importers.sheets.elements import DEFAULT_V, elements_of, unless_unclear
+from hil.importers.sheets.further import ASSET_KEYS, further_role, includes_measuring
+from hil.importers.sheets.pickups import FREQUENCY, Pickup, read_pickup
+from hil.importers.sheets.row import DESIGNS, SWITCH, SheetRow
+from hil.importers.sheets.words import role_of, spelled
 from hil.relay import LONGEST_MODEL, MOST_ELEMENTS, Relay
 from hil.tomlfile import validate
 from profiles.files.grid import Row
 from profiles.files.tables import cell_name
 
-_DEFAULT_V = Relay.model_fields["nominal_v"].default
+_USUAL_HZ = 60
 _LINE_TO_LINE = re.compile(
     r"(?i)(?<![^\W_])(?:[vu]?_?(?:l|line|ph|phase|[øφϕ])[ _]*(?:[-–/]|-?to-?)[ _]*(?:l|line|ph|phase|[øφϕ])"
     r"|[vu][ _]?ll|line volt(?:age)?s?|verkettet|open.delta|delta[ -](?:[vp]ts?|connected))"
@@ -50,6 +48,26 @@ def stated_above(rows: list[Row], notes: Notes) -> dict[str, Any]:
         if re.search(r"(?i)\d ?(v|%|pu|cyc\w*|m?s|sec\w*)(?!\w)|(?<![\d.,])[45]\d[.,]\d", text):
             notes.add("rows above the header are not read, but hold figures", f"{index + 1} ({text!r:.60})")
     return stated
+
+
+def labelled_above(rows: list[Row]) -> dict[str, str]:
+    """The asset's particulars, from cells such as "Work order: 4711" over the table."""
+    found: dict[str, set[str]] = {}
+    for row in rows:
+        cells = list(filter(None, row))
+        for cell, after in zip(cells, [*cells[1:], ""], strict=False):
+            label, colon, value = cell.partition(":")
+            guess = further_role(label) or role_of(label)
+            value = " ".join((value.strip() or after).split())
+            if guess and guess.role in ASSET_KEYS and (colon or len(cells) == 2) and value[-1:] not in ":":
+                found.setdefault(guess.role, set()).add(value)
+    return {role: min(values) for role, values in found.items() if len(values) == 1}
+
+
+def stated_hz(rows: list[Row]) -> int | None:
+    """The system frequency, if the rows over the table mention just one."""
+    said = {hz for row in rows for hz in re.findall(r"(?i)(?<![\d.,])([56]0) ?hz", " ".join(row)[:500])}
+    return int(said.pop()) if len(said) == 1 else None
 
 
 def between_lines(rows: list[Row]) -> str:
@@ -86,29 +104,74 @@ def by_relay(rows: list[SheetRow], notes: Notes) -> dict[str, list[SheetRow]]:
 
 
 def as_relays(
-    groups: dict[str, list[SheetRow]], above: dict[str, Any], given: Given, notes: Notes
+    groups: dict[str, list[SheetRow]], above: list[Row], given: Given, notes: Notes
 ) -> tuple[Relay, ...]:
-    tables = {name: above | _relay_table(rows) | given.table() for name, rows in groups.items()}
-    if unstated := [row for name, rows in groups.items() if "nominal_hz" not in tables[name] for row in rows]:
-        inferred_hz = _inferred_hz(unstated)
-        notes.add(f"the nominal frequency is taken as {inferred_hz} Hz, from the pickups")
+    """`above` are the rows over the first table."""
+    stated, labelled = stated_above(above, notes), labelled_above(above)
+    if len({row.sheet.table.top for rows in groups.values() for row in rows}) > 1:
+        labelled = {}  # they may belong to the first table alone
+    elif len(groups) > 1:
+        labelled = {role: text for role, text in labelled.items() if role in ("substation", "work_order")}
+    tables = {name: stated | _relay_table(rows) | given.table() for name, rows in groups.items()}
+    pickups = {name: list(map(read_pickup, rows)) for name, rows in groups.items()}
+    if unstated := [name for name in groups if "nominal_hz" not in tables[name]]:
+        stages = [pair for name in unstated for pair in zip(groups[name], pickups[name], strict=True)]
+        inferred_hz = _inferred_hz(stages, stated_hz(above), notes)
         tables = {name: {"nominal_hz": inferred_hz} | table for name, table in tables.items()}
     if any("nominal_v" not in table for table in tables.values()):
-        notes.add(f"the nominal voltage is taken as {_DEFAULT_V:g} V to neutral; --nominal-v sets it")
+        notes.add(f"the nominal voltage is taken as {DEFAULT_V:g} V to neutral; --nominal-v sets it")
     relays = []
     for name, rows in groups.items():
-        elements = _elements(rows, tables[name])
+        elements = elements_of(rows, pickups[name], tables[name])
         table = tables[name] | {"name": name, "element": elements}
+        table |= _asset(rows, labelled) | _measuring_time(rows, pickups[name])
         relays.append(validate(Relay, table, f"{rows[0].sheet.path}: relay {name!r} (row {rows[0].number})"))
-        for row, element in zip(rows, elements, strict=True):
-            if element["type"] == "81O":
+        for row, element, pickup in zip(rows, elements, pickups[name], strict=True):
+            if element["type"] == "81O" and not pickup.stated:
                 notes.add("rows whose pickup is above nominal are overfrequency stages", row.number)
             if element.get("enabled") is False:
                 notes.add("rows that are not in service are not tested", row.number)
             for role, what in (("block_below", "undervoltage block"), ("load", "load in percent")):
-                if role in row.columns and role not in element:
+                if role in row.columns and role not in element and pickup.quantity == FREQUENCY:
                     notes.add(f"rows with no {what}", row.number)
     return tuple(relays)
+
+
+def _asset(rows: list[SheetRow], labelled: dict[str, str]) -> dict[str, Any]:
+    asset = {}
+    for role, key in ASSET_KEYS.items():
+        texts = (row.station if role == "substation" else row.text(role) * row.is_set(role) for row in rows)
+        written = list(dict.fromkeys(filter(None, texts)))
+        if len(written) > 1 and role != "work_order":
+            remark = f"relays whose rows differ in the {role} number, so they may be several relays"
+            rows[0].sheet.notes.add(remark, repr(rows[0].name))
+        if text := ", ".join(written) or labelled.get(role):
+            asset[key] = text[:LONGEST_MODEL]
+    return {"asset": asset} if asset else {}
+
+
+def _measuring_time(rows: list[SheetRow], pickups: list[Pickup]) -> dict[str, Any]:
+    """Whether the delays include the measuring time is true of a relay's frequency stages as a whole."""
+    role, answers = "includes_measuring", set()
+
+    def read(row: SheetRow) -> dict[str, Any]:
+        answers.add(row.choice(role, SWITCH, "yes or no"))
+        if len(answers) > 1:
+            raise row.error(role, "it differs from this relay's other rows; give them all one answer")
+        return {}
+
+    for row, pickup in zip(rows, pickups, strict=True):
+        if pickup.quantity != FREQUENCY:
+            if row.is_set(role):
+                remark = (
+                    "only a frequency stage's delay can include the measuring time, so these are not read"
+                )
+                row.sheet.notes.add(remark, row.cell(role).place)
+        elif row.text(role).lower() == "no" or row.is_set(role):
+            unless_unclear(row, [role], partial(read, row))
+        elif includes_measuring(frozenset(spelled(row.column("delay").header))):
+            answers.add(True)
+    return {"tolerance": {"frequency_start_in_delay": answers.pop()}} if len(answers) == 1 else {}
 
 
 def _relay_table(rows: list[SheetRow]) -> dict[str, Any]:
@@ -128,6 +191,9 @@ def _relay_table(rows: list[SheetRow]) -> dict[str, Any]:
                     )
             if table.setdefault(role, value) != value:
                 raise row.error(role, f"{value} differs from the {table[role]} of this relay's other rows")
+        table |= (
+            unless_unclear(row, ["nominal_a"], partial(_nominal_a, row)) if row.is_set("nominal_a") else {}
+        )
     models = {row.text("model")[:LONGEST_MODEL]: row for row in rows if row.is_set("model")}
     if len({getattr(find_data_sheet(model), "name", None) for model in models}) > 1:
         first, *_, last = models
@@ -144,62 +210,25 @@ def _secondary(volts: Any) -> bool:
     return bool(20 <= volts <= 600)
 
 
-def _inferred_hz(rows: list[SheetRow]) -> int:
-    pickups_hz = [row.pickup_hz() for row in rows]
-    if nominal_hz := infer_nominal_hz(pickups_hz):
+def _nominal_a(row: SheetRow) -> dict[str, Any]:
+    if (amperes := row.quantity("nominal_a")[0]) not in (1, 5):
+        raise row.error("nominal_a", f"{amperes:g} A is not a CT's secondary rating; give 1 or 5 A")
+    return {"nominal_a": amperes}
+
+
+def _inferred_hz(stages: list[tuple[SheetRow, Pickup]], mentioned_hz: int | None, notes: Notes) -> int:
+    pickups_hz = [(pickup.value, row) for row, pickup in stages if pickup.quantity == FREQUENCY]
+    if not pickups_hz:
+        basis = ", from the text above the table" if mentioned_hz else "; --nominal-hz sets it"
+        notes.add(f"the nominal frequency is taken as {mentioned_hz or _USUAL_HZ} Hz{basis}")
+        return mentioned_hz or _USUAL_HZ
+    if nominal_hz := infer_nominal_hz(hz for hz, _ in pickups_hz):
+        notes.add(f"the nominal frequency is taken as {nominal_hz} Hz, from the pickups")
         return nominal_hz
-    middle_hz = sorted(pickups_hz)[len(rows) // 2]
-    odd = max(rows, key=lambda row: abs(row.pickup_hz() - middle_hz))
+    middle_hz = sorted(hz for hz, _ in pickups_hz)[len(pickups_hz) // 2]
+    odd_hz, odd = max(pickups_hz, key=lambda each: abs(each[0] - middle_hz))
     raise odd.error(
         "pickup",
-        f"{odd.pickup_hz():g} Hz leaves it open whether the system is 50 or 60 Hz; "
+        f"{odd_hz:g} Hz leaves it open whether the system is 50 or 60 Hz; "
         "correct it, or give --nominal-hz or a column nominal_hz",
     )
-
-
-def _elements(rows: list[SheetRow], relay: Mapping[str, Any]) -> list[dict[str, Any]]:
-    elements: dict[str, dict[str, Any]] = {}
-    parts: dict[str, int] = {}
-    nominal_hz = int(relay["nominal_hz"])
-    for number, row in enumerate(rows, 1):
-        kind = _type(row, nominal_hz)
-        marks = row.layout.marks - {"under", "over"}
-        numbered = (
-            next(iter(marks)) if len(marks) == 1 and min(marks).isdecimal() and not row.layout.relay else ""
-        )
-        stage = (numbered if row.layout.wide else "") or row.text("stage") or str(number)
-        stage = re.sub(r"(?i)^(?:(?:stage|step|level) ?)?(\d+)(?:[.,]0+)?$", r"\1", stage)
-        name = f"{kind[-1]}F{stage}" if stage.isdecimal() else stage
-        if name in elements and parts[name] != row.line.part:  # each table counts its stages from 1
-            name = f"{name}.{row.line.part}"
-        if name in elements:
-            cause = f"this relay already has a stage {stage!r}; renumber it, or tell the relays apart by name"
-            raise row.error("stage" if "stage" in row.columns else "pickup", cause)
-        parts[name] = row.line.part
-        element = {
-            "name": name,
-            "type": kind,
-            "pickup": f"{row.pickup_hz():.12g} Hz",
-            "delay": str(row.delay(nominal_hz)),
-            "block_below": row.block_below(relay.get("nominal_v", _DEFAULT_V)),
-            "load": row.load(),
-            "hysteresis": f"{row.hertz('hysteresis'):.12g} Hz" if row.is_set("hysteresis") else None,
-            "enabled": row.enabled(),
-            "output": row.text("output") if row.is_set("output") else None,
-        }
-        elements[name] = {key: value for key, value in element.items() if value is not None}
-    return list(elements.values())
-
-
-def _type(row: SheetRow, nominal_hz: int) -> str:
-    pickup_hz = row.pickup_hz()
-    side = "81U" if pickup_hz < nominal_hz else "81O"
-    stated = row.choice("type", TYPES, "81U or 81O") or ("81O" if "over" in row.layout.marks else None)
-    foreign = not stated and telling_nominal_hz(pickup_hz) not in (None, nominal_hz)
-    if pickup_hz == nominal_hz or (stated and stated != side) or foreign:
-        raise row.error(
-            "pickup",
-            f"{pickup_hz:g} Hz does not suit {f'an {stated}' if stated else 'a'} stage on a {nominal_hz} Hz "
-            "system; correct it or the nominal frequency, or state 81U or 81O in a column named type",
-        )
-    return side

@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
 from hil.errors import InputError
 from hil.importers.imported import Cell, Choice, ChoiceNeeded, Notes
-from hil.importers.sheets.columns import LEFT_OUT, Column, Layout, column_choices
+from hil.importers.sheets.columns import LEFT_OUT, column_choices
+from hil.importers.sheets.further import ASSET_KEYS
+from hil.importers.sheets.layout import Column, Layout
 from hil.importers.sheets.tables import OFF, Line, Table
 from hil.importers.sheets.words import (
     LINE_VOLTS,
@@ -29,8 +31,6 @@ T = TypeVar("T")
 
 NOTHING = {"none", "no", "n/a", "na", "-", "--", "---", "–", "—"}
 _UNSET = {"", *OFF, *NOTHING}
-TYPES = dict.fromkeys(("81u", "81 u", "uf", "ufls", "under", "underfrequency", "under frequency"), "81U")
-TYPES |= dict.fromkeys(("81o", "81 o", "of", "over", "overfrequency", "over frequency"), "81O") | {"81": ""}
 SWITCH = dict.fromkeys(("yes", "y", "true", "1", "on", "x", "enabled", "active", "armed", "in service"), True)
 SWITCH |= dict.fromkeys(("no", "n", "false", "0", "off", "disabled", "inactive", "out of service"), False)
 SWITCH |= dict.fromkeys(("✓", "✔", "☑", "☒", "in", "approved", "oui", "ja", "si", "sim", "да"), True)
@@ -38,9 +38,12 @@ SWITCH |= dict.fromkeys(("✗", "✘", "☐", "out", "oos", "not in service", "n
 SWITCH |= dict.fromkeys((*OFF, "retired", "decommissioned", "removed", "superseded", "blocked"), False)
 DESIGNS = {"validated": "validated", "averaging": "averaging", "solid state": "solid-state"}
 LONGEST_DELAY_S = 3600
-_PHASES = {PHASE_VOLTS: "volts to neutral", LINE_VOLTS: "volts between lines"}
+PHASES = {PHASE_VOLTS: "volts to neutral", LINE_VOLTS: "volts between lines"}
+TIME_UNITS = {"cycles": "cycles", "s": "seconds", "ms": "milliseconds"}
 _TICKS = {"✓", "✔"}
-_NO_UNIT = "has no unit, and could be"
+NO_UNIT = "has no unit, and could be"
+_NEVER_THOUSANDS = ("pickup", "load", "nominal_hz", "restore", "dropout")
+_BOUNDS = ("pickup", "block_below", "block_below_current", "restore")  # may be written "< 59.1"
 _MARK = re.compile(
     rf"(?i)[{MARKS}]+|(?<=\d)#$|(?<=\w) \d\)$| (?:see )?note ?\w{{1,2}}$"
     r"|\s*[(\[](?:(?:see )?note ?\w{0,2}|\d|(?-i:a)|[b-r])[)\]]$"
@@ -65,6 +68,7 @@ class Sheet:
     decimal: str  # the marks that are surely decimal in this table
     notes: Notes
     between_lines: Callable[[], str]  # where the sheet speaks of volts between lines, if it does
+    first_errors: dict[str, str] = field(default_factory=dict)  # of each role that is passed over
     _values: dict[int, set[str]] = field(default_factory=dict)
 
     def values(self, column: int) -> set[str]:
@@ -91,13 +95,13 @@ class SheetRow:
     def number(self) -> str:
         return self.sheet.table.number(self.line.index)
 
-    def _at(self, column: Column) -> str:
+    def at(self, column: Column) -> str:
         return unmarked(self.line.at(column.index))
 
-    def _column(self, role: str) -> Column:
+    def column(self, role: str) -> Column:
         first, *others = self.columns[role]
         return (
-            next((each for each in (first, *others) if self._at(each).lower() not in _UNSET), first)
+            next((each for each in (first, *others) if self.at(each).lower() not in _UNSET), first)
             if others
             else first
         )
@@ -105,9 +109,9 @@ class SheetRow:
     def text(self, role: str) -> str:
         if role not in self.columns:
             return ""
-        if role in ("relay", "substation"):  # "Main St (2)" is a name
-            return " ".join(re.sub(f"[{MARKS}]+$", "", self.line.at(self._column(role).index)).split())
-        return self._at(self._column(role))
+        if role == "relay" or role in ASSET_KEYS:  # "Main St (2)" is a name
+            return " ".join(re.sub(f"[{MARKS}]+$", "", self.line.at(self.column(role).index)).split())
+        return self.at(self.column(role))
 
     def struck(self, role: str) -> str:
         """The struck-out text of a cell that has no other."""
@@ -116,12 +120,12 @@ class SheetRow:
         return next(filter(None, (self.line.struck.get(each.index) for each in self.columns[role])), "")
 
     def cell(self, role: str) -> Cell:
-        index = self._column(role).index
+        index = self.column(role).index
         row = self.line.origins.get(index, self.line.index)
         return Cell(self.sheet.table.place(row, index), self.line.at(index))
 
     def where(self, role: str, column: Column | None = None) -> str:
-        column = column or self._column(role)
+        column = column or self.column(role)
         place = self.sheet.table.place(self.line.index, column.index)
         row = self.number if self.sheet.table.turned else f"row {self.number}"
         return f"{self.sheet.path}: cell {place} ({row}, {column.header!r:.50})"
@@ -136,71 +140,61 @@ class SheetRow:
             raise self.error(role, f"{text!r:.40} is not {usual}; correct it, or give --column {role}=none")
         return meanings[key]
 
-    def quantity(self, role: str, column: Column | None = None, text: str = "") -> tuple[float, str | None]:
-        """The number and its unit, from the cell or else from the header."""
-        column = column or self._column(role)
-        text = text or self._at(column)
+    def quantity(
+        self, role: str, column: Column | None = None, text: str = "", units: Sequence[str] = ()
+    ) -> tuple[float, str | None]:
+        """The number and its unit, from the cell or else from the header. `units` narrows the role's."""
+        units = units or UNITS_OF[role]
+        column = column or self.column(role)
+        text = text or self.at(column)
         if not text:
             state = "struck out" if column.index in self.line.struck else "missing"
             raise self.error(role, f"the {role} is {state}; fill it in, or delete the row", column)
-        small = role in ("pickup", "load", "nominal_hz") and column.unit != "mHz"  # never in the thousands
-        figure = re.sub("^(<=?|≤) ?", "", text) if role in ("pickup", "block_below") else text
+        small = role in _NEVER_THOUSANDS and column.unit not in ("mHz", "mHz/s")
+        sides = "<>≤≥" if role == "restore" or (role == "pickup" and self.layout.other_types) else "<≤"
+        figure = re.sub(f"^[{sides}]=? ?", "", text) if role in _BOUNDS else text
         try:
             value, written = read_number(figure, decimal=".," if small else self.sheet.decimal)
         except ValueError as error:
             mend = "; open the workbook in a spreadsheet and save it, to calculate it" * text.startswith("=")
             cause = str(error).removesuffix("; correct it" * bool(mend)) + mend
             raise self.error(role, cause, column) from None
-        written = written or (self.text("delay_unit") if role == "delay" else "")
+        written = written or (
+            self.text(f"{role}_unit") if role == "delay" or self.is_set(f"{role}_unit") else ""
+        )
         unit = _written_unit(written, column.unit) if written else column.unit
-        if unit is not None and unit not in UNITS_OF[role]:
-            usual = " or ".join(each for each in UNITS_OF[role] if " " not in each)
+        if unit is not None and unit not in units:
+            usual = " or ".join(each for each in units if " " not in each)
             raise self.error(role, f"{text!r:.40} is not in {usual}; write one number and its unit", column)
         if value < 0:
             raise self.error(role, f"{text!r:.40} is negative; correct it", column)
         return value, unit
 
-    def _ask_unit(
+    def ask_unit(
         self, role: str, cause: str, units: Mapping[str, str], column: Column | None = None
     ) -> InputError:
-        column = column or self._column(role)
+        column = column or self.column(role)
         letter = "" if self.layout.wide else f"{self.sheet.table.reference(column.index)} "
         choices = [Choice(f"{role}={letter}({unit})", label) for unit, label in units.items()]
         if role == "load":
             choices.append(Choice(f"{role}={LEFT_OUT}", "megawatts, which are not used"))
-        cause = (
-            f"{self.where(role, column)}: {self._at(column)!r} {cause}; write it in the cell or the header"
-        )
+        cause = f"{self.where(role, column)}: {self.at(column)!r} {cause}; write it in the cell or the header"
         return ChoiceNeeded(cause, "--column", choices)
 
     def is_set(self, role: str) -> bool:
         return self.text(role).lower() not in _UNSET
 
-    def hertz(self, role: str) -> float:
-        value, unit = self.quantity(role)
-        if role == "hysteresis" and unit is None and value >= 1:
-            raise self._ask_unit(
-                role, f"{_NO_UNIT} hertz or millihertz", {"Hz": "hertz", "mHz": "millihertz"}
-            )
-        return value / 1000 if unit == "mHz" else value
-
-    def pickup_hz(self) -> float:
-        if not 15 <= (hz := self.hertz("pickup")) <= 75:
-            raise self.error("pickup", f"{hz:g} Hz is no frequency setting; give it like 59.1 Hz")
-        return hz
-
     def delay(self, nominal_hz: int) -> Duration:
-        filled = [each for each in self.columns["delay"] if self._at(each).lower() not in _UNSET]
+        filled = [each for each in self.columns["delay"] if self.at(each).lower() not in _UNSET]
         delays = []
         for column in filled or self.columns["delay"][:1]:
             # "6 cycles (0.1 s)" says it twice.
-            twice = re.fullmatch(r"([^()]+?) ?[(/=] ?(\d[\d.,]* ?[a-z]+)\.?\)?", text := self._at(column))
+            twice = re.fullmatch(r"([^()]+?) ?[(/=] ?(\d[\d.,]* ?[a-z]+)\.?\)?", text := self.at(column))
             twice = twice if twice and ("(" in text or twice[1][-1].isalpha()) else None
             for each in twice.groups() if twice else ["0" if _AT_ONCE.fullmatch(text) else text]:
                 value, unit = self.quantity("delay", column, each)
                 if unit is None and value:
-                    units = {"cycles": "cycles", "s": "seconds", "ms": "milliseconds"}
-                    raise self._ask_unit("delay", f"{_NO_UNIT} cycles or seconds", units, column)
+                    raise self.ask_unit("delay", f"{NO_UNIT} cycles or seconds", TIME_UNITS, column)
                 delays.append(Duration.parse(f"{value!r} {unit or 's'}"))
             if _AT_ONCE.fullmatch(text):
                 self.sheet.notes.add(
@@ -222,25 +216,25 @@ class SheetRow:
         self.sheet.notes.add("volts between lines are divided by √3", self.cell(role).place)
         return volts / math.sqrt(3)
 
-    def _check_phases(self, role: str, unit: str | None) -> None:
+    def check_phases(self, role: str, unit: str | None) -> None:
         if unit == "V" and (where := self.sheet.between_lines()):
-            raise self._ask_unit(role, f"may be between lines, given {where}", _PHASES)
+            raise self.ask_unit(role, f"may be between lines, given {where}", PHASES)
 
     def nominal_v(self) -> float:
         volts, unit = self.quantity("nominal_v")
-        self._check_phases("nominal_v", unit or "V")
+        self.check_phases("nominal_v", unit or "V")
         return self._to_neutral("nominal_v", volts, unit)
 
-    def block_below(self, nominal_v: float) -> str | None:
+    def block_below(self, nominal_v: float, *, in_per_unit: bool = False) -> str | None:
         if not self.is_set("block_below"):
             return None
         value, unit = self.quantity("block_below")
         if not value:
             return None
         if unit is None and value > 1:
-            raise self._ask_unit("block_below", f"{_NO_UNIT} volts or percent", {"%": "percent"} | _PHASES)
-        self._check_phases("block_below", unit)
-        if unit in _PHASES:
+            raise self.ask_unit("block_below", f"{NO_UNIT} volts or percent", {"%": "percent"} | PHASES)
+        self.check_phases("block_below", unit)
+        if unit in PHASES:
             value, unit = self._to_neutral("block_below", value, unit), "V"
         per_unit = value / {"V": nominal_v, "%": 100}.get(unit or "pu", 1)
         if not 0.02 <= per_unit < 1:
@@ -249,7 +243,7 @@ class SheetRow:
                 f"{value:g} {unit or 'pu'} is {per_unit * 100:.3g} % of the nominal {nominal_v:g} V, which "
                 "is no undervoltage block; check its unit, and --nominal-v",
             )
-        return f"{value:.12g} V" if unit == "V" else f"{per_unit:.12g} pu"
+        return f"{value:.12g} V" if unit == "V" and not in_per_unit else f"{per_unit:.12g} pu"
 
     def enabled(self) -> bool | None:
         """In a column of ticks a blank means no, and so does an x beside a tick."""
@@ -259,7 +253,7 @@ class SheetRow:
             return False
         if "enabled" not in self.columns:
             return None
-        used = self.sheet.values(self._column("enabled").index)
+        used = self.sheet.values(self.column("enabled").index)
         text = self.text("enabled").lower()
         if (not text and used and used <= _TICKS | {"x"}) or (text == "x" and used & _TICKS):
             return False
@@ -272,8 +266,8 @@ class SheetRow:
             return None
         value, unit = self.quantity("load")
         if unit is None and value:
-            raise self._ask_unit(
-                "load", f"{_NO_UNIT} percent, per unit or megawatts", {"%": "percent", "pu": "per unit"}
+            raise self.ask_unit(
+                "load", f"{NO_UNIT} percent, per unit or megawatts", {"%": "percent", "pu": "per unit"}
             )
         if (percent := value * (100 if unit == "pu" else 1)) > 100:
             raise self.error("load", f"{percent:g} % is more than all the load; check its unit")
@@ -289,7 +283,9 @@ def _written_unit(written: str, of_header: str | None) -> str | None:
     if unit is None:
         said = spelled(written)
         rest = [word for word in said if word not in PHASINGS]
+        if rest and UNITS.get(rest[0]) in ("Hz/s", "mHz/s", "deg") and len(said) == 1:
+            return UNITS[rest[0]]
         if len(rest) == len(said) or len(rest) > 1:
             return "?"
         return with_phases(UNITS.get(rest[0], "?") if rest else "V", said)
-    return of_header if unit == "V" and of_header in _PHASES else unit
+    return of_header if unit == "V" and of_header in PHASES else unit

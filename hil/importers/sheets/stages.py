@@ -7,9 +7,11 @@ from pathlib import Path
 
 from hil.errors import InputError
 from hil.importers.imported import Choice, ChoiceNeeded
-from hil.importers.sheets.columns import LEFT_OUT, Layout, column_choices, is_model
+from hil.importers.sheets.columns import LEFT_OUT, column_choices, is_model
+from hil.importers.sheets.further import ASSET_KEYS
+from hil.importers.sheets.layout import Layout
 from hil.importers.sheets.row import NOTHING, Sheet, SheetRow
-from hil.importers.sheets.tables import OFF, heading_of, is_ditto, is_figure, is_quantity
+from hil.importers.sheets.tables import OFF, heading_of, is_ditto, is_figure, is_level, is_quantity, is_total
 from hil.importers.sheets.words import (
     FEEDER,
     NOT_IN_FORCE,
@@ -25,9 +27,6 @@ from profiles.files.numbers import is_number
 from profiles.files.tables import header_words, is_comment
 
 _APPARATUS = words("breaker cb bus panel")
-_TOTAL = re.compile(
-    r"(?i)(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|итого|всего)\b.*|.* (sub)?total:?"
-)
 _SIGN_OFF = re.compile(
     r"(?i)(rev(ision|iewed)?|prepared|checked|approved|issued|signed|signature|legend|notes?)\b"
 )
@@ -39,9 +38,10 @@ def stage_rows(sheet: Sheet, layouts: list[Layout], titles: list[str]) -> Iterat
     heading, is_new, aside = "", table.apart, ""
     above: dict[int, SheetRow] = {}
     before = table.top
+    is_pickup = is_level if layouts[0].other_types else is_figure
     for line in table.lines:
         rows = [SheetRow(sheet, layout, line) for layout in layouts]
-        figures = any(is_figure(row.text("pickup")) or row.struck("pickup") for row in rows)
+        figures = any(is_pickup(row.text("pickup")) or row.struck("pickup") for row in rows)
         first = next(filter(None, line.cells), "")
         if aside == "sign-off" and (figures or any(is_quantity(row.text("pickup")) for row in rows)):
             aside = ""
@@ -58,7 +58,7 @@ def stage_rows(sheet: Sheet, layouts: list[Layout], titles: list[str]) -> Iterat
             and (aside or _holds_no_stage(rows, figures))
         ):
             notes.add("rows that hold no stage are left out", f"{rows[0].number} ({first!r:.30})")
-            if (text := _heading(line.cells)) and not _TOTAL.fullmatch(text[:80]):
+            if (text := _heading(line.cells)) and not is_total(text):
                 heading, is_new = text, True
             continue
         if any(map(is_number, line.cells[len(table.headers) :])):
@@ -112,15 +112,17 @@ def _holds_no_stage(rows: list[SheetRow], figures: bool) -> bool:
     if is_comment(filled[0]) or (len(filled) == 1 and not is_number(filled[0])):
         return True
     if figures:
-        return bool(_TOTAL.fullmatch(filled[0][:80])) and len(header_words(filled[0])) == 1
+        return is_total(filled[0]) and len(header_words(filled[0])) == 1
     if not any(row.text(role) for row in rows for role in ("relay", "stage", "pickup", "delay")):
         return True
-    return bool(heading_of(filled)) or any(_TOTAL.fullmatch(cell[:80]) for cell in filled)
+    return bool(heading_of(filled)) or any(map(is_total, filled))
 
 
 def _is_left_out(row: SheetRow, rows: list[SheetRow]) -> bool:
     notes, pickup = row.sheet.notes, row.text("pickup").lower()
-    own_delay = row.is_set("delay") and (not row.layout.wide or bool(row.columns["delay"][0].marks))
+    own_delay = row.is_set("delay") and (
+        not row.layout.wide or row.layout.own_columns or bool(row.columns["delay"][0].marks)
+    )
     place = row.cell("pickup").place if row.layout.wide else row.number
     if row.line.struck and not pickup and not own_delay and (row.struck("pickup") or not any(row.line.cells)):
         notes.add("stages that are struck out are left out", place)
@@ -210,7 +212,11 @@ def check_names(rows: list[SheetRow], path: Path) -> None:
     staged = all(len({row.text("stage") for row in group}) == len(group) for group in shared)
     if not shared or (staged and not models) or rows[0].layout.relay:
         return
-    used = {each.index for found in columns.values() for each in found}
+    # An asset or serial number may be all that tells the relays apart.
+    numbers = ASSET_KEYS.keys() - {"substation"}
+    used = {each.index for role, found in columns.items() for each in found if role not in numbers}
+    layouts = {id(row.layout): row.layout for row in rows if row.layout.own_columns}.values()
+    used |= {layout.columns["pickup"][0].index for layout in layouts}
     choices = []
     for column, header in enumerate(table.headers):
         guess, said = role_of(*header.parts), set(spelled(header.text))

@@ -20,6 +20,9 @@ _DITTO = re.compile(
     r"(?i)[-–— ]*([\"“”„〃″»«]( ?[\"“”«»])?|' ?'|’’|,,|//|[↑↓^…]|\.\.\.)[-–— ]*"
     r"|\(?(ditto|-?do-?|id(?=\.)|idem|dito|dto|s\. ?o|same|(same )?as above|cont(inued|'?d|(?=\.)))\.?\)?"
 )
+_TOTAL = re.compile(
+    r"(?i)(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|итого|всего)\b.*|.* (sub)?total:?"
+)
 _FOOTNOTE = re.compile(rf"(?i)notes?\b|n\.?b\b|[{MARKS}]|\(\w\)")
 
 
@@ -81,6 +84,15 @@ class Table:
 def is_figure(cell: str) -> bool:
     """Whether the cell could be a frequency setting."""
     return bool(_FIGURE.fullmatch(cell))
+
+
+def is_level(cell: str) -> bool:
+    """Whether the cell could be the pickup of a stage of any type."""
+    return is_figure(cell) or is_quantity(re.sub(rf"^(?:[<>≤≥±−]=?|\+/-) ?|[{MARKS}]+$", "", cell))
+
+
+def is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell[:80]))
 
 
 def heading_of(row: Row) -> str:

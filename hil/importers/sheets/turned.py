@@ -2,12 +2,14 @@
 
 from itertools import zip_longest
 
+from hil.importers.sheets.functions import other_column
 from hil.importers.sheets.tables import (
     HEADER_WITHIN_ROWS,
     Header,
     Table,
     by_row,
     is_figure,
+    is_level,
     is_unit,
     lines_of,
 )
@@ -24,6 +26,10 @@ def turned_table(rows: list[Row], grid: Grid) -> list[Table]:
     headers = _headers(rows[:HEADER_WITHIN_ROWS], left)
     roles = {n: guess.role for n in labelled if (guess := role_of(*headers[n].parts))}
     pickups = [n for n, role in roles.items() if role == "pickup" and any(map(is_figure, rows[n]))]
+    if not pickups or "delay" not in roles.values():
+        others = {n: other.guess.role for n in labelled if (other := other_column(headers[n].text))}
+        roles |= {n: role for n, role in others.items() if any(map(is_level, rows[n][left + 1 :]))}
+        pickups = [n for n, role in roles.items() if role == "pickup" and any(map(is_level, rows[n]))]
     if not pickups or "delay" not in roles.values() or any(is_figure(rows[n][left]) for n in labelled):
         return []
     top = max((n for n in labelled if n < min(roles)), default=None)

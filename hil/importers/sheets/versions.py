@@ -103,12 +103,14 @@ class _Tables:
 
     def check_overlap(self, rows: list[SheetRow], among: list[int]) -> None:
         said = {n: {word for line in lines for word in spelled(line)} for n, lines in self.titles.items()}
-        owners: dict[tuple[str, str], int] = {}
+        owners: dict[tuple[str, str, bool], int] = {}
         pickups: dict[tuple[str, str, str], int] = {}
         for row in rows if len(among) > 1 else ():
             part = row.line.part
             repeated = pickups.setdefault((row.station, row.name, row.text("pickup")), part) != part
-            if (first := owners.setdefault((row.station, row.name), part)) != part:
+            # A table of voltages is no alternative to one of frequencies.
+            in_hertz = not row.layout.other_types or row.column("pickup").unit in ("Hz", None)
+            if (first := owners.setdefault((row.station, row.name, in_hertz), part)) != part:
                 one, other = said[first], said[part]
                 staged = other & _STAGED and self._is_of_stages(first) and self._is_of_stages(part)
                 adds = not repeated if one == other or not other else staged

@@ -27,35 +27,49 @@ UNITS = {
         "pu": "pu",
         "V": "v volt volts vac vsec vrms в",
         "kV": "kv",
-        "MW": "mw kw mva kva a amps",
+        "MW": "mw kw mva kva",
+        "A": "a amps amp amperes",
+        "Hz/s": "rocof",  # as `spelled` gives it
+        "mHz/s": "millirocof",
+        "deg": "deg degree degrees",
     }.items()
     for word in spellings.split()
 }
 LINE_VOLTS, PHASE_VOLTS = "V L-L", "V L-N"
 PHASINGS = ("lineline", "lineneutral")  # as `spelled` gives them
 MARKS = f"{SUPERSCRIPTS}*†‡§¶⁽⁾⁺ᵃᵇᶜᵈᵉ"  # of footnotes
+_VOLTS = ("pu", "%", "V", LINE_VOLTS, PHASE_VOLTS)
+_TIMES = ("cycles", "s", "ms", "min")
 UNITS_OF = {
-    "pickup": ("Hz", "mHz"),
-    "delay": ("cycles", "s", "ms", "min"),
-    "block_below": ("pu", "%", "V", LINE_VOLTS, PHASE_VOLTS),
+    "pickup": ("Hz", "mHz", *_VOLTS, "Hz/s", "mHz/s", "deg"),
+    "delay": _TIMES,
+    "block_below": _VOLTS,
     "load": ("%", "pu"),
-    "hysteresis": ("Hz", "mHz"),
+    "hysteresis": ("Hz", "mHz", *_VOLTS),
+    "dropout": ("Hz", "mHz", *_VOLTS),
+    "restore": ("Hz", "mHz"),
+    "restore_delay": _TIMES,
+    "block_below_current": ("A", "pu", "%"),
+    "block_above_rocof": ("Hz/s", "mHz/s"),
+    "nominal_a": ("A",),
     "nominal_hz": ("Hz",),
     "nominal_v": ("V", LINE_VOLTS, PHASE_VOLTS),
 }
 ROLES = (
     *("relay", "substation", "stage", "type", "enabled", "disabled", "design", "delay_unit"),
     *("output", "model", *UNITS_OF),
+    *("block_reverse_power", "includes_measuring", "phases", "direction", "pickup_unit"),
+    *("asset", "serial", "work_order"),
 )
 
-_FREQUENCY = words("frequency freq f hz mhz frequence frequenz frecuencia frequencia частота гц")
-_PICKUP = words("pickup pick setpoint threshold seuil umbral arranque ansprechwert")
-_DELAY = words(
+FREQUENCY = words("frequency freq f hz mhz frequence frequenz frecuencia frequencia частота гц")
+PICKUP = words("pickup pick setpoint threshold seuil umbral arranque ansprechwert")
+DELAY = words(
     "delay delayed td temporisation verzogerung retardo temporizacion temporizacao задержка выдержка"
 )
-_TIME = words("time timer temps zeit tiempo tempo время")
-_VOLTAGE = words("voltage volt volts v vmin uv undervoltage 27 27b81 27b81p tension spannung напряжение")
-_BLOCK = words("block blocked blocking blk inhibit supervision cutoff blocage bloqueo блокировка")
+TIME = words("time timer temps zeit tiempo tempo время")
+VOLTAGE = words("voltage volt volts v vmin uv undervoltage 27 27b81 27b81p tension spannung напряжение")
+BLOCK = words("block blocked blocking blk inhibit supervision cutoff blocage bloqueo блокировка")
 _LOAD = words("load shed demand charge last carga нагрузка")
 _NOMINAL = words("nominal nom rated system")
 RELAY = words("relay relays relais rele device ied реле")
@@ -81,20 +95,23 @@ _RECORDS = words("date notes note comment comments remarks")
 # A column with one of these words holds something other than the approved setting.
 _OTHER = (NOT_IN_FORCE - {"history"}) | words(
     "breaker bkr brkr cb total overall clearing opening interrupting reset dropout return actual tested test "
+    "millirocof "
     "observed recorded result tolerance accuracy error cumulative cum rocof df dfdt rate max maximum warning "
     "pulse dwell seal overcurrent disjoncteur interruptor mesure mesuree gemessen medido medida "
     "reenclenchement restablecimiento wiederzuschaltung чапв"
 )
 _ADDED = words("timer additional extra added logic aux auxiliary intertrip")
 _PLAIN = (
-    _FREQUENCY | _PICKUP | _DELAY | _TIME | _VOLTAGE | _BLOCK | _LOAD | RELAY | STAGE | frozenset(UNITS)
+    FREQUENCY | PICKUP | DELAY | TIME | VOLTAGE | BLOCK | _LOAD | RELAY | STAGE | frozenset(UNITS)
 ) | words(
     "trip set setting settings point up value in of at de approved required specified intentional definite "
     "under underfrequency uf ufls 81 81u 81o 50 60 shedding below lineline lineneutral secondary nominal"
 )
 # A column that is not used is pointed out if it has one of these.
-_SETTING = (_FREQUENCY | _PICKUP | _DELAY | _TIME | _VOLTAGE | _BLOCK | _ADDED) | words(
-    "cycles ms rocof df dfdt setting settings trip enabled disabled status service pu supervised direction"
+_SETTING = (FREQUENCY | PICKUP | DELAY | TIME | VOLTAGE | BLOCK | _ADDED) | words(
+    "cycles ms rocof df dfdt setting settings trip enabled disabled status service pu supervised direction "
+    "restore restoration reset reclose reclosing reconnect reconnection dropout hysteresis reverse "
+    "directional undercurrent uvls ov 59 78 81r deg shift"
 )
 _RUN_TOGETHER = re.compile(
     r"(blocking|blocked|block|inhibit|(?:under)?voltage|delay(?:ed)?|pickup|(?:under)?frequency|^relays?)"
@@ -114,7 +131,9 @@ _REWRITES = [
         (r"\b(?:line volt(?:age|s)|verkettet|compos[ée]e)\b", "voltage lineline"),
         (r"\bdrop[ -](?:out|off)\b", "dropout"),
         (r"\bset[ -]point\b", "setpoint"),
-        (r"\bhz ?(?:/|per) ?s(?:ec\w*)?\b", "rocof"),
+        (r"(?<![^\W_])hz[ _]?(?:/|per)[ _]?s(?:ec\w*)?\b", "rocof"),
+        (r"\bmhz ?/ ?s(?:ec\w*)?\b", "millirocof"),
+        (r"(?<!n)°", " deg "),
         (r"\b[vu] ?<", "undervoltage "),
         (r"\bunder(?:- ?| )(?=volt|freq)", "under"),
         *((rf"^([ft]) ?{'<' * n}(?![<\d]| \d)", rf"\1 {n} ") for n in (1, 2, 3, 4)),  # IEC's f<, f<<
@@ -130,8 +149,10 @@ _REWRITES = [
     )
 ]
 _ROMAN = {numeral: str(number) for number, numeral in enumerate(("i", "ii", "iii", "iv", "v", "vi"), 1)}
-_NUMBERED = STAGE | FEEDER | RELAY | _FREQUENCY | _PICKUP | _DELAY | _TIME | _BLOCK | _LOAD | _OUTPUT
-_NUMBERED |= words("uf of ufls 81 81u 81o t s st stg l no setting trip underfrequency enabled")
+_NUMBERED = STAGE | FEEDER | RELAY | FREQUENCY | PICKUP | DELAY | TIME | BLOCK | _LOAD | _OUTPUT
+_NUMBERED |= words(
+    "uf of ufls 81 81u 81o t s st stg l no setting trip underfrequency enabled restore restoration"
+)
 _SIDES = dict.fromkeys(("uf", "81u", "underfrequency", "under"), "under") | {"81o": "over", "over": "over"}
 
 
@@ -180,7 +201,7 @@ def _naming_role(said: Words) -> Guess | None:
         ("enabled", 0, words("enabled enable active armed service status use"), _SWITCHED | {"in"}),
         ("disabled", 0, words("disabled disable inactive oos blocked"), _SWITCHED),
         ("design", 0, words("design"), RELAY),
-        ("delay_unit", 0, words("unit units"), _DELAY | _TIME),
+        ("delay_unit", 0, words("unit units"), DELAY | TIME),
         ("output", 0, _OUTPUT, _NAMING | RELAY | STAGE | words("trip tripping")),
         ("model", 0, _MODEL, RELAY | words("and manufacturer no number")),
         ("relay", 2, words("name id tag"), frozenset()),
@@ -193,25 +214,25 @@ def _naming_role(said: Words) -> Guess | None:
 def _setting_role(said: Words) -> Guess | None:
     units = {UNITS[word] for word in said if word in UNITS}
     in_hertz = units & {"Hz", "mHz"} and not units & {"cycles", "s", "ms"} and not said & {"50", "60"}
-    timed = not in_hertz and said & (_DELAY | _TIME)
-    blocking = said & (_BLOCK | words("uv undervoltage 27 27b81 27b81p vmin below min minimum"))
+    timed = not in_hertz and said & (DELAY | TIME)
+    blocking = said & (BLOCK | words("uv undervoltage 27 27b81 27b81p vmin below min minimum"))
     of_voltage = blocking and not timed and not said & words("current power over amps i")
-    counted = units & {"cycles", "s", "ms"} and not said & _VOLTAGE
+    counted = units & {"cycles", "s", "ms"} and not said & VOLTAGE
     rules = (
-        ("nominal_hz", 0, said & words("fnom nfreq") or (said & _NOMINAL and said & _FREQUENCY)),
-        ("nominal_v", 0, "vnom" in said or (said & _NOMINAL and said & _VOLTAGE and not blocking)),
+        ("nominal_hz", 0, said & words("fnom nfreq") or (said & _NOMINAL and said & FREQUENCY)),
+        ("nominal_v", 0, "vnom" in said or (said & _NOMINAL and said & VOLTAGE and not blocking)),
         ("hysteresis", 0, said & words("hysteresis deadband")),
-        ("load", 0, said & _LOAD and not (timed or counted or said & (_FREQUENCY | _VOLTAGE | _PICKUP))),
-        ("block_below", 0, of_voltage and not in_hertz and said & (_VOLTAGE | {"below", "pu"})),
-        ("block_below", 1, said & _BLOCK and said <= _BLOCK | STAGE | {"%", "pct"}),
-        ("", 0, said & (_VOLTAGE | (_BLOCK - {"block"}) | (_BLOCK if timed and not said & _LOAD else set()))),
-        ("delay", 0, timed and said & (_DELAY | _ADDED)),
+        ("load", 0, said & _LOAD and not (timed or counted or said & (FREQUENCY | VOLTAGE | PICKUP))),
+        ("block_below", 0, of_voltage and not in_hertz and said & (VOLTAGE | {"below", "pu"})),
+        ("block_below", 1, said & BLOCK and said <= BLOCK | STAGE | {"%", "pct"}),
+        ("", 0, said & (VOLTAGE | (BLOCK - {"block"}) | (BLOCK if timed and not said & _LOAD else set()))),
+        ("delay", 0, timed and said & (DELAY | _ADDED)),
         ("delay", 2, timed and said & words("trip tripping operate operating operation response")),
         ("delay", 1, timed or "cycles" in units or (counted and said <= _PLAIN | {"t", "over"})),
-        ("", 0, units & {"MW", "kV", "%"}),
-        ("pickup", 2, said & (_PICKUP | _FREQUENCY) and said & words("low high lower upper limit min")),
-        ("pickup", 0, said & _PICKUP or (said & _FREQUENCY and said & {"trip", "setting", "set"})),
-        ("pickup", 1, said & (_FREQUENCY | words("underfrequency 81u 81o uf"))),
+        ("", 0, units & {"MW", "A", "kV", "%"}),
+        ("pickup", 2, said & (PICKUP | FREQUENCY) and said & words("low high lower upper limit min")),
+        ("pickup", 0, said & PICKUP or (said & FREQUENCY and said & {"trip", "setting", "set"})),
+        ("pickup", 1, said & (FREQUENCY | words("underfrequency 81u 81o uf"))),
     )
     return next((Guess(role, rank, said <= _PLAIN) for role, rank, holds in rules if holds), None)
 
@@ -252,14 +273,18 @@ def unit_of(role: str, header: str) -> str | None:
     """The one unit that a header states. "Min." in "Min. delay" is none, nor is "V" in "V block"."""
     said = split_stage(header)[1]
     scaled = r"(?i)[(\[][^()\[\]]*(?<![\w.])[x×*]? ?(?![56]0\b|1 ?[a-z])\d[\d.,/]* ?(?:ms|s|sec\w*|cyc\w*)\b"
-    if role == "delay" and re.search(rf"{scaled}|\b(?:half|quarter|tenths?|x ?10+)\b|[×¼½]", header[:200]):
+    timed = role in ("delay", "restore_delay")
+    if timed and re.search(rf"{scaled}|\b(?:half|quarter|tenths?|x ?10+)\b|[×¼½]", header[:200]):
         return None  # "Delay (10 ms)" counts in steps
     bracketed = spelled(" ".join(re.findall(r"[(\[]([^()\[\]]*)[)\]]", header[:200])))
     for place, some in enumerate((bracketed, said[1:], said[:1])):
         units = {UNITS[word] for word in some if word in UNITS}
-        if role in ("block_below", "nominal_v"):
+        units -= set() if "Hz/s" in UNITS_OF.get(role, ()) else {"Hz/s"}  # "Delay of ROCOF"
+        if role == "block_below_current":
+            units -= {"s", "min"}  # "Min. current (A sec)"
+        elif role in ("block_below", "nominal_v") or (role == "pickup" and units & set(_VOLTS)):
             units -= {"s", "min"} | ({"V"} if units & {"%", "pu"} else set())  # "V sec", "% of V"
-        elif role == "delay":
+        elif timed:
             units -= {"Hz"} | ({"min"} if len(units) > 1 else set())  # "cycles at 60 Hz"
         if place == 2 and len(said) > 1:
             units -= {"min", "V"}

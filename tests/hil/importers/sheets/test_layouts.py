@@ -51,7 +51,7 @@ def read(tmp_path):
     ("name", "expected", "block_pu", "note"),
     [
         ("group-as-found.xlsx", PROGRAM, None, "'As found Pickup (Hz)'"),
-        ("group-restore.xlsx", PROGRAM, None, "'Restore Setpoint (Hz)'"),
+        ("group-restore.xlsx", PROGRAM, None, ""),
         ("group-breaker.xlsx", PROGRAM, None, "'Breaker Delay (cycles)'"),
         ("footnote-marks.xlsx", PROGRAM, None, "not read: C2, B3"),
         ("block-line-to-line.csv", PROGRAM, 0.5, "divided by √3"),
