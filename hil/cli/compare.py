@@ -9,7 +9,8 @@ from rich.console import Console
 
 from hil.record import read_record
 from reports.content.compare import compare
-from reports.pages.terminal import print_comparison
+from reports.content.summary import alarms
+from reports.pages.terminal import print_alarms, print_comparison
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    comparison = compare(read_record(args.before), read_record(args.after))
+    before, after = read_record(args.before), read_record(args.after)
+    print_alarms(alarms(after), Console(stderr=True))
+    comparison = compare(before, after)
     if args.json:
         print(json.dumps(dataclasses.asdict(comparison), indent=1))
     else:

@@ -4,11 +4,14 @@ import argparse
 import hashlib
 from pathlib import Path
 
+from rich.console import Console
+
 from hil.errors import InputError
 from hil.record import read_record
 from hil.record.reader import RECORD_NAME
 from reports import write_all
-from reports.content.summary import narrowed
+from reports.content.summary import alarms, narrowed
+from reports.pages.terminal import print_alarms
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +28,7 @@ def run(args: argparse.Namespace) -> int:
         record = narrowed(record, args.relay)
         if out.resolve() == path.parent.resolve():
             raise InputError("one relay's report would replace the whole run's; give --out another folder")
+    print_alarms(alarms(record), Console(stderr=True))
     with path.open("rb") as file:
         digest = hashlib.file_digest(file, "sha256").hexdigest()
     for written in write_all(record, out, record_sha256=digest):

@@ -1,20 +1,29 @@
 """Each approved setting, and how the run accounts for it."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.codes import Group, SettingState, tests
+from hil.codes import SettingState, tests
 from hil.legacy.checklist import as_approved, under_test
+from hil.phrases import counted
 from hil.record import RelayRun
 from hil.record.checklist import checklist, state_of
 from hil.record.entries import Setting
 from hil.verdict import Verdict
+from reports.content.checks import Topic, topic_of
 
+STATE_WORDS = {state: state.value for state in SettingState} | {
+    SettingState.CONFIRMED: "confirmed by the operator"
+}
 _SKIPPED = {
-    Group.PICKUP: "pickup and dropout",
-    Group.REACH: "reach",
-    Group.TIMING: "timing",
-    Group.BLOCKING: "block",
+    Topic.PICKUP: "pickup and dropout",
+    Topic.DROPOUT: "pickup and dropout",
+    Topic.REACH: "reach",
+    Topic.TIMING: "timing",
+    Topic.BLOCK: "block",
+    Topic.SUPERVISION: "supervision",
+    Topic.RESTORATION: "restoration",
 }
 
 
@@ -35,19 +44,29 @@ def approved_settings(run: RelayRun, procedure: str) -> list[Approved]:
     return [Approved(setting, state_of(setting, run.checks)) for setting in settings or ()]
 
 
+def states_line(approved: Iterable[Approved]) -> str:
+    """Of the elements under test."""
+    states = Counter(each.state for each in approved if each.setting.required)
+    counts = ", ".join(f"{count:,} {STATE_WORDS[state]}" for state, count in states.most_common())
+    return f"{counted(states.total(), 'approved setting')}: {counts}." if states else ""
+
+
 def left_untested(run: RelayRun, approved: Sequence[Approved]) -> Iterator[str]:
     """For each element under test: the tests that were never made, and the settings that nothing shows."""
-    made = {(check.element, check.group) for check in run.checks if check.verdict != Verdict.NOT_RUN}
+    made = {
+        (c.element, _SKIPPED.get(topic_of(c.test, c.group)))
+        for c in run.checks
+        if c.verdict != Verdict.NOT_RUN
+    }
     skipped: dict[str, list[str]] = {}  # the elements, by what they lack
     untested: dict[str, list[str]] = {}
     for element in dict.fromkeys(each.setting.element for each in approved if each.setting.required):
         own = [each for each in approved if each.setting.element == element]
-        open_tests = (
-            alike for each in own if each.state != SettingState.TESTED for alike in each.setting.tests
-        )
-        wanted = {tests.BY_CODE[alike[0]].group for alike in open_tests if alike[0] in tests.BY_CODE}
+        unsettled = (each for each in own if each.state not in (SettingState.TESTED, SettingState.WAIVED))
+        open_tests = (tests.BY_CODE.get(alike[0]) for each in unsettled for alike in each.setting.tests)
+        wanted = {_SKIPPED.get(topic_of(test.code, test.group)) for test in open_tests if test}
         if groups := [
-            word for group, word in _SKIPPED.items() if group in wanted and (element, group) not in made
+            x for x in dict.fromkeys(_SKIPPED.values()) if x in wanted and (element, x) not in made
         ]:
             skipped.setdefault("; ".join(groups), []).append(element)
         if keys := [each.setting.key for each in own if each.withholds_the_pass]:

@@ -9,6 +9,7 @@ from hil.errors import InputError
 from hil.record import Record, RelayRun
 from hil.record.entries import Check
 from hil.verdict import Verdict
+from reports.content.asset import ASSET_FIELDS, asset_of
 from reports.content.setting_words import device_name, found_values, written
 from reports.content.summary import is_tested
 
@@ -146,7 +147,9 @@ def _fact_changes(before: RelayRun, after: RelayRun) -> Iterator[FactChange]:
 
 def _approved(run: RelayRun) -> dict[str, str]:
     facts = {
-        f"approved {key}": value for key, value in run.settings.items() if key not in ("name", "element")
+        f"approved {key}": value
+        for key, value in run.settings.items()
+        if key not in ("name", "element", "asset")
     }
     for element in run.settings.get("element", ()):
         facts |= {
@@ -158,11 +161,13 @@ def _approved(run: RelayRun) -> dict[str, str]:
 def _read_from_relay(run: RelayRun) -> dict[str, str]:
     if run.connection is None:
         return {}
-    facts: dict[str, str] = {}
+    # Each job has its own work order.
+    facts = {ASSET_FIELDS[key].lower(): x for key, x in asset_of(run).items() if key != "work_order"}
     for identity in run.connection.instruments:
         if identity.role == "relay":
             device = device_name(identity)
-            facts |= {"device": device, "serial number": identity.serial, "firmware": identity.firmware}
+            facts |= {"device": device, "firmware": identity.firmware}
+            facts |= {"serial number": identity.serial} if identity.serial else {}
     if found := run.connection.as_found:
         facts["settings group"] = "" if found.group is None else str(found.group)
         for name, stage in found.stages.items():

@@ -40,6 +40,9 @@ class Badge:
     tone: Tone
 
 
+SIGNERS = ("Tested by", "Approved by")
+SIGNED_WITH = ("", "Name", "Signature", "Date")
+
 Cell = str | Text | Badge | Drawing
 
 
@@ -75,6 +78,21 @@ class Bullets:
 @dataclass(frozen=True)
 class Facts:
     pairs: Sequence[tuple[str, str]]
+    columns: int = 3
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A danger, which must catch the eye before the verdict does."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class SignOff:
+    """The block to sign."""
+
+    on_screen: bool = True
 
 
 @dataclass(frozen=True)
@@ -131,7 +149,7 @@ class Fold:
     on_paper: bool = True
 
 
-Block = Heading | Paragraph | Bullets | Outcome | Facts | Table | Gallery | Fold
+Block = Heading | Paragraph | Bullets | Outcome | Facts | Alarm | SignOff | Table | Gallery | Fold
 
 
 @dataclass

@@ -16,10 +16,12 @@ from hil.diagnosis.wording import title_of
 from hil.errors import InputError
 from hil.phrases import counted, some_of
 from hil.record import Record, RelayRun
-from hil.record.entries import Check, Note
+from hil.record.entries import Check
 from hil.units import split_quantity
 from hil.verdict import Verdict, overall
-from reports.content.approved import Approved, approved_settings, left_untested
+from reports.content import scope, words
+from reports.content.approved import Approved, approved_settings, states_line
+from reports.content.checks import Topic, deciding, topic_of, with_side
 from reports.content.setting_words import device_name
 from reports.content.words import capitalised, sentence, sentences, uncapitalised
 
@@ -29,11 +31,6 @@ ACCEPTANCE = ("accept", "demo", "judge")
 WORST_FIRST = (
     Verdict.FAIL, Verdict.ERROR, Verdict.INCONCLUSIVE, Verdict.NOT_RUN, Verdict.EXPOSURE, Verdict.PASS
 )  # fmt: skip
-PREDATES = (
-    "This test was recorded by an earlier relay-hil, and predates the newer checks: the contact's lag, "
-    "pulse, chatter and release, that each stage reaches its own contact, a long hold at normal frequency, "
-    "the undervoltage block by phase and in a collapse, and a timer that keeps its count between dips."
-)
 VERDICT_WORDS = {
     Verdict.PASS: "passed",
     Verdict.FAIL: "failed",
@@ -42,12 +39,17 @@ VERDICT_WORDS = {
     Verdict.NOT_RUN: "not run",
 }
 _RELAY_WORDS = VERDICT_WORDS | {Verdict.NOT_RUN: "untested"}
-# These notes say how fine the tests were. Where there are many, one sentence stands for them.
-_FINENESS = {
-    Gap.SMALL_ERROR: "Small errors in delays could go unnoticed. The report gives each size.",
-    Gap.RARE_MISSES: "Rare late or missed trips could go unnoticed. The report gives each rate.",
+MAIN_TESTS = (tests.PICKUP.code, tests.STEP_TIME.code)
+# These repeat a stage's pickup or time under other conditions, so they never stand for it.
+_FURTHER_TESTS = {
+    x.code for x in (tests.PICKUP_AT_LOW_VOLTAGE, tests.PICKUP_AT_END, tests.TIME_AT_LOW_VOLTAGE)
 }
-_MOST_OF_FINENESS = 2
+_VERDICT_LINES = {
+    Verdict.PASS: "{relays} met every requirement of this test, within the scope given below.",
+    Verdict.FAIL: "At least one requirement of this test was not met.",
+    Verdict.INCONCLUSIVE: "No check failed, but the test does not yet support a pass.",
+    Verdict.ERROR: "The test did not finish, so it gives no verdict.",
+}
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,12 @@ class Stage:
 
     @property
     def setting(self) -> str:
-        keys = ("pickup", "reach", "curve", "time_dial", "delay")
+        keys = ("pickup", "direction", "reach", "curve", "time_dial", "delay")
         values = ((key, self.settings.get(key)) for key in keys)
         return ", ".join(
-            f"{'dial ' * (key == 'time_dial')}{value}" for key, value in values if value is not None
+            f"{'dial ' * (key == 'time_dial')}{value}"
+            for key, value in values
+            if value not in (None, "either")
         )
 
     @property
@@ -81,12 +85,30 @@ class Stage:
     def time(self) -> Check | None:
         return _telling(check for check in self.checks if check.quantity == "operate_s")
 
+    @property
+    def restoration(self) -> str:
+        """Its level and its delay, as far as they were measured."""
+        read = {check.test: words.measured(check) for check in self.checks if check.measured is not None}
+        return ", ".join(read[x.code] for x in (tests.RESTORE_LEVEL, tests.RESTORE_TIME) if x.code in read)
+
+    @property
+    def restoration_setting(self) -> str:
+        return ", ".join(str(self.settings[x]) for x in ("restore", "restore_delay") if self.settings.get(x))
+
 
 def _telling(checks: Iterable[Check]) -> Check | None:
-    """The first that failed, or else the first with a reading."""
-    return min(
-        checks, key=lambda check: (check.verdict != Verdict.FAIL, check.measured is None), default=None
+    """The main one if it was made. Else the first that failed, or else the first with a reading."""
+    own = (
+        check
+        for check in checks
+        if check.test not in _FURTHER_TESTS and topic_of(check.test, check.group) != Topic.RESTORATION
     )
+
+    def rank(check: Check) -> tuple[bool, ...]:
+        failed, read = check.verdict == Verdict.FAIL, check.measured is not None
+        return check.test in MAIN_TESTS and (failed or read), failed, read
+
+    return max(own, key=rank, default=None)
 
 
 @dataclass(frozen=True)
@@ -105,7 +127,7 @@ def _load_pct(element: Mapping[str, Any]) -> float:
 
 
 def is_tested(run: RelayRun) -> bool:
-    return bool(run.checks or run.shots or run.finished)
+    return bool(run.checks or run.shots or run.steps or run.finished)
 
 
 def relay_verdict(run: RelayRun) -> Verdict:
@@ -116,13 +138,14 @@ def enabled_elements(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [element for element in settings.get("element", ()) if element.get("enabled", True)]
 
 
-def deciding(checks: Iterable[Check]) -> list[Check]:
-    """All but the further checks that this bench could not make, which withhold no pass."""
-    return [check for check in checks if check.required]
-
-
 def findings_of(run: RelayRun) -> list[Finding]:
-    return diagnose(replace(run, checks=deciding(run.checks)))
+    """An older record does not say on which side of a limit a reading lies, and a finding should."""
+    sided = list(map(with_side, run.checks))
+    stored = {id(each): check for each, check in zip(sided, run.checks, strict=True)}
+    return [
+        replace(finding, checks=tuple(stored[id(each)] for each in finding.checks))
+        for finding in diagnose(replace(run, checks=sided))
+    ]
 
 
 def stages_of(run: RelayRun, findings: Sequence[Finding] | None = None) -> list[Stage]:
@@ -186,37 +209,20 @@ def tally(checks: Iterable[Check]) -> str:
     )
 
 
-def _predates(run: RelayRun) -> bool:
-    """The first release's records have the same format number, but no `waves` in their shots."""
-    return bool(run.shots) and "waves" not in run.shots[-1].outline.model_fields_set
-
-
-def _as_it_went(note: Note, run: RelayRun) -> str:
-    """The note on the contact's release takes for granted that the contact closed."""
-    if note.gap == Gap.CONTACT_RELEASE and not any(shot.observation.tripped for shot in run.shots):
-        return "The trip contact: it never closed in this run."
-    return note.text
-
-
-def _further_checks(run: RelayRun) -> list[str]:
-    """One sentence for all those that were skipped for the same cause."""
-    titles: dict[str, dict[str, None]] = {}
-    for check in (check for check in run.checks if not check.required):
-        titles.setdefault(check.cause, {})[f'"{title_of(check)}"'] = None
-    return [
-        f"Further checks that this bench could not make: {some_of(own)}. {cause}".strip()
-        for cause, own in titles.items()
-    ]
-
-
 def overdue(identity: Identity, on: date) -> bool:
     return identity.calibration_due is not None and identity.calibration_due < on
+
+
+def alarms(record: Record) -> list[str]:
+    """What every report says before anything else."""
+    return [words.left_off(run.name, run.left_off) for run in record.relays.values() if run.left_off]
 
 
 class Summary:
     def __init__(self, record: Record) -> None:
         self.record = record
         self.runs = list(record.relays.values())
+        self.alarms = alarms(record)
         # Only acceptance proves a stage's load.
         self.acceptance = record.start.procedure in ACCEPTANCE
         self.findings = {run.name: findings_of(run) for run in self.runs}
@@ -240,12 +246,22 @@ class Summary:
         return {run.name: approved_settings(run, self.record.start.procedure) for run in self.runs}
 
     def settings_line(self) -> str:
-        """Of the elements under test."""
-        states = Counter(
-            each.state for own in self.approved.values() for each in own if each.setting.required
+        return states_line(each for own in self.approved.values() for each in own)
+
+    def verdict_line(self, verdict: Verdict | None = None) -> str:
+        """The verdict in a sentence. For a fit or a replay, `scope_line` stands in its place."""
+        if self.record.start.procedure in ("identify", "replay"):
+            return ""
+        relays = f"{'The' if len(self.runs) == 1 else 'Each'} {'simulated ' * self.record.simulated}relay"
+        return _VERDICT_LINES[verdict or self.record.verdict].format(relays=relays)
+
+    def basis_line(self) -> str:
+        """What the test was made on, and what no bench test covers."""
+        what = "a simulated relay" if self.record.simulated else "the relay alone"
+        return (
+            f"Test signals were applied to {what}. The instrument transformers, the trip circuit and the "
+            "breaker are not part of this test."
         )
-        counts = ", ".join(f"{count:,} {state}" for state, count in states.most_common())
-        return f"{counted(states.total(), 'approved setting')}: {counts}." if states else ""
 
     def relays_line(self) -> str:
         counts = self.relay_counts
@@ -296,37 +312,18 @@ class Summary:
     def not_tested(self, *, briefly: bool = False) -> list[str]:
         """What the run could not show. A sentence that holds for only some of the relays names them.
 
-        `briefly`, for a first page, sums up the notes on how fine the tests were, and puts them last.
+        `briefly`, for a first page, only names the finer points and leaves out the statistics.
         """
-        tested = [run for run in self.runs if is_tested(run)]
-        owners: dict[tuple[Gap | None, str], dict[str, None]] = {}
-        for run in tested:
-            for gap, text in self.gaps(run):
-                owners.setdefault((gap, text), {})[run.name] = None
         lines = [note.text for note in self.record.notes if note.untested]
         if uncovered := self.uncovered():
             lines.append(
                 f"Elements that are enabled, but have no check of their own: {some_of(uncovered, 12)}."
             )
-        counts = Counter(gap for gap, _ in owners)
-        for gap, text in sorted(owners, key=lambda key: briefly and key[0] in _FINENESS):
-            names = list(owners[gap, text])
-            if briefly and gap in _FINENESS and counts[gap] > _MOST_OF_FINENESS:
-                lines.append(_FINENESS[gap])
-            else:
-                lines.append(text if len(names) == len(tested) else f"{some_of(names)}: {text}")
-        return list(dict.fromkeys(lines))
+        by_relay = {run.name: self.untested(run) for run in self.runs if is_tested(run)}
+        return list(dict.fromkeys(lines + scope.merged(by_relay, briefly=briefly)))
 
-    def gaps(self, run: RelayRun) -> list[tuple[Gap | None, str]]:
-        """What the run could not show of one relay."""
-        # The record has a note for each element with untested settings. Here, like elements share a line.
-        notes = [note for note in run.notes if not (note.gap == Gap.SETTINGS and note.element)]
-        return [
-            *((Gap.SETTINGS, text) for text in left_untested(run, self.approved[run.name]) if run.finished),
-            *((note.gap, _as_it_went(note, run)) for note in notes if note.untested),
-            *((None, text) for text in _further_checks(run)),
-            *[(Gap.EARLIER_RELEASE, PREDATES)] * _predates(run),
-        ]
+    def untested(self, run: RelayRun) -> list[scope.Untested]:
+        return scope.untested(run, self.approved[run.name])
 
     def uncovered(self) -> list[str]:
         """Enabled elements with no check of their own, which no note of the run accounts for."""
@@ -344,11 +341,11 @@ class Summary:
 
     def cautions(self) -> list[str]:
         """What a reader must know before trusting the verdict."""
-        return [
-            line
-            for line in (self._stop(), *self._calibration(), self._disagreement(), self._voided())
-            if line
-        ]
+        return list(filter(None, (self._stop(), *self.calibration())))
+
+    def remarks(self) -> list[str]:
+        """How the run went, which changes no verdict."""
+        return list(filter(None, (self._disagreement(), self._voided())))
 
     def _stop(self) -> str:
         how = {
@@ -361,7 +358,7 @@ class Summary:
         message = self.record.end.message if self.record.end else ""
         return f"{sentence(how)} {sentence(capitalised(message))}".strip() if how else ""
 
-    def _calibration(self) -> list[str]:
+    def calibration(self) -> list[str]:
         late = (
             identity
             for run in self.runs

@@ -1,7 +1,7 @@
 """How dates, verdicts and users' text are written, in every kind of report."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from hil.diagnosis.readings import NOTHING, Scale, limits, measured
@@ -32,6 +32,18 @@ def uncapitalised(text: str) -> str:
 
 def sentences(notes: Iterable[str]) -> list[str]:
     return [sentence(capitalised(note)) if note.startswith("the ") else sentence(note) for note in notes]
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def left_off(relay: str, elements: Sequence[str]) -> str:
+    were, are, them = ("was", "is", "it") if len(elements) == 1 else ("were", "are", "them")
+    return (
+        f"DO NOT RETURN {relay} TO SERVICE: {listed(elements)} {were} switched off for a test, and {are} not "
+        f"shown to be on again. Put {them} back as approved, then resume this run or test the relay again."
+    )
 
 
 def moment(at: datetime) -> str:

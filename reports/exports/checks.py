@@ -2,17 +2,23 @@
 
 from xml.etree import ElementTree
 
+from hil.codes import Reason, SettingState, tests
 from hil.csvtext import csv_text
 from hil.phrases import printable
 from hil.record import Record, RelayRun
 from hil.record.entries import Check
 from hil.verdict import Verdict
 from reports.content import words
-from reports.content.summary import Summary, deciding, is_tested
+from reports.content.approved import approved_settings
+from reports.content.checks import deciding, side_of, side_words
+from reports.content.summary import Summary, is_tested
 
 _COLUMNS = (
     "relay", "element", "name", "quantity", "measured", "uncertainty", "low", "high", "verdict", "cause",
     "model", "model_low", "model_high", "agrees_with_model",
+)  # fmt: skip
+_LATER_COLUMNS = (
+    "repeats", "minimum", "maximum", "simulated", "test", "reason", "required", "side", "decision_rule",
 )  # fmt: skip
 # CI servers show a skipped test as green, so whatever keeps a run from passing is an error.
 _JUNIT_TAGS = {
@@ -34,33 +40,60 @@ def _with_gaps(run: RelayRun) -> list[Check]:
     return [*run.checks, gap]
 
 
+def _left_off(record: Record) -> list[Check]:
+    return [
+        Check(
+            relay=run.name, name="DO NOT RETURN TO SERVICE", test=tests.BACK_ON.code, element=None,
+            quantity="", verdict=Verdict.ERROR, reason=Reason.NOT_PUT_BACK,
+            cause=words.left_off(run.name, run.left_off),
+        )
+        for run in record.relays.values()
+        if run.left_off
+    ]  # fmt: skip
+
+
+def _waived(run: RelayRun, procedure: str) -> list[Check]:
+    return [
+        Check(
+            relay=run.name, name=f"waived: {each.setting.key}", element=each.setting.element, quantity="",
+            verdict=Verdict.NOT_RUN, cause=each.setting.waived, required=False,
+        )
+        for each in approved_settings(run, procedure)
+        if each.state == SettingState.WAIVED
+    ]  # fmt: skip
+
+
 def checks_csv(record: Record) -> str:
+    checks = _left_off(record)
+    for run in record.relays.values():
+        checks += _with_gaps(run) + _waived(run, record.start.procedure)
     rows = (
         [*(getattr(check, column) for column in _COLUMNS), len(check.repeats) or None,
          min(check.repeats, default=None), max(check.repeats, default=None), record.simulated,
-         check.test, check.reason, check.required]
-        for run in record.relays.values()
-        for check in _with_gaps(run)
+         check.test, check.reason, check.required, side_of(check), record.start.decision_rule]
+        for check in checks
     )  # fmt: skip
-    later = ("repeats", "minimum", "maximum", "simulated", "test", "reason", "required")
-    return csv_text((*_COLUMNS, *later), rows)
+    return csv_text((*_COLUMNS, *_LATER_COLUMNS), rows)
 
 
 def junit_xml(record: Record) -> bytes:
     """A suite for each relay and a case for each check."""
     mark = " (simulated)" if record.simulated else ""
     root = ElementTree.Element("testsuites", name=printable(f"hil {record.start.procedure}{mark}"))
-    suites = [(run.name, _with_gaps(run)) for run in record.relays.values()]
+    summary, left_off = Summary(record), _left_off(record)
+    suites = [("elements left switched off", left_off)] * bool(left_off)
+    suites += [(run.name, _with_gaps(run)) for run in summary.runs]
     if record.verdict == Verdict.ERROR:
-        cause = " ".join(Summary(record).cautions()[:1])
+        cause = " ".join(summary.cautions()[:1])
         ending = Check(name="run completed", element=None, quantity="", verdict=Verdict.ERROR, cause=cause)
         suites.append(("run", [ending]))
     for name, checks in suites:
         suite = ElementTree.SubElement(root, "testsuite", name=printable(name) + mark)
         properties = ElementTree.SubElement(suite, "properties")
         ElementTree.SubElement(properties, "property", name="simulated", value=str(record.simulated).lower())
+        ElementTree.SubElement(properties, "property", name="decision_rule", value=record.start.decision_rule)
         suite.extend([_case(name, check) for check in checks])
-    if not_tested := Summary(record).not_tested():
+    if not_tested := summary.not_tested():
         suite = ElementTree.SubElement(root, "testsuite", name="not tested" + mark)
         for text in map(printable, not_tested):
             case = ElementTree.SubElement(suite, "testcase", classname="not tested", name=text)
@@ -80,5 +113,6 @@ def _case(relay: str, check: Check) -> ElementTree.Element:
         ElementTree.SubElement(case, tag, message=message)
     if check.measured is not None:
         reading = f"{check.quantity}: {words.measured(check)}; limits {words.limits(check)}"
+        reading = "; ".join(filter(None, (reading, side_words(check))))
         ElementTree.SubElement(case, "system-out").text = printable(reading)
     return case

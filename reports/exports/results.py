@@ -7,12 +7,15 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from hil.codes import Cause, Reason, SettingState
-from hil.record import Record
-from hil.record.entries import Check, Part
+from hil.codes import Cause, DecisionRule, Reason, SettingState
+from hil.record import Record, RelayRun
+from hil.record.entries import Check, Part, Step
 from hil.verdict import Verdict
+from reports.content.activities import Result, Work, activities
+from reports.content.asset import asset_of
+from reports.content.checks import with_side
 from reports.content.files import save
-from reports.content.summary import Status, Summary
+from reports.content.summary import Status, Summary, is_tested
 
 
 class StageResult(Part):
@@ -21,11 +24,28 @@ class StageResult(Part):
     cause: str
 
 
+class ActivityResult(Part):
+    activity: Work
+    result: Result
+    text: str
+
+
 class RelayResult(Part):
     name: str
     verdict: Verdict = Field(description="not-run: the relay is untested")
     stages: list[StageResult]
     data_sheet: dict[str, Any] | None = Field(default=None, description="where its limits come from")
+    asset: dict[str, str] = Field(
+        default={}, description="substation, number, serial and work_order, if known"
+    )
+    activities: list[ActivityResult] = Field(default=[], description="of a maintenance test")
+
+
+class LeftOff(Part):
+    """An element that was switched off for a test, and is not shown to be on again."""
+
+    relay: str
+    element: str
 
 
 class SettingResult(Part):
@@ -35,6 +55,7 @@ class SettingResult(Part):
     value: Any
     state: SettingState
     required: bool = Field(description="false: its element is not under test in this run")
+    waived: str = Field(default="", description="the reason that was given for waiving it")
 
 
 class FindingResult(Part):
@@ -52,10 +73,12 @@ class Results(Part):
     """What a run found."""
 
     format: Literal[1]
+    left_off: list[LeftOff] = Field(default=[], description="if any, keep those relays out of service")
     procedure: str
     started: datetime
     simulated: bool
     verdict: Verdict
+    decision_rule: DecisionRule = DecisionRule.GUARDED
     status: Status
     message: str
     bench_time_s: float
@@ -67,6 +90,7 @@ class Results(Part):
     relays: list[RelayResult]
     settings: list[SettingResult] = Field(default=[], description="each approved setting")
     findings: list[FindingResult] = Field(default=[], description="of each relay, the root cause first")
+    steps: list[Step] = Field(default=[], description="what a guided run asked of the operator")
     checks: list[Check]
 
 
@@ -79,6 +103,8 @@ def results_of(record: Record) -> Results:
         )
     return Results(
         format=1,
+        left_off=[LeftOff(relay=run.name, element=name) for run in summary.runs for name in run.left_off],
+        decision_rule=record.start.decision_rule,
         procedure=record.start.procedure,
         started=record.start.started,
         simulated=record.simulated,
@@ -89,7 +115,7 @@ def results_of(record: Record) -> Results:
         shots=record.shot_count,
         load_pct=summary.load_pct,
         proved_load_pct=summary.proved_load_pct,
-        notes=summary.cautions() + summary.headlines(),
+        notes=summary.alarms + summary.cautions() + summary.remarks() + summary.headlines(),
         not_tested=summary.not_tested(),
         relays=[
             RelayResult(
@@ -97,13 +123,15 @@ def results_of(record: Record) -> Results:
                 verdict=verdict,
                 stages=stages[name],
                 data_sheet=record.relays[name].settings.get("data_sheet"),
+                asset=asset_of(record.relays[name]),
+                activities=_activities(summary, record.relays[name]),
             )
             for name, verdict in summary.relay_verdicts.items()
         ],
         settings=[
             SettingResult(
                 relay=relay, element=each.setting.element, key=each.setting.key, value=each.setting.value,
-                state=each.state, required=each.setting.required,
+                state=each.state, required=each.setting.required, waived=each.setting.waived,
             )
             for relay, own in summary.approved.items()
             for each in own
@@ -117,8 +145,16 @@ def results_of(record: Record) -> Results:
             for own in summary.findings.values()
             for each in own
         ],
-        checks=record.checks,
+        steps=[step for run in summary.runs for step in run.steps],
+        checks=list(map(with_side, record.checks)),
     )  # fmt: skip
+
+
+def _activities(summary: Summary, run: RelayRun) -> list[ActivityResult]:
+    if not (summary.record.start.is_maintenance and is_tested(run)):
+        return []
+    found = activities(run, summary.approved[run.name], summary.findings[run.name])
+    return [ActivityResult(activity=each.work, result=each.result, text=each.evidence) for each in found]
 
 
 def results_json(record: Record) -> str:

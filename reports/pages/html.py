@@ -63,11 +63,17 @@ class _Page:
                 said = "".join(f"<p>{escaped(line)}</p>" for line in lines)
                 word = f'<strong id="verdict">{escaped(badge.text)}</strong>'
                 return f'<section class="outcome {badge.tone}">{word}<div>{said}</div></section>'
-            case parts.Facts(pairs):
+            case parts.Alarm(text):
+                return f'<p class="alarm" role="alert">{escaped(text)}</p>'
+            case parts.SignOff(on_screen):
+                rows = [(role, "", "", "") for role in parts.SIGNERS]
+                table = self._folded(parts.Table(parts.SIGNED_WITH, rows))
+                return f'<div class="sign-off{"" if on_screen else " paper"}"><h3>Sign-off</h3>{table}</div>'
+            case parts.Facts(pairs, columns):
                 facts = (
                     f"<div><dt>{escaped(key)}</dt><dd>{escaped(value)}</dd></div>" for key, value in pairs
                 )
-                return f"<dl>{''.join(facts)}</dl>"
+                return f'<dl class="columns-{columns}">{"".join(facts)}</dl>'
             case parts.Table():
                 return self._folded(block)
             case parts.Gallery(pictures):

@@ -18,6 +18,7 @@ from reports.pages.pdf_parts import (
     REGULAR,
     WASHES,
     Sketch,
+    alarm,
     legible,
     marked_up,
     paragraph,
@@ -35,17 +36,7 @@ _FLUSH: list[Any] = [("LEFTPADDING", (0, 0), (-1, -1), 0), ("VALIGN", (0, 0), (-
 
 def to_pdf(document: parts.Document) -> bytes:
     story = [paragraph(document.title, 17, bold=True), paragraph(document.subtitle, 9, "quiet", after=9)]
-    # The signatures close the summary, before the first relay's pages.
-    chapters = (
-        n for n, block in enumerate(document.blocks) if isinstance(block, parts.Fold) and block.level == 2
-    )
-    split = next(chapters, len(document.blocks))
-    flowables = [
-        *story,
-        *(item for block in document.blocks[:split] for item in _block(block)),
-        _signatures(document.banner),
-        *(item for block in document.blocks[split:] for item in _block(block)),
-    ]
+    flowables = [*story, *(item for block in document.blocks for item in _block(block))]
     output = io.BytesIO()
     frame = platypus.Frame(_MARGIN, 18 * mm, _WIDTH, A4[1] - 36 * mm, 0, 0, 0, 0)
     page = platypus.PageTemplate(frames=[frame], onPage=lambda canvas, _: _margins(canvas, document))
@@ -85,25 +76,24 @@ def _margins(canvas: Canvas, document: parts.Document) -> None:
     canvas.restoreState()
 
 
-def _signatures(banner: str) -> platypus.Flowable:
-    header = [paragraph(name, _CELL_SIZE, "quiet") for name in ("", "Name", "Signature", "Date")]
-    rows = [[paragraph(role, 8), "", "", ""] for role in ("Tested by", "Approved by")]
+def _signatures() -> platypus.Flowable:
+    header = [paragraph(name, _CELL_SIZE, "quiet") for name in parts.SIGNED_WITH]
+    rows = [[paragraph(role, 8), "", "", ""] for role in parts.SIGNERS]
     style = [
         *_FLUSH,
         ("VALIGN", (0, 0), (-1, -1), "BOTTOM"),
         ("LINEBELOW", (0, 1), (-1, -1), 0.5, COLOURS["quiet"]),
     ]
     widths = [_WIDTH * share for share in (0.15, 0.3, 0.37, 0.18)]
-    table = platypus.Table([header, *rows], widths, [12, 26, 30], style=style)
-    warning = [paragraph(f"{banner}.", 8, "warn")] if banner else []
-    return platypus.KeepTogether([paragraph("Sign-off", 11.5, bold=True, before=12), *warning, table])
+    table = platypus.Table([header, *rows], widths, [11, 20, 24], style=style)
+    return platypus.KeepTogether([paragraph("Sign-off", 9.5, bold=True, before=8), table])
 
 
 def _block(block: parts.Block) -> Iterator[platypus.Flowable]:
     match block:
         case parts.Heading(text, level):
-            yield platypus.CondPageBreak(70)
-            yield paragraph(text, 11.5 if level == 2 else 9.5, bold=True, before=10, after=3)
+            yield platypus.CondPageBreak(50)
+            yield paragraph(text, 11.5 if level == 2 else 9.5, bold=True, before=8, after=2)
         case parts.Fold():
             yield from _fold(block)
         case parts.Bullets(items):
@@ -112,21 +102,25 @@ def _block(block: parts.Block) -> Iterator[platypus.Flowable]:
                 bullets, bulletType="bullet", bulletFontName=REGULAR, bulletFontSize=8, leftIndent=10
             )
         case parts.Paragraph(text, tone):
-            yield paragraph(text, 6.8 if tone == "quiet" else 8.2, tone, before=3, after=3)
+            yield paragraph(text, 6.8 if tone == "quiet" else 8.2, tone, before=3, after=2)
         case parts.Outcome(badge, lines):
             word = paragraph(badge.text, 19, badge.tone, bold=True)
             style: list[Any] = [
                 ("BACKGROUND", (0, 0), (-1, -1), WASHES[badge.tone]),
                 ("LINEBEFORE", (0, 0), (0, 0), 3, COLOURS[badge.tone]),
                 ("VALIGN", (0, 0), (-1, -1), "MIDDLE"),
-                *((f"{side}PADDING", (0, 0), (-1, -1), 10) for side in ("LEFT", "TOP", "BOTTOM")),
+                *((f"{side}PADDING", (0, 0), (-1, -1), 7) for side in ("LEFT", "TOP", "BOTTOM")),
             ]
             left = width_of(badge.text, 19, bold=True) + 24
             cells = [[word, [paragraph(line, 8.5) for line in lines]]]
             yield platypus.Table(cells, [left, _WIDTH - left], style=style, spaceAfter=5)
-        case parts.Facts(pairs):
+        case parts.Alarm(text):
+            yield alarm(text)
+        case parts.SignOff():
+            yield _signatures()
+        case parts.Facts(pairs, columns):
             facts = [[paragraph(key, _SMALL_SIZE, "quiet"), paragraph(value, 7.8)] for key, value in pairs]
-            yield _grid(facts, 3)
+            yield _grid(facts, columns)
         case parts.Table():
             yield from _table(block)
         case parts.Gallery(pictures):
@@ -179,6 +173,7 @@ def _table(table: parts.Table) -> Iterator[platypus.Flowable]:
     style = [
         *_FLUSH,
         ("RIGHTPADDING", (0, 0), (-1, -1), _CELL_GAP - 1),
+        *((f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM")),
         ("LINEBELOW", (0, 0), (-1, 0), 0.5, COLOURS["quiet"]),
     ]
     for first in range(0, max(1, len(table.rows)), _ROWS_AT_A_TIME):

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from reportlab.lib.colors import HexColor
+from reportlab.lib.colors import HexColor, white
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
@@ -79,6 +79,14 @@ def paragraph(
     if not before and len(shown) > MOST_LETTERS:  # running text has space before it, and may break pages
         shown = shown[:MOST_LETTERS] + "…"
     return Paragraph(escape(shown) + markup_after, _style(size, tone, bold, before, after))
+
+
+def alarm(text: str) -> Paragraph:
+    style = ParagraphStyle(
+        "alarm", _style(11, "bad", True, 12, 14), textColor=white, backColor=COLOURS["bad"],
+        borderPadding=7, leftIndent=7, rightIndent=7,
+    )  # fmt: skip
+    return Paragraph(escape(legible(text)), style)
 
 
 class Sketch(Flowable):

@@ -8,13 +8,15 @@ from typing import Any, Literal
 from hil.bench import FoundStage, Identity
 from hil.codes import Cause, Group, SettingState
 from hil.diagnosis.readings import modelled, times_between
-from hil.diagnosis.wording import of_causes, title_of
+from hil.diagnosis.wording import of_causes
 from hil.phrases import counted
 from hil.record import RelayRun
 from hil.record.entries import Check, Connection, Figure, Note, ShotEntry
 from hil.verdict import Verdict, overall
-from reports.content import shapes, words
-from reports.content.approved import Approved
+from reports.content import scope, shapes, words
+from reports.content.approved import STATE_WORDS, Approved
+from reports.content.asset import asset_facts, bench_instruments, relay_identity, relay_type
+from reports.content.checks import Topic, deciding, side_words, title, topic_of
 from reports.content.document import (
     TONES,
     Badge,
@@ -32,8 +34,9 @@ from reports.content.document import (
     charted,
 )
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
-from reports.content.summary import WORST_FIRST, Summary, deciding, overdue, relay_verdict, tally
+from reports.content.summary import WORST_FIRST, Summary, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
+from reports.pages.steps import steps_of
 from reports.plots.shot_plots import shot_caption, shot_pictures, telling_first
 from reports.plots.strip import gauge
 
@@ -44,11 +47,12 @@ _GROUPS = {
     Group.REACH: "Reach",
     Group.TIMING: "Timing",
     Group.CONTACT: "Trip contact",
-    Group.BLOCKING: "Blocking",
+    Group.BLOCKING: "Blocking and supervision",
     Group.TRIPS: "Must trip",
     Group.HOLDS: "Must not trip",
     Group.OTHER: "Other tests",
 }
+_OWN_HEADINGS = {Topic.METERING: "Metering", Topic.RESTORATION: "Restoration"}
 _UNREAD = "not read"
 _YES_NO = {"true": "yes", "false": "no"}
 
@@ -82,7 +86,7 @@ class RelayPages:
     def shots_of(self, check: Check) -> list[ShotEntry]:
         return telling_first(check, [self._shots[n] for n in dict.fromkeys(check.shots) if n in self._shots])
 
-    def fold(self, *, opened: bool) -> Fold:
+    def fold(self, *, opened: bool, with_steps: bool = True) -> Fold:
         run, verdict = self.run, relay_verdict(self.run)
         blocks: list[Block] = (
             [] if run.finished else [Paragraph("The tests of this relay did not finish.", "warn")]
@@ -95,6 +99,7 @@ class RelayPages:
             Fold("Approved settings", list(_settings(run, approved)), 3, note=note, open=untested_setting)
         )
         blocks += map(self._element, self._elements)
+        blocks += steps_of(run) if with_steps else ()
         cited = {number for check in run.checks for number in check.shots}
         if void := [shot for shot in run.shots if shot.void]:
             rows: list[list[Cell]] = [[Text(f"Shot {shot.number}: {shot.name}"), shot.void] for shot in void]
@@ -105,11 +110,18 @@ class RelayPages:
             note = f"{counted(len(others), 'shot')} that prepared a test or proved the wiring"
             note += ", or were played for other relays" * any(shot.bystander for shot in others)
             blocks.append(Fold("Other shots", self._shown(others), 3, note=note, on_paper=False))
-        if untested := [text for _, text in self._summary.gaps(run)]:
-            blocks.append(Fold("Not tested", [Bullets(untested)], 3, note="on this relay"))
+        untested = self._summary.untested(run)
+        for heading, statistics in (
+            ("Outside the scope of this test", False),
+            ("Resolution of the test", True),
+        ):
+            if lines := [each.text for each in untested if (each.gap in scope.STATISTICS) == statistics]:
+                blocks.append(Fold(heading, [Bullets(lines)], 3))
         blocks.append(_limits(run))
         if run.connection:
-            blocks.append(Fold("Bench", list(_bench(run.connection)), 3, note="instruments and calibration"))
+            blocks.append(
+                Fold("Bench", list(_bench(run, run.connection)), 3, note="instruments and calibration")
+            )
         return Fold(f"Relay {run.name}", blocks, 2, badge(verdict), tally(run.checks), self._anchor, opened)
 
     def _element(self, element: str | None) -> Fold:
@@ -119,21 +131,25 @@ class RelayPages:
         notes = [note for note in run.notes if note.element == element and not note.untested]
         tables = sorted((note for note in notes if note.rows), key=lambda note: not note.headline)
         blocks: list[Block] = [*note_blocks(tables), *([Gallery(figures)] if figures else [])]
-        for group in Group:
-            if own := [check for check in checks if check.group == group]:
-                blocks.append(self._kind_of_test(group, own))
+        for heading in (*_GROUPS.values(), *_OWN_HEADINGS.values()):
+            if own := [check for check in checks if _heading_of(check) == heading]:
+                blocks.append(self._kind_of_test(heading, own))
         blocks += note_blocks([note for note in notes if not note.rows])
         settings: dict[str, Any] = next(
             (item for item in run.settings.get("element", ()) if item["name"] == element), {}
         )
-        title = f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"
+        heading = (
+            f"{element} ({settings['type']})" if "type" in settings else element or "The relay as a whole"
+        )
         only = all(each in (element, None) for each in self._elements)
-        fold = _group(title, blocks, 3, checks)
+        fold = _group(heading, blocks, 3, checks)
         return replace(fold, anchor=self.element_anchor(element), open=fold.open or only)
 
-    def _kind_of_test(self, group: Group, checks: Sequence[Check]) -> Fold:
-        fold = _group(_GROUPS.get(group, group.title()), [self._table(checks)], 4, checks)
-        blamed = group == Group.CONTACT and any(Cause.CONTACT in each for each in self._causes.values())
+    def _kind_of_test(self, heading: str, checks: Sequence[Check]) -> Fold:
+        fold = _group(heading, [self._table(checks)], 4, checks)
+        blamed = checks[0].group == Group.CONTACT and any(
+            Cause.CONTACT in each for each in self._causes.values()
+        )
         if blamed and {check.verdict for check in deciding(checks)} == {Verdict.PASS}:
             said = Paragraph("These checks passed, but other results point to the contact.", "bad")
             return replace(fold, badge=Badge("SEE FINDINGS", "bad"), blocks=[said, *fold.blocks])
@@ -149,7 +165,7 @@ class RelayPages:
         return Text((check.cause + found).strip(), tone=tone)
 
     def _table(self, checks: Sequence[Check]) -> Table:
-        checks = sorted(checks, key=lambda check: WORST_FIRST.index(check.verdict))
+        checks = sorted(checks, key=lambda check: (not check.required, WORST_FIRST.index(check.verdict)))
         behind = []
         for place, check in enumerate(checks):
             shots = self.shots_of(check)
@@ -178,6 +194,10 @@ class RelayPages:
         return [*([Gallery(pictures)] if pictures else []), *([Bullets(lines)] if lines else [])]
 
 
+def _heading_of(check: Check) -> str:
+    return _OWN_HEADINGS.get(topic_of(check.test, check.group), _GROUPS[check.group])
+
+
 def _own_zero(check: Check, shots: Sequence[ShotEntry]) -> Iterator[Paragraph]:
     """A shot may carry several stages, or a dip before its step."""
     trips_s = [shot.trip.value for shot in shots if shot.trip]
@@ -190,11 +210,11 @@ def _own_zero(check: Check, shots: Sequence[ShotEntry]) -> Iterator[Paragraph]:
             yield Paragraph(said, "quiet")
 
 
-def _group(title: str, blocks: Sequence[Block], level: Literal[3, 4], checks: Sequence[Check]) -> Fold:
+def _group(heading: str, blocks: Sequence[Block], level: Literal[3, 4], checks: Sequence[Check]) -> Fold:
     verdicts = {check.verdict for check in deciding(checks)}
     mark = badge(next(iter(verdicts)) if len(verdicts) == 1 else overall(verdicts)) if verdicts else None
     return Fold(
-        title, blocks, level, mark, tally(checks), open=bool(verdicts - {Verdict.PASS, Verdict.EXPOSURE})
+        heading, blocks, level, mark, tally(checks), open=bool(verdicts - {Verdict.PASS, Verdict.EXPOSURE})
     )
 
 
@@ -209,13 +229,10 @@ def note_blocks(notes: Sequence[Note]) -> Iterator[Block]:
 
 
 def _identity(run: RelayRun) -> list[tuple[str, str]]:
-    connection = run.connection
-    relay = (
-        next((item for item in connection.instruments if item.role == "relay"), None) if connection else None
-    )
-    pairs = [("Device", device_name(relay) if relay else "not read: no link to the relay")]
+    connection, relay = run.connection, relay_identity(run)
+    pairs = [("Device", relay_type(run) if relay else "not read: no link to the relay"), *asset_facts(run)]
     if relay:
-        pairs += [("Serial number", relay.serial or _UNREAD), ("Firmware", relay.firmware or _UNREAD)]
+        pairs.append(("Firmware", relay.firmware or _UNREAD))
     if connection:
         pairs.append(("Tested", words.moment(connection.at)))
     bench_time = words.elapsed(sum(shot.bench_time_s for shot in run.shots))
@@ -240,9 +257,9 @@ def _check_row(check: Check) -> list[Cell]:
         colour = _GAUGE_COLOURS.get(check.verdict, shapes.ORANGE)
         place = gauge(check.measured, check.uncertainty or 0.0, check.low, check.high, colour)
     return [
-        title_of(check),
+        title(check),
         Text(words.measured(check), repeats),
-        words.limits(check),
+        Text(words.limits(check), side_words(check)),
         place,
         _model_cell(check, scale),
         badge(check.verdict) if check.required else Text("not made", "a further check"),
@@ -259,8 +276,11 @@ def _model_cell(check: Check, scale: Scale) -> Text:
 
 
 def _state(approved: Approved) -> Cell:
+    if approved.state == SettingState.WAIVED:
+        return Text("WAIVED", approved.setting.waived, "warn")
     if approved.state != SettingState.UNTESTED:
-        return Badge(approved.state.upper(), "good" if approved.state == SettingState.TESTED else "plain")
+        word = STATE_WORDS[approved.state].upper()
+        return Badge(word, "good" if approved.state == SettingState.TESTED else "plain")
     return (
         Badge("UNTESTED", "warn") if approved.setting.required else Text("not part of this run", tone="quiet")
     )
@@ -292,14 +312,14 @@ def _settings(run: RelayRun, approved: Sequence[Approved]) -> Iterator[Block]:
         for name, stage in stages.items()
         if name not in approved_names
     ]
-    yield Table(("Element", "Type", "Settings used, with defaults", "As found in the relay"), rows)
+    yield Table(("Element", "Type", "Settings used, with defaults", "Read from the relay at the start"), rows)
     general = without(run.settings, "format", "name", "element", "tolerance", "data_sheet", "fitted")
     yield Paragraph(f"Relay: {written(general)}.", "quiet")
     if fitted := run.settings.get("fitted"):
         which = "a SIMULATED relay" if fitted.get("simulated") else "a relay on the bench"
         yield Paragraph(f"The reference model was fitted to {which}: {fitted.get('source')}.")
     if found and (line := written({"settings_group": found.group, "nominal_hz": found.nominal_hz})):
-        yield Paragraph(f"As found: {line}.", "quiet")
+        yield Paragraph(f"Read from the relay: {line}.", "quiet")
 
 
 def _limits(run: RelayRun) -> Fold:
@@ -334,21 +354,27 @@ def _as_found(stage: FoundStage | None, name: str, run: RelayRun) -> Cell:
     return Text(text, "differs from the approved settings", "bad") if differs else text
 
 
-def _bench(connection: Connection) -> Iterator[Block]:
-    rows = [
-        [item.role, device_name(item), item.serial or NOTHING, item.firmware or NOTHING,
-         str(item.calibrated or NOTHING), _due(item, connection.at.date())]
-        for item in connection.instruments
-        if item.role != "relay"
+def instrument_table(run: RelayRun, heading: str, unknown: str) -> Table:
+    """`unknown` stands for a calibration date that the bench file does not give."""
+    rows: list[list[Cell]] = [
+        [device_name(item), item.role, item.serial or NOTHING, item.firmware or NOTHING,
+         str(item.calibrated or (NOTHING if item.simulated else unknown)),
+         _due(item, run.connection.at.date(), unknown)]
+        for item in bench_instruments(run)
+        if run.connection
     ]  # fmt: skip
-    yield Table(("Role", "Instrument", "Serial", "Firmware", "Calibrated", "Due"), rows, unbroken=(4,))
+    return Table((heading, "Role", "Serial", "Firmware", "Calibrated", "Due"), rows, unbroken=(4,))
+
+
+def _bench(run: RelayRun, connection: Connection) -> Iterator[Block]:
+    yield instrument_table(run, "Instrument", "not recorded")
     if connection.limits:
         yield Paragraph(f"Output limits: {written(connection.limits)}.", "quiet")
 
 
-def _due(identity: Identity, on: date) -> Cell:
+def _due(identity: Identity, on: date, unknown: str) -> Cell:
     if overdue(identity, on):
         return Badge(f"OVERDUE {identity.calibration_due}", "bad")
     if identity.calibration_due:
         return str(identity.calibration_due)
-    return Text("simulated", tone="quiet") if identity.simulated else Text("not recorded", tone="warn")
+    return Text("simulated", tone="quiet") if identity.simulated else Text(unknown, tone="warn")

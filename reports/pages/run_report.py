@@ -1,50 +1,45 @@
 """A run's report: the verdict and the stages first, then the evidence on each relay."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from hil.codes import tests
 from hil.phrases import counted, some_of
 from hil.record import Record
-from hil.record.entries import Check
 from hil.verdict import Verdict
 from reports.content import words
+from reports.content.asset import asset_facts, bench_instruments, relay_type
 from reports.content.document import (
     Block,
-    Bullets,
-    Cell,
     Document,
     Facts,
     Fold,
     Heading,
-    Outcome,
     Paragraph,
+    SignOff,
     Table,
     Text,
     badge,
 )
-from reports.content.summary import ACCEPTANCE, WORST_FIRST, Stage, Summary, is_tested
+from reports.content.setting_words import device_name
+from reports.content.summary import WORST_FIRST, Summary, is_tested
+from reports.pages import first_page, maintenance_record
+from reports.pages.first_page import FIRST_PROBLEMS, MOST_STAGES_IN_ORDER
 from reports.pages.relay_pages import RelayPages, note_blocks
 
 # The bounds that keep the report of a whole fleet quick to open.
 MOST_RELAYS_IN_FULL = 100
 MOST_PLOTS = 500
 MOST_PLOTS_OF_ONE_RELAY = 2000
-MOST_STAGES_IN_ORDER = 40
-MOST_LINES = 200
-# What the first screen shows of each list; the rest is folded.
-FIRST_PROBLEMS = 3
-FIRST_LINES = 6
 
 _TITLES = {
-    **dict.fromkeys(ACCEPTANCE, "UFLS acceptance test"),
     "qualify": "Relay qualification",
     "replay": "Replay of a recording",
     "run": "Test plan",
     "identify": "Fit of the reference model",
 }
-_PLAIN_TESTS = {each.code for each in (tests.PICKUP, tests.STEP_TIME, tests.AS_MODEL)}
 _KEY = (
-    "PASS: the reading lies within its limits, with all its uncertainty. FAIL: it lies wholly outside.",
+    "PASS: the reading lies within its limits. FAIL: it lies outside them. The decision rule on the first "
+    "page says how its uncertainty counts.",
     "INCONCLUSIVE: the run cannot tell. NOT RUN: the bench could not play or see the test. Neither passes.",
     "EXPOSURE: a trip that no requirement forbids. Check that it cannot happen in service.",
     "ERROR: the bench failed or the run was stopped, which says nothing of the relay.",
@@ -52,7 +47,9 @@ _KEY = (
     "A repeated reading is the median; every repeat must be within the limits.",
     "The reference model is a calculation of what a sound relay of this design does. In a replay it is the "
     "requirement. Elsewhere it is only a comparison.",
-    "An approved setting is TESTED if shots tried it, and READ if the relay only reported it.",
+    "A further check goes beyond the approved settings. If it was not made, it does not withhold the pass.",
+    "An approved setting is TESTED if shots tried it, READ if the relay reported it over its link, "
+    "CONFIRMED if the operator read it from the front panel, and WAIVED if it was excused with a reason.",
 )
 
 
@@ -65,7 +62,12 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
         run.name: RelayPages(run, f"relay-{number}", summary) for number, run in enumerate(in_full, start=1)
     }
     unplotted = _choose_plots(list(pages.values()))
-    blocks = [*_opening(summary, pages), *_stages(summary, pages), *_about(record, record_sha256)]
+    maintenance = record.start.is_maintenance
+    if maintenance and len(summary.runs) == 1:
+        blocks = list(maintenance_record.maintenance_record(record, summary.runs[0], pages, record_sha256))
+    else:
+        blocks = [*first_page.first_page(summary, pages), *_about(summary, record_sha256)]
+        blocks += [] if maintenance else [SignOff(on_screen=False)]
     cuts = [
         f"covers {len(in_full)} of the {len(tested):,} tested relays, the worst first"
         * (len(in_full) < len(tested)),
@@ -82,15 +84,42 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
         )
     not_passed = [run.name for run in worst if summary.relay_verdicts[run.name] != Verdict.PASS]
     opened = not_passed[:FIRST_PROBLEMS] if len(pages) > 1 else list(pages)
-    blocks += [each.fold(opened=name in opened) for name, each in pages.items()]
-    blocks.append(Fold("How to read this report", [Paragraph(line, "quiet") for line in _KEY], 3))
+    for name, each in pages.items():
+        if maintenance:
+            blocks.append(_maintained(summary, each, record_sha256, opened=name in opened))
+        else:
+            blocks.append(each.fold(opened=name in opened))
+    if remarks := summary.remarks():
+        blocks.append(Fold("Remarks on the run", list(map(Paragraph, remarks)), 4, on_paper=not maintenance))
+    key = [Paragraph(line, "quiet") for line in _KEY]
+    blocks.append(Fold("How to read this report", key, 3, on_paper=not maintenance))
     subject = summary.runs[0].name if len(summary.runs) == 1 else counted(len(summary.runs), "relay")
     return Document(
-        _TITLES.get(record.start.procedure, "Relay test"),
+        _title(summary),
         f"{subject} · {words.moment(record.start.started)}",
         words.SIMULATED if record.simulated else "",
         blocks,
     )
+
+
+def _title(summary: Summary) -> str:
+    if summary.record.start.is_maintenance:
+        return maintenance_record.TITLE
+    if not summary.acceptance:
+        return _TITLES.get(summary.record.start.procedure, "Relay test")
+    types = {stage.settings.get("type") for stage in summary.stages if stage.checks} - {None}
+    return "UFLS acceptance test" if types <= {"81U", "81O"} else "Relay acceptance test"
+
+
+def _maintained(summary: Summary, pages: RelayPages, record_sha256: str, *, opened: bool) -> Fold:
+    """The evidence behind a maintenance record stays off paper. A lone relay's record is the first page."""
+    run, evidence = pages.run, pages.fold(opened=False, with_steps=False)
+    evidence = replace(evidence, title=f"Evidence on {run.name}", on_paper=False)
+    if len(summary.runs) == 1:
+        return evidence
+    own = maintenance_record.maintenance_record(summary.record, run, {run.name: pages}, record_sha256)
+    blocks = [*own, replace(evidence, level=3)]
+    return Fold(f"Maintenance record of {run.name}", blocks, 2, badge(run.verdict), open=opened)
 
 
 def _choose_plots(pages: Sequence[RelayPages]) -> int:
@@ -108,98 +137,27 @@ def _choose_plots(pages: Sequence[RelayPages]) -> int:
     return len(wanted[most:])
 
 
-def _opening(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
-    lines = [
-        summary.relays_line() if len(summary.runs) > 1 else "",
-        summary.checks_line(),
-        summary.settings_line(),
-        summary.scope_line(),
-    ]
-    yield Outcome(badge(summary.record.verdict), [line for line in lines if line])
-    yield from (Paragraph(line, "warn") for line in summary.cautions())
-    yield from _problems(summary, pages)
-    yield from _listed("Not tested", summary.not_tested(briefly=True))
-    yield from _listed("Notes", summary.headlines())
-    exposed = [f"{summary.name_of(stage)} trips on: {events}." for stage, events in summary.exposed()]
-    yield from _listed(words.EXPOSURES, exposed)
-
-
-def _listed(title: str, lines: Sequence[str]) -> Iterator[Block]:
-    if lines:
-        yield Heading(title, 3)
-        yield Bullets(lines[:FIRST_LINES])
-    if rest := lines[FIRST_LINES:]:
-        beyond = [f"{len(lines) - MOST_LINES:,} more are in results.json."] * (len(lines) > MOST_LINES)
-        yield Fold(f"and {len(rest):,} more", [Bullets([*lines[FIRST_LINES:MOST_LINES], *beyond])])
-
-
-def _problems(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
-    problems = summary.problems()
-    rows: list[list[Cell]] = []
-    for problem in problems[:MOST_LINES]:
-        where = some_of([summary.name_of(stage) for stage in problem.stages], 3)
-        own = pages.get(problem.stages[0].relay)
-        link = own.check_anchor(problem.check) if own else ""
-        rows.append([Text(where, link=link), badge(problem.verdict), problem.finding, problem.advice])
-    header, shares = ("Where", "Verdict", "What was found", "What to do"), (12, 15, 41, 32)
-    if rows:
-        yield Heading("Findings", 3)
-        yield Table(header, rows[:FIRST_PROBLEMS], shares=shares)
-    if rest := rows[FIRST_PROBLEMS:]:
-        beyond = [Paragraph("The table of stages has the rest.", "quiet")] * (len(problems) > len(rows))
-        yield Fold(
-            f"and {len(problems) - FIRST_PROBLEMS:,} more", [Table(header, rest, shares=shares), *beyond]
-        )
-
-
-def _stages(summary: Summary, pages: Mapping[str, RelayPages]) -> Iterator[Block]:
-    stages = summary.stages
-    if all(stage.element is None for stage in stages) and len(summary.runs) == 1:
-        return
-    long = len(stages) > MOST_STAGES_IN_ORDER
-    if long:
-        stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))
-    yield Heading(("Stages" if summary.acceptance else "Elements") + (", the worst first" if long else ""))
-    header = ["Relay", "Element", "Setting", "Pickup", "Operate time", "Verdict"]
-    first = int(len(summary.runs) == 1)  # the title names a lone relay
-    rows = [_stage_row(stage, pages.get(stage.relay))[first:] for stage in stages]
-    yield Table(header[first:], rows, unbroken=(3 - first, 4 - first))
-
-
-def _stage_row(stage: Stage, pages: RelayPages | None) -> list[Cell]:
-    link = pages.element_anchor(stage.element) if pages else ""
-    return [
-        stage.relay,
-        Text("Whole relay" if stage.element is None else stage.element, link=link),
-        ": ".join(filter(None, (stage.settings.get("type"), stage.setting))),
-        _reading(stage.pickup),
-        _reading(stage.time),
-        badge(stage.verdict),
-    ]
-
-
-def _reading(check: Check | None) -> Cell:
-    """An element has many such checks, so any but the plain one is named."""
-    if check is None or check.test in _PLAIN_TESTS:
-        return words.measured(check)
-    return Text(words.measured(check), check.name)
-
-
-def _about(record: Record, record_sha256: str) -> Iterator[Block]:
-    start = record.start
+def _about(summary: Summary, record_sha256: str) -> Iterator[Block]:
+    record, start = summary.record, summary.record.start
     if notes := [note for note in record.notes if note.rows or not (note.headline or note.untested)]:
-        yield Heading("Details")
+        yield Heading("Details", 3)
         yield from note_blocks(notes)
-    facts = [
-        ("Tester", start.tester or "not recorded"),
+    devices = {device_name(item): None for run in summary.runs for item in bench_instruments(run)}
+    facts = [("Test set", some_of(devices, 4) or "not recorded")]
+    if len(summary.runs) == 1:
+        run = summary.runs[0]
+        facts = [("Relay", ", ".join(filter(None, (run.name, relay_type(run))))), *asset_facts(run), *facts]
+    facts += [
+        ("Tester", record.tester or start.tester or "not recorded"),
         ("Started", words.moment(start.started)),
         ("Ended", words.moment(record.end.at) if record.end else "not recorded"),
-        ("Bench", "simulated" if record.simulated else "real"),
         ("Bench time", f"{words.elapsed(record.bench_time_s)}, {counted(record.shot_count, 'shot')}"),
         ("Software", f"relay-hil {start.version}, {start.procedure}, seed {start.seed}"),
     ]
-    yield Heading("This run")
-    yield Facts(facts)
-    if files := [*start.inputs.items(), *([("the run record", record_sha256)] if record_sha256 else [])]:
+    if steps := sum(len(run.steps) for run in summary.runs):
+        facts.append(("Guided", f"{counted(steps, 'step')} for the operator"))
+    yield Heading("This run", 3)
+    yield Facts(facts, 4)
+    if files := first_page.digests(record, record_sha256):
         rows = [(name, Text(digest, tone="quiet")) for name, digest in files]
-        yield Fold("Input files", [Table(("File", "SHA-256"), rows)], 4)
+        yield Fold("Input files", [Table(("Input file", "SHA-256"), rows)])

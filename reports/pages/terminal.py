@@ -11,7 +11,8 @@ from rich.text import Text
 
 from hil.phrases import counted, printable, some_of
 from hil.record import Record
-from reports.content import document, words
+from reports.content import document, scope, words
+from reports.content.approved import STATE_WORDS
 from reports.content.compare import CheckChange, Comparison
 from reports.content.summary import WORST_FIRST, Summary
 
@@ -42,6 +43,7 @@ def print_line(console: Console, *cells: document.Cell) -> None:
 def print_results(record: Record, console: Console) -> None:
     """The table of stages, the findings, the approved settings and the verdict."""
     summary = Summary(record)
+    print_alarms(summary.alarms, console)
     stages = summary.stages
     if len(stages) > MOST_ROWS:
         stages = sorted(stages, key=lambda stage: WORST_FIRST.index(stage.verdict))[:MOST_ROWS]
@@ -55,6 +57,9 @@ def print_results(record: Record, console: Console) -> None:
         print_table(console, (first, "Setting", "Pickup", "Operate time", "Verdict"), rows)
     if len(stages) < len(summary.stages):
         print_line(console, f"The worst {len(stages)} of {len(summary.stages):,} stages; the report has all.")
+    for stage in (stage for stage in stages if stage.restoration):
+        said = f"restoration: {stage.restoration}; it is set to {stage.restoration_setting}."
+        print_line(console, summary.name_of(stage), said)
     console.print()
     for problem in summary.problems()[:MOST_ROWS]:
         where = some_of([summary.name_of(stage) for stage in problem.stages])
@@ -68,12 +73,19 @@ def print_results(record: Record, console: Console) -> None:
         print_line(console, line)
     _print_settings(summary, console)
     print_not_tested(summary.not_tested(briefly=True), console)
+    print_line(console, f"Decision rule: {record.start.decision_rule}, modelled on ILAC-G8.")
     for line in summary.cautions() + [words.SIMULATED + "."] * record.simulated:
         print_line(console, document.Text(line, tone="warn"))
     if summary.scope_line():
         print_line(console, summary.scope_line())
     relays = summary.relays_line() if len(summary.runs) > 1 else ""
     print_line(console, document.badge(record.verdict), relays, summary.checks_line())
+    print_alarms(summary.alarms, console)  # again, since the top of a long summary scrolls away
+
+
+def print_alarms(lines: Sequence[str], console: Console) -> None:
+    for line in lines:
+        console.print(Text(printable(line), "bold white on red"), soft_wrap=True)
 
 
 def _print_settings(summary: Summary, console: Console) -> None:
@@ -81,9 +93,9 @@ def _print_settings(summary: Summary, console: Console) -> None:
     states: dict[tuple[str, str], dict[str, list[str]]] = {}
     for relay, own in summary.approved.items():
         for each in (each for each in own if each.setting.required):
-            states.setdefault((relay, each.setting.element), {}).setdefault(each.state, []).append(
-                each.setting.key
-            )
+            states.setdefault((relay, each.setting.element), {}).setdefault(
+                STATE_WORDS[each.state], []
+            ).append(each.setting.key)
     names: dict[str, list[str]] = {}
     for (relay, element), keys in states.items():
         text = "; ".join(f"{', '.join(own)} {state}" for state, own in keys.items())
@@ -96,7 +108,7 @@ def _print_settings(summary: Summary, console: Console) -> None:
 
 def print_not_tested(lines: Sequence[str], console: Console) -> None:
     if lines:
-        print_line(console, document.Badge("Not tested:", "warn"))
+        print_line(console, f"{scope.NOT_TESTED}:")
     for line in lines[:MOST_ROWS]:
         print_line(console, f"- {line}")
     if len(lines) > MOST_ROWS:

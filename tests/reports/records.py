@@ -17,7 +17,7 @@ def settings(name, pickup_hz=59.1, load_pct=5.0):
     return {"name": name, "nominal_hz": 60, "nominal_v": 120.0, "element": [stage]}
 
 
-def start(names, *, simulated=True, tester=""):
+def start(names, *, simulated=True, tester="", **options):
     relays = [settings(name) for name in names]
     return e.Start(
         version="0.1.0",
@@ -27,6 +27,7 @@ def start(names, *, simulated=True, tester=""):
         seed=1,
         tester=tester,
         inputs={"sheet.csv": "ab" * 32},
+        options=options,
         relays=relays,
     )
 
@@ -106,6 +107,14 @@ def entries_of(relay, *, pickup_hz=59.1012, operate_s=0.1523, due=date(2026, 9, 
         ),
         e.Finished(relay=relay),
     ]
+
+
+def step(relay, number, action, answer="done", elements=(), **more):
+    fields = {"text": f"Question {number}?", "said": answer or "", "by": "Bay 2" if answer else ""} | more
+    return e.Step(
+        relay=relay, number=number, after_shot=0, at=AT, action=action, elements=elements, answer=answer,
+        **fields,
+    )  # fmt: skip
 
 
 def end(status="complete", message=""):

@@ -8,7 +8,7 @@ from rich.console import Console
 
 from hil.codes import tests
 from hil.record import Record
-from hil.record.entries import Check, Note, Setting
+from hil.record.entries import Check, Setting
 from hil.verdict import Verdict
 from reports.content.summary import Summary
 from reports.exports.results import results_json
@@ -70,15 +70,6 @@ def test_a_stage_does_not_pass_where_its_contact_does_not(test, verdict):
     stage = next(each for each in summary.stages if each.element == "UF1")
     assert (stage.verdict, stage.cause) == (verdict, summary.findings["F1"][0].text)
     assert summary.proved_load_pct == 0
-
-
-def test_many_notes_on_how_fine_the_tests_were_become_one_line_after_the_rest():
-    fine = [Note(relay="F1", text=f"Fine {n}.", untested=True, gap="small-error") for n in range(3)]
-    left_out = Note(relay="F1", text="Left out.", untested=True, gap="left-out")
-    summary = Summary(with_checks(*fine, left_out))
-    assert summary.not_tested()[-4:] == ["Fine 0.", "Fine 1.", "Fine 2.", "Left out."]
-    *_, before, last = summary.not_tested(briefly=True)
-    assert (before, last.startswith("Small errors")) == ("Left out.", True)
 
 
 def with_checklist():

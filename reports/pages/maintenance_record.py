@@ -1,0 +1,97 @@
+"""The maintenance record of one relay, on about one page. It is modelled on NERC PRC-005."""
+
+from collections.abc import Iterator
+
+from hil.record import Record, RelayRun
+from hil.verdict import Verdict
+from reports.content import words
+from reports.content.activities import TITLES, Result, activities
+from reports.content.asset import asset_facts, bench_instruments, relay_identity, relay_type
+from reports.content.document import (
+    Alarm,
+    Badge,
+    Block,
+    Cell,
+    Facts,
+    Heading,
+    Outcome,
+    Paragraph,
+    SignOff,
+    Table,
+    Text,
+    Tone,
+    badge,
+)
+from reports.content.summary import Summary, narrowed
+from reports.pages import first_page
+from reports.pages.relay_pages import instrument_table
+from reports.pages.steps import steps_of
+
+TITLE = "Protection system maintenance record"
+_BLANK = "_" * 30  # to be filled in by hand
+_ISSUES = "Unresolved maintenance issues"
+_TONES: dict[Result, Tone] = {
+    Result.PASS: "good",
+    Result.FAIL: "bad",
+    Result.INCONCLUSIVE: "warn",
+    Result.IN_PART: "plain",
+    Result.NOT_TESTED: "warn",
+    Result.NOT_APPLICABLE: "quiet",
+}
+
+
+def maintenance_record(
+    record: Record, run: RelayRun, pages: first_page.Pages, record_sha256: str
+) -> Iterator[Block]:
+    own = narrowed(record, run.name)
+    summary = Summary(own)
+    # A stop at a later relay takes nothing from one that was finished.
+    stands = run.finished and len(record.relays) > 1
+    verdict = run.verdict if stands else own.verdict
+    lines = [summary.verdict_line(verdict), summary.checks_line(), summary.scope_line()]
+    yield from map(Alarm, summary.alarms)
+    yield Outcome(badge(verdict), [lines[0], " ".join(filter(None, lines[1:]))])
+    yield from (Paragraph(x, "warn") for x in (summary.calibration() if stands else summary.cautions()))
+    yield Facts(_facts(record, run), 4)
+    yield instrument_table(run, "Test set", _BLANK[:10]) if bench_instruments(run) else _blank_test_set()
+    yield Heading("Maintenance activities, modelled on NERC PRC-005", 3)
+    rows: list[list[Cell]] = [
+        [TITLES[x.work], Text(x.evidence), Badge(x.result.replace("-", " ").upper(), _TONES[x.result])]
+        for x in activities(run, summary.approved[run.name], summary.findings[run.name])
+    ]
+    yield Table(("Activity", "Evidence", "Result"), rows, shares=(23, 63, 14))
+    yield from first_page.stages(summary, pages)
+    yield from _issues(summary, pages, verdict)
+    yield from first_page.notes(summary)
+    yield from first_page.scope_of(summary, with_tests=False)
+    yield SignOff()
+    start = record.start
+    digests = "".join(f" SHA-256 of {name}: {x}." for name, x in first_page.digests(record, record_sha256))
+    yield Paragraph(f"Made by relay-hil {start.version}. The evidence is in report.html.{digests}", "quiet")
+    yield from steps_of(run)
+
+
+def _facts(record: Record, run: RelayRun) -> list[tuple[str, str]]:
+    identity = relay_identity(run)
+    return [
+        *asset_facts(run, _BLANK),
+        ("Relay", ", ".join(filter(None, (run.name, relay_type(run))))),
+        ("Firmware", (identity and identity.firmware) or _BLANK),
+        ("Date of the test", words.moment(run.connection.at if run.connection else record.start.started)),
+        ("Tester", record.tester or record.start.tester or _BLANK),
+    ]
+
+
+def _blank_test_set() -> Facts:
+    return Facts([(name, _BLANK) for name in ("Test set", "Its serial number", "Calibrated", "Due")], 4)
+
+
+def _issues(summary: Summary, pages: first_page.Pages, verdict: Verdict) -> Iterator[Block]:
+    yield from list(first_page.problems(summary, pages, _ISSUES)) or [Heading(_ISSUES, 3)]
+    yield from (Paragraph(line, "bad") for line in summary.alarms)
+    if summary.problems() or summary.alarms:
+        yield Facts([("Corrective action", _BLANK * 2), ("Follow-up work order", _BLANK)], 2)
+    elif verdict == Verdict.PASS:
+        yield Paragraph("None.")
+    else:
+        yield Paragraph("None was found so far, but the test is not complete.")
