@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from hil.codes import Cause, Group, Test, tests
 from hil.record import RelayRun
@@ -135,8 +136,29 @@ class Evidence:
         """Whether the link ever showed the element's "pickup" or "trip" bit."""
         return (element, bit) in self._bits
 
+    def was_still_tripped(self, check: Check) -> bool:
+        """The element's trip bit was on before each shot's event, from one of the check's shots onwards."""
+        return any(number in self._still_tripped.get(check.element, ()) for number in check.shots)
+
+    @cached_property
+    def _still_tripped(self) -> dict[str | None, set[int]]:
+        """Those shots, by element. A single one may be a trip in the prefault, so there must be several."""
+        found: dict[str | None, set[int]] = {}
+        for shot in self.run.shots:
+            seen = shot.observation
+            for name, edges in seen.elements.items():
+                if seen.closed_before and not seen.contact and edges.trip and edges.trip.value < shot.event_s:
+                    found.setdefault(name, set()).add(shot.number)
+                elif edges.trip:
+                    found.pop(name, None)
+        return {name: numbers for name, numbers in found.items() if len(numbers) > 1}
+
+    def approved(self, element: str | None, key: str) -> Any:
+        elements = self.run.settings.get("element", ())
+        return next((each.get(key) for each in elements if each["name"] == element), None)
+
     def delay_s(self, element: str | None) -> float:
         """As approved; 0 if the element has none."""
-        elements = self.run.settings.get("element", ())
-        delay = next((each.get("delay") for each in elements if each["name"] == element), None)
-        return Duration.parse(delay or "0 s").seconds(self.run.settings["nominal_hz"])
+        return Duration.parse(self.approved(element, "delay") or "0 s").seconds(
+            self.run.settings["nominal_hz"]
+        )

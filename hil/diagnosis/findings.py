@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.codes import Cause, Group, Reason
+from hil.codes import Cause, Group, Reason, tests
 from hil.diagnosis import wording
 from hil.diagnosis.evidence import Evidence, Suspicion, missed_trips
 from hil.diagnosis.next_steps import UnusedOptions, next_step
@@ -25,7 +25,8 @@ _CAUSE_BY_REASON = {
     Reason.LATE_FIRST_TRIP: Cause.CONTACT,
     Reason.SCATTER: Cause.CONTACT,
 }
-_RUN_ENDING = (Reason.BENCH_FAULT, Reason.CONTACT_STAYS_CLOSED, Reason.STOPPED)
+_CUTTING_SHORT = (Reason.BENCH_FAULT, Reason.CONTACT_STAYS_CLOSED)
+_RUN_ENDING = (*_CUTTING_SHORT, Reason.STOPPED)
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ def diagnose(run: RelayRun, start: Start | None = None) -> list[Finding]:
         if each.verdict in _OPEN
         and (each.element not in failing - {None} or each.reason == Reason.NOT_PUT_BACK)
     ]
-    return faults + _open_results(still_open, run.name, UnusedOptions.of(run, start))
+    cut_short = any(each.reason in _CUTTING_SHORT for each in still_open) or bool(
+        evidence.failed(None, tests.CONTACT_OPENS)
+    )
+    return faults + _open_results(still_open, run.name, UnusedOptions.of(run, start), cut_short=cut_short)
 
 
 def _faults(evidence: Evidence) -> Iterator[Finding]:
@@ -120,7 +124,9 @@ def _roots_first(suspicions: Sequence[Suspicion]) -> list[Suspicion]:
     return sorted(suspicions, key=rank)
 
 
-def _open_results(checks: Sequence[Check], relay: str, options: UnusedOptions) -> list[Finding]:
+def _open_results(
+    checks: Sequence[Check], relay: str, options: UnusedOptions, *, cut_short: bool
+) -> list[Finding]:
     alike: dict[tuple[str | None, Verdict, Reason | None], list[Check]] = {}
     # An element that was left off is a danger in service. What ended the run explains the rest.
     # Untested settings are what the rest leads to.
@@ -137,7 +143,7 @@ def _open_results(checks: Sequence[Check], relay: str, options: UnusedOptions) -
     return [
         Finding(
             relay, element, verdict, _CAUSE_BY_REASON.get(reason, reason) if reason else Cause.UNKNOWN, (),
-            wording.of_open_result(own), next_step(own, options), tuple(own),
+            wording.of_open_result(own), next_step(own, options, cut_short=cut_short), tuple(own),
         )
         for (element, verdict, reason), own in alike.items()
     ]  # fmt: skip

@@ -36,8 +36,8 @@ _STEPS: dict[Reason | None, str] = {
     ),
     Reason.STOPPED: "Resume the run.",
     Reason.CONTACT_STAYS_CLOSED: (
-        "If the output is latched or drives a lockout, time a self-resetting output, or allow reset_targets "
-        "on the relay link. If not, check the voltage leads, the start cable and the trip wire. If they are "
+        "If the output latches, you can time a self-resetting output, or allow reset_targets on the relay "
+        "link. If nothing latches, check the voltage leads, the start cable and the trip wire. If they are "
         "sound, the contact is welded or the trip does not reset."
     ),
     Reason.LATE_FIRST_TRIP: (
@@ -98,9 +98,11 @@ class UnusedOptions:
         return cls(accepts and not start.guided, accepts, accepts and guarded)
 
 
-def next_step(checks: Sequence[Check], options: UnusedOptions) -> str:
-    """`checks` share their element, verdict and reason."""
+def next_step(checks: Sequence[Check], options: UnusedOptions, *, cut_short: bool) -> str:
+    """`checks` share their element, verdict and reason. `cut_short`: a fault ended the relay's test."""
     reason = checks[0].reason
+    if cut_short and reason in (Reason.UNTESTED_SETTING, Reason.WIRING_UNPROVED):
+        return "The test ended early. Deal with the first finding before this one."  # a waiver would hide it
     if reason == Reason.DELAY_MAY_BE_TOTAL:
         return _state_the_delay(options)
     parts = [_STEPS[reason]]

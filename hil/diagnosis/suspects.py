@@ -34,6 +34,10 @@ _CLOSING_S = 0.1  # a bit that rises later than this before a shot's end leaves 
 
 
 def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
+    if check.group != Group.SETTINGS and evidence.was_still_tripped(check):
+        waits = (Cause.RESTORATION,) * bool(evidence.approved(check.element, "restore"))
+        remark = "Its trip had not reset since an earlier shot, so it could not close the contact again."
+        return Suspicion(check, (*waits, Cause.CONTACT), remark=remark)
     if _bit_tripped_without_contact(check, evidence):
         remark = "The relay's own bit shows that it tripped, but the contact did not close."
         return Suspicion(check, (Cause.CONTACT,), remark=remark)

@@ -51,6 +51,11 @@ _CAUSES = {
     Cause.UNKNOWN: ("the relay does not act as required", "the relay's settings against the approved ones"),
 }
 _READ_BY = {Cause.PICKUP: tests.SET_PICKUP, Cause.DELAY: tests.SET_DELAY, Cause.BLOCK: tests.SET_BLOCK}
+# What is left to look at once the relay has reported the approved setting.
+_BESIDE_THE_SETTING = {
+    Cause.DELAY: "any timer in the trip logic",
+    Cause.BLOCK: "the logic that applies the block",
+}
 _THROUGH_TRANSFORMERS = ("V", "A", "Ω", "pu")  # a ratio can move these, but never a frequency or a time
 # Why a result is open. For any other reason the check's own account is shown, since it has the particulars.
 _REASONS: dict[Reason | None, str] = {
@@ -80,8 +85,7 @@ _REASONS: dict[Reason | None, str] = {
 # For these tests the usual advice for the cause would mislead.
 _ADVICE = {
     tests.BACK_ON.code: (
-        "Do not return the relay to service yet. This element was switched off for a test. Put it back as "
-        f"approved, with its output. {AGAIN}"
+        f"Do not return the relay to service yet. Put that element back as approved. {AGAIN}"
     ),
     tests.SET_ON_PANEL.code: (
         "Read that setting again. If it was read correctly, put the approved value in the relay, or have "
@@ -136,8 +140,6 @@ def of_fault(root: Suspicion, causes: Sequence[Cause], explained: Sequence[Check
         ]
     elif is_one_of(check, tests.SET_ON_PANEL):
         parts = [f"The setting {check.point['key']} is not as approved.", check.cause]
-    elif is_one_of(check, tests.BACK_ON):
-        parts = ["The element does not work as it did before it was switched off.", check.cause]
     elif check.group == Group.SETTINGS and check.cause:
         parts = [check.cause]
     else:
@@ -152,6 +154,8 @@ def _seen(root: Suspicion, evidence: Evidence) -> str:
     """What failed, with its unit, its direction and its limits."""
     check = root.check
     count, allowed = len(check.shots), readings.limits(check)
+    if evidence.was_still_tripped(check):
+        return ""
     if missed := missed_trips(check):
         return f"It did not trip in {missed} of {count} shots." if count > 1 else "It did not trip."
     if check.quantity == "trips" and check.measured:
@@ -200,7 +204,8 @@ def advice(checks: Sequence[Check], causes: Sequence[Cause], evidence: Evidence)
         return "Recalibrating will not help. Change its delay or its supervision, or use another design."
     read = [c for c in causes if c in _READ_BY and evidence.passed(check.element, _READ_BY[c])]
     steps = [f"The relay reports the approved {cause} setting." for cause in read]
-    steps += [f"Check {_CAUSES[cause][1]}." for cause in causes if cause not in read or cause != Cause.PICKUP]
+    places = (_BESIDE_THE_SETTING.get(cause) if cause in read else _CAUSES[cause][1] for cause in causes)
+    steps += [f"Check {place}." for place in places if place]
     if causes[0] in (Cause.PICKUP, Cause.REACH) and readings.unit_of(check.quantity) in _THROUGH_TRANSFORMERS:
         steps.append("Check the PT and CT ratios.")
     if causes[0] == Cause.UNAPPROVED_STAGE:

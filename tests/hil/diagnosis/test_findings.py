@@ -144,6 +144,21 @@ def test_a_bit_that_tripped_in_another_stages_dip_does_not_blame_the_contact():
     assert causes(check(tests.LONG_DIPS, "trips", 0, 1, 1), seen=seen) == [("delay", "measuring-time")]
 
 
+@pytest.mark.parametrize(("stuck", "cause"), [((2, 3), "contact"), ((2,), "delay"), ((1, 2), "delay")])
+def test_a_trip_bit_that_stays_on_from_shot_to_shot_is_no_fault_of_the_timer(stuck, cause):
+    def shot(number):
+        early = number in stuck
+        at = Reading(0.5 if early else 1.15, 0.01)  # the event is at 1 s
+        seen = Observation(
+            method="event log", closed_before=early, contact=None if early else at,
+            elements={"UF1": Edges(pickup=Reading(1.05, 0.01), trip=at)},
+        )  # fmt: skip
+        return records.shot("F1", number, 0.15).model_copy(update={"observation": seen})
+
+    entries = [*map(shot, (1, 2, 3)), step(-0.5, shots=[2])]
+    assert diagnose(Record(records.start(["F1"]), entries).relays["F1"])[0].cause == cause
+
+
 def test_a_current_pickup_may_be_a_wrong_ratio():
     (finding,) = found(check(tests.PICKUP, "pickup_a", 6, 4.9, 5.1))
     assert "PT and CT ratios" in finding.advice

@@ -59,6 +59,12 @@ def test_a_reading_near_a_limit_gives_its_side_and_the_other_rule(hz, side):
     assert "--decision-rule" not in findings(result, decision_rule="simple")[0].advice
 
 
+def test_settings_that_a_stuck_contact_left_untested_are_not_to_be_waived():
+    stuck = left_open(Reason.CONTACT_STAYS_CLOSED, tests.CONTACT_OPENS, Verdict.INCONCLUSIVE, element=None)
+    first, second = findings(UNTESTED, stuck)
+    assert (first.cause, "--waive" in second.advice) == ("contact", False)
+
+
 def test_a_miss_before_a_stop_needs_a_new_run():
     (finding,) = findings(left_open(Reason.MISSED_BEFORE_STOP, verdict=Verdict.INCONCLUSIVE))
     assert "new run" in finding.advice
@@ -97,7 +103,7 @@ def test_a_wrong_setting_on_the_front_panel_takes_its_cause_from_its_key(key, ca
 def test_an_element_that_is_not_back_on_is_not_taken_for_a_wrong_setting():
     (finding,) = findings(check(tests.BACK_ON, "trips", 0, 1, 1))
     assert finding.cause == "disabled"
-    assert "switched off for a test" in finding.advice
+    assert finding.advice.startswith("Do not return the relay to service")
 
 
 @pytest.mark.parametrize(("quantity", "ratios"), [("metered_v", True), ("metered_hz", False)])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.causes import TRUE_CAUSE
-from benchmarks.ufls import Benches
+from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.diagnosis import diagnose
 from hil.qualification import qualification_job
@@ -22,8 +22,10 @@ RELAYS = Path(__file__).parents[3] / "examples" / "relays"
 STAGE = load_relay(RELAYS / "ufls-stage.toml")
 
 
-def accepted(defect, bench="keysight"):
-    return run(acceptance_job([STAGE]), Benches(defects=[defect], **parse_kind(bench)))
+def accepted(defect, bench="keysight", relay=STAGE, habits=(), **options):
+    return run(
+        acceptance_job([relay], **options), Benches(defects=[defect], habits=habits, **parse_kind(bench))
+    )
 
 
 def qualified(file, defect, **choice):
@@ -33,7 +35,7 @@ def qualified(file, defect, **choice):
 
 def findings(record):
     (relay,) = record.relays.values()
-    return diagnose(relay)
+    return diagnose(relay, record.start)
 
 
 def stage_of(record):
@@ -68,7 +70,7 @@ def test_no_ratio_is_suspected_of_moving_a_frequency():
 
 
 def test_a_dropout_that_was_not_found_gives_its_limits():
-    first = findings(accepted("wide-hysteresis"))[0]
+    first = findings(accepted("wide-hysteresis", relay=stage_relay(hysteresis="0.02 Hz")))[0]
     assert first.cause == "dropout"
     assert re.search(r"59\.09 to 59\.1\d+ Hz", first.text)
     assert "PT" not in first.advice
@@ -102,6 +104,25 @@ def test_a_stage_with_a_bad_contact_does_not_show_a_pass(defect, verdict):
     record = accepted(defect)
     assert (record.verdict, stage_of(record).verdict) == (verdict, verdict)
     assert findings(record)[0].cause == "contact"
+
+
+@pytest.mark.parametrize(("bench", "delay"), [("no-counter", "10 cycles"), ("sel-751", "0.5 s")])
+def test_a_trip_that_never_resets_is_not_blamed_on_the_timer(bench, delay):
+    """The 27 has closed the contact before the first shot, so nobody sees that it sticks."""
+    record = accepted("no-release", bench, stage_relay(delay=delay), ["shared-27=2"])
+    assert record.verdict != "pass"
+    assert (findings(record)[0].cause, findings(record)[0].other_causes) == ("contact", ())
+
+
+@pytest.mark.parametrize("defect", ["welded-contact", "no-release"])
+def test_the_operator_finds_a_stuck_contact_and_nobody_is_told_to_waive_the_pickup(defect):
+    record = accepted(defect, "no-link", guided=True)
+    assert (record.verdict, stage_of(record).verdict, findings(record)[0].cause) == (
+        "fail",
+        "fail",
+        "contact",
+    )
+    assert "--" not in " ".join(each.advice for each in findings(record))
 
 
 @pytest.mark.parametrize("bench", ["keysight", "no-link"])
