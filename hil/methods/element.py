@@ -2,19 +2,20 @@
 
 import contextlib
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
-from hil.codes import Gap, Reason, Test
+from hil.codes import Cause, Gap, Reason, Test
 from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, Until, skipped
+from hil.engine.measurement import judge
 from hil.methods import unlisted_27
 from hil.methods.states import on_inputs
 from hil.model import predict
 from hil.model.elements import Element, evaluate
 from hil.record.entries import Figure, Note
 from hil.relay import Relay
-from hil.verdict import Caveat
+from hil.verdict import Caveat, Verdict
 from profiles.program import Stimulus
 
 ElementT = TypeVar("ElementT", bound=Element, covariant=True)
@@ -32,6 +33,7 @@ class ElementUnderTest(Generic[ElementT]):
     position: Position
     element: ElementT
     scatter: dict[str, float] = field(default_factory=dict, kw_only=True)  # in tolerances, by quantity
+    _withheld: list[Measurement] | None = field(default=None, init=False)
 
     @property
     def name(self) -> str:
@@ -45,7 +47,51 @@ class ElementUnderTest(Generic[ElementT]):
         return self.position.abilities.sees(self.name, edge)
 
     def add(self, finding: Measurement | Figure | Note) -> None:
-        self.position.results.add(finding)
+        if self._withheld is not None and isinstance(finding, Measurement):
+            self._withheld.append(finding)
+        else:
+            self.position.results.add(finding)
+
+    def states(self, key: str) -> bool:
+        """Whether the approved settings give this key. A default or a data sheet's value is not stated."""
+        fields = type(self.element).model_fields
+        return any((fields[name].alias or name) == key for name in self.element.model_fields_set)
+
+    def waived(self, key: str) -> bool:
+        return self.position.results.waived(self.name, key)
+
+    @contextlib.contextmanager
+    def withheld(self) -> Iterator[list[Measurement]]:
+        """Collects what the tests inside measure, for the caller to add once it has seen all of it."""
+        outer, self._withheld = self._withheld, []
+        try:
+            yield self._withheld
+        finally:
+            self._withheld = outer
+
+    @contextlib.contextmanager
+    def unless_stated(self, *keys: str) -> Iterator[None]:
+        """For tests whose limits come from these keys. They can fail only if one of the keys is approved."""
+        if any(map(self.states, keys)):
+            yield
+            return
+        with self.withheld() as found:
+            yield
+        self.add_or_note(keys[0], found)
+
+    def add_or_note(self, key: str, found: Iterable[Measurement]) -> None:
+        """What does not pass becomes a note, since it was held against a value that nobody approved."""
+        for each in found:
+            check = judge(each)
+            if check.verdict == Verdict.PASS:
+                self.add(each)
+            elif each.skipped:
+                gap = Gap.DROPOUT if Cause.DROPOUT in each.test.suspects else Gap.SUPERVISION
+                self.untested(gap, f'The check "{check.name}"', each.skipped.text)
+            else:
+                text = f"{self.name}, {check.name}: {check.cause} This is not judged, because the approved "
+                text += f"settings do not give its {key}."
+                self.add(Note(element=self.name, text=text, data={"key": key, "measured": check.measured}))
 
     def untested(self, gap: Gap, what: str, why: str) -> None:
         self.position.results.untested(gap, f"{what} of {self.name}: {why}.", self.name)

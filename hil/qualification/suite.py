@@ -42,9 +42,7 @@ def suite(name: str, *types: str, place: int = 50) -> Callable[[Test], Test]:
     def registered(test: Test) -> Test:
         def run(position: Position, elements: Sequence[Element], requirements: Requirements) -> None:
             for element in elements:
-                test(eut := Qualified(position, element, requirements))
-                for found in eut.last:
-                    eut.add(found)
+                test(Qualified(position, element, requirements))
 
         register(Suite(name, types, run, place))
         return test

@@ -6,15 +6,23 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from hil.codes import tests
+from hil.codes import Cause, Group, Test, tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, OperatingQuantity, PickupVoltage, compared, scaled
-from hil.model.elements.coverage import Coverage, by
+from hil.model.elements.coverage import NOT_A_SETTING, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import PHASE_TO_PHASE, Signals
 from hil.model.spans import Spans
 from hil.units import Percent, VoltageLevel
 from profiles.waveform import VOLTAGES, Samples
+
+MEASURED_VOLTAGE = Test(
+    "measured-voltage",
+    Group.TRIPS,
+    "measures the {voltage} voltage",
+    (Cause.INPUTS,),
+    "must measure the {voltage} voltage",
+)
 
 
 class VoltageStage(DefiniteTime):
@@ -27,11 +35,16 @@ class VoltageStage(DefiniteTime):
 
     covered_by: ClassVar[Coverage] = {
         "pickup": by(tests.PICKUP),
-        "voltage": by(tests.PICKUP),
+        "voltage": by(MEASURED_VOLTAGE),
         "phases": by((tests.PICKUP_ON_PHASE, tests.ONE_PHASE)),
         "hysteresis": by(tests.DROPOUT),
-        "block_below": by(tests.BLOCKED_ON_DEAD_BUS),
+        "block_below": by(tests.BLOCKED, tests.UNBLOCKED),
     }
+
+    @property
+    def coverage(self) -> Coverage:
+        """A block lies under the pickup, so it can never act on a 59."""
+        return {**self.covered_by, "block_below": NOT_A_SETTING} if self.direction > 0 else self.covered_by
 
     @property
     def direction(self) -> int:

@@ -14,15 +14,17 @@ from hil.qualification.figures import band, curve
 from hil.qualification.suite import suite
 from hil.qualification.suites.overcurrent import (
     current_axis,
+    highest_multiples,
     ignores_balanced_current,
     pickups,
     playable_multiples,
-    show_on_contact,
+    steps_to_trip_alone,
 )
 from hil.qualification.under_test import Qualified
 from hil.verdict import Caveat, Reading
 
 _MULTIPLES = (2.0, 3.0, 5.0, 10.0)
+_MAY_BE_FLAT_ABOVE = 20.0  # some makers' curves stop falling here, and others at 30
 _SLOW_S = 10.0  # a curve that takes longer at twice pickup is tested at fewer points
 _PRELOAD = 0.7  # of the operate time
 _DISK_RETURN = 0.2  # of full travel
@@ -45,9 +47,11 @@ def run(eut: Qualified[InverseTime]) -> None:
     ignores_balanced_current(eut, min(limits_at(2).timeout_s, _SLOW_S))
     multiples = playable_multiples(eut, [n for n in _MULTIPLES if not (slow and n == 3)], limits_at)
     timed = {}
-    for multiple in multiples:
+    for multiple in (*multiples, *highest_multiples(eut, multiples[-1], limits_at)):
         limits, past = limits_at(multiple), axis.state(multiple * axis.threshold.setting)
-        steps = eut.steps(axis.rest, past, limits, eut.repeats(limits, len(multiples)))
+        # The highest currents take most of the I²t that an input can bear, so each is played once.
+        count = eut.repeats(limits, len(multiples)) if multiple in multiples else 1
+        steps = eut.steps(axis.rest, past, limits, count)
         test, error_s = tests.CURVE_TIME.at(multiple=multiple), _curve_error_s(eut, found, multiple)
         timed[multiple] = eut.times(test, steps, limits.operate_s, wider_s=error_s)
     if not eut.sees("pickup"):
@@ -55,9 +59,10 @@ def run(eut: Qualified[InverseTime]) -> None:
     _say_what_it_would_notice(eut, found, timed)
     for multiple in sorted(multiples, key=lambda n: abs(n - first)):
         if seen := trips_of(timed[multiple]):
-            _reset(eut, multiple, seen[0])
+            with eut.unless_stated("reset"):
+                _reset(eut, multiple, seen[0])
             break
-    show_on_contact(eut, limits_at)
+    eut.show_on_contact(steps_to_trip_alone(eut, limits_at))
     _draw(eut, found, [(n, time.value) for n, outcomes in timed.items() for time in trips_of(outcomes)])
 
 
@@ -86,7 +91,8 @@ def _curve_range_s(
 ) -> tuple[float, float]:
     """From the pickup that was found, or else from both ends of its tolerance."""
     lowest_a, highest_a = (found.value, found.value) if found else current_axis(eut).threshold.limits
-    return _curve_s(eut, multiple, max(lowest_a, 0.1 * highest_a)), _curve_s(eut, multiple, highest_a)
+    slowest_s = max(_curve_s(eut, multiple, highest_a), eut.element.operate_s(_MAY_BE_FLAT_ABOVE))
+    return _curve_s(eut, multiple, max(lowest_a, 0.1 * highest_a)), slowest_s
 
 
 def curve_limits(eut: Qualified[InverseTime], found: Reading | None, multiple: float) -> TimeLimits:
@@ -144,7 +150,7 @@ def _reset(eut: Qualified[InverseTime], multiple: float, operate: Reading) -> No
 
 
 def _draw(eut: Qualified[InverseTime], found: Reading | None, seen: list[tuple[float, float]]) -> None:
-    multiples = np.geomspace(1.5, 20, 30).round(4).tolist()
+    multiples = np.geomspace(1.5, max([20.0, *(multiple for multiple, _ in seen)]), 30).round(4).tolist()
     as_set = ((each, eut.element.operate_s(each)) for each in multiples)
     limits = ((each, *curve_limits(eut, found, each).operate_s) for each in multiples)
     caption = f"Curve {eut.element.curve}, time dial {eut.element.time_dial:g}."

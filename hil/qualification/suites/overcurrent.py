@@ -7,6 +7,7 @@ from hil.codes import Gap, tests
 from hil.methods import StateAxis, StateSequence, TimeLimits, balanced, batching, healthy
 from hil.model.elements import Overcurrent
 from hil.model.elements.current import CurrentDetector
+from hil.model.elements.inverse_time import FLAT_ABOVE
 from hil.plans import base_of
 from hil.qualification.suite import suite
 from hil.qualification.under_test import Qualified
@@ -17,6 +18,7 @@ from profiles.states import State
 from profiles.waveform import CURRENTS, SECOND_CURRENTS
 
 _MULTIPLES = (1.2, 2.0, 5.0, 10.0)
+_HIGH_MULTIPLES = (14.0, 20.0)
 _ALONE = (2.0, 1.5, 1.25)
 _X_OVER_R = 40.0  # Zocholl and Benmouyal, annex A
 
@@ -79,7 +81,7 @@ def playable_multiples(
 ) -> list[float]:
     """Those of pickup that the bench can drive and that no other element answers first.
 
-    The highest that can be played stands in for the rest. If none can, the first is left to be reported.
+    A lower one stands in for the first that cannot be played. If none can, the first is left to be reported.
     """
     axis = current_axis(eut)
 
@@ -89,33 +91,45 @@ def playable_multiples(
 
     playable: list[float] = []
     for multiple in wanted:
-        if why := skip_reason(multiple):
+        if skip_reason(multiple):
             lower = (round(multiple * share, 1) for share in (0.8, 0.65))
             highest = next(
                 (n for n in lower if n > 1.15 * max(playable, default=1.1) and not skip_reason(n)), None
             )
             playable += [highest] if highest else []
-            if playable:
-                eut.untested(
-                    Gap.HIGH_CURRENTS, f"Operate times above {playable[-1]:g} times the pickup", why.text
-                )
             break
         playable.append(multiple)
     return playable or [wanted[0]]
 
 
-def show_on_contact(eut: Qualified[CurrentDetector], limits_at: Callable[[float], TimeLimits]) -> None:
-    """Nearer its pickup, and for a ground element with no negative sequence, other elements may keep out."""
+def highest_multiples(
+    eut: Qualified[CurrentDetector], tested: float, limits_at: Callable[[float], TimeLimits]
+) -> list[float]:
+    """From the highest multiple that is `tested` already, up to the limit of the bench or of the curves."""
     axis = current_axis(eut)
 
-    def stimuli() -> Iterator[Stimulus]:
-        for multiple in _ALONE:
-            amps = multiple * axis.threshold.setting
-            residual = axis.rest.having({name: axis.rest.phasors[name] + amps / 3 for name in CURRENTS})
-            for past in (axis.state(amps), *[residual] * eut.element.type.endswith("G")):
-                yield from eut.steps(axis.rest, past, limits_at(multiple))
+    def step_to(multiple: float) -> Stimulus:
+        return eut.steps(axis.rest, axis.state(multiple * axis.threshold.setting), limits_at(multiple))[0]
 
-    eut.show_on_contact(stimuli())
+    highest = eut.highest_playable(step_to, 1.02 * tested, FLAT_ABOVE)
+    why = batching.skip_reason(eut, step_to(1.05 * (highest or tested)))
+    if why and highest != FLAT_ABOVE:
+        eut.untested(
+            Gap.HIGH_CURRENTS, f"Operate times above {highest or tested:g} times the pickup", why.text
+        )
+    return [*(each for each in _HIGH_MULTIPLES if tested < each < highest / 1.1), highest] if highest else []
+
+
+def steps_to_trip_alone(
+    eut: Qualified[CurrentDetector], limits_at: Callable[[float], TimeLimits]
+) -> Iterator[Stimulus]:
+    """Nearer its pickup, and for a ground element with no negative sequence, other elements may keep out."""
+    axis = current_axis(eut)
+    for multiple in _ALONE:
+        amps = multiple * axis.threshold.setting
+        residual = axis.rest.having({name: axis.rest.phasors[name] + amps / 3 for name in CURRENTS})
+        for past in (axis.state(amps), *[residual] * eut.element.type.endswith("G")):
+            yield from eut.steps(axis.rest, past, limits_at(multiple))
 
 
 @suite("overcurrent", "50P", "50G", "50Q", place=15)
@@ -142,5 +156,8 @@ def run(eut: Qualified[Overcurrent]) -> None:
         past = axis.state(multiple * axis.threshold.setting)
         steps = eut.steps(axis.rest, past, limits, eut.repeats(limits, len(multiples)))
         timed += eut.times(tests.TIME_AT_MULTIPLE.at(multiple=multiple), steps, limits.operate_s)
+    for multiple in highest_multiples(eut, multiples[-1], lambda _: limits)[-1:]:
+        steps = eut.steps(axis.rest, axis.state(multiple * axis.threshold.setting), limits)
+        eut.times(tests.TIME_AT_MULTIPLE.at(multiple=multiple), steps, limits.operate_s)
     eut.timer(limits, timed, axis.pulses)
-    show_on_contact(eut, lambda _: limits)
+    eut.show_on_contact(steps_to_trip_alone(eut, lambda _: limits))

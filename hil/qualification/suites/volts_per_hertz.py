@@ -45,6 +45,7 @@ def run(eut: Qualified[VoltsPerHertz]) -> None:
     slowed = [_axis(eut, share * relay.nominal_hz) for share in _SLOWED]
     ways = [(axis.rest, past), *((each.rest, each.state(axis.threshold.past(2))) for each in slowed)]
     timed = eut.times_step(tests.STEP_TIME, ways, limits)
+    eut.time_at_highest_voltage(axis, axis.threshold.past(3), limits)
     eut.timer(limits, timed, axis.pulses, resets=not element.cumulative)
     if element.cumulative and limits.shortest_s > 4 * limits.start_s and element.reset_after_s > 2 * pause_s:
         first_s = round(_FIRST_PART * limits.shortest_s, 3)

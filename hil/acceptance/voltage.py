@@ -1,0 +1,240 @@
+"""27 and 59: under- and overvoltage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from hil.codes import Gap, tests
+from hil.engine import Measurement, Outcome, Position, Until
+from hil.engine.measurement import doubt_of, judge
+from hil.methods import StateAxis, TimeLimits, balanced, batching, grading, healthy, supervision
+from hil.methods.grading import LimitedAxis
+from hil.methods.measured_element import MeasuredElement
+from hil.model.elements import Element, VoltageStage
+from hil.model.elements.voltage import MEASURED_VOLTAGE
+from hil.record.entries import Figure, Note
+from hil.verdict import Reading, Verdict
+from profiles.program import Stimulus
+from profiles.states import State
+from profiles.waveform import VOLTAGES
+
+Eut = MeasuredElement[VoltageStage]
+
+_PHASES = {"phase": ("A", "B", "C"), "phase-to-phase": ("AB", "BC", "CA")}
+_DROPOUT_WORTH_S = 30.0  # a longer delay is not waited out twice for a hysteresis that nobody approved
+
+
+@dataclass(eq=False)
+class _CloselyGraded(Eut):
+    """A stage that is set within the tolerance of quicker ones on its contact, which have been `measured`."""
+
+    measured: Sequence[VoltageStage] = field(default=(), kw_only=True)
+
+    def shoot(self, name: str, stimulus: Stimulus, until: Until = "trip") -> Outcome:
+        shot = self.shot(stimulus, name, until)
+        if until == "trip" and grading.masked_only_by_tolerance(self.position, shot, self.measured):
+            return grading.shoot_alone(self.position, shot, self.measured)
+        return super().shoot(name, stimulus, until)
+
+    def add(self, finding: Measurement | Figure | Note) -> None:
+        """Its shots stop within its tolerance, where a sound stage owes no trip."""
+        if isinstance(finding, Measurement) and not all(each.trip for each in finding.shots):
+            finding = replace(finding, if_outside=grading.no_room(self.name, self.measured))
+        super().add(finding)
+
+
+def in_order(position: Position, elements: Sequence[Element]) -> list[Element]:
+    """As given, but a stage comes after those whose measured pickups it needs."""
+    ordered: list[Element] = []
+
+    def place(element: Element) -> None:
+        for other in grading.too_close(position, element) if isinstance(element, VoltageStage) else ():
+            place(other)
+        if element in elements and element not in ordered:
+            ordered.append(element)
+
+    for each in elements:
+        place(each)
+    return ordered
+
+
+def axis_of(eut: Eut, phases: str = "") -> StateAxis:
+    """Balanced, or with one phase or pair moving. Levels are in the voltage that the stage measures."""
+    relay, element = eut.relay, eut.element
+    threshold = eut.threshold(
+        "pickup_v", element.pickup_v(relay), relay.tolerance.voltage_pct, element.direction
+    )
+    nominal_v, moving = grading.nominal_v(relay, element), [f"v{each.lower()}" for each in phases]
+    # A stage that is set near nominal, or past it, needs another state to rest in.
+    quiet_v = (min if element.direction > 0 else max)(nominal_v, threshold.ends[0])
+    rest = healthy(relay).having(balanced(relay, VOLTAGES, quiet_v * relay.nominal_v / nominal_v))
+
+    def state(volts: float) -> State:
+        if len(moving) == 2:  # as in a fault between them
+            middle = sum(rest.phasors[name] for name in moving) / 2
+            return rest.having({x: middle + (rest.phasors[x] - middle) * volts / quiet_v for x in moving})
+        phasors = balanced(relay, VOLTAGES, volts * relay.nominal_v / nominal_v)
+        return rest.having({name: phasors[name] for name in moving or VOLTAGES})
+
+    return eut.axis(threshold, rest, state)
+
+
+def short_of_others(eut: Eut, axis: StateAxis) -> StateAxis:
+    """The axis for shots that wait for the contact."""
+    measured = eut.measured if isinstance(eut, _CloselyGraded) else ()
+    return LimitedAxis.of(axis, grading.furthest_v(eut.position, eut.element, measured))
+
+
+def pickup_axis(eut: Eut, phases: str = "") -> StateAxis:
+    axis = axis_of(eut, phases)
+    return axis if eut.sees("pickup") else short_of_others(eut, axis)
+
+
+def _block_v(eut: Eut) -> float:
+    level = eut.element.block_below
+    return level.secondary(grading.nominal_v(eut.relay, eut.element)) if level else 0.0
+
+
+def far_past_v(eut: Eut) -> float:
+    pickup_v = eut.element.pickup_v(eut.relay)
+    return 1.2 * pickup_v if eut.element.direction > 0 else (pickup_v + _block_v(eut)) / 2
+
+
+def _limits(eut: Eut) -> TimeLimits:
+    return TimeLimits.on_magnitude(eut.relay, eut.element)
+
+
+def _step(eut: Eut, state: State) -> Stimulus:
+    return axis_of(eut).lead_in().step(_limits(eut).timeout_s, state).stimulus
+
+
+def timing_v(eut: Eut) -> float:
+    """A level past the pickup that the bench can play, and if possible one that the stage has alone."""
+    axis = short_of_others(eut, axis_of(eut))
+    levels_v = [far_past_v(eut), axis.threshold.past(3), axis.threshold.past(2), axis.threshold.past(1.5)]
+    playable = [x for x in levels_v if not eut.position.abilities.refusal(_step(eut, axis.state(x)))]
+    alone = (each for each in playable if eut.is_alone(_step(eut, axis.state(each))))
+    return next(alone, (playable or levels_v)[0])
+
+
+def operating_shots(eut: Eut) -> list[Stimulus]:
+    return [_step(eut, short_of_others(eut, axis_of(eut)).state(timing_v(eut)))]
+
+
+def accept(eut: Eut, *, short: bool = False) -> None:
+    plain, limits = axis_of(eut), _limits(eut)
+    if not short:
+        eut.first_step(plain.rest, plain.state(far_past_v(eut)), limits)
+    alone = _graded(eut)
+    axis, past_v = short_of_others(alone, plain), timing_v(alone)
+    searched = eut if eut.sees("pickup") else alone
+    if not short:
+        searched.time_before_pickup(_long_step(eut, axis.state(past_v)), limits)
+    if not eut.waived("pickup"):
+        searched.pickup(tests.PICKUP, pickup_axis(searched), limits)
+    _test_inputs(searched, past_v, short)
+    worth_it = eut.sees("pickup") or limits.longest_s <= _DROPOUT_WORTH_S
+    if eut.states("hysteresis") or (worth_it and not short):
+        eut.dropout(plain, eut.element.hysteresis_pct, limits)
+    _test_block(eut, alone, past_v, short)
+    if eut.waived("delay"):
+        return
+    steps = eut.steps(axis.rest, axis.state(past_v), limits, eut.repeats(limits))
+    timed = alone.times_steps(tests.STEP_TIME, steps, limits)
+    if not short:
+        alone.timer(limits, timed, axis.pulses)
+
+
+def _long_step(eut: Eut, state: State) -> Stimulus:
+    """A shot ends at the trip, so only a stage that is late pays for the long wait."""
+    return axis_of(eut).lead_in().step(2 * _limits(eut).timeout_s + 2, state).stimulus
+
+
+def _graded(eut: Eut) -> Eut:
+    """Finds out whether the stage answers just short of the quicker stages that are set too close to it."""
+    measured = grading.as_measured(eut.position, eut.element)
+    if not measured or not eut.position.abilities.adaptive:
+        return eut
+    close = _CloselyGraded(eut.position, eut.element, timed_shots=eut.timed_shots, measured=measured)
+    furthest = short_of_others(close, axis_of(eut)).state(far_past_v(eut))
+    seen = batching.play("step short of the next stage", {close: _long_step(eut, furthest)}).seen.get(close)
+    return close if seen and seen.tripped and not seen.doubt else eut
+
+
+def _test_inputs(eut: Eut, past_v: float, short: bool) -> None:
+    """Which voltages it measures, and whether one of them is enough."""
+    element, voltage = eut.element, eut.element.voltage
+    if (eut.states("voltage") or eut.states("phases")) and not eut.waived("voltage"):
+        with eut.unless_stated("voltage"):
+            if _measures_the_other_voltage(eut, past_v) and not eut.states("voltage"):
+                voltage = "phase-to-phase"
+    if eut.waived("phases") or (short and not eut.states("phases")):
+        return
+    if element.phases == "all":
+        one = _step(eut, short_of_others(eut, axis_of(eut, _PHASES[voltage][0])).state(past_v))
+        eut.holds(tests.ONE_PHASE, one, "It is set to need all phases.")
+        return
+    with eut.withheld() as found:
+        for phases in _PHASES[voltage]:
+            eut.pickup(tests.PICKUP_ON_PHASE.at(phase=phases), pickup_axis(eut, phases), _limits(eut))
+    # A stage that answers rightly to one phase alone has its approved pickup on any other that it answers to.
+    by_phase = any(judge(each).verdict == Verdict.PASS for each in found)
+    for each in found:
+        if eut.states("phases") or (by_phase and each.readings):
+            eut.add(each)
+        else:
+            eut.add_or_note("phases", [each])
+
+
+def _measures_the_other_voltage(eut: Eut, past_v: float) -> bool:
+    """Shifts the neutral, which moves the phase voltages and leaves those between the phases as they are.
+
+    Only a stage between phases holds with just phase A past its pickup, and trips with just phase A short.
+    """
+    element, axis = eut.element, short_of_others(eut, axis_of(eut))
+    test, threshold = MEASURED_VOLTAGE.at(voltage=element.voltage), axis.threshold
+    near_v = min(past_v, threshold.past(2), key=lambda volts: element.direction * volts)
+    past, quiet = axis.state(near_v), axis.state(threshold.past(-2))
+
+    def shifted(lines: State, phase_a: State) -> Stimulus:
+        shift = phase_a.phasors["va"] - lines.phasors["va"]
+        return _step(eut, lines.having({name: lines.phasors[name] + shift for name in VOLTAGES}))
+
+    until: Until = eut.edge(_limits(eut))[0]
+    cases = [(shifted(quiet, past), False), (shifted(past, quiet), True)]
+    outcomes, between_phases = list[Outcome](), True
+    with eut.attempt(test, "trips"):
+        for stimulus, answers in cases[:: -1 if element.phases == "all" else 1]:
+            outcomes.append(eut.shoot(test.name, stimulus, until))
+            if not (between_phases := bool(outcomes[-1].edge(until)) == answers):
+                break
+        right = between_phases == (element.voltage == "phase-to-phase")
+        cause = f"It acts on the voltage {'between phases' if between_phases else 'from phase to neutral'}."
+        found = Measurement(test, eut.name, "trips", [Reading(right, 0)], 1, 1, outcomes, cause)
+        eut.add(found.doubted(doubt_of(outcomes)))
+        return not right
+    return False
+
+
+def _test_block(eut: Eut, alone: Eut, past_v: float, short: bool) -> None:
+    element, axis, block_v = eut.element, axis_of(eut), _block_v(eut)
+    if not block_v or element.direction > 0 or eut.waived("block_below"):
+        return
+    margin = (eut.relay.tolerance.voltage_pct + eut.position.abilities.accuracy.amplitude_pct + 1) / 100
+    below_v, above_v = block_v * (1 - margin), block_v * (1 + margin)
+    if not _limits(eut).instantaneous:  # on the way down, the voltage passes where it trips
+        supervision.is_blocked(eut, tests.BLOCKED, _step(eut, axis.state(below_v)))
+        if not short:
+            supervision.is_blocked(eut, tests.BLOCKED_ON_DEAD_BUS, _step(eut, axis.state(block_v / 2)))
+    above, cause = _step(eut, axis.state(above_v)), "The undervoltage block is set too high."
+    if not eut.sees("trip") and batching.is_masked(eut, above):
+        why = "lower down, a quicker stage closes the contact first"
+        eut.untested(Gap.LOW_VOLTAGE, "The tripping just above the block", why)
+        alone.trips(tests.UNBLOCKED, _step(eut, short_of_others(alone, axis).state(past_v)), cause)
+        return
+    eut.trips(tests.UNBLOCKED, above, cause)
+    with eut.unless_stated("phases"):
+        for name in VOLTAGES if element.phases == "any" and not short else ():
+            lost = _step(eut, axis.rest.having({name: 0}))
+            if eut.must_trip(lost):
+                test = tests.UNBLOCKED_WITH_DEAD_PHASE.at(phase=name[1].upper())
+                eut.trips(test, lost, "Only a dead bus should block it.")
