@@ -2,11 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from hil.codes import Gap, tests
 from hil.engine import Measurement, Outcome, Position, Until
 from hil.engine.measurement import doubt_of, judge
-from hil.methods import StateAxis, TimeLimits, balanced, batching, grading, healthy, supervision
+from hil.methods import (
+    StateAxis,
+    StateSequence,
+    TimeLimits,
+    balanced,
+    batching,
+    grading,
+    healthy,
+    supervision,
+)
 from hil.methods.grading import LimitedAxis
 from hil.methods.measured_element import MeasuredElement
 from hil.model.elements import Element, VoltageStage
@@ -20,6 +30,7 @@ from profiles.waveform import VOLTAGES
 Eut = MeasuredElement[VoltageStage]
 
 _PHASES = {"phase": ("A", "B", "C"), "phase-to-phase": ("AB", "BC", "CA")}
+_NEAR, _NEAR_S = 1.3, 0.3  # tolerances short of the setting, where a small step starts, and for how long
 _DROPOUT_WORTH_S = 30.0  # a longer delay is not waited out twice for a hysteresis that nobody approved
 
 
@@ -103,8 +114,23 @@ def _limits(eut: Eut) -> TimeLimits:
     return TimeLimits.on_magnitude(eut.relay, eut.element)
 
 
-def _step(eut: Eut, state: State) -> Stimulus:
-    return axis_of(eut).lead_in().step(_limits(eut).timeout_s, state).stimulus
+def _step(eut: Eut, state: State, wait_s: float = 0.0, inception_deg: float = 0.0) -> Stimulus:
+    axis, wait_s = axis_of(eut), wait_s or _limits(eut).timeout_s
+    sequence = axis.lead_in(inception_deg)
+    if isinstance(eut, _CloselyGraded):  # a large step would overshoot into the next stage
+        near = axis.state(axis.threshold.past(-_NEAR))
+        sequence = sequence.step(_NEAR_S, near).mark()
+        if eut.position.abilities.refusal(sequence.step(wait_s, axis.rest).stimulus):
+            sequence = StateSequence.lead_in(eut.relay, near, inception_deg)  # for a source of two states
+    return sequence.step(wait_s, state).stimulus
+
+
+def _gentle_pulses(axis: StateAxis, on_s: float, off_s: float, count: int, inception_deg: float) -> Stimulus:
+    sequence, past = axis.lead_in(inception_deg), axis.state(axis.threshold.ends[1])
+    for _ in range(count):
+        sequence = sequence.ramp(min(_NEAR_S, on_s), past).hold(max(on_s - _NEAR_S, 0.001))
+        sequence = sequence.step(off_s, axis.rest)
+    return sequence.stimulus
 
 
 def timing_v(eut: Eut) -> float:
@@ -128,7 +154,7 @@ def accept(eut: Eut, *, short: bool = False) -> None:
     axis, past_v = short_of_others(alone, plain), timing_v(alone)
     searched = eut if eut.sees("pickup") else alone
     if not short:
-        searched.time_before_pickup(_long_step(eut, axis.state(past_v)), limits)
+        searched.time_before_pickup(_long_step(alone, axis.state(past_v)), limits)
     if not eut.waived("pickup"):
         searched.pickup(tests.PICKUP, pickup_axis(searched), limits)
     _test_inputs(searched, past_v, short)
@@ -138,15 +164,15 @@ def accept(eut: Eut, *, short: bool = False) -> None:
     _test_block(eut, alone, past_v, short)
     if eut.waived("delay"):
         return
-    steps = eut.steps(axis.rest, axis.state(past_v), limits, eut.repeats(limits))
+    steps = [_step(alone, axis.state(past_v), 0.0, each) for each in eut.inceptions_deg(eut.repeats(limits))]
     timed = alone.times_steps(tests.STEP_TIME, steps, limits)
     if not short:
-        alone.timer(limits, timed, axis.pulses)
+        alone.timer(limits, timed, axis.pulses if alone is eut else partial(_gentle_pulses, axis))
 
 
 def _long_step(eut: Eut, state: State) -> Stimulus:
     """A shot ends at the trip, so only a stage that is late pays for the long wait."""
-    return axis_of(eut).lead_in().step(2 * _limits(eut).timeout_s + 2, state).stimulus
+    return _step(eut, state, 2 * _limits(eut).timeout_s + 2)
 
 
 def _graded(eut: Eut) -> Eut:
@@ -156,7 +182,7 @@ def _graded(eut: Eut) -> Eut:
         return eut
     close = _CloselyGraded(eut.position, eut.element, timed_shots=eut.timed_shots, measured=measured)
     furthest = short_of_others(close, axis_of(eut)).state(far_past_v(eut))
-    seen = batching.play("step short of the next stage", {close: _long_step(eut, furthest)}).seen.get(close)
+    seen = batching.play("step short of the next stage", {close: _long_step(close, furthest)}).seen.get(close)
     return close if seen and seen.tripped and not seen.doubt else eut
 
 
@@ -229,7 +255,7 @@ def _test_block(eut: Eut, alone: Eut, past_v: float, short: bool) -> None:
     if not eut.sees("trip") and batching.is_masked(eut, above):
         why = "lower down, a quicker stage closes the contact first"
         eut.untested(Gap.LOW_VOLTAGE, "The tripping just above the block", why)
-        alone.trips(tests.UNBLOCKED, _step(eut, short_of_others(alone, axis).state(past_v)), cause)
+        alone.trips(tests.UNBLOCKED, _step(alone, short_of_others(alone, axis).state(past_v)), cause)
         return
     eut.trips(tests.UNBLOCKED, above, cause)
     with eut.unless_stated("phases"):

@@ -21,7 +21,9 @@ from hil.relay import Relay
 from hil.units import Level
 from hil.verdict import Caveat, Reading
 
-_CLEAR_PU = 0.002  # that a shot stays short of another stage's pickup
+# A relay's filters overshoot on a step, and its hysteresis can then keep a stage picked up.
+_OVERSHOOT = 0.06  # of the step
+_SMALL_STEP_PU = 0.05
 _ROOM = 1.3  # tolerances past its setting, that a stage needs for every sound one to be found
 
 
@@ -31,6 +33,12 @@ def nominal_v(relay: Relay, stage: VoltageStage) -> float:
 
 def _pu(relay: Relay, stage: VoltageStage) -> float:
     return stage.pickup_v(relay) / nominal_v(relay, stage)
+
+
+def _clear_of_pu(relay: Relay, stage: VoltageStage) -> float:
+    """How far a step from nominal may go, so that no sound stage picks up."""
+    edge_pu = _pu(relay, stage.shifted(relay, -1))
+    return edge_pu - stage.direction * _OVERSHOOT * max(abs(edge_pu - 1), _SMALL_STEP_PU)
 
 
 def _sharing(position: Position, element: Element) -> Iterator[Element]:
@@ -60,7 +68,7 @@ def too_close(position: Position, stage: VoltageStage) -> list[VoltageStage]:
     return [
         other
         for other in quicker_stages(position, stage)
-        if stage.direction * (_pu(relay, other.shifted(relay, -1)) - needed_pu) < _CLEAR_PU
+        if stage.direction * (_clear_of_pu(relay, other) - needed_pu) < 0
     ]
 
 
@@ -89,11 +97,14 @@ def furthest_v(
     relay, known = position.relay, {each.name: each for each in measured}
     if any(each.name not in known for each in too_close(position, stage)):
         return None
-    others = [known.get(each.name) or each.shifted(relay, -1) for each in quicker_stages(position, stage)]
-    if not others:
-        return None
-    nearest_pu = min((_pu(relay, each) for each in others), key=lambda pu: stage.direction * pu)
-    return round((nearest_pu - stage.direction * _CLEAR_PU) * nominal_v(relay, stage), 2)
+    levels_pu = [
+        _pu(relay, known[each.name]) - stage.direction * _OVERSHOOT * _SMALL_STEP_PU
+        if each.name in known
+        else _clear_of_pu(relay, each)
+        for each in quicker_stages(position, stage)
+    ]
+    nearest = min if stage.direction > 0 else max
+    return round(nearest(levels_pu) * nominal_v(relay, stage), 2) if levels_pu else None
 
 
 @dataclass(frozen=True)
