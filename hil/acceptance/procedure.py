@@ -1,6 +1,6 @@
 """Acceptance: does each element do what its approved settings say?"""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -26,7 +26,6 @@ from hil.verdict import Caveat
 
 MOST_REPEATS = 100
 LONGEST_REASON = 500
-PROCEDURES = {"full": Full, "maintenance": Maintenance}
 
 
 class Procedure(Protocol):
@@ -48,6 +47,9 @@ class Procedure(Protocol):
 
     def test_elements(self, position: Position, elements: Sequence[Element]) -> None:
         """For those that are not frequency stages."""
+
+
+PROCEDURES: Mapping[str, Callable[[int | None], Procedure]] = {"full": Full, "maintenance": Maintenance}
 
 
 def acceptance_job(

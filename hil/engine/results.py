@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hil.codes import Gap, Reason, SettingState, tests
 from hil.engine.measurement import Measurement, judge, skipped
+from hil.engine.resolution import as_resolved
 from hil.engine.wiring import Wiring
 from hil.errors import BenchError
 from hil.record.checklist import state_of
@@ -44,6 +45,7 @@ class Results:
         finding = replace(
             self._wiring.with_lasting_doubts(finding), rule=self._writer.record.start.decision_rule
         )
+        finding = as_resolved(finding) if self.by_checklist else finding
         self.measurements.append(finding)
         if finding.listed or judge(finding).verdict != Verdict.PASS:
             self.waiting.append(finding)
@@ -103,7 +105,10 @@ class Results:
         if not (found.readings or found.missed) and self._is_waived(check):
             check = check.model_copy(update={"verdict": Verdict.NOT_RUN, "required": False})
         elif self.by_checklist and check.verdict == Verdict.NOT_RUN and check.reason in _BEYOND_THE_BENCH:
-            check = check.model_copy(update={"required": check.test in _ESSENTIAL})
+            check = check.model_copy(update={"required": check.test in _ESSENTIAL and not found.readings})
+            if found.readings:
+                said = f"The exact operate time of {check.element}: {found.skipped and found.skipped.text}."
+                self.untested(Gap.TIME_RESOLUTION, said, check.element)
         self._writer.append(check)
 
     def _is_waived(self, check: Check) -> bool:

@@ -1,0 +1,43 @@
+"""Operate times that are near their limits only because of how they were read."""
+
+import statistics
+from dataclasses import replace
+
+from hil.codes import Reason
+from hil.engine.measurement import Measurement
+from hil.verdict import Caveat, Reading, Verdict
+
+_LEAST_RATIO = 2.0  # of tolerance to uncertainty. Under it, a relay half way to its limit could never pass
+_FEWEST_FOR_A_MEDIAN = 3
+
+
+def as_resolved(found: Measurement) -> Measurement:
+    """For times of which none is surely outside its limits, and some are not surely inside.
+
+    Like shots scatter with the point on wave. Each must read inside the limits, and the uncertainty is
+    allowed for on their median. A reading that is too coarse for the tolerance can only show a failure.
+    """
+    doubted = found.if_outside or found.if_inside
+    if (
+        found.quantity != "operate_s"
+        or doubted
+        or not found.readings
+        or found.comparison != Verdict.INCONCLUSIVE
+    ):
+        return found
+    values = [each.value for each in found.readings]
+    fine = [each for each in found.readings if _LEAST_RATIO * each.uncertainty <= found.tolerance]
+    if not fine:
+        median = replace(found, readings=[Reading(statistics.median(values), 0.0)])
+        error_ms = 1000 * min(each.uncertainty for each in found.readings)
+        why = (
+            f"the times agree with the limits, but this bench reads them only to ±{error_ms:.0f} ms, which "
+            f"is too coarse for a tolerance of ±{1000 * found.tolerance:.0f} ms"
+        )
+        coarse = replace(found, skipped=Caveat(Reason.NOT_OBSERVABLE, why))
+        return coarse if median.comparison == Verdict.PASS else found
+    better = replace(found, readings=fine)
+    if len(fine) >= _FEWEST_FOR_A_MEDIAN and better.side == "inside":
+        typical = Reading(statistics.median(x.value for x in fine), max(x.uncertainty for x in fine))
+        better = replace(found, readings=[typical], repeats=values)
+    return better if better.comparison == Verdict.PASS else found
