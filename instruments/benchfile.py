@@ -18,6 +18,7 @@ from hil.relay import Relay
 from hil.tomlfile import Table, read_toml, validate
 from instruments.driver import PLACEHOLDER, Context, drivers, load_driver
 from instruments.setup.panel import Panel, Position, table_text
+from instruments.setup.served_operator import ServedOperator
 from instruments.wirelog import WireLog
 
 __all__ = [
@@ -45,6 +46,7 @@ class BenchFile(Table):
     relay: dict[str, Any] | None = None
     inputs: dict[str, str] = Field(default_factory=dict)  # the relay's output on each timer input
     panel: Panel | None = None
+    operator: ServedOperator | None = None
 
 
 def load_bench(path: str | Path, relay: Relay | None, *, wire_log: WireLog | None = None) -> Bench:
@@ -96,6 +98,8 @@ def _read(tables: Mapping[str, Any], where: str) -> BenchFile:
     if unfilled := next(_placeholders(tables, ""), None):
         raise InputError(f"{where}: {unfilled}: replace {PLACEHOLDER} with this bench's own value")
     file = validate(BenchFile, tables, where)
+    if file.operator and not file.simulated:
+        raise InputError(f"{where}: a simulated operator cannot work on a real bench; remove [operator]")
     if file.panel and (file.relay is not None or file.inputs):
         table, key = ("relay", "link") if file.relay is not None else ("inputs", "inputs")
         raise InputError(
@@ -160,6 +164,7 @@ def _benches(
             file.simulated,
             (*common, *addresses),
             position.inputs,
+            file.operator,
         )
     _check_inputs(inputs, shared, where)  # also those of relays that are not being tested
     if twice := [address for address, count in Counter(taken).items() if count > 1]:

@@ -1,6 +1,7 @@
 """The terminal's side of a run: the dry-run list, the questions and the progress bar."""
 
 import sys
+from bisect import bisect_right
 from datetime import timedelta
 from typing import Literal, Self
 
@@ -9,10 +10,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+from hil.bench import Question
+from hil.cli.steps import ask_step
 from hil.errors import InputError
-from hil.phrases import printable
+from hil.phrases import counted, printable
 from hil.record import Record
-from hil.record.entries import ShotEntry
+from hil.record.entries import ShotEntry, Step
 from hil.relay import Relay
 from hil.runner import DryRun, Operator
 from hil.verdict import Verdict
@@ -42,6 +45,26 @@ def shots_in_order(record: Record) -> list[list[ShotEntry]]:
     return [entries for _, entries in sorted(played.items())]
 
 
+def steps_in_order(record: Record) -> list[Step]:
+    steps = (step for run in record.relays.values() for step in run.steps)
+    return sorted(steps, key=lambda step: (step.at, step.after_shot))
+
+
+def steps_sentence(count: int) -> str:
+    """To follow the sentence that says how long a test takes."""
+    return f" Expect to be asked for {counted(count, 'step')} on top of that." if count else ""
+
+
+def _print_steps(steps: list[Step], played: list[list[ShotEntry]], console: Console) -> None:
+    table = Table("After shot", "Relay", "Step for the operator", box=None, pad_edge=False)
+    numbers = [min(each.number for each in parts) for parts in played]
+    for step in steps:
+        cells = str(bisect_right(numbers, step.after_shot) or "-"), step.relay, step.text
+        table.add_row(*(Text(printable(cell)) for cell in cells))
+    console.print()
+    console.print(table)
+
+
 def print_dry_run(record: Record, console: Console) -> None:
     table = Table("#", "Relay", "Element", "Shot", "Reference model", "Bench s", box=None, pad_edge=False)
     played = shots_in_order(record)
@@ -55,16 +78,19 @@ def print_dry_run(record: Record, console: Console) -> None:
         cells.append(f"{sum(each.bench_time_s for each in parts):.1f}")
         table.add_row(*(Text(printable(cell)) for cell in cells))
     console.print(table)
+    if steps := steps_in_order(record):
+        _print_steps(steps, played, console)
     print_not_run(record, console)
     print(
         f"{len(played)} shots, about {record.bench_time_s:.0f} s ({_clock_time(record.bench_time_s)}) "
-        "of bench time for sound relays. Nothing was energised."
+        f"of bench time for sound relays.{steps_sentence(len(steps))} Nothing was energised."
     )
 
 
-def _question(what: str, time_s: float, *, skip: bool) -> Answer:
+def _question(what: str, time_s: float, steps: int, *, skip: bool) -> Answer:
     print(
-        f"Connect {what} trip outputs from the breakers. The test takes about {_clock_time(time_s)}.",
+        f"Connect {what} trip outputs from the breakers. The test takes about {_clock_time(time_s)}."
+        + steps_sentence(steps),
         file=sys.stderr,
     )
     asked = (
@@ -93,6 +119,8 @@ class TerminalOperator(Operator):
         self._planned_s = {
             name: sum(shot.bench_time_s for shot in run.shots) for name, run in dry_run.record.relays.items()
         }
+        self._planned_steps = {name: len(run.steps) for name, run in dry_run.record.relays.items()}
+        self._answered_here = False
         self._total_s = dry_run.record.bench_time_s
         self._done_s = self._relay_end_s = 0.0
         console = Console(stderr=True)
@@ -122,19 +150,32 @@ class TerminalOperator(Operator):
         self._stop_bar()  # it would draw over a question, or a prompt for a password
         if not self._ask:
             return "go"
-        return _question(
-            f"relay {printable(relay.name)} and isolate its", self._planned_s[relay.name], skip=True
-        )
+        what = f"relay {printable(relay.name)} and isolate its"
+        return _question(what, self._planned_s[relay.name], self._planned_steps[relay.name], skip=True)
 
     def _ready_together(self) -> Answer:
         self._relay_end_s = self._total_s
         if self._answer is None:
-            names = printable(", ".join(self._planned_s))
-            self._answer = _question(f"relays {names}, and isolate all their", self._total_s, skip=False)
+            what = f"relays {printable(', '.join(self._planned_s))}, and isolate all their"
+            self._answer = _question(what, self._total_s, sum(self._planned_steps.values()), skip=False)
         return self._answer
 
     def connected(self) -> None:
         self._progress.start()
+
+    def answer(self, question: Question) -> str:
+        had_bar = self._progress.live.is_started
+        self._stop_bar()
+        answer = ask_step(question)
+        self._answered_here = True
+        if had_bar:
+            self._progress.start()
+        return answer
+
+    def answered(self, step: Step) -> None:
+        if not self._answered_here:
+            print_line(self._progress.console, f"{step.relay}: {step.text} The {step.by} says: {step.said}.")
+        self._answered_here = False
 
     def played(self, shot: ShotEntry) -> None:
         self._done_s = min(self._done_s + shot.bench_time_s, self._relay_end_s)

@@ -10,13 +10,14 @@ from typing import Any
 from hil.cli import settings
 from hil.cli.bench import add_relay_options, one_relay
 from hil.cli.flags import add_flags
-from hil.cli.running import DEFECT, HABIT, SEED
+from hil.cli.running import DEFECT, HABIT, MISTAKE, SEED
 from hil.clock import RealClock
 from hil.engine.bench.safety import stop_on_signals
 from hil.errors import InputError
 from hil.tomlfile import MOST_BYTES, read_toml
 from instruments.benchfile import to_toml
 from instruments.sim.bench import SimulatedBench, parse_bench_text
+from instruments.sim.operator_server import serve_operators
 from instruments.sim.panel import SimulatedPanel
 from instruments.sim.rig import MISWIRINGS
 from profiles.files.text import read_text
@@ -35,7 +36,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--bench", default="sim", metavar="sim:WORDS", help="the kind, as in sim:ametek,modbus-tcp"
     )
     settings.add_sim_relay(serve)
-    add_flags(serve, [DEFECT, HABIT, SEED])
+    add_flags(serve, [DEFECT, HABIT, MISTAKE, SEED])
+    serve.add_argument(
+        "--no-operator",
+        action="store_true",
+        help="leave out the simulated operator, so that a guided run asks you",
+    )
     add_relay_options(serve)
     wire = serve.add_argument_group("sim:digital on a real network, with nothing else on it")
     wire.add_argument("--interface", metavar="NAME", help="the port that the simulated relay is on")
@@ -45,8 +51,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _refuse_to_replace_other_file(args.bench_out)
-    with contextlib.suppress(KeyboardInterrupt), stop_on_signals(), _simulate(args) as sim:
-        _write_whole(args.bench_out, f"{_HEADING}\n{to_toml(sim.tables)}")
+    if args.mistake and (args.no_operator or args.interface):
+        raise InputError(
+            "--mistake needs the simulated operator, which --no-operator and --interface leave out"
+        )
+    with contextlib.suppress(KeyboardInterrupt), stop_on_signals(), contextlib.ExitStack() as serving:
+        sim = serving.enter_context(_simulate(args))
+        tables = dict(sim.tables)
+        if tables["simulated"] and not args.no_operator:
+            operators = sim.operators if isinstance(sim, SimulatedPanel) else {"": sim.operator}
+            server = serving.enter_context(contextlib.closing(serve_operators(operators)))
+            tables["operator"] = {"port": server.port}
+        _write_whole(args.bench_out, f"{_HEADING}\n{to_toml(tables)}")
         print(f"Serving a simulated bench; use --bench {args.bench_out}. Ctrl-C stops it.", flush=True)
         while True:
             time.sleep(0.2)  # a signal that lands on a server's thread does not end a sleep
@@ -60,6 +76,7 @@ def _simulate(args: argparse.Namespace) -> SimulatedBench | SimulatedPanel:
         "seed": args.seed,
         "defects": args.defect,
         "habits": args.habit,
+        "mistakes": args.mistake,
         "clock": RealClock(),
         "miswiring": MISWIRINGS.get(args.miswire),
     }

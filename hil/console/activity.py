@@ -58,6 +58,11 @@ class Activity:
     def running(self) -> bool:
         return self._thread.is_alive()
 
+    @property
+    def waits(self) -> bool:
+        """For the operator's answer."""
+        return self.question is not None
+
     def stop(self) -> None:
         self._stop.set()
 

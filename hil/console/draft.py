@@ -137,7 +137,8 @@ class Draft:
         words += [running.TOGETHER.flag] * self.as_panel + option_words(running.BENCH, self.bench_word)
         words += self._field_words({**forms.fields_of(self.job), **forms.SEED})
         if self.bench == "sim":
-            words += self._field_words(forms.DEFECT) + self._file_words({"sim_relay": settings.SIM_RELAY})
+            words += self._field_words({**forms.DEFECT, **forms.MISTAKE})
+            words += self._file_words({"sim_relay": settings.SIM_RELAY})
         return words
 
     def run_words(self) -> list[str]:

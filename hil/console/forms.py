@@ -12,6 +12,7 @@ from hil.runs import Option, RunKind
 from hil.runs.installed import OURS, load_kind
 from hil.runs.settings import SETTINGS
 from instruments.setup.kinds import short_names
+from instruments.sim.mistakes import MISTAKES
 from instruments.sim.relay.defects import DEFECTS
 
 Fields = Mapping[str, Option]  # by the name that the form posts
@@ -24,6 +25,10 @@ def _fields(options: Iterable[Option], prefix: str = "") -> Fields:
 READING = _fields(SETTINGS.reading)
 SEED, TESTER = _fields([running.SEED]), _fields([running.TESTER])
 DEFECT = _fields([replace(running.DEFECT, choices=sorted(DEFECTS), example="none")])
+MISTAKE = _fields(
+    [replace(running.MISTAKE, label="Operator's mistake", choices=list(MISTAKES), example="none")]
+)
+IN_VIEW = ("--procedure", "--guided")  # the other options that may be left out are folded away
 SIMULATED_BENCH = {  # these two are words of --bench, as in sim:omicron,no-link
     "source": Option("--bench", "Source", choices=short_names("source", simulated=True), example="keysight"),
     "link": Option(
@@ -33,7 +38,7 @@ SIMULATED_BENCH = {  # these two are words of --bench, as in sim:omicron,no-link
         example="the usual",
     ),
 }
-SHARED = {*READING, *SEED, *TESTER, *DEFECT, *SIMULATED_BENCH, "find"}
+SHARED = {*READING, *SEED, *TESTER, *DEFECT, *MISTAKE, *SIMULATED_BENCH, "find"}
 
 
 @functools.cache

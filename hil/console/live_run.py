@@ -2,21 +2,26 @@
 
 import argparse
 import contextlib
+import secrets
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from hil.bench import Question
+from hil.cli.steps import typed_answer
+from hil.clock import heed_stop
 from hil.console import past_runs
 from hil.console.activity import Activity
 from hil.console.command_line import parsed
 from hil.console.forms import kinds
 from hil.engine.outline import outline
 from hil.engine.shot import Shot
+from hil.errors import InputError
 from hil.record import Record
 from hil.record.entries import Band, Outline, ShotEntry, Start
 from hil.record.reader import RECORD_NAME, entry_adapter, whole_lines
@@ -58,6 +63,15 @@ class Playing:
         return ", ".join(shape.format(level) for level, shape in now if np.isfinite(level))
 
 
+@dataclass
+class WaitingStep:
+    """An answer names its step, so a second click or an old tab cannot answer the next one."""
+
+    question: Question
+    name: str = field(default_factory=lambda: secrets.token_hex(4))
+    answer: str = ""
+
+
 class LiveRun(Activity, Operator):
     kind = "run"
 
@@ -71,6 +85,8 @@ class LiveRun(Activity, Operator):
         self.virtual_time = args.bench.partition(":")[0] == "sim"
         self.slowed = False  # virtual time, held back to real time so that it can be watched
         self.planned_s: dict[str, float] = {}
+        self.planned_steps: dict[str, int] = {}
+        self.step: WaitingStep | None = None
         self.relay = self.next_step = ""
         self.now_playing: Playing | None = None
         self.last_shot: ShotEntry | None = None
@@ -90,6 +106,7 @@ class LiveRun(Activity, Operator):
     def operator(self, dry_run: DryRun) -> Iterator[Operator]:
         self._relays = {relay.name: relay for relay in dry_run.job.relays}
         self.planned_s = {name: _bench_time_s(run.shots) for name, run in dry_run.record.relays.items()}
+        self.planned_steps = {name: len(run.steps) for name, run in dry_run.record.relays.items()}
         self._dry_run, self.simulated = dry_run, dry_run.simulated
         past_runs.remember_command(self.folder, self.words)
         try:
@@ -106,6 +123,32 @@ class LiveRun(Activity, Operator):
             self._skipped.add(relay.name)
             return "skip"
         return "stop" if answer == "stop" else "go"
+
+    @property
+    def waits(self) -> bool:
+        return super().waits or self.step is not None
+
+    def answer(self, question: Question) -> str:
+        self.relay, self.now_playing, self.armed = question.relay, None, False
+        self.step = step = WaitingStep(question)
+        while not (self._stop.wait(0.05) or step.answer):
+            pass
+        self.step = None
+        if not step.answer:  # a step that was done goes in the record, even if Stop came just after it
+            heed_stop()  # which lets the cleaning up wait on the clock again
+            raise KeyboardInterrupt
+        return step.answer
+
+    def reply_to_step(self, name: str, choice: str, typed: str) -> None:
+        step = self.step
+        if step is None or step.name != name or step.answer:
+            raise InputError("that step has been answered already")
+        if not choice and step.question.is_typed:
+            choice = typed_answer(step.question, typed)
+        elif choice not in step.question.choices:
+            raise InputError(f"{choice!r} is not an answer to that step")
+        self.armed = True  # the banner warns before the outputs can come on
+        step.answer = choice
 
     def outputs(self, live: bool) -> None:
         self.live = live

@@ -11,13 +11,12 @@ from hil.clock import Clock, RealClock
 from hil.codes import UNLISTED_27, Action, Answer
 from hil.model.elements import FrequencyStage
 from hil.units import split_quantity
+from instruments.setup.served_operator import NAME
 from instruments.sim.levels import Levels
 from instruments.sim.mistakes import RANDOM_CHANCE, named_mistakes
 from instruments.sim.relay.timeline import spans, union
 from instruments.sim.rig import Rig
 from instruments.sim.station import Position
-
-NAME = "simulated operator"
 
 _STEP_S: Mapping[Action, float] = {
     Action.SWITCH_OFF: 45.0,

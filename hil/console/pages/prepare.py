@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flask import Blueprint, abort, render_template, request, url_for
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from hil.cli.operator import shots_in_order
+from hil.cli.operator import shots_in_order, steps_in_order
 from hil.cli.running import new_folder
 from hil.console import benches, draft, forms, uploads
 from hil.console.activity import BenchCheck
@@ -71,7 +71,10 @@ def page() -> str:
         plan=plan,
         shots=shots[:MOST_SHOTS],
         shot_count=len(shots),
-        not_run=[check for check in plan.checks if check.verdict == Verdict.NOT_RUN] if plan else [],
+        steps=steps_in_order(plan) if plan else [],
+        not_run=[each for each in plan.checks if each.verdict == Verdict.NOT_RUN and each.required]
+        if plan
+        else [],
     )
 
 

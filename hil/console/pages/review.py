@@ -7,6 +7,7 @@ from typing import Any
 from flask import Blueprint, Response, render_template, request, send_file, url_for
 from markupsafe import Markup
 
+from hil.cli.steps import left_off_warnings
 from hil.console.command_line import path_word
 from hil.console.forms import kinds
 from hil.console.live_run import LiveRun
@@ -73,6 +74,7 @@ def _about(name: str) -> dict[str, Any]:
         "name": name,
         "record": record,
         "unfinished": unfinished,
+        "left_off": left_off_warnings(record),
         "resume": runs.resume_words(name) if unfinished else [],
         "command": runs.report_words(name),
     }

@@ -7,6 +7,8 @@ from typing import Any
 from flask import Blueprint, render_template, request
 from markupsafe import Markup
 
+from hil.cli.operator import steps_in_order, steps_sentence
+from hil.cli.steps import left_off_warnings
 from hil.console.live_run import LiveRun
 from hil.console.state import console_state
 from hil.errors import InputError
@@ -17,6 +19,7 @@ from reports.plots.shot_plots import shot_caption
 from reports.plots.svg import playing_svg, shot_svgs
 
 MOST_STAGES = 60
+MOST_STEPS = 30
 _RELAYS_AROUND = 8
 
 routes = Blueprint("run", __name__)
@@ -36,6 +39,9 @@ def page() -> str:
             running=running,
             record=record,
             title=activity.run_kind.title,
+            steps=[step for step in steps_in_order(record) if step.answer][::-1] if record else [],
+            most_steps=MOST_STEPS,
+            steps_sentence=steps_sentence,
             **shown,
         )
 
@@ -82,6 +88,7 @@ def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
         "written": {path: what for path, what in written.items() if path.exists()},
         "tally": f"{summary.relays_line() if len(summary.runs) > 1 else ''} {summary.checks_line()}",
         "scope": summary.scope_line(),
+        "left_off": left_off_warnings(record),
         "cautions": summary.cautions(),
         "problems": summary.problems(),
         "lists": [("Notes", summary.headlines()), ("Not tested", summary.not_tested(briefly=True))],
@@ -106,6 +113,15 @@ def answer() -> str:
     if (activity := console_state().activity) is None:
         raise InputError("nothing has been asked")
     activity.reply(request.form["question"], request.form["answer"], request.form.get("password", ""))
+    return ""
+
+
+@routes.post("/step")
+def step() -> str:
+    if not isinstance(activity := console_state().activity, LiveRun):
+        raise InputError("nothing has been asked")
+    form = request.form
+    activity.reply_to_step(form["step"], form.get("choice", ""), form.get("typed", ""))
     return ""
 
 

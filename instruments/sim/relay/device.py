@@ -15,6 +15,7 @@ from hil.errors import InputError
 from hil.relay import Relay
 from instruments.sim.relay.build import Build
 from instruments.sim.relay.defects import outputs_of
+from instruments.sim.relay.defects.contacts import TWIN_SUFFIX
 from instruments.sim.relay.display import Display
 from instruments.sim.relay.firmware import Firmware
 from instruments.sim.relay.frequency import Principle
@@ -216,9 +217,10 @@ class SimulatedRelay:
         self._firmware.change_settings(self._changing_s(), running)
 
     def _as_entered(self, element: Any) -> Any:
-        if element.name in self.switched_off:
+        name = element.name.removesuffix(TWIN_SUFFIX)  # one stage that reaches two outputs runs as two
+        if name in self.switched_off:
             return element.model_copy(update={"enabled": False})
-        if (error_hz := self._pickup_errors_hz.get(element.name)) and hasattr(element, "pickup_hz"):
+        if (error_hz := self._pickup_errors_hz.get(name)) and hasattr(element, "pickup_hz"):
             return element.model_copy(update={"pickup_hz": element.pickup_hz + error_hz})
         return element
 

@@ -120,12 +120,11 @@ class Firmware:
         build, before = self._build, self._states[-1]
         seen = Measuring(build, self._terminals, scans, before.sampler)
         elements = self._new_settings.get(scans.first, before.elements)
-        memories = {name: dict(before.memories.get(name, {})) for name in elements}
-        if scans.first in self._restoration_resets:
-            for each in filter(_restores, elements.values()):
-                memories[each.name] = {
-                    key: x for key, x in memories[each.name].items() if "sealed" not in key
-                }
+        memories = {name: dict(memory) for name, memory in before.memories.items()}
+        reset = scans.first in self._restoration_resets
+        for name, memory in memories.items():
+            if name not in elements or (reset and _restores(elements[name])):
+                memories[name] = {key: value for key, value in memory.items() if "sealed" not in key}
         past = {
             name: behaviour_of(each).picked_up(each, seen, memories[name]) for name, each in elements.items()
         }
