@@ -12,7 +12,7 @@ from hil.record.entries import Check, Setting
 from hil.verdict import Verdict, overall
 from reports.content import words
 from reports.content.approved import Approved, states_line
-from reports.content.checks import MADE, Topic, deciding, title, topic_of
+from reports.content.checks import Topic, deciding, title, topic_of
 
 
 class Work(StrEnum):
@@ -109,8 +109,7 @@ def _joined(*sentences: str) -> str:
 
 def _settings(run: RelayRun, checks: Sequence[Check], approved: Sequence[Approved]) -> Activity:
     """A setting that nobody read is known only from its shots. If they fail, it may be right or wrong."""
-    made = [check for check in checks if check.verdict in MADE]
-    unread = [each for each in approved if not any(_reads(check, each.setting) for check in made)]
+    unread = [each for each in approved if not each.readings]
     verdicts = [check.verdict for check in checks]
     for each in (each for each in unread if each.state != SettingState.WAIVED):
         codes = {code for alike in each.setting.tests for code in alike}
@@ -124,11 +123,6 @@ def _settings(run: RelayRun, checks: Sequence[Check], approved: Sequence[Approve
     whole = all(each.state != SettingState.WAIVED for each in approved)
     evidence = _joined(states_line(approved), how, _not_passed(checks))
     return Activity(Work.SETTINGS, _result(verdicts, whole=whole), evidence)
-
-
-def _reads(check: Check, setting: Setting) -> bool:
-    on_panel = check.test == tests.SET_ON_PANEL.code and check.point.get("key") == setting.key
-    return check.element == setting.element and (on_panel or check.test == setting.read_by)
 
 
 def _metering(checks: Sequence[Check]) -> Activity:
@@ -195,7 +189,7 @@ def _outputs(
     evidence = _joined(
         f"The output was timed for {some_of(timed)}." if timed else "",
         f"The operator saw it close, on a meter, for {some_of(filter(None, metered))}." if metered else "",
-        f"No output was seen to close for {some_of(rest)}." if rest else "",
+        f"Neither a timer nor a meter has shown the output of {some_of(rest)}." if rest else "",
         _not_passed(checks) or "Other results point to the contact." * bool(blamed),
     )
     return Activity(Work.OUTPUTS, _result(verdicts, whole=not rest), evidence)

@@ -4,18 +4,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from hil.codes import SettingState, tests
+from hil.codes import Group, SettingState, tests
 from hil.legacy.checklist import as_approved, under_test
 from hil.phrases import counted
 from hil.record import RelayRun
 from hil.record.checklist import checklist, state_of
-from hil.record.entries import Setting
+from hil.record.entries import Check, Setting
 from hil.verdict import Verdict
-from reports.content.checks import Topic, topic_of
+from reports.content.checks import MADE, Topic, topic_of
 
-STATE_WORDS = {state: state.value for state in SettingState} | {
-    SettingState.CONFIRMED: "confirmed by the operator"
-}
 _SKIPPED = {
     Topic.PICKUP: "pickup and dropout",
     Topic.DROPOUT: "pickup and dropout",
@@ -31,6 +28,16 @@ _SKIPPED = {
 class Approved:
     setting: Setting
     state: SettingState
+    readings: Sequence[Check]  # of its value, over the link or from the front panel
+
+    @property
+    def word(self) -> str:
+        """A setting is accounted for once it has been read, even if the value was wrong."""
+        if self.state not in (SettingState.READ, SettingState.CONFIRMED):
+            return self.state.value
+        if any(check.verdict != Verdict.PASS for check in self.readings):
+            return "read but not confirmed"
+        return "confirmed by the operator" if self.state == SettingState.CONFIRMED else self.state.value
 
     @property
     def withholds_the_pass(self) -> bool:
@@ -41,13 +48,22 @@ def approved_settings(run: RelayRun, procedure: str) -> list[Approved]:
     settings = run.connection.checklist if run.connection else None
     if settings is None and (relay := as_approved(run.settings)):
         settings = checklist(relay, under_test(relay, procedure, {each.element for each in run.checks}))
-    return [Approved(setting, state_of(setting, run.checks)) for setting in settings or ()]
+    read = [check for check in run.checks if check.group == Group.SETTINGS and check.verdict in MADE]
+    return [
+        Approved(setting, state_of(setting, run.checks), [each for each in read if _reads(each, setting)])
+        for setting in settings or ()
+    ]
+
+
+def _reads(check: Check, setting: Setting) -> bool:
+    on_panel = check.test == tests.SET_ON_PANEL.code and check.point.get("key") == setting.key
+    return check.element == setting.element and (on_panel or check.test == setting.read_by)
 
 
 def states_line(approved: Iterable[Approved]) -> str:
     """Of the elements under test."""
-    states = Counter(each.state for each in approved if each.setting.required)
-    counts = ", ".join(f"{count:,} {STATE_WORDS[state]}" for state, count in states.most_common())
+    states = Counter(each.word for each in approved if each.setting.required)
+    counts = ", ".join(f"{count:,} {state}" for state, count in states.most_common())
     return f"{counted(states.total(), 'approved setting')}: {counts}." if states else ""
 
 
@@ -62,7 +78,7 @@ def left_untested(run: RelayRun, approved: Sequence[Approved]) -> Iterator[str]:
     untested: dict[str, list[str]] = {}
     for element in dict.fromkeys(each.setting.element for each in approved if each.setting.required):
         own = [each for each in approved if each.setting.element == element]
-        unsettled = (each for each in own if each.state not in (SettingState.TESTED, SettingState.WAIVED))
+        unsettled = (each for each in own if each.state != SettingState.TESTED and not each.setting.waived)
         open_tests = (tests.BY_CODE.get(alike[0]) for each in unsettled for alike in each.setting.tests)
         wanted = {_SKIPPED.get(topic_of(test.code, test.group)) for test in open_tests if test}
         if groups := [

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from hil.codes import Gap, SettingState
+from hil.codes import Gap, SettingState, tests
 from hil.phrases import some_of
-from hil.record import RelayRun
+from hil.record import Record, RelayRun
 from hil.record.entries import Note
 from reports.content.approved import Approved, left_untested
 from reports.content.checks import MADE, Topic, title, topic_of
@@ -33,6 +33,7 @@ _FINER_POINTS = {
     Gap.FIRST_OPERATION: "the contact's first operation",
     Gap.VALIDATION: "frequency validation",
 }
+_FURTHER = "Further checks that were not made"
 _MOST_TESTED_LINES = 4
 
 
@@ -40,6 +41,7 @@ class Untested(NamedTuple):
     gap: Gap | None
     text: str
     brief: str = ""  # its name, if the first page needs no more
+    further_checks: tuple[str, ...] = ()  # their titles, which are all that the first page gives
 
 
 def untested(run: RelayRun, approved: Sequence[Approved]) -> list[Untested]:
@@ -47,7 +49,7 @@ def untested(run: RelayRun, approved: Sequence[Approved]) -> list[Untested]:
     # The record has a note for each element with untested settings. Here, like elements share a line.
     notes = [note for note in run.notes if note.untested and not (note.gap == Gap.SETTINGS and note.element)]
     return [
-        *(Untested(Gap.SETTINGS, text) for text in waivers(approved)),
+        *(Untested(Gap.SETTINGS, text) for text in waivers(approved, tested=False)),
         *(Untested(Gap.SETTINGS, text) for text in left_untested(run, approved) if run.finished),
         *(_from_note(note, run) for note in notes),
         *_further_checks(run),
@@ -55,13 +57,15 @@ def untested(run: RelayRun, approved: Sequence[Approved]) -> list[Untested]:
     ]
 
 
-def waivers(approved: Sequence[Approved]) -> Iterator[str]:
+def waivers(approved: Sequence[Approved], *, tested: bool) -> Iterator[str]:
+    """A waived setting may have been tested all the same. Its waiver then takes nothing from the scope."""
     names: dict[str, list[str]] = {}
     for each in approved:
-        if each.state == SettingState.WAIVED:
+        if each.setting.waived and (each.state == SettingState.TESTED) == tested:
             names.setdefault(each.setting.waived, []).append(f"{each.setting.element} {each.setting.key}")
     for reason, own in names.items():
-        yield f'Waived: {", ".join(own)}. The reason given is "{reason}".'
+        how = "Waived, but tested all the same" if tested else "Waived"
+        yield f'{how}: {", ".join(own)}. The reason given: "{reason}"'
 
 
 def _from_note(note: Note, run: RelayRun) -> Untested:
@@ -79,7 +83,7 @@ def _further_checks(run: RelayRun) -> Iterator[Untested]:
     for check in (check for check in run.checks if not check.required):
         titles.setdefault(check.cause, {})[f'"{title(check)}"'] = None
     for cause, own in titles.items():
-        yield Untested(None, f"Further checks that were not made: {some_of(own)}. {cause}".strip())
+        yield Untested(None, f"{_FURTHER}: {some_of(own)}. {cause}".strip(), further_checks=tuple(own))
 
 
 def _predates(run: RelayRun) -> bool:
@@ -96,12 +100,37 @@ def merged(by_relay: Mapping[str, Sequence[Untested]], *, briefly: bool) -> list
     lines = [
         each.text if len(names) == len(by_relay) else f"{some_of(names)}: {each.text}"
         for each, names in owners.items()
-        if not (briefly and (each.brief or each.gap in STATISTICS))
+        if not (briefly and (each.brief or each.further_checks or each.gap in STATISTICS))
     ]
+    where = ", on some or all of the relays" * (len(by_relay) > 1)
+    if briefly and (titles := dict.fromkeys(name for each in owners for name in each.further_checks)):
+        lines.append(f"{_FURTHER}{where}: {some_of(titles)}.")
     if briefly and (points := list(dict.fromkeys(each.brief for each in owners if each.brief))):
-        where = " of some or all of the relays" * (len(by_relay) > 1)
         lines.append(f"Finer points{where}: {listed(points)}.")
     return lines
+
+
+def basis_line(record: Record) -> str:
+    """What the test was made on, and what no bench test covers."""
+    relays = f"{'simulated ' * record.simulated}relay{'s' * (len(record.relays) > 1)}"
+    return (
+        f"Test signals were applied to the {relays} alone. The instrument transformers, the trip circuit and "
+        "the breaker are not part of this test."
+    )
+
+
+def contact_line(runs: Sequence[RelayRun]) -> str:
+    """The contact sheds the load, so a verdict that leaves it out says so at once."""
+    names = [
+        run.name
+        for run in runs
+        if any(note.gap == Gap.CONTACT for note in run.notes)
+        and not any(
+            check.test == tests.CONTACT_BY_METER.code and check.verdict in MADE for check in run.checks
+        )
+    ]
+    whose = "" if len(runs) == 1 else f" of {some_of(names, 3)}"
+    return f"The verdict does not cover the trip contact{whose}." if names else ""
 
 
 def tested_lines(runs: Sequence[RelayRun]) -> list[str]:
@@ -109,7 +138,9 @@ def tested_lines(runs: Sequence[RelayRun]) -> list[str]:
     names: dict[tuple[bool, tuple[Topic, ...]], list[str]] = {}
     for run in runs:
         topics: dict[str | None, set[Topic]] = {}
-        for check in (check for check in run.checks if check.verdict in MADE):
+        for check in (
+            check for check in run.checks if check.verdict in MADE and check.test != tests.BACK_ON.code
+        ):
             topics.setdefault(check.element, set()).add(topic_of(check.test, check.group))
         for element, own in topics.items():
             alone = "The relay as a whole" if element is None else element

@@ -138,6 +138,12 @@ def enabled_elements(settings: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     return [element for element in settings.get("element", ()) if element.get("enabled", True)]
 
 
+def in_approved_order(elements: Iterable[str | None], run: RelayRun) -> list[str | None]:
+    """A guided run tests the masked elements first. The relay as a whole comes last."""
+    places = {item["name"]: place for place, item in enumerate(run.settings.get("element", ()))}
+    return sorted(dict.fromkeys(elements), key=lambda name: (name is None, places.get(name, len(places))))
+
+
 def findings_of(run: RelayRun) -> list[Finding]:
     """An older record does not say on which side of a limit a reading lies, and a finding should."""
     sided = list(map(with_side, run.checks))
@@ -159,7 +165,7 @@ def stages_of(run: RelayRun, findings: Sequence[Finding] | None = None) -> list[
         checks.setdefault(check.element, []).append(check)
     return [
         Stage(run.name, name, settings.get(name, {}), own, *_judged(deciding(own), run, findings))
-        for name, own in checks.items()
+        for name, own in ((name, checks[name]) for name in in_approved_order(checks, run))
         if name is not None or len(checks) == 1 or any(c.verdict != Verdict.PASS for c in deciding(own))
     ]
 
@@ -254,14 +260,6 @@ class Summary:
             return ""
         relays = f"{'The' if len(self.runs) == 1 else 'Each'} {'simulated ' * self.record.simulated}relay"
         return _VERDICT_LINES[verdict or self.record.verdict].format(relays=relays)
-
-    def basis_line(self) -> str:
-        """What the test was made on, and what no bench test covers."""
-        what = "a simulated relay" if self.record.simulated else "the relay alone"
-        return (
-            f"Test signals were applied to {what}. The instrument transformers, the trip circuit and the "
-            "breaker are not part of this test."
-        )
 
     def relays_line(self) -> str:
         counts = self.relay_counts
@@ -398,6 +396,8 @@ class Summary:
             for note in run.notes:
                 if note.headline and not note.untested:
                     owners.setdefault(note.text, []).append(run.name)
+            for text in scope.waivers(self.approved[run.name], tested=True):
+                owners.setdefault(text, []).append(run.name)
         lines = [note.text for note in self.record.notes if note.headline and not note.untested]
         for text, names in owners.items():
             lines.append(f"{some_of(names)}: {text}" if len(self.runs) > 1 else text)

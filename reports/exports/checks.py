@@ -59,7 +59,7 @@ def _waived(run: RelayRun, procedure: str) -> list[Check]:
             verdict=Verdict.NOT_RUN, cause=each.setting.waived, required=False,
         )
         for each in approved_settings(run, procedure)
-        if each.state == SettingState.WAIVED
+        if each.setting.waived and each.state != SettingState.TESTED
     ]  # fmt: skip
 
 

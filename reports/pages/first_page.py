@@ -37,6 +37,7 @@ Pages = Mapping[str, RelayPages]
 def first_page(summary: Summary, pages: Pages) -> Iterator[Block]:
     lines = [
         summary.verdict_line(),
+        scope.contact_line(summary.runs),
         summary.relays_line() if len(summary.runs) > 1 else "",
         f"{summary.checks_line()} {summary.settings_line()}".strip(),
         summary.scope_line(),
@@ -61,7 +62,7 @@ def notes(summary: Summary) -> Iterator[Block]:
 
 def scope_of(summary: Summary, *, with_tests: bool = True) -> Iterator[Block]:
     yield Heading("Scope", 3)
-    yield Paragraph(summary.basis_line())
+    yield Paragraph(scope.basis_line(summary.record))
     if with_tests and (tested := scope.tested_lines(summary.runs)):
         yield Paragraph("Tested:")
         yield Bullets(tested)

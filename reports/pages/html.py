@@ -47,6 +47,7 @@ class _Page:
 
     def __init__(self) -> None:
         self._drawn: set[str] = set()
+        self._verdict_id = iter(["verdict"])  # the first is that of the whole report
 
     def blocks(self, blocks: Sequence[parts.Block]) -> str:
         return "\n".join(map(self._block, blocks))
@@ -61,7 +62,7 @@ class _Page:
                 return f"<ul>{''.join(f'<li>{_prose(item)}</li>' for item in items)}</ul>"
             case parts.Outcome(badge, lines):
                 said = "".join(f"<p>{escaped(line)}</p>" for line in lines)
-                word = f'<strong id="verdict">{escaped(badge.text)}</strong>'
+                word = f"<strong{_id(next(self._verdict_id, ''))}>{escaped(badge.text)}</strong>"
                 return f'<section class="outcome {badge.tone}">{word}<div>{said}</div></section>'
             case parts.Alarm(text):
                 return f'<p class="alarm" role="alert">{escaped(text)}</p>'

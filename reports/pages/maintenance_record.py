@@ -48,22 +48,26 @@ def maintenance_record(
     # A stop at a later relay takes nothing from one that was finished.
     stands = run.finished and len(record.relays) > 1
     verdict = run.verdict if stands else own.verdict
-    lines = [summary.verdict_line(verdict), summary.checks_line(), summary.scope_line()]
+    done = activities(run, summary.approved[run.name], summary.findings[run.name])
+    left = [x for x in done if x.result in (Result.NOT_TESTED, Result.IN_PART) and verdict == Verdict.PASS]
+    titles = words.listed([words.uncapitalised(TITLES[each.work]) for each in left])
+    incomplete = f"This test does not fully show that {titles}." if left else ""
+    lines = [summary.verdict_line(verdict), incomplete, f"{summary.checks_line()} {summary.scope_line()}"]
     yield from map(Alarm, summary.alarms)
-    yield Outcome(badge(verdict), [lines[0], " ".join(filter(None, lines[1:]))])
+    yield Outcome(badge(verdict), [line.strip() for line in lines if line])
     yield from (Paragraph(x, "warn") for x in (summary.calibration() if stands else summary.cautions()))
     yield Facts(_facts(record, run), 4)
     yield instrument_table(run, "Test set", _BLANK[:10]) if bench_instruments(run) else _blank_test_set()
     yield Heading("Maintenance activities, modelled on NERC PRC-005", 3)
     rows: list[list[Cell]] = [
         [TITLES[x.work], Text(x.evidence), Badge(x.result.replace("-", " ").upper(), _TONES[x.result])]
-        for x in activities(run, summary.approved[run.name], summary.findings[run.name])
+        for x in done
     ]
     yield Table(("Activity", "Evidence", "Result"), rows, shares=(23, 63, 14))
-    yield from first_page.stages(summary, pages)
     yield from _issues(summary, pages, verdict)
     yield from first_page.notes(summary)
     yield from first_page.scope_of(summary, with_tests=False)
+    yield from first_page.stages(summary, pages)
     yield SignOff()
     start = record.start
     digests = "".join(f" SHA-256 of {name}: {x}." for name, x in first_page.digests(record, record_sha256))
@@ -92,6 +96,6 @@ def _issues(summary: Summary, pages: first_page.Pages, verdict: Verdict) -> Iter
     if summary.problems() or summary.alarms:
         yield Facts([("Corrective action", _BLANK * 2), ("Follow-up work order", _BLANK)], 2)
     elif verdict == Verdict.PASS:
-        yield Paragraph("None.")
+        yield Paragraph("None was found.")
     else:
         yield Paragraph("None was found so far, but the test is not complete.")

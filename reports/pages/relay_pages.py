@@ -14,7 +14,7 @@ from hil.record import RelayRun
 from hil.record.entries import Check, Connection, Figure, Note, ShotEntry
 from hil.verdict import Verdict, overall
 from reports.content import scope, shapes, words
-from reports.content.approved import STATE_WORDS, Approved
+from reports.content.approved import Approved
 from reports.content.asset import asset_facts, bench_instruments, relay_identity, relay_type
 from reports.content.checks import Topic, deciding, side_words, title, topic_of
 from reports.content.document import (
@@ -34,7 +34,7 @@ from reports.content.document import (
     charted,
 )
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
-from reports.content.summary import WORST_FIRST, Summary, overdue, relay_verdict, tally
+from reports.content.summary import WORST_FIRST, Summary, in_approved_order, overdue, relay_verdict, tally
 from reports.content.words import NOTHING, Scale
 from reports.pages.steps import steps_of
 from reports.plots.shot_plots import shot_caption, shot_pictures, telling_first
@@ -66,10 +66,8 @@ class RelayPages:
         self._shots = {shot.number: shot for shot in run.shots}
         self._pictures: dict[int, list[Picture]] = {}
         entries: list[Check | Note | Figure] = [*run.checks, *run.notes, *run.figures]
-        self._elements = list(
-            dict.fromkeys(each.element for each in entries if not getattr(each, "untested", False))
-        )
-        self._elements.sort(key=lambda element: element is None)
+        elements = (each.element for each in entries if not getattr(each, "untested", False))
+        self._elements = in_approved_order(elements, run)
         self._places = {id(check): place for place, check in enumerate(run.checks, start=1)}
         faults = [each for each in summary.findings[run.name] if each.verdict == Verdict.FAIL]
         self._causes = {
@@ -278,8 +276,10 @@ def _model_cell(check: Check, scale: Scale) -> Text:
 def _state(approved: Approved) -> Cell:
     if approved.state == SettingState.WAIVED:
         return Text("WAIVED", approved.setting.waived, "warn")
+    word = approved.word.upper()
+    if approved.setting.waived:
+        return Text(word, f"waived: {approved.setting.waived}")
     if approved.state != SettingState.UNTESTED:
-        word = STATE_WORDS[approved.state].upper()
         return Badge(word, "good" if approved.state == SettingState.TESTED else "plain")
     return (
         Badge("UNTESTED", "warn") if approved.setting.required else Text("not part of this run", tone="quiet")
@@ -313,7 +313,7 @@ def _settings(run: RelayRun, approved: Sequence[Approved]) -> Iterator[Block]:
         if name not in approved_names
     ]
     yield Table(("Element", "Type", "Settings used, with defaults", "Read from the relay at the start"), rows)
-    general = without(run.settings, "format", "name", "element", "tolerance", "data_sheet", "fitted")
+    general = without(run.settings, "format", "name", "asset", "element", "tolerance", "data_sheet", "fitted")
     yield Paragraph(f"Relay: {written(general)}.", "quiet")
     if fitted := run.settings.get("fitted"):
         which = "a SIMULATED relay" if fitted.get("simulated") else "a relay on the bench"

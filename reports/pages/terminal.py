@@ -12,7 +12,6 @@ from rich.text import Text
 from hil.phrases import counted, printable, some_of
 from hil.record import Record
 from reports.content import document, scope, words
-from reports.content.approved import STATE_WORDS
 from reports.content.compare import CheckChange, Comparison
 from reports.content.summary import WORST_FIRST, Summary
 
@@ -93,9 +92,9 @@ def _print_settings(summary: Summary, console: Console) -> None:
     states: dict[tuple[str, str], dict[str, list[str]]] = {}
     for relay, own in summary.approved.items():
         for each in (each for each in own if each.setting.required):
-            states.setdefault((relay, each.setting.element), {}).setdefault(
-                STATE_WORDS[each.state], []
-            ).append(each.setting.key)
+            states.setdefault((relay, each.setting.element), {}).setdefault(each.word, []).append(
+                each.setting.key
+            )
     names: dict[str, list[str]] = {}
     for (relay, element), keys in states.items():
         text = "; ".join(f"{', '.join(own)} {state}" for state, own in keys.items())

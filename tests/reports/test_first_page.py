@@ -103,7 +103,7 @@ def test_a_waived_and_a_confirmed_setting_show_in_every_report(tmp_path):
     reports = written(Record(records.start(["F1"]), entries), tmp_path)
     for page in reports.first_pages:
         assert "3 approved settings: 1 tested, 1 waived, 1 confirmed by the operator." in page
-        assert f'Waived: UF1 restore. The reason given is "{HOSTILE}".' in page
+        assert f'Waived: UF1 restore. The reason given: "{HOSTILE}"' in page
         assert "skipped" not in page
     states = [(each["state"], each["waived"]) for each in reports.results["settings"]]
     assert states == [("tested", ""), ("waived", HOSTILE), ("confirmed", "")]
@@ -111,6 +111,34 @@ def test_a_waived_and_a_confirmed_setting_show_in_every_report(tmp_path):
     assert HOSTILE in reports.junit.find(".//skipped").get("message")
     assert (reports.results["verdict"], reports.junit.get("errors")) == ("pass", "0")
     assert "<b>[red]" not in reports.markup
+
+
+def test_a_setting_that_the_operator_found_wrong_is_not_called_confirmed():
+    connection, *_ = records.entries_of("F1")
+    wrong = check(tests.SET_ON_PANEL, "settings", Verdict.FAIL, point={"key": "pickup"})
+    assert "UF1: pickup read but not confirmed." in printed(
+        Record(records.start(["F1"]), [connection, wrong])
+    )
+
+
+@pytest.mark.parametrize(("code", "state"), [("pickup", "tested"), ("set-pickup", "read")])
+def test_a_waiver_is_printed_even_if_the_setting_was_tested_or_read(code, state):
+    connection, *_ = records.entries_of("F1")
+    waived = connection.checklist[0].model_copy(update={"waived": "Spare.", "read_by": "set-pickup"})
+    made = check(tests.BY_CODE[code], "pickup_hz", Verdict.PASS)
+    record = Record(records.start(["F1"]), [connection.model_copy(update={"checklist": [waived]}), made])
+    results = results_of(record)
+    assert (results.settings[0].state, len(results.not_tested)) == (state, state == "read")
+    assert 'The reason given: "Spare."' in printed(record)
+
+
+def test_stages_are_listed_as_approved_whatever_order_they_were_tested_in():
+    start = records.start(["F1"])
+    elements = [{"name": name, "type": "81U"} for name in ("UF2", "UF10")]
+    start = start.model_copy(update={"relays": [start.relays[0] | {"element": elements}]})
+    checks = [check(tests.PICKUP, "pickup_hz", Verdict.PASS, name) for name in ("UF10", "UF2")]
+    record = Record(start, [*checks, records.entries_of("F1")[-1]])
+    assert [stage.element for stage in Summary(record).stages] == ["UF2", "UF10"]
 
 
 @pytest.mark.parametrize("verdict", [Verdict.PASS, Verdict.FAIL])

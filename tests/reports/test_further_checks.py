@@ -30,7 +30,7 @@ def test_only_a_required_check_withholds_the_pass(test, element):
     assert (results.verdict, results.proved_load_pct, results.findings) == ("pass", 5, [])
     assert [(each.element, each.verdict) for each in results.relays[0].stages] == [("UF1", "pass")]
     assert "The source cannot ramp." in results.not_tested[-1]
-    assert "The source cannot ramp." in printed(record)
+    assert "Further checks that were not made" in printed(record)
     assert "The source cannot ramp." in page
     assert ">INCONCLUSIVE<" not in page
     junit = ElementTree.fromstring(junit_xml(record))

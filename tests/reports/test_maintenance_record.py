@@ -7,8 +7,9 @@ from hil.record import Record
 from hil.record.entries import Note, Setting
 from hil.verdict import Verdict
 from reports.exports.results import results_of
+from reports.pages.run_report import run_document
 from tests.reports import records
-from tests.reports.content.test_findings import check
+from tests.reports.content.test_findings import check, with_checks
 from tests.reports.test_first_page import HOSTILE, untested
 from tests.reports.written import written
 
@@ -43,7 +44,7 @@ def test_a_relay_gets_one_page_with_its_identity_its_activities_and_a_place_to_s
         "maintenance record", f"Substation {HOSTILE}", "Asset number A-17", "Serial number 77",
         "Work order ____", "2026-03-02", "Tester Bay 2", "Keysight 33522B", "2025-01-10 2026-09-01",
         "modelled on NERC PRC-005", "VA 120.2 V (117 to 123 V)", "59.1012 ± 0.0007 Hz",
-        "Unresolved maintenance issues None.", "Approved by",
+        "Unresolved maintenance issues None was found.", "Approved by",
     )  # fmt: skip
     for text in (page, reports.html):
         assert [each for each in wanted if each not in text] == []
@@ -90,6 +91,16 @@ def test_the_result_of_each_activity(activity, result, record):
     assert {x.activity: x.result for x in results_of(record).relays[0].activities}[activity] == result
 
 
+@pytest.mark.parametrize(("more", "said"), [([NO_TIMER], True), ([NO_TIMER, BY_METER], False), ([], False)])
+def test_a_pass_says_beside_the_verdict_that_the_contact_was_not_tested(more, said):
+    for record, phrase in (
+        (maintained(METERED, *more), "This test does not fully show that the outputs operate."),
+        (with_checks(*more), "The verdict does not cover the trip contact."),
+    ):
+        outcome = run_document(record).blocks[0]
+        assert (outcome.badge.text, phrase in outcome.lines) == ("PASS", said)
+
+
 def test_each_relay_of_a_stopped_run_has_its_own_page_and_its_own_issues(tmp_path):
     entries = [*records.entries_of("F1"), *records.entries_of("F2", pickup_hz=59.13)]
     entries += [*records.entries_of("F3")[:3], records.end("aborted")]
@@ -97,7 +108,7 @@ def test_each_relay_of_a_stopped_run_has_its_own_page_and_its_own_issues(tmp_pat
     cover, passed, fails, stopped = written(Record(start, entries), tmp_path).pdf
     assert "1 passed, 1 failed, 1 inconclusive, 1 untested" in cover
     assert all("Approved by" in page for page in (passed, fails, stopped))
-    assert "Unresolved maintenance issues None." in passed
+    assert "Unresolved maintenance issues None was found." in passed
     assert "stopped" not in passed
     assert "too high" in fails.partition("Unresolved maintenance issues")[2]
     assert "Corrective action ____" in fails
