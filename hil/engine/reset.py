@@ -2,33 +2,40 @@
 
 from hil.engine.abilities import Abilities
 from hil.engine.expectation import Expectations
+from hil.engine.restoring import release_bit, restoration_s, restoring_hz, restoring_stages
 from hil.engine.shot import Shot, Waits
-from hil.engine.stimuli import healthy_state, restores
+from hil.engine.stimuli import healthy_state
 from hil.model.elements import Element, FrequencyStage, InverseTime, VoltsPerHertz
 from hil.model.elements.inverse_time import FLAT_ABOVE
 from hil.relay import Relay
+from profiles.states import legs_of
 
 _MARGIN = 1.25  # on a disk's return, which no data sheet holds as tightly as its curve
 _MARGIN_S = 1.0
+_BRIEF_S = 12.0  # a restoration that is waited out on any bench
+_BY_HAND_S = 65.0  # a longer one is not, if there is an operator
+_BY_LINK_S = 0.5
 
 
 class ResetTimes:
     """The reference model starts each shot afresh, so the relay must be given the time to do the same."""
 
     def __init__(self, relay: Relay, expectations: Expectations, abilities: Abilities, guided: bool) -> None:
-        self._expectations, self._abilities, self._guided = expectations, abilities, guided
+        self._expectations, self._abilities = expectations, abilities
         self._longest_s = [
             (each, time_s) for each in relay.enabled_elements if (time_s := _reset_s(each, relay))
         ]
         self._owed_s = {element.name: 0.0 for element, _ in self._longest_s}
+        self._stages = restoring_stages(relay)
+        self._to_restore = {x.name: _to_restore(relay, x, abilities, guided) for x in self._stages}
+        self._unrestored: set[str] = set()
 
     def waits(self, shot: Shot) -> Waits:
         if shot.until in ("pickup", "dropout"):  # which do not depend on a timer
             return Waits()
-        timed = [
-            each for each, _ in self._longest_s if restores(each) or self._travel(each, shot) is not None
-        ]
-        return Waits(round(max((self._owed_s[each.name] for each in timed), default=0.0), 2))
+        timed = [each for each, _ in self._longest_s if self._travel(each, shot) is not None]
+        waits = Waits(round(max((self._owed_s[each.name] for each in timed), default=0.0), 2))
+        return waits.at_least(*(self._to_restore[name] for name in self._unrestored))
 
     def note(self, shot: Shot) -> None:
         """Take in a shot that has been played."""
@@ -36,6 +43,19 @@ class ResetTimes:
             owed_s = max(self._owed_s[element.name] - shot.waits.reset_s, 0.0)
             added_s = (self._travel(element, shot) or 0.0) * longest_s
             self._owed_s[element.name] = min(owed_s + added_s, longest_s)
+        for stage in self._stages:
+            if shot.waits.at_least(self._to_restore[stage.name]) == shot.waits:
+                self._unrestored.discard(stage.name)
+            if self._may_have_tripped(stage, shot):
+                self._unrestored.add(stage.name)
+
+    def _may_have_tripped(self, stage: FrequencyStage, shot: Shot) -> bool:
+        """A faulty stage may trip wherever it picks up, and a blocked one as the shot and its block end."""
+        if stage.name in self._abilities.arrangement.off:
+            return False
+        expected, legs = self._expectations.of(shot)[stage.name], legs_of(shot.stimulus)
+        ends_past = not legs or stage.direction * (legs[-1].last.hz - stage.pickup_hz) > 0
+        return ends_past or expected.earliest_s is not None or expected.nominal.pickup_s is not None
 
     def _travel(self, element: Element, shot: Shot) -> float | None:
         """The most of the timer's whole travel that the shot can cause. None if it does not pick up."""
@@ -48,11 +68,17 @@ class ResetTimes:
         return float((spans_s[:, 1] - spans_s[:, 0]).sum()) / element.operate_s(FLAT_ABOVE)
 
 
+def _to_restore(relay: Relay, stage: FrequencyStage, abilities: Abilities, guided: bool) -> Waits:
+    """Where a reset over the link fails, the bench's back end sees that and waits after all."""
+    wait_s = round(restoration_s(relay, stage) * len(restoring_hz([relay])), 2)
+    if wait_s > _BRIEF_S and release_bit(abilities, stage):
+        return Waits(_BY_LINK_S)
+    return Waits(by_hand=True) if guided and wait_s > _BY_HAND_S else Waits(wait_s)
+
+
 def _reset_s(element: Element, relay: Relay) -> float:
     if isinstance(element, VoltsPerHertz) and element.cumulative:
         return 1.02 * element.reset_after_s + _MARGIN_S
-    if isinstance(element, FrequencyStage) and restores(element):
-        return 1.02 * element.restore_delay.seconds(relay.nominal_hz) + _MARGIN_S
     if isinstance(element, InverseTime):
         load_a = healthy_state(relay, 1.0).segments[0].current_a * (element.type == "51P")
         return _MARGIN * element.reset_s(min(load_a / element.pickup_a(relay), 0.9))

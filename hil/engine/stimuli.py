@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hil.model.elements import Element, FrequencyStage, Undercurrent
+from hil.model.elements import FrequencyStage, Undercurrent
 from hil.relay import Relay
 from profiles.program import Program, Stimulus
 from profiles.recordings import with_lead_in
@@ -27,20 +27,15 @@ def standing_load_a(relay: Relay, over_supervision: float) -> float:
     return max(loads_a)
 
 
-def healthy_state(relay: Relay, duration_s: float) -> Program:
+def healthy_state(relay: Relay, duration_s: float, hz: float | None = None) -> Program:
     steady = Program.steady(
-        duration_s, relay.nominal_hz, relay.nominal_v, round(standing_load_a(relay, 1.3), 3)
+        duration_s, hz or relay.nominal_hz, relay.nominal_v, round(standing_load_a(relay, 1.3), 3)
     )
     return replace(steady, rotation=relay.rotation, auxiliary=AUXILIARY_VOLTAGE in relay.channels)
 
 
 def blocks_at_start_up(relay: Relay, element: str | None = None) -> bool:
     return any(each.times_crossings and element in (None, each.name) for each in relay.enabled_elements)
-
-
-def restores(element: Element) -> bool:
-    """Whether its trip lasts until the frequency has been healthy for a while."""
-    return isinstance(element, FrequencyStage) and element.restore_hz is not None
 
 
 def lengthened(stimulus: Stimulus, extra_s: float, relay: Relay, *, healthy: bool) -> Stimulus:

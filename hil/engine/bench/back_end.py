@@ -8,12 +8,17 @@ from hil.clock import side_by_side
 from hil.engine.back_end import Acquired, Result, VoidShot
 from hil.engine.bench.acquisition import Acquisition, WiredRelay
 from hil.engine.bench.crossed_wires import CrossedWires, closing
+from hil.engine.bench.opening import OpeningAcquisition
+from hil.engine.bench.restoration_wait import RestorationWait
 from hil.engine.bench.supply import Supply
 from hil.engine.operator import Operator
+from hil.engine.restoring import RestorationShot, restoring_hz
 from hil.engine.shot import Shot
-from hil.engine.stimuli import blocks_at_start_up, lengthened, restores, sags
+from hil.engine.stimuli import blocks_at_start_up, lengthened, sags
 from hil.errors import BenchError, Refused
-from hil.record.entries import Observation
+from hil.record.entries import Edges, Observation
+
+Part = Acquisition | OpeningAcquisition
 
 
 class BenchBackEnd:
@@ -48,7 +53,14 @@ class _Playing:
             longer = lengthened(shot.stimulus, shot.waits.prefault_s, first.relay, healthy=healthy)
             self._stimulus = shot.stimulus if first.abilities.refusal(longer) else longer
         alone = len(shots) == 1
-        self._parts = {each: Acquisition(each, own, self._stimulus, alone) for each, own in shots.items()}
+        self._parts: dict[WiredRelay, Part] = {
+            each: OpeningAcquisition(each, own, self._stimulus, alone)
+            if isinstance(own, RestorationShot)
+            else Acquisition(each, own, self._stimulus, alone)
+            for each, own in shots.items()
+        }
+        # A pickup does not wait on a restoration.
+        self._restorations = {x: RestorationWait(x) for x in shots if shot.until in ("trip", "end")}
         self._failed: dict[WiredRelay, BenchError] = {}
 
     def results(self) -> dict[WiredRelay, Result]:
@@ -70,7 +82,12 @@ class _Playing:
             return error
         if not error and (flaw := part.delivery.flaw):
             return VoidShot(flaw, Acquired(Observation(method="timer"), share_s), reconnect=False)
-        acquired = Acquired(part.observation(), share_s)
+        seen, wait = part.observation(), self._restorations.get(wired)
+        if wait and wait.is_held and isinstance(part, Acquisition):
+            # Its trip bit is left over from an earlier shot, and must not count as a trip in this one.
+            elements = {name: Edges() for name in seen.elements}
+            seen = Observation(method=seen.method, elements=elements, closed_before=True)
+        acquired = Acquired(seen, share_s)
         return VoidShot(str(error), acquired) if error else acquired
 
     def _prepare(self) -> None:
@@ -78,13 +95,29 @@ class _Playing:
         start_up = any(blocks_at_start_up(each.relay, shot.element) for each, shot in self._shots.items())
         if reset_s:
             self._each(lambda wired, _part: wired.bench.link and wired.bench.link.reset_targets())
-        live = any(restores(element) for each in self._shots for element in each.relay.enabled_elements)
-        self._supply.ready(reset_s, start_up, live=live)
+        if rests_hz := restoring_hz([each.relay for each in self._shots]):
+            self._restore(rests_hz, reset_s, start_up)
+        self._supply.ready(0.0 if rests_hz else reset_s, start_up)
         self._each(lambda wired, part: part.stale.extend(wired.clear(part.signals)))
         self._source.load(self._stimulus)
         if self._supply.lapsed:  # over a long upload
             self._supply.ready(0.0, start_up)
             self._source.load(self._stimulus)
+
+    def _restore(self, rests_hz: Sequence[float], reset_s: float, start_up: bool) -> None:
+        """Rest where the stages restore: as long as was planned, and then as long as their bits ask."""
+        for hz in rests_hz if reset_s else ():
+            self._supply.rest_at(hz, reset_s / len(rests_hz))
+        self._supply.ready(0.0, start_up)
+        for hz in rests_hz:
+            if left_s := self._left_s():
+                self._supply.rest_at(hz, left_s, is_over=lambda: not self._left_s())
+
+    def _left_s(self) -> float:
+        left_s = [0.0]
+        if self._restorations:
+            self._each(lambda wired, _part: left_s.append(self._restorations[wired].left_s()))
+        return max(left_s)
 
     def _play(self) -> None:
         first, shot = self._first, self._shot
@@ -108,9 +141,9 @@ class _Playing:
 
     def _each(
         self,
-        step: Callable[[WiredRelay, Acquisition], object],
+        step: Callable[[WiredRelay, Part], object],
         *,
-        only: Callable[[Acquisition], bool] = lambda _part: True,
+        only: Callable[[Part], bool] = lambda _part: True,
         in_turn: bool = False,
     ) -> None:
         """A relay whose own timer or link fails drops out of the shot. With none left, it ends."""

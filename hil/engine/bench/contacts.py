@@ -81,6 +81,14 @@ class Contacts:
         moves_s = self._moves_s.get(contact)
         return bool(moves_s and (moves_s[0] >= self.shot.settled_s or now_s > self.shot.stimulus.event_s))
 
+    def moves_s(self, contact: str) -> list[float]:
+        """Its closings and openings in turn; or, from a timer of one edge, that edge."""
+        return self._moves_s.get(contact, [])
+
+    @property
+    def uncertainty_s(self) -> float:
+        return self.timer.uncertainty_s + self.bench.source.accuracy.start_s
+
     def is_exact(self, closing: Reading) -> bool:
         """A set that starts its own timer at each state knows its lead-in only as this computer timed it."""
         own_timer = id(self.timer) == id(self.bench.source) and not self.polled
@@ -88,7 +96,7 @@ class Contacts:
 
     def observed(self, wider_s: float) -> dict[str, Any]:
         """The fields of an `Observation`."""
-        uncertainty_s = self.timer.uncertainty_s + self.bench.source.accuracy.start_s + wider_s
+        uncertainty_s = self.uncertainty_s + wider_s
         closings = {
             name: Reading(moves_s[0], uncertainty_s)
             for name, moves_s in self._moves_s.items()

@@ -7,9 +7,11 @@ from hil.bench import Bench, HoldingSource, MeasuredSource
 from hil.engine.bench.safety import switch_off
 from hil.engine.stimuli import START_UP_S, healthy_state, sags
 from hil.relay import Relay
-from profiles.program import Stimulus
+from profiles.program import Program, Stimulus
 
 _IDLE_S = 10.0  # how long a source stays on if this computer dies
+_LOOK_EVERY_S = 0.5
+_SETTLE_S = 0.3  # back at nominal, so that the next shot begins as any other does
 
 
 class Supply:
@@ -29,14 +31,12 @@ class Supply:
     def holds(self) -> bool:
         return self._holder is not None
 
-    def ready(self, rest_s: float, start_up: bool, *, live: bool = False) -> None:
-        """Wait out the rest and, on a live bus, any start-up block. A `live` rest needs the voltage."""
+    def ready(self, rest_s: float, start_up: bool) -> None:
+        """Wait out the rest and, on a live bus, any start-up block."""
         clock = self._bench.clock
-        if not self._energised:
-            self._energised = True
-            self._tell_live(True)
+        self._energise()
         if self._holder is None:
-            return self._play_rest(rest_s) if live and rest_s else clock.sleep(rest_s)
+            return clock.sleep(rest_s)
         if clock.now_s() > self._lapses_s - _IDLE_S / 2:
             self._hold(broken=clock.now_s() > self._lapses_s)
         until_s = max(clock.now_s() + rest_s, self._healthy_since_s + (START_UP_S if start_up else 0.0))
@@ -44,6 +44,27 @@ class Supply:
             clock.sleep(min(left_s, _IDLE_S / 2))
             self._hold(broken=False)
         return None
+
+    def rest_at(self, hz: float, rest_s: float, is_over: Callable[[], bool] = lambda: False) -> None:
+        """Nominal voltage at this frequency, without a break, for so long or until `is_over`."""
+        source, clock, limits = self._bench.source, self._bench.clock, self._bench.limits
+        self._energise()
+        rest = healthy_state(self._relay, _IDLE_S if self._holder else round(max(rest_s, 0.5), 3), hz)
+        if limits.excess(rest) or source.refusal(rest):
+            return self.ready(rest_s, start_up=False)
+        if self._holder is None:
+            source.load(rest)
+            source.start()
+        until_s, held_s = clock.now_s() + rest_s, -math.inf
+        while (left_s := until_s - clock.now_s()) > 1e-6 and not is_over():
+            if self._holder and clock.now_s() > held_s + _IDLE_S / 2:
+                held_s = clock.now_s()
+                self._hold(broken=self.lapsed, idle=rest)
+            clock.sleep(min(left_s, _LOOK_EVERY_S))
+        if self._holder is None:
+            return switch_off(source)
+        self._hold(broken=self.lapsed)
+        return clock.sleep(_SETTLE_S)
 
     @property
     def lapsed(self) -> bool:
@@ -61,17 +82,14 @@ class Supply:
             self._energised, self._lapses_s = False, -math.inf
             self._tell_live(False)
 
-    def _play_rest(self, rest_s: float) -> None:
-        source, rest = self._bench.source, healthy_state(self._relay, round(max(rest_s, 0.1), 3))
-        if not (self._bench.limits.excess(rest) or source.refusal(rest)):
-            source.load(rest)
-            source.start()
-        self._bench.clock.sleep(rest.duration_s)
-        switch_off(source)
+    def _energise(self) -> None:
+        if not self._energised:
+            self._energised = True
+            self._tell_live(True)
 
-    def _hold(self, broken: bool) -> None:
+    def _hold(self, broken: bool, idle: Program | None = None) -> None:
         assert self._holder
         self._lapses_s = self._bench.clock.now_s() + _IDLE_S
-        self._holder.hold(self._idle)
+        self._holder.hold(idle or self._idle)
         if broken:
             self._healthy_since_s = self._bench.clock.now_s()

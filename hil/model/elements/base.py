@@ -15,7 +15,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from hil.codes import tests
 from hil.model import spans
-from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
+from hil.model.elements.coverage import NOT_A_SETTING, Coverage, by
 from hil.model.measurement import LARGEST_LEVEL
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
@@ -84,7 +84,7 @@ class Element(Table):
         "name": NOT_A_SETTING,
         "type": NOT_A_SETTING,
         "enabled": NOT_A_SETTING,
-        "blocked_by": NO_TEST,
+        "blocked_by": by(tests.BLOCKED_BY_ELEMENT),
         "output": by(tests.REACHES_CONTACT, read_by=tests.SET_REACHES_TRIP),
         "unfollowed_logic": NOT_A_SETTING,
     }

@@ -10,7 +10,7 @@ from pydantic import Field
 from hil.codes import tests
 from hil.model import spans
 from hil.model.elements.base import DefiniteTime, OperatingQuantity, compared, scaled
-from hil.model.elements.coverage import NO_TEST, NOT_A_SETTING, Coverage, by
+from hil.model.elements.coverage import NOT_A_SETTING, Coverage, by
 from hil.model.ratings import Ratings
 from hil.model.signals import Signals
 from hil.model.spans import NEVER, Spans
@@ -80,12 +80,12 @@ class FrequencyStage(_FrequencyElement):
         "pickup": by(tests.PICKUP, read_by=tests.SET_PICKUP),
         "hysteresis": by(tests.DROPOUT),
         "load": NOT_A_SETTING,
-        "block_below_current": NO_TEST,
-        "block_reverse_power": NO_TEST,
-        "block_above_rocof": by(tests.BLOCKED_BY_SLOPE, tests.RAMP_TIME),
-        "voting": NO_TEST,
-        "restore": NO_TEST,
-        "restore_delay": NO_TEST,
+        "block_below_current": by(tests.BLOCKED_ON_LOW_LOAD, tests.UNBLOCKED_ON_LOAD),
+        "block_reverse_power": by(tests.BLOCKED_ON_REVERSE_POWER, tests.UNBLOCKED_ON_FORWARD_POWER),
+        "block_above_rocof": by(tests.BLOCKED_BY_SLOPE, tests.UNBLOCKED_BY_SLOPE),
+        "voting": by(tests.VOTING),
+        "restore": by(tests.NOT_RESTORED, tests.RESTORE_LEVEL),
+        "restore_delay": by(tests.RESTORE_TIME),
     }
 
     @property
@@ -110,6 +110,11 @@ class FrequencyStage(_FrequencyElement):
             or tolerance.frequency_timer
             or tolerance.timer
         )
+
+    def restore_limits_s(self, relay: Ratings, *applied_hz: float) -> tuple[float, float]:
+        """Of the restoration timer alone, which has the tolerance of the stage's own timer."""
+        timer = self.model_copy(update={"delay": self.restore_delay, "logic_delay": Duration(0.0)})
+        return timer.timer_limits_s(relay, *applied_hz)
 
     def check(self, relay: Ratings) -> None:
         super().check(relay)

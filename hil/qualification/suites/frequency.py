@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from hil.acceptance.procedure import test_stages
-from hil.codes import Gap, Test, tests
+from hil.codes import Test, tests
 from hil.engine import Position
-from hil.methods import StateSequence, Threshold, TimeLimits, healthy, supervision, trips_of
+from hil.methods import StateSequence, Threshold, TimeLimits, healthy, trips_of
 from hil.methods.stage import Stage, frequency_stages
 from hil.model.elements import Element, FrequencyStage
 from hil.qualification.figures import band, curve
@@ -109,10 +109,9 @@ def true_ramp(eut: Qualified[FrequencyStage], slope: float) -> tuple[Sequence[Re
 
 def _ramps(eut: Qualified[FrequencyStage]) -> None:
     slopes = sorted(eut.requirements.conditions.ramps_hz_per_s)
-    if steepest := eut.element.block_above_rocof_hz_per_s:
+    if steepest := eut.element.block_above_rocof_hz_per_s:  # acceptance has tested the steeper ramps
         allowed = eut.relay.tolerance.rocof_hz_per_s
         slopes = [slope for slope in slopes if slope < steepest - 2 * allowed]
-        _blocked_by_slope(eut, 1.5 * steepest + allowed)
     if _limits(eut).long and not eut.sees("pickup"):
         slopes = slopes[-1:]  # each costs a whole delay, and acceptance has timed a slow one
     results = {slope: true_ramp(eut, slope) for slope in slopes}
@@ -124,14 +123,3 @@ def _ramps(eut: Qualified[FrequencyStage]) -> None:
             band((slope, max(low_s, 0.0), high_s) for slope, (_, (low_s, high_s)) in results.items()),
             curve("Measured", "points", seen), log_x=True,
         )  # fmt: skip
-
-
-def _blocked_by_slope(eut: Qualified[FrequencyStage], slope: float) -> None:
-    """The shot ends while the frequency still moves, since the stage is free to trip once it stops."""
-    relay, element = eut.relay, eut.element
-    length_s = abs(relay.nominal_hz - element.pickup_hz) / slope + _limits(eut).operate_s[1]
-    if slope * length_s < relay.nominal_hz / 3:
-        ramp = StateSequence.lead_in(relay, healthy(relay)).slope(length_s, element.direction * slope)
-        supervision.is_blocked(eut, tests.BLOCKED_BY_SLOPE.at(hz_per_s=slope), ramp.stimulus)
-    else:
-        eut.untested(Gap.SLOPE_SUPERVISION, "The slope supervision", "no such ramp can outlast the delay")
