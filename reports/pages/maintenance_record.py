@@ -29,6 +29,7 @@ from reports.pages.steps import steps_of
 
 TITLE = "Protection system maintenance record"
 _BLANK = "_" * 30  # to be filled in by hand
+_MOST_STAGES_BEFORE_SIGNING = 4  # more would leave the signatures alone on a second page
 _ISSUES = "Unresolved maintenance issues"
 _TONES: dict[Result, Tone] = {
     Result.PASS: "good",
@@ -63,12 +64,13 @@ def maintenance_record(
         [TITLES[x.work], Text(x.evidence), Badge(x.result.replace("-", " ").upper(), _TONES[x.result])]
         for x in done
     ]
-    yield Table(("Activity", "Evidence", "Result"), rows, shares=(23, 63, 14))
+    yield Table(("Activity", "Evidence", "Result"), rows, shares=(23, 61, 16))
     yield from _issues(summary, pages, verdict)
     yield from first_page.notes(summary)
     yield from first_page.scope_of(summary, with_tests=False)
-    yield from first_page.stages(summary, pages)
-    yield SignOff()
+    readings = list(first_page.stages(summary, pages))
+    fits = len(summary.stages) <= _MOST_STAGES_BEFORE_SIGNING
+    yield from [*readings, SignOff()] if fits else [SignOff(), *readings]
     start = record.start
     digests = "".join(f" SHA-256 of {name}: {x}." for name, x in first_page.digests(record, record_sha256))
     yield Paragraph(f"Made by relay-hil {start.version}. The evidence is in report.html.{digests}", "quiet")

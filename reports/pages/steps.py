@@ -8,7 +8,7 @@ from hil.record.entries import Step
 from reports.content import words
 from reports.content.document import Cell, Fold, Table, Text
 
-_CHECKED_BY = {"link": "the relay link", "shot": "a shot"}
+_CHECKED_BY = {"link": "the relay link", "shot": "a shot", "meter": "a meter"}
 
 
 def steps_of(run: RelayRun) -> Iterator[Fold]:

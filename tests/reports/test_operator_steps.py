@@ -1,10 +1,14 @@
 """The operator's steps, and the warning about an element that may still be switched off."""
 
+from typing import get_args
+
 import pytest
 
 from hil.codes import Action
 from hil.record import Record
+from hil.record.entries import Step
 from reports.content.summary import alarms
+from reports.pages.steps import steps_of
 from tests.reports import records
 from tests.reports.test_first_page import HOSTILE
 from tests.reports.written import written
@@ -60,6 +64,13 @@ def test_every_report_says_first_that_an_element_may_be_off(tmp_path, names, opt
     assert reports.csv[0]["cause"].startswith(WARNING)
     assert WARNING in reports.junit[0].find(".//error").get("message")
     assert "Question 1?" in " ".join(reports.pdf)
+
+
+def test_every_way_of_checking_a_step_has_its_words():
+    ways = get_args(get_args(Step.model_fields["checked_by"].annotation)[0])
+    steps = [records.step("F1", n, Action.SWITCH_ON, checked_by=way) for n, way in enumerate(ways, start=1)]
+    (fold,) = steps_of(Record(records.start(["F1"]), steps).relays["F1"])
+    assert len({row[-1].text for row in fold.blocks[0].rows}) == len(ways) > 2
 
 
 def test_a_step_that_the_operator_could_not_do_raises_no_warning():
