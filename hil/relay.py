@@ -35,6 +35,12 @@ class Asset(Table):
     serial: str = Field("", max_length=LONGEST_MODEL)
     work_order: str = Field("", max_length=LONGEST_MODEL)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_text(cls, written: Any) -> Any:
+        """`serial = 12345` is a number in TOML."""
+        return str(written) if type(written) is int else written
+
 
 class Relay(Table):
     format: Literal[1] = 1

@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,10 +13,12 @@ from hil.cli.flags import add_flags
 from hil.data_sheets import AppliedSheet
 from hil.errors import InputError
 from hil.importers import Imported, load_settings
-from hil.model.elements import AnyElement, FrequencyStage
-from hil.relay import Relay
+from hil.model.elements import AnyElement, FrequencyStage, RateOfChange, VoltageStage
+from hil.model.elements.vector_shift import VectorShift
+from hil.relay import Asset, Relay
 from hil.runs import Option
 from hil.runs.settings import READING, SETTINGS, read_settings, reading_keywords
+from hil.units import Level
 
 MOST_ROWS = 200
 MOST_DATA_SHEETS = 6
@@ -86,6 +89,9 @@ def _relay_json(relay: Relay, imported: Imported, sheets: dict[AppliedSheet, int
     facts = {key: getattr(relay, key) for key in ("name", "design", "nominal_hz", "nominal_v", "nominal_a")}
     if relay.model:
         facts["model"] = relay.model
+    if relay.asset:
+        facts["asset"] = relay.asset.model_dump()
+    facts["delay_includes_measuring"] = _includes_measuring(relay)
     if relay.data_sheet:
         facts["data_sheet"] = sheets.setdefault(relay.data_sheet, len(sheets))
     elements = [_element_json(element, relay) for element in relay.enabled_elements]
@@ -95,17 +101,58 @@ def _relay_json(relay: Relay, imported: Imported, sheets: dict[AppliedSheet, int
     return facts | {"elements": elements}
 
 
+def _includes_measuring(relay: Relay) -> bool | None:
+    return relay.tolerance.delay_is_total or relay.tolerance.frequency_start_in_delay
+
+
+def _in_per_unit(level: Level | None, nominal: float) -> float | None:
+    return None if level is None else round(level.secondary(nominal) / nominal, 12)
+
+
 def _element_json(element: AnyElement, relay: Relay) -> dict[str, Any]:
     found: dict[str, Any] = {"name": element.name, "type": element.type}
     if isinstance(element, FrequencyStage):
-        block = element.block_below
+        least_a, restores = element.block_below_current, element.restore_hz is not None
         found |= {
             "pickup_hz": element.pickup_hz,
-            "delay_s": element.delay.seconds(relay.nominal_hz),
-            "block_below_pu": block and round(block.secondary(relay.nominal_v) / relay.nominal_v, 12),
+            "block_below_pu": _in_per_unit(element.block_below, relay.nominal_v),
             "load_pct": element.load_pct,
+            "restore_hz": element.restore_hz,
+            "restore_delay_s": element.restore_delay.seconds(relay.nominal_hz) if restores else None,
+            "block_below_current_a": least_a and round(least_a.secondary(relay.nominal_a), 12),
+            "block_reverse_power": element.block_reverse_power,
+            "block_above_rocof_hz_per_s": element.block_above_rocof_hz_per_s,
         }
+    elif isinstance(element, VoltageStage):
+        nominal_v = relay.nominal("va" if element.voltage == "phase" else "vab")
+        found["pickup_pu"] = _in_per_unit(element.pickup, nominal_v)
+        found["pickup_v"] = round(element.pickup_v(relay), 12)
+    elif isinstance(element, RateOfChange):
+        found["pickup_hz_per_s"] = element.pickup_hz_per_s
+    elif isinstance(element, VectorShift):
+        found["pickup_deg"] = element.pickup_deg
+    if isinstance(element, FrequencyStage | VoltageStage | RateOfChange | VectorShift):
+        found["delay_s"] = element.delay.seconds(relay.nominal_hz)
     return found | {"settings": element.written_settings()}
+
+
+def _particulars(relays: Sequence[Relay]) -> tuple[list[str], list[list[str]]] | None:
+    """A table of what is known of each relay as a whole, without its empty columns."""
+    header = (
+        "Relay",
+        "Substation",
+        "Asset number",
+        "Serial number",
+        "Work order",
+        "Delay includes measuring",
+    )
+    answers = {True: "yes", False: "no", None: ""}
+    rows = [
+        (relay.name, *(relay.asset or Asset()).model_dump().values(), answers[_includes_measuring(relay)])
+        for relay in relays
+    ]
+    filled = [n for n in range(len(header)) if any(row[n] for row in rows)]
+    return ([header[n] for n in filled], [[row[n] for n in filled] for row in rows]) if filled[1:] else None
 
 
 def _print(imported: Imported) -> None:
@@ -136,6 +183,9 @@ def _print(imported: Imported) -> None:
     if rows:
         print_table(console, ("Relay", "Element", "Type", "Pickup", "Delay", "Other settings"), rows)
         console.print()
+    if particulars := _particulars(imported.relays[:MOST_ROWS]):
+        print_table(console, *particulars)
+        console.print()
     if len(elements) > MOST_ROWS:
         print_line(console, f"The first {MOST_ROWS} of {len(elements):,} elements; --json lists all.")
     sheets = dict.fromkeys(relay.data_sheet for relay in imported.relays if relay.data_sheet)
@@ -146,9 +196,10 @@ def _print(imported: Imported) -> None:
         console.print()
     stages = sum(isinstance(element, FrequencyStage) for _, element in elements)
     nominals = sorted({f"{relay.nominal_hz} Hz, {relay.nominal_v:g} V" for relay in imported.relays})
+    others = f" and {len(elements) - stages:,} other element(s)" if len(elements) > stages else ""
     print_line(
         console,
-        f"{len(imported.relays):,} relay(s), {stages or 'no'} enabled frequency stage(s).",
+        f"{len(imported.relays):,} relay(s), {stages or 'no'} enabled frequency stage(s){others}.",
         f"Nominal: {'; '.join(nominals[:6])}.",
     )
     for note in imported.notes:

@@ -93,6 +93,8 @@ def read_ge(path: Path, text: str, given: Given, group: int | None) -> Imported:
         raise InputError(f"{path}: is cut short, with no END line; copy or export it again")
     groups = _groups(text, path)
     draft = Draft(str(path), {"name": path.stem})
+    if serial := re.search(r"(?im)^[ \t]*\w+,SERIAL_NUM_LOCK,[^,\n]*,[ \t]*(\w{1,40})", text):
+        draft.table["asset"] = {"serial": serial[1]}
     shared = _Reader(groups.pop(0), draft, raw=not header)
     chosen = group or (shared.code(_ACTIVE_GROUP) + 1 if _ACTIVE_GROUP in shared.registers else 1)
     if groups and chosen not in groups:

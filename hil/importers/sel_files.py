@@ -12,13 +12,14 @@ from hil.importers.sel_listing import listed_settings
 from hil.importers.sel_logic import Logic
 from hil.importers.sel_models import Family, family_of, model_name
 from hil.phrases import some_of
-from hil.relay import Relay
+from hil.relay import LONGEST_MODEL, Asset, Relay
 from profiles.files.text import decode, read_text
 from profiles.recordings.cev import event_settings, is_cev
 
 MOST_TEXT_BYTES = 5_000_000
 MOST_RDB_BYTES = 200_000_000
 _WANTED_FILE = re.compile(r"SET_(L?\d|G|ALL)\.TXT", re.IGNORECASE)
+_FACTORY_TID = re.compile(r"(?i)station [a-z]|.*\b(relay|control|recloser)")
 _SETTING = re.compile(r'"?(\w+)"?\s*(?::=|[,;\t=])\s*(?:"([^"]*)"|([^,;\t"]*)(?:[,;\t]|$))')
 
 
@@ -173,6 +174,10 @@ def _import(device: _Device, given: Given, group: int | None, stem: str) -> tupl
         number=chosen,
         model=model_name(device.model),
     )
+    terminal = " ".join(settings.get("TID", "").split())[:LONGEST_MODEL]
+    if terminal and not _FACTORY_TID.fullmatch(terminal):
+        relay = relay.model_copy(update={"asset": Asset(substation=terminal)})
+        notes.append(f"the terminal identifier TID, {terminal!r}, is taken as the substation")
     if others := [number for number, each in groups.items() if each != settings]:
         notes.insert(0, f"setting group {chosen} is read; group {some_of(others)} differs (see --group)")
         if not active:

@@ -11,7 +11,7 @@ from hil.errors import InputError
 from hil.phrases import some_of
 from hil.ufls.curves import Criteria, Curve
 from hil.ufls.stages import ShedStage
-from hil.ufls.swing import Island, Trajectory, simulate
+from hil.ufls.swing import STEP_S, Island, Trajectory, simulate
 from hil.verdict import Verdict, overall
 
 # A program is weakest where the frequency stalls just above a step, which round figures can miss.
@@ -82,14 +82,38 @@ class IslandStudy:
             self.cases, key=lambda c: (not c.trajectory.collapsed, c.least_margin_hz or 0.0, c.lowest_hz)
         )
 
+    @property
+    def would_restore(self) -> list[ShedStage]:
+        """Stages that shed in some case, after which the frequency stayed past their restoration level."""
+        found: dict[str, ShedStage] = {}
+        quick = {
+            stage.name: stage
+            for stage in self.stages
+            if stage.element.restore_hz and _restore_delay_s(stage) < self.criteria.duration_s
+        }
+        for trajectory in (case.trajectory for case in self.cases):
+            for shedding in trajectory.sheddings:
+                if stage := quick.get(shedding.stage):
+                    after_hz = trajectory.frequency_hz[trajectory.time_s > shedding.time_s]
+                    if np.count_nonzero(after_hz > stage.element.restore_hz) * STEP_S > _restore_delay_s(
+                        stage
+                    ):
+                        found[stage.name] = stage
+        return list(found.values())
+
     def as_data(self) -> dict[str, Any]:
         return {
             "scope": f"{SCOPE}.",
             "verdict": self.verdict,
             "island": self.island.model_dump(mode="json"),
             "worst_imbalance_pct": self.worst.imbalance_pct,
+            "failed_acceptance": [stage.name for stage in self.stages if stage.verdict == Verdict.FAIL],
             "cases": [_case_data(case) for case in self.cases],
         }
+
+
+def _restore_delay_s(stage: ShedStage) -> float:
+    return stage.element.restore_delay.seconds(stage.nominal_hz)
 
 
 def _case_data(case: Case) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hil.errors import InputError
 from hil.phrases import some_of
 from hil.ufls.data_files import Sourcing
-from hil.ufls.region import CountLimit, Limit, LoadLimit, PickupLimit, Region, Step, TimeLimit
+from hil.ufls.region import CountLimit, Limit, LoadLimit, PickupLimit, Region, Restoration, Step, TimeLimit
 from hil.ufls.stages import BREAKER, ShedStage
 from hil.units import Duration
 from hil.verdict import Reading, Verdict, judge, overall
@@ -24,6 +24,8 @@ _NAMES = {
     "first_pickup": "first step",
     "last_pickup": "last step",
     "step_count": "number of steps",
+    "restore_frequency": "other restoration: frequency",
+    "restore_delay": "other restoration: delay",
 }
 
 
@@ -71,8 +73,15 @@ def check_program(
     if region.steps and strays:
         where = some_of(list(dict.fromkeys(f"{stage.element.pickup_hz:g} Hz" for stage in strays)))
         findings.append(_no_number("stages off the steps", strays, f"The program has no step at {where}."))
+    restoring = [stage for stage in stages if stage.element.restore_hz is not None]
+    others = [stage for stage in restoring if not any(_is_in(stage, each) for each in region.restorations)]
+    for restoration in region.restorations:
+        findings += _restoration_findings(restoration, restoring)
     for limit in region.limits:
-        findings += _limit_findings(limit, fast, stages, breaker_s)
+        if limit.on in ("restore_frequency", "restore_delay"):
+            findings += _other_restoration_findings(limit, others)
+        else:
+            findings += _limit_findings(limit, fast, stages, breaker_s)
     findings += _as_tested(stages)
     verdict = overall(finding.verdict for finding in findings)
     return ProgramCheck(region.title, region.source, breaker_s, verdict, findings)
@@ -127,6 +136,57 @@ def _step_findings(step: Step, own: Sequence[ShedStage], fast: Sequence[ShedStag
         yield from _times(f"set delay at {step.pickup_hz:g} Hz", readings, delay_s, delay_s, step.sourcing)
 
 
+def _is_in(stage: ShedStage, restoration: Restoration) -> bool:
+    element = stage.element
+    return (
+        abs(element.pickup_hz - restoration.shed_at_hz) <= SAME_HZ
+        and abs((element.restore_hz or 0.0) - restoration.restore_hz) <= SAME_HZ
+    )
+
+
+def _restore_delays(stages: Sequence[ShedStage]) -> list[tuple[ShedStage, Reading]]:
+    return [(stage, Reading(stage.element.restore_delay.seconds(stage.nominal_hz), 0.0)) for stage in stages]
+
+
+def _restoration_findings(restoration: Restoration, restoring: Sequence[ShedStage]) -> Iterator[Finding]:
+    at, sourcing = f"at {restoration.restore_hz:g} Hz", restoration.sourcing
+    if not restoring:  # other relays, on another sheet, may do it
+        cause = "The settings do not say how any stage is restored."
+        yield _no_number(f"restoration {at}", (), cause, Verdict.INCONCLUSIVE, sourcing)
+    elif not (own := [stage for stage in restoring if _is_in(stage, restoration)]):
+        cause = f"No stage that sheds at {restoration.shed_at_hz:g} Hz is set to it."
+        yield _no_number(f"restoration {at}", (), cause, sourcing=sourcing)
+    else:
+        loads = restoration.least_load_pct, restoration.most_load_pct
+        if loads != (None, None):
+            yield _load(f"load restored {at}", own, *loads, sourcing)
+        delay_s = restoration.delay.seconds(own[0].nominal_hz)
+        yield from _times(f"restoration delay {at}", _restore_delays(own), delay_s, delay_s, sourcing)
+
+
+def _other_restoration_findings(limit: Limit, stages: Sequence[ShedStage]) -> Iterator[Finding]:
+    """A stage that is restored by hand has no such settings, and so meets these limits."""
+    if stages and isinstance(limit, TimeLimit):
+        limits_s = _in_seconds(limit, stages[0].nominal_hz)
+        yield from _times(_NAMES[limit.on], _restore_delays(stages), *limits_s, limit.sourcing)
+    elif stages and isinstance(limit, PickupLimit):
+        levels = [(stage, stage.element.restore_hz or 0.0) for stage in stages]
+        wrong = [
+            each for each in levels if _judge(Reading(each[1], 0.0), limit.least, limit.most) != Verdict.PASS
+        ]
+        shown, levels_hz = zip(*(wrong or levels), strict=True)
+        yield Finding(
+            _NAMES[limit.on], "pickup_hz", (min(levels_hz), max(levels_hz)), limit.least, limit.most,
+            Verdict.FAIL if wrong else Verdict.PASS, limit.sourcing, _names(shown),
+            f"Outside the limits in {some_of(_names(shown))}." if wrong else "",
+        )  # fmt: skip
+
+
+def _in_seconds(limit: TimeLimit, nominal_hz: float) -> tuple[float | None, float | None]:
+    low_s, high_s = (time.seconds(nominal_hz) if time else None for time in (limit.least, limit.most))
+    return low_s, high_s
+
+
 def _load(
     name: str, stages: Sequence[ShedStage], low: float | None, high: float | None, sourcing: Sourcing
 ) -> Finding:
@@ -166,12 +226,21 @@ def _limit_findings(
     limit: Limit, fast: Sequence[ShedStage], stages: Sequence[ShedStage], breaker_s: float
 ) -> Iterator[Finding]:
     name = _NAMES[limit.on]
+    if isinstance(limit, LoadLimit | CountLimit) and (lowest_hz := limit.down_to_hz) is not None:
+        name += f" down to {lowest_hz:g} Hz"
+        fast, stages = (
+            [stage for stage in some if stage.element.pickup_hz >= lowest_hz - SAME_HZ]
+            for some in (fast, stages)
+        )
     steps: dict[float, list[ShedStage]] = {}
     for stage in sorted(fast, key=lambda stage: -stage.element.pickup_hz):
         steps.setdefault(round(stage.element.pickup_hz, 2), []).append(stage)
     match limit:
         case LoadLimit(on="total_load"):
             yield _load(name, stages, limit.least, limit.most, limit.sourcing)
+        case CountLimit():
+            verdict = _judge(Reading(len(steps), 0.0), limit.least, limit.most)
+            yield Finding(name, "steps", (len(steps),) * 2, limit.least, limit.most, verdict, limit.sourcing)
         case _ if not fast:
             yield _no_number(name, (), "No stage is on a fast step.", Verdict.NOT_RUN, limit.sourcing)
         case LoadLimit():
@@ -179,17 +248,14 @@ def _limit_findings(
                 yield _load(f"{name}: {hz:g} Hz", own, limit.least, limit.most, limit.sourcing)
         case TimeLimit():
             yield from _time_findings(limit, fast, breaker_s)
-        case PickupLimit() | CountLimit():
-            value = {"first_pickup": max(steps), "last_pickup": min(steps), "step_count": len(steps)}[
-                limit.on
-            ]
-            quantity = "steps" if limit.on == "step_count" else "pickup_hz"
-            verdict = _judge(Reading(value, 0.0), limit.least, limit.most)
-            yield Finding(name, quantity, (value, value), limit.least, limit.most, verdict, limit.sourcing)
+        case PickupLimit():
+            hz = max(steps) if limit.on == "first_pickup" else min(steps)
+            verdict = _judge(Reading(hz, 0.0), limit.least, limit.most)
+            yield Finding(name, "pickup_hz", (hz, hz), limit.least, limit.most, verdict, limit.sourcing)
 
 
 def _time_findings(limit: TimeLimit, fast: Sequence[ShedStage], breaker_s: float) -> Iterator[Finding]:
-    low_s, high_s = (time.seconds(fast[0].nominal_hz) if time else None for time in (limit.least, limit.most))
+    low_s, high_s = _in_seconds(limit, fast[0].nominal_hz)
     if limit.on == "delay":
         readings = [(stage, Reading(stage.delay_s, 0.0)) for stage in fast]
         yield from _times(_NAMES[limit.on], readings, low_s, high_s, limit.sourcing)

@@ -22,10 +22,24 @@ class Step(Table):
     sourcing: Sourcing = "user"
 
 
-class TimeLimit(Table):
-    """On each fast stage: its set delay, its time from the crossing, or that and the breaker's."""
+class Restoration(Table):
+    """Load that was shed at `shed_at`, and that must come back by itself if the frequency overshoots."""
 
-    on: Literal["delay", "relay_time", "total_time"]
+    shed_at_hz: Hertz = Field(alias="shed_at")
+    restore_hz: Hertz = Field(alias="restore")
+    delay: Delay
+    least_load_pct: Percent | None = Field(None, alias="least_load")
+    most_load_pct: Percent | None = Field(None, alias="most_load")
+    sourcing: Sourcing = "user"
+
+
+class TimeLimit(Table):
+    """On each fast stage: its set delay, its time from the crossing, or that and the breaker's.
+
+    `restore_delay` is on each stage that restores its load, and is in none of the program's restorations.
+    """
+
+    on: Literal["delay", "relay_time", "total_time", "restore_delay"]
     least: Delay | None = None
     most: Delay | None = None
     sourcing: Sourcing = "user"
@@ -37,13 +51,14 @@ class LoadLimit(Table):
     on: Literal["total_load", "first_step_load", "step_load"]
     least: Percent | None = None
     most: Percent | None = None
+    down_to_hz: Hertz | None = Field(None, alias="down_to")  # stages below this do not count
     sourcing: Sourcing = "user"
 
 
 class PickupLimit(Table):
-    """On the highest or the lowest fast step."""
+    """On the highest or the lowest fast step, or on the same stages as `restore_delay`."""
 
-    on: Literal["first_pickup", "last_pickup"]
+    on: Literal["first_pickup", "last_pickup", "restore_frequency"]
     least: Hertz | None = None
     most: Hertz | None = None
     sourcing: Sourcing = "user"
@@ -53,6 +68,7 @@ class CountLimit(Table):
     on: Literal["step_count"]
     least: int | None = None
     most: int | None = None
+    down_to_hz: Hertz | None = Field(None, alias="down_to")
     sourcing: Sourcing = "user"
 
 
@@ -67,11 +83,12 @@ class Region(Table):
     source: str = ""
     nominal_hz: Literal[50, 60]
     steps: tuple[Step, ...] = Field((), alias="step")
+    restorations: tuple[Restoration, ...] = Field((), alias="restoration")
     limits: tuple[Annotated[Limit, Field(discriminator="on")], ...] = Field((), alias="limit")
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not self.steps and not self.limits:
+        if not (self.steps or self.restorations or self.limits):
             raise ValueError("it requires nothing; add a [[step]] or a [[limit]]")
         for number, limit in enumerate(self.limits, start=1):
             if limit.least is None and limit.most is None:
@@ -79,9 +96,12 @@ class Region(Table):
         keys = [(step.pickup_hz, step.delay) for step in self.steps]
         if twice := next((key for key in keys if keys.count(key) > 1), None):
             raise ValueError(f"the step at {twice[0]:g} Hz is listed twice; remove one")
+        levels = [(each.shed_at_hz, each.restore_hz) for each in self.restorations]
+        if again := next((level for level in levels if levels.count(level) > 1), None):
+            raise ValueError(f"the restoration at {again[1]:g} Hz is listed twice; remove one")
         return self
 
 
 def load_region(name_or_path: str | Path) -> Region:
-    """A shipped program (ercot, npcc, gb, entso-e, ristic) or a file of the same form."""
+    """A shipped program (ercot, npcc, wecc, gb, entso-e, ristic) or a file of the same form."""
     return load_data(Region, "regions", name_or_path)

@@ -12,6 +12,7 @@ from hil.parallel import parallel_map
 from hil.relay import Relay, underfrequency_elements
 from hil.ufls.fits import type_of
 from hil.ufls.stages import NO_STAGE, measuring_chain
+from hil.units import Duration
 from profiles.disturbances import Base, ring_down
 from profiles.program import Stimulus
 
@@ -20,6 +21,7 @@ _WORTH_SPAWNING = 150  # stages, with a measuring chain counted as `_CHAIN_COST`
 _CHAIN_COST = 20
 # A bus's ring-down says nothing of a feeder's current or a second voltage, so these get no credit.
 _NO_CREDIT = {"block_below_current": None, "block_reverse_power": False, "voting": None}
+_NO_BEARING = {"name": "", "load_pct": None, "restore_hz": None, "restore_delay": Duration(0.0)}
 
 Setting = tuple[FrequencyStage, tuple[Element, ...]]  # a stage, and the elements that block it
 
@@ -113,7 +115,7 @@ def setting_of(stage: FrequencyStage, relay: Relay) -> Setting:
         if element.name in stage.blocked_by
         and isinstance(element, VoltageStage | FrequencyStage | RateOfChange)
     )
-    return stage.model_copy(update={"name": "", "load_pct": None} | _NO_CREDIT), blockers
+    return stage.model_copy(update=_NO_BEARING | _NO_CREDIT), blockers
 
 
 def _exposures(

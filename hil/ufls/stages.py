@@ -23,6 +23,7 @@ from profiles.program import Program
 
 RAMP_HZ_PER_S = 0.2  # the decline on which NPCC counts a relay's time
 BREAKER = Duration(5.0, "cycles")  # an assumption: a usual rating of distribution breakers
+_ACCEPTING = ("accept", "demo", "judge")
 _VOLTAGE_FOR = {"ia": "va", "i-clarke": "v-clarke"}
 NO_STAGE = "the settings have no enabled underfrequency stage (81U); `hil settings` shows what was read"
 
@@ -42,6 +43,7 @@ class ShedStage:
     ramp_s: Reading  # from the crossing of the setting on a ramp; spans all repeats
     basis: Basis = "model"
     verdict: Verdict | None = None  # in its run
+    timed_on_step: bool = False  # alone, by a maintenance test or a source that cannot ramp
 
     @property
     def name(self) -> str:
@@ -112,7 +114,7 @@ def shed_stages(relays: Sequence[Relay], runs: Sequence[Record] = ()) -> tuple[l
         raise InputError(NO_STAGE)
     if len({stage.nominal_hz for stage in stages}) > 1:
         raise InputError("the settings mix 50 Hz and 60 Hz relays; give one system at a time")
-    return stages, _notes(stages, stale, bool(runs))
+    return stages, [*_notes(stages, stale, bool(runs)), *_unfinished(runs, relays)]
 
 
 def _tests_by_relay(runs: Iterable[Record]) -> dict[str, list[tuple[RelayRun, bool]]]:
@@ -120,7 +122,7 @@ def _tests_by_relay(runs: Iterable[Record]) -> dict[str, list[tuple[RelayRun, bo
     found = [
         (not record.simulated, run.connection.at.timestamp(), run)
         for record in runs
-        if record.start.procedure in ("accept", "demo", "judge")
+        if record.start.procedure in _ACCEPTING
         for run in record.relays.values()
         if run.finished and run.connection
     ]
@@ -148,15 +150,20 @@ def _reading(checks: Sequence[Check], test: Test) -> Check | None:
 
 def _as_measured(stage: ShedStage, run: RelayRun, simulated: bool) -> ShedStage:
     checks = _checks_of(run, stage.element)
-    stage = replace(stage, verdict=overall(check.verdict for check in checks))
+    of_relay = [
+        check for check in run.checks if check.element is None
+    ]  # such as a level that nobody approved
+    stage = replace(stage, verdict=overall(each.verdict for each in (*checks, *of_relay) if each.required))
     basis: Basis = "simulated run" if simulated else "measured"
     pickup, step, ramp = (_reading(checks, each) for each in (tests.PICKUP, tests.STEP_TIME, tests.RAMP_TIME))
     failed = {check.test for check in checks if check.verdict == Verdict.FAIL}
     never_tripped = not (step or ramp) and failed & {tests.STEP_TIME.code, tests.RAMP_TIME.code}
-    if never_tripped or failed & {tests.SET_ENABLED.code, tests.SET_REACHES_TRIP.code}:
+    cannot_shed = {tests.SET_ENABLED.code, tests.SET_REACHES_TRIP.code, tests.REACHES_CONTACT.code}
+    if never_tripped or failed & cannot_shed:
         return replace(stage, operate_s=None, basis=basis)
     stage = replace(stage, pickup_hz=(pickup and pickup.measured) or stage.pickup_hz)
-    step, ramp = step or ramp, ramp or step  # a source that cannot ramp gives only the step
+    stage = replace(stage, timed_on_step=bool(step and not ramp))
+    step, ramp = step or ramp, ramp or step
     if not (step and ramp):
         return stage
     times_s, uncertainty_s = ramp.repeats or [ramp.measured or 0.0], ramp.uncertainty or 0.0
@@ -175,6 +182,36 @@ def _notes(stages: Sequence[ShedStage], stale: Sequence[str], runs_given: bool) 
         notes.append(
             f"Tested on other settings than these, so taken from the reference model: {some_of(stale)}."
         )
+    if stepped := [stage.name for stage in stages if stage.timed_on_step]:
+        notes.append(f"Not timed on a ramp, so the time on a step stands in for it: {some_of(stepped)}.")
     if dead := [stage.name for stage in stages if stage.operate_s is None]:
         notes.append(f"Did not trip when tested, so shed no load here: {some_of(dead)}.")
     return notes
+
+
+def _unfinished(runs: Sequence[Record], relays: Sequence[Relay]) -> list[str]:
+    """A test that was stopped gives no values, but a failure in it must not go unseen."""
+    names = {relay.name for relay in relays}
+    stopped = {
+        run.name + (" (FAILED so far)" if run.verdict == Verdict.FAIL else ""): None
+        for record in runs
+        if record.start.procedure in _ACCEPTING
+        for run in record.relays.values()
+        if run.name in names and run.checks and not run.finished
+    }
+    return [f"Tests that did not finish, and are not used: {some_of(stopped)}."] if stopped else []
+
+
+def acceptance_warnings(stages: Sequence[ShedStage]) -> list[str]:
+    """For a study that counts on stages which did not pass their tests."""
+    used = [stage for stage in stages if stage.operate_s is not None and stage.verdict]
+    failed = [stage.name for stage in used if stage.verdict == Verdict.FAIL]
+    open_ = [stage.name for stage in used if stage.verdict not in (Verdict.FAIL, Verdict.PASS)]
+    return [
+        f"{what}, but this study still counts on them to shed their load: {some_of(names)}."
+        for what, names in (
+            ("These stages FAILED acceptance", failed),
+            ("These stages did not pass acceptance", open_),
+        )
+        if names
+    ]

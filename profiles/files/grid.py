@@ -39,10 +39,16 @@ class Grid:
     rows: Iterator[Row] = field(default_factory=lambda: iter(()))
     merged: list[Area] = field(default_factory=list)
     struck: dict[tuple[int, int], str] = field(default_factory=dict)  # left out of `rows`
+    padded: dict[tuple[int, int], str] = field(default_factory=dict)  # "00123", where `rows` has "123"
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     may_strike: bool = False  # by a conditional format, which is not worked out
     oversize: InputError | None = None  # known before the rows are read; the first few still can be
+
+    def note_zeros(self, row: int, column: int, text: str, style: str | int) -> None:
+        """A number format such as 00000 shows a serial number's leading zeros."""
+        if isinstance(style, str) and len(style) > len(text) and not style.strip("0") and text.isdecimal():
+            self.padded[row, column] = text.zfill(len(style))
 
     def shown(self, row: int, column: int, runs: Iterable[Run], cell_struck: bool) -> str:
         """The text that stands. Raised text stays apart from the figures, as "59.1²" or "59.1*"."""

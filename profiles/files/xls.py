@@ -37,6 +37,8 @@ def _rows(book: Any, sheet: Any, grid: Grid, path: Path) -> Iterator[Row]:
             for column, cell in enumerate(sheet.row(index)):
                 style = book.xf_list[cell.xf_index]
                 text = _text(book, cell, style)
+                if cell.ctype == xlrd.XL_CELL_NUMBER:
+                    grid.note_zeros(index, column, text, book.format_map[style.format_key].format_str or "")
                 changes = sheet.rich_text_runlist_map.get((index, column), [])
                 ends = [start for start, _ in changes] + [len(text)]
                 runs = [Run(text[: ends[0]])]

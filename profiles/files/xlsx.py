@@ -136,6 +136,7 @@ class _Book:
             runs = self._value(cell, space, style)
             if isinstance(runs, str) and not struck:
                 text = runs
+                grid.note_zeros(index, column, text, style)
             else:
                 text = grid.shown(index, column, [Run(runs)] if isinstance(runs, str) else runs, struck)
             if text or (index, column) in grid.struck:

@@ -10,6 +10,7 @@ from hil.phrases import some_of
 from hil.record.entries import Figure, Series
 from hil.ufls.curves import Curve
 from hil.ufls.island import SCOPE, Case, IslandStudy, Margin
+from hil.ufls.stages import acceptance_warnings
 from hil.verdict import Verdict
 from reports.content import shapes
 from reports.content.document import (
@@ -50,7 +51,7 @@ def write_island(study: IslandStudy, notes: Sequence[str], subject: str, folder:
 
 
 def island_json(study: IslandStudy, notes: Sequence[str]) -> str:
-    return json.dumps(study.as_data() | {"notes": list(notes)}, indent=1) + "\n"
+    return json.dumps(study.as_data() | {"notes": [*notes, *_stage_cautions(study)]}, indent=1) + "\n"
 
 
 def conclusions(study: IslandStudy) -> list[str]:
@@ -72,7 +73,17 @@ def conclusions(study: IslandStudy) -> list[str]:
 
 def cautions(study: IslandStudy) -> list[str]:
     recalled = [curve.name for curve in study.criteria.curves if curve.sourcing == "from memory"]
-    return [f"From memory, so check against the standard: {', '.join(recalled)}."] if recalled else []
+    lines = [f"From memory, so check against the standard: {', '.join(recalled)}."] if recalled else []
+    return [*lines, *_stage_cautions(study)]
+
+
+def _stage_cautions(study: IslandStudy) -> list[str]:
+    lines = acceptance_warnings(study.stages)
+    if names := [stage.name for stage in study.would_restore]:
+        lines.append(
+            f"The study leaves out restoration, which could bring back the load of {some_of(names)}."
+        )
+    return lines
 
 
 def assumptions(study: IslandStudy) -> list[tuple[str, str]]:
@@ -148,18 +159,19 @@ def _blocks(study: IslandStudy, notes: Sequence[str]) -> Iterator[Block]:
 def _stage_table(study: IslandStudy) -> Table:
     shed_s = {shedding.stage: shedding.time_s for shedding in study.worst.trajectory.sheddings}
     seconds = Scale("s", decimals=3)
-    rows = [
+    rows: list[tuple[Cell, ...]] = [
         (
             stage.name,
             _HZ.value(stage.pickup_hz),
             "did not trip" if stage.operate_s is None else seconds.value(stage.operate_s),
             stage.basis,
+            badge(stage.verdict) if stage.verdict else NOTHING,
             f"{stage.element.load_pct:g} %",
             seconds.value(shed_s[stage.name]) if stage.name in shed_s else NOTHING,
         )
         for stage in study.stages
     ]
-    return Table(("Stage", "Pickup", "Operate time", "Time from", "Load", "Shed at"), rows)
+    return Table(("Stage", "Pickup", "Operate time", "Time from", "Acceptance", "Load", "Shed at"), rows)
 
 
 def _trajectories(study: IslandStudy) -> Picture:

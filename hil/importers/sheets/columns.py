@@ -30,6 +30,7 @@ from hil.phrases import some_of
 
 LEFT_OUT = "none"
 _SAMPLE_ROWS = 2_000
+_OTHER_UNITS = ("pu", "V", "Hz/s", "deg")  # of a pickup; a percentage is more often a load
 _CLEARING_TIME = (
     "a clearing time is taken as the delay that the relay is set to. The relay's measuring time and the "
     "breaker's time come on top of that, so a pass does not show that the clearing time is met"
@@ -70,7 +71,9 @@ class _Chooser:
         taken = {each.index for columns in self.found.values() for each in columns}
         for index, header in enumerate(table.headers):
             guess = by_cells(header.parts, self._values(index))
-            if not guess and (guess := role_of(*header.parts)):
+            if guess and guess.role == "output":
+                guess = self._by_values(index, guess._replace(rank=1))
+            elif not guess and (guess := role_of(*header.parts)):
                 guess = self._by_values(index, guess)
             # The asset number may also be the column that names the relays.
             free = index not in taken or (guess and guess.role in ("asset", "serial"))
@@ -163,6 +166,8 @@ class _Chooser:
 
     def layouts(self) -> list[Layout]:
         layouts = self._usual_layouts() if self.found["pickup"] or not self.others.own else []
+        if len(layouts) == 1:  # its rows are numbered as they would be without the other stages
+            layouts[0].marks &= {"under", "over"}
         layouts += self.others.layouts(lambda role, columns: self._chosen(role, columns, True), self.notes)
         given = self.named.get("type", "")
         function = function_named(given.strip("()")) if given.startswith("(") else None
@@ -234,7 +239,8 @@ class _Chooser:
         )
         used = {each.index for other in ("pickup", "delay", "relay") for each in self.found[other]}
         others = [self._column(n, Guess(role, 0), "") for n in range(len(headers)) if n not in used]
-        others = [each for each in others if self._holds(role, each)]
+        levels = [each for each in others if role == "pickup" and each.unit in _OTHER_UNITS]
+        others = [each for each in others if self._holds(role, each)] or levels
         if others and not whose:
             raise ChoiceNeeded(cause, "--column", column_choices(self.table, role, others))
         raise InputError(f"{cause}; name it with --column {role}=HEADER")

@@ -39,8 +39,7 @@ def find_tables(rows: list[Row], grid: Grid, named: Mapping[str, str]) -> list[T
     # Beside a table of frequency stages, a table of others must also say whose or which they are.
     finder.any_type = True
     others = [each for each in finder.anchors() if not anchors or finder.is_further_table(each, anchors)]
-    finder.any_type = False
-    return finder.tables(sorted({*anchors, *others})) or finder.tables(finder.loose())
+    return finder.tables(sorted({*anchors, *others}) or finder.loose())
 
 
 def _has_levels(row: Row) -> bool:

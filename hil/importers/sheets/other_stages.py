@@ -8,6 +8,7 @@ from dataclasses import replace
 from hil.importers.imported import Notes
 from hil.importers.sheets.functions import (
     FREQUENCY_TYPES,
+    function_in,
     function_named,
     is_clearing_time,
     other_column,
@@ -21,6 +22,13 @@ _OF_RELAY = words(
     "relay substation model design nominal_hz nominal_v nominal_a asset serial work_order enabled disabled "
     "output delay_unit includes_measuring"
 )
+_BLOCK_OR_STAGE = (
+    'columns that are taken as undervoltage blocks; if they are 27 stages, give --column "block_below=none"'
+)
+_NO_PICKUP = (
+    "NOT READ: delays of stages whose pickup was not found; give it a header such as 'UV1 pickup (pu)', "
+    "with the same name as the delay"
+)
 
 
 def stage_lines(table: Table, most: int) -> list[Line]:
@@ -31,12 +39,14 @@ def stage_lines(table: Table, most: int) -> list[Line]:
         if ((other := other_column(header.text)) and other.guess.role == "pickup")
         or ((guess := role_of(*header.parts)) and guess.role == "pickup")
     ]
-    return [
-        line
-        for line in table.lines[:most]
-        if any(map(is_figure, line.cells))
-        or (any(is_level(line.at(index)) for index in levels) and not any(map(is_total, line.cells)))
-    ]
+    lines = table.lines[:most]
+
+    def holds_stage(line: Line) -> bool:
+        has_level = any(is_level(line.at(index)) for index in levels) and not any(map(is_total, line.cells))
+        return has_level and (sum(map(is_level, line.cells)) > 1 or any(map(function_named, line.cells)))
+
+    found = [line for line in lines if any(map(is_figure, line.cells)) or holds_stage(line)]
+    return found or [line for line in lines if any(map(is_level, line.cells)) and not is_total(line.at(0))]
 
 
 class OtherStages:
@@ -53,7 +63,8 @@ class OtherStages:
         self.table, self.found, self.fixed, self.values = table, found, fixed, values
         self.own: dict[tuple[str, frozenset[str]], Found] = {}  # of each stage that has its own columns
         self.beside: list[Column] = []  # pickups for the rows that leave the frequency's column empty
-        self.doubted: Column | None = None
+        self.doubted: list[Column] = []  # taken as blocks
+        self.without_pickup: list[Column] = []  # delays
         taken = {each.index for role in fixed for each in found[role]}
         self.candidates = [
             (other.type, replace(column(index, other.guess), marks=other.marks))
@@ -91,6 +102,9 @@ class OtherStages:
         frequencies = list(filter(self._is_frequency, self.found["pickup"]))
         if frequencies or len({kind for kind, _ in levels if kind}) > 1:
             self._find_own_columns(bool(frequencies))
+            if self.own and "pickup" not in self.fixed:  # "OF1 setting"
+                named = [each for kind, each in levels if not kind and function_in(each.header)]
+                self._take("pickup", [each for each in named if not self._role_of(each.index)])
             self._find_beside(frequencies, [each for _, each in levels])
         elif "pickup" in self.fixed or not self._has_unnamed_frequencies(levels):
             for role in {"pickup", "delay", "output", "hysteresis"}.difference(self.fixed):
@@ -101,16 +115,24 @@ class OtherStages:
             used = {each.index for own in self.own.values() for some in own.values() for each in some}
             clearing = [each for _, each in self.candidates if is_clearing_time(each.header)]
             self._take("delay", [each for each in clearing if each.index not in used])
-        if self.are_present:
+        clears = any(is_clearing_time(each.header) for each in self.found["delay"])
+        if self.are_present or clears:
             self._find_types()
 
     @property
     def are_present(self) -> bool:
         pickups = self.found["pickup"]
         frequencies = list(filter(self._is_frequency, pickups))
-        cells = (cell for each in frequencies if not each.unit for cell in self.values(each.index))
-        return bool(self.own or self.beside or (pickups and not frequencies)) or any(
-            is_level(cell) and not is_figure(cell) for cell in cells
+        if self.own or self.beside or (pickups and not frequencies):
+            return True
+        cells = [cell for each in frequencies if not each.unit for cell in self.values(each.index)]
+        # A voltage of 58 % looks like a frequency, and only its stage's name tells.
+        names = (
+            cell for each in self.found["stage"] + self.found["type"] for cell in self.values(each.index)
+        )
+        functions = (function_named(name) for name in names if cells and not name.isdecimal())
+        return any(is_level(cell) and not is_figure(cell) for cell in cells) or any(
+            each and each.type not in FREQUENCY_TYPES for each in functions
         )
 
     def _has_unnamed_frequencies(self, levels: list[tuple[str, Column]]) -> bool:
@@ -132,13 +154,19 @@ class OtherStages:
         self.own = {
             key: own for key, own in stages.items() if "pickup" in own and ("delay" in own or key[0] == "78")
         }
-        if beside_frequency and len(self.own) == 1 and "block_below" not in self.fixed:
-            ((pickup, *_),) = (own["pickup"] for own in self.own.values())
-            trips = words("trip uvls").intersection(spelled(pickup.header))
-            if self._role_of(pickup.index) == "block_below" and not trips:
-                self.own, self.doubted = {}, pickup
+        pickups = [own["pickup"][0] for own in self.own.values()]
+        if len(pickups) == 1 and spelled(pickups[0].header) in (("vs",), ("78",)):  # it could be anything
+            self.own, pickups = {}, []
+        if beside_frequency and "block_below" not in self.fixed and all(map(self._may_be_block, pickups)):
+            self.own, self.doubted = {}, pickups
+        self.without_pickup = [own["delay"][0] for own in stages.values() if own.keys() == {"delay"}]
         for own in self.own.values():
             self._take("", [each for some in own.values() for each in some])
+
+    def _may_be_block(self, column: Column) -> bool:
+        """As "UV pickup" may be, unlike "UV1 pickup" or "UV trip"."""
+        function, trips = function_in(column.header), words("trip uvls").intersection(spelled(column.header))
+        return self._role_of(column.index) == "block_below" and not (trips or (function and function.number))
 
     def _find_beside(self, frequencies: list[Column], levels: list[Column]) -> None:
         if self.own or len(frequencies) != 1:
@@ -160,17 +188,15 @@ class OtherStages:
                 role in ("relay", "model") and role not in self.fixed and "device" in said
             )
             bare = all(map(is_level, cells)) and not said & words("ansi ieee device function code")
-            other = any(each.type not in FREQUENCY_TYPES for each in named)
-            if could_be and other and not bare and 2 * len(named) >= len(cells) and not self.own:
+            if could_be and named and not bare and 2 * len(named) >= len(cells) and not self.own:
                 self._take("type", [Column(index, header.text, None)])
 
     def layouts(self, one: Callable[[str, list[Column]], list[Column]], notes: Notes) -> list[Layout]:
         """Those of the stages that have their own columns. `one` chooses among a role's columns."""
-        if self.doubted:
-            notes.add(
-                f"column {self.doubted.header!r} is taken as the undervoltage block; if it is a 27 stage of "
-                'its own, give --column "block_below=none"'
-            )
+        for each in self.doubted:
+            notes.add(_BLOCK_OR_STAGE, repr(each.header))
+        for each in self.without_pickup:
+            notes.add(_NO_PICKUP, repr(each.header))
         layouts = []
         for (_, marks), own in self.own.items():
             shared = {role: [c for c in self.found[role] if not c.marks] for role in sorted(_OF_RELAY)}

@@ -23,7 +23,7 @@ from hil.importers.sheets.layout import Layout
 from hil.importers.sheets.relays import as_relays, between_lines, by_relay
 from hil.importers.sheets.row import Sheet, SheetRow, unmarked
 from hil.importers.sheets.stages import check_all_named, check_names, name_by_titles, stage_rows
-from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure
+from hil.importers.sheets.tables import HEADER_WITHIN_ROWS, Table, is_figure, is_level
 from hil.importers.sheets.versions import in_chosen_tables, matching, where_column
 from hil.importers.sheets.words import ROLES, UNITS_OF, could_be_setting
 from hil.phrases import some_of
@@ -68,7 +68,7 @@ def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
         readings += _readings(whole, layouts, notes)
         decimal = _decimal(whole, layouts)
         for each in table:
-            rows += stage_rows(Sheet(path, each, decimal, notes, phased), layouts, titles)
+            rows += stage_rows(Sheet(path, each, decimal, notes, phased, grid.padded), layouts, titles)
     _check_flags(path, chosen, tables, answered)
     if not rows:
         raise InputError(f"{path}: has no stage under its header in row {tables[0].top + 1}; add one")
@@ -162,7 +162,8 @@ def _readings(table: Table, layouts: list[Layout], notes: Notes) -> list[ColumnR
             if index not in used:
                 telling = could_be_setting(header.text) or (figures and not header.text)
                 notes.add("columns that are not used" + ", but could bear on a setting" * telling, label)
-                if advice := advice_on(header.text):
+                holds_levels = any(is_level(line.at(index)) for line in table.lines[:50])
+                if holds_levels and (advice := advice_on(header.text)):
                     notes.add(f"NOT READ: column {label} may be {advice.format(table.reference(index))}")
             elif header.hidden:
                 notes.add("columns that are hidden, but read", label)

@@ -140,7 +140,7 @@ def as_relays(
 def _asset(rows: list[SheetRow], labelled: dict[str, str]) -> dict[str, Any]:
     asset = {}
     for role, key in ASSET_KEYS.items():
-        texts = (row.station if role == "substation" else row.text(role) * row.is_set(role) for row in rows)
+        texts = (row.station if role == "substation" else row.number_as_shown(role) for row in rows)
         written = list(dict.fromkeys(filter(None, texts)))
         if len(written) > 1 and role != "work_order":
             remark = f"relays whose rows differ in the {role} number, so they may be several relays"

@@ -68,6 +68,7 @@ class Sheet:
     decimal: str  # the marks that are surely decimal in this table
     notes: Notes
     between_lines: Callable[[], str]  # where the sheet speaks of volts between lines, if it does
+    padded: Mapping[tuple[int, int], str]  # numbers with the leading zeros that their format shows
     first_errors: dict[str, str] = field(default_factory=dict)  # of each role that is passed over
     _values: dict[int, set[str]] = field(default_factory=dict)
 
@@ -112,6 +113,13 @@ class SheetRow:
         if role == "relay" or role in ASSET_KEYS:  # "Main St (2)" is a name
             return " ".join(re.sub(f"[{MARKS}]+$", "", self.line.at(self.column(role).index)).split())
         return self.at(self.column(role))
+
+    def number_as_shown(self, role: str) -> str:
+        if not self.is_set(role):
+            return ""
+        index = self.column(role).index
+        place = self.line.origins.get(index, self.line.index), index
+        return self.sheet.padded.get(place[::-1] if self.sheet.table.turned else place, self.text(role))
 
     def struck(self, role: str) -> str:
         """The struck-out text of a cell that has no other."""

@@ -2,7 +2,7 @@
 
 from itertools import zip_longest
 
-from hil.importers.sheets.functions import other_column
+from hil.importers.sheets.functions import FREQUENCY_TYPES, function_named, other_column
 from hil.importers.sheets.tables import (
     HEADER_WITHIN_ROWS,
     Header,
@@ -73,5 +73,8 @@ def _names_header(row: Row, left: int, roles: set[str]) -> Header | None:
     if any(said and said <= VERSIONS | NOT_IN_FORCE | {"as", "setting", "settings"} for said in names):
         return Header(("Version",))
     role = "stage" if all(said & STAGE for said in names) else "relay"
+    functions = [function_named(cell) for cell in row[left + 1 :] if cell and not cell.isdecimal()]
+    if all(functions) and any(each and each.type not in FREQUENCY_TYPES for each in functions):
+        role = "type"
     named = len(names) > 1 or RELAY & set(spelled(row[left]))
     return Header((role.title(),)) if named and role not in roles else None

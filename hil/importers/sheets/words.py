@@ -139,6 +139,7 @@ _REWRITES = [
         *((rf"^([ft]) ?{'<' * n}(?![<\d]| \d)", rf"\1 {n} ") for n in (1, 2, 3, 4)),  # IEC's f<, f<<
         (r"^[uv]_?n\b|^[vp]t sec(?:ondary)?\b", "vnom"),
         (r"\bu/f\b", "uf"),
+        (r"\bo/f\b", "81o"),
         (r"\bu/v\b", "uv"),
         (r"\b81d(\d)t?p\b", r"pickup \1"),
         (r"\b81d(\d)t?d\b", r"delay \1"),

@@ -108,3 +108,9 @@ def test_a_stage_set_to_control_works_only_its_auxiliary_relays(newer, relays, o
     content = text(newer).replace(f"{old}1", f"{relays}\r\n{old}4")
     stage = read(tmp_path, content).relays[0].elements[0]
     assert (stage.output, bool(stage.unfollowed_logic)) == (output, not output)
+
+
+def test_the_serial_number_that_a_file_is_locked_to(tmp_path):
+    locked = text(True).replace("\r\n", "\r\n750PC_DATA,SERIAL_NUM_LOCK,Serial Number,A0012\r\n", 1)
+    assert read(tmp_path, locked).relays[0].asset.serial == "A0012"
+    assert read(tmp_path, text(True)).relays[0].asset is None

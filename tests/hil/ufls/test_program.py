@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from hil.errors import InputError
+from hil.importers import load_settings
 from hil.record import Record
 from hil.record.entries import Check, Connection, Finished
 from hil.ufls import check_program, load_region, shed_stages
@@ -52,7 +53,7 @@ def test_each_shipped_program_can_be_met_and_says_how_it_is_sourced(rows, region
         ([*ERCOT[:-1], (58.5, "10 cycles", 4), (59.5, "90 s", 1.5)], "ercot", {"load down to 58.5 Hz"}),
         ([(59.5, "6 cycles", 7), *NPCC[1:]], "npcc", {"time with breaker (model)"}),
         ([(59.5, "10 cycles", 8.5), *NPCC[1:]], "npcc", {"load at 59.5 Hz", "total load"}),
-        (EUROPE[:-1], "entso-e", {"last step", "number of steps", "total load"}),
+        (EUROPE[:-1], "entso-e", {"last step", "number of steps down to 48 Hz", "total load down to 48 Hz"}),
         ([*EUROPE, (48.8, "50 ms", 3)], "entso-e", {"load of each step: 48.8 Hz"}),
     ],
 )
@@ -148,3 +149,49 @@ def test_a_bad_program_file(tmp_path, text, message):
     (tmp_path / "own.toml").write_text(f'title = "own"\nnominal_hz = 60\n{text}\n')
     with pytest.raises(InputError, match=message):
         load_region(tmp_path / "own.toml")
+
+
+WECC = (EXAMPLES / "wecc.csv").read_text()
+
+
+def wecc_misses(tmp_path, text):
+    (tmp_path / "sheet.csv").write_text(text)
+    check = check_program(shed_stages(load_settings(tmp_path / "sheet.csv").relays)[0], load_region("wecc"))
+    return {finding.name: finding.verdict for finding in check.findings if finding.verdict != "pass"}
+
+
+def test_the_wecc_example_meets_its_program(tmp_path):
+    assert wecc_misses(tmp_path, WECC) == {}
+    assert wecc_misses(tmp_path, WECC.replace("59.95,30 min", "Manual,")) == {}
+    region = load_region("wecc")
+    assert "user" not in {item.sourcing for item in (*region.steps, *region.restorations, *region.limits)}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "wanted"),
+    [
+        ("60.7,5 s", "60.7,50 s", {"restoration delay at 60.7 Hz"}),
+        ("60.9,0.25 s", "59.95,30 min", {"restoration at 60.9 Hz"}),
+        ("60.5,30 s", "60.4,30 s", {"restoration at 60.5 Hz", "other restoration: delay"}),
+        ("5.9,59.95,30 min", "5.9,60.5,30 s", {"other restoration: delay"}),
+        ("5.9,59.95", "5.9,59.5", {"other restoration: frequency"}),
+        (",1.1,", ",1.0,", {"load at 59.1 Hz", "load restored at 60.5 Hz"}),
+        ("58.3,5 cycles", "58.3,7 cycles", {"time with breaker (model)"}),
+    ],
+)
+def test_each_departure_from_the_wecc_program_is_named(tmp_path, old, new, wanted):
+    assert wecc_misses(tmp_path, WECC.replace(old, new)) == dict.fromkeys(wanted, "fail")
+
+
+def test_a_sheet_that_says_nothing_of_restoration_leaves_it_open():
+    rows = [(hz, delay.replace("6 cycles", "5 cycles"), pct) for hz, delay, pct in RISTIC]
+    assert misses(rows, "wecc") == {f"restoration at {hz} Hz": "inconclusive" for hz in (60.5, 60.7, 60.9)}
+
+
+def test_a_further_check_that_was_not_run_does_not_count_but_a_fault_of_the_whole_relay_does():
+    run = run_of(relay("F1", *NPCC[0]), [0.22], [0.22])
+    keys = {"relay": "F1", "name": "further", "quantity": "trips"}
+    run.relays["F1"].checks.append(Check(**keys, element="UF1", verdict="not-run", required=False))
+    assert misses(NPCC, "npcc", [run]) == {}
+    run.relays["F1"].checks.append(Check(**keys, element=None, verdict="fail"))
+    assert misses(NPCC, "npcc", [run]) == {"acceptance of 1 of 5 stages": "fail"}

@@ -38,15 +38,6 @@ def blocks_pu(imported):
     return [block and round(block.secondary(volts) / volts, 3) for block, volts in pairs]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "sheet.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        return load_settings(tmp_path / "sheet.csv", **options)
-
-    return read
-
-
 @pytest.mark.parametrize(
     ("name", "expected", "block_pu", "note"),
     [
