@@ -56,12 +56,14 @@ def test_the_examples():
         ("Feeder,Type,Pickup,Time delay|B1,27,0.92,8 s|B1,27,0.90,3.5 s", UVLS),
         ("Feeder;UVLS setpoint (pu);UVLS delay (s)|B1;0,92;8|B1;0,90;3,5|Total;;", UVLS),
         (
-            "Feeder,Bus voltage (kV),Pickup (pu),Delay (s),Load (MW)|B1,13.8,0.92,8,52.5|B1,13.8,0.9,3.5,47.1",
+            "Feeder,Bus voltage (kV),Pickup (pu),Delay (s),Load (MW)|B1,13.8,0.92,8,52.5|"
+            "B1,13.8,0.9,3.5,47.1",
             UVLS,
         ),
         ("Relay,Pickup,Delay|,pu,s|B1,0.92,8|,0.90,3.5", UVLS),
         (
-            "Relay,Stage 1 pickup (pu),Stage 1 delay (s),Stage 2 pickup (pu),Stage 2 delay (s)|B1,0.92,8,0.9,3.5",
+            "Relay,Stage 1 pickup (pu),Stage 1 delay (s),Stage 2 pickup (pu),Stage 2 delay (s)|"
+            "B1,0.92,8,0.9,3.5",
             UVLS,
         ),
         ("Relay,UV1 (%),UV1 time (s),UV2 (%),UV2 time (s)|B1,92,8,90,3.5", UVLS),
@@ -78,7 +80,8 @@ def test_the_examples():
         ),
         ("Relay,27 pickup (V L-L),Delay (s)|B1,187,8", ["UV1 27 187 V 8 s phase-to-phase"]),
         (
-            "Relay,Pickup (pu),Delay (s),Phases,Dropout (pu),Dead bus block (pu),Output|B1,0.9,8,All,0.945,0.3,K2",
+            "Relay,Pickup (pu),Delay (s),Phases,Dropout (pu),Dead bus block (pu),Output|"
+            "B1,0.9,8,All,0.945,0.3,K2",
             ["UV1 27 0.9 pu 8 s K2 all 5 % 0.3 pu"],
         ),
         # One row for each function
@@ -92,17 +95,20 @@ def test_the_examples():
             SIX,
         ),
         (
-            "ANSI,Setting,Unit,Time,Unit|59-1,110,%,2,s|27-1,0.7,pu,10,s|81O-1,61.2,Hz,5,min|81U-1,58.5,Hz,300,s|"
+            "ANSI,Setting,Unit,Time,Unit|59-1,110,%,2,s|27-1,0.7,pu,10,s|81O-1,61.2,Hz,5,min|"
+            "81U-1,58.5,Hz,300,s|"
             "81R,2.5,Hz/s,500,ms|78,25,deg,,",
             SIX,
         ),
         (
             "Device No.,Description,Trip setting,Max. clearing time (s)|59,Overvoltage,1.1 pu,2|"
-            "27,Undervoltage,0.7 pu,10|81O,Overfrequency,61.2 Hz,300|81R,Rate of change of frequency,2.5 Hz/s,0.5",
+            "27,Undervoltage,0.7 pu,10|81O,Overfrequency,61.2 Hz,300|"
+            "81R,Rate of change of frequency,2.5 Hz/s,0.5",
             [*SIX[:3], LOSS_OF_MAINS[0]],
         ),
         (
-            "Protection,Setting,Time delay|O/V stage 1,>1.1 pu,2 s|U/V,<0.7 pu,10 s|O/F stage 1,61.2 Hz,300 s|"
+            "Protection,Setting,Time delay|O/V stage 1,>1.1 pu,2 s|U/V,<0.7 pu,10 s|"
+            "O/F stage 1,61.2 Hz,300 s|"
             "U/F stage 1,58.5 Hz,300 s|LoM (RoCoF),±2.5 Hz/s,0.5 s|LoM (vector shift),25 degrees,n/a",
             SIX,
         ),
@@ -137,7 +143,8 @@ def test_the_examples():
             SIX,
         ),
         (
-            "Site,OV1,,UV1,,OF1,,UF1,,ROCOF,,Vector shift|,Setting,Clearing time (s),Setting,Clearing time (s),"
+            "Site,OV1,,UV1,,OF1,,UF1,,ROCOF,,Vector shift|"
+            ",Setting,Clearing time (s),Setting,Clearing time (s),"
             "Setting,Clearing time (s),Setting,Clearing time (s),Setting,Clearing time (s),Setting|"
             "R,1.1,2,0.7,10,61.2,300,58.5,300,2.5,0.5,25",
             SIX,
