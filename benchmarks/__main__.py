@@ -8,7 +8,7 @@ import sys
 
 NAMES = (
     "bench_time", "model", "commands", "fleet", "links",
-    "verdicts", "causes", "faults", "kills", "qualification", "security_map",
+    "verdicts", "causes", "faults", "kills", "stops", "qualification", "security_map",
     "simulated_relay", "console", "digital", "identify", "recordings", "sweep",
 )  # fmt: skip
 

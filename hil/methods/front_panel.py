@@ -33,7 +33,7 @@ def confirm(position: Position, name: str, key: str) -> None:
     """The operator is not told the approved value, and a reading that differs from it is taken twice."""
     element = next(each for each in position.relay.elements if each.name == name)
     approved = _as_text(element.model_dump(mode="json")[key])
-    unit = approved.partition(" ")[2] if approved[:1].isdigit() else ""
+    unit = _unit_of(element, key)
     hint = f"Type it with its unit, such as {unit}, or type off." if unit else "Type it as it is shown."
     hint = "Type yes or no." if approved in ("yes", "no") else hint
     question, before, differs = f"Read the {key.replace('_', ' ')} of {name} from the relay. {hint}", "", ""
@@ -46,7 +46,7 @@ def confirm(position: Position, name: str, key: str) -> None:
             key=key,
             again=bool(before),
         )
-        same = None if typed is None else _is_approved(typed, unit, element, key, position.relay)
+        same = None if typed is None else is_approved(typed, element, key, position.relay)
         if typed is None or same or (same is False and differs):
             differs = "" if same else typed or differs
             break
@@ -62,14 +62,19 @@ def confirm(position: Position, name: str, key: str) -> None:
         )  # fmt: skip
 
 
+def _unit_of(element: Element, key: str) -> str:
+    approved = _as_text(element.model_dump(mode="json")[key])
+    return approved.partition(" ")[2] if approved[:1].isdigit() else ""
+
+
 def _as_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return ", ".join(value) if isinstance(value, list) else "off" if value is None else str(value)
 
 
-def _is_approved(typed: str, unit: str, element: Element, key: str, relay: Relay) -> bool | None:
-    """None if it is no value for this setting."""
+def is_approved(typed: str, element: Element, key: str, relay: Relay) -> bool | None:
+    """None if it is no value for this setting. A bare number is taken to be in the approved unit."""
     field = next(name for name, each in type(element).model_fields.items() if (each.alias or name) == key)
     approved = getattr(element, field)
     if typed.casefold() in _OFF:
@@ -78,6 +83,7 @@ def _is_approved(typed: str, unit: str, element: Element, key: str, relay: Relay
         return set(typed.casefold().replace(",", " ").split()) == set(" ".join(approved).casefold().split())
     if isinstance(approved, str):
         return typed.casefold() == approved.casefold()
+    unit = _unit_of(element, key)
     number = typed.replace(",", ".")
     written = f"{number} {unit}" if unit and number[-1].isdigit() else number
     try:

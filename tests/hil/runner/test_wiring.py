@@ -1,10 +1,14 @@
 """A trip wire that shorts or falls off in mid-run never fails a sound relay."""
 
+import contextlib
+from dataclasses import replace
+
 import pytest
 
+from benchmarks.stops import StopsAfter
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
-from hil.codes import tests
+from hil.codes import Action, Answer, tests
 from hil.engine.measurement import holds
 from hil.engine.shot import Shot
 from hil.relay import Relay
@@ -103,32 +107,48 @@ def test_a_stage_that_its_own_bit_shows_dead_fails_though_its_wire_never_closed(
     assert {check.element for check in record.checks if check.verdict == "fail"} == {"UF2"}
 
 
-class StopsAfter(Operator):
-    def __init__(self, count):
-        self.left = count
+def resumed(job, bench, folder, *, mended):
+    """In a guided run, the operator says whether the wiring was mended."""
+    made = Benches(**parse_kind(bench))
 
-    def played(self, shot):
-        self.left -= 1
-        if not self.left:
-            raise KeyboardInterrupt
+    class Says(Operator):
+        def answer(self, question):
+            return mended if question.action == Action.WIRING_CHANGED else Answer.CANNOT
+
+    @contextlib.contextmanager
+    def with_no_technician(relay):
+        with made(relay) as bench:
+            yield replace(bench, technician=None)
+
+    return DryRun(job, with_no_technician).run(folder, operator=Says(), resume=True)
 
 
 @pytest.mark.parametrize("kind", ["omicron", "omicron,no-link"])
-def test_resuming_after_one_wire_of_two_is_put_back(tmp_path, kind):
-    job, fault = acceptance_job([TWO_OUTPUTS]), Fault("timer", "stop-unplugged", timer_input=2)
-    stopped = DryRun(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(8))
+@pytest.mark.parametrize(("mended", "verdict"), [(Answer.YES, "pass"), (Answer.CANNOT, "inconclusive")])
+def test_resuming_after_one_wire_of_two_is_put_back(tmp_path, kind, mended, verdict):
+    job = acceptance_job([TWO_OUTPUTS], repeats=2, guided=True)
+    fault = Fault("timer", "stop-unplugged", timer_input=2)
+    stopped = DryRun(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(2))
     assert stopped.end.status == "aborted"
-    assert run(job, benches(kind), tmp_path, resume=True).verdict == "pass"
+    assert resumed(job, kind, tmp_path, mended=mended).verdict == verdict
 
 
 @pytest.mark.parametrize("kind", ["no-link", "omicron"])
-def test_resuming_after_a_short_is_cleared(tmp_path, kind):
-    job, fault = Job("run", [STAGE], ends_on_a_hold), Fault("timer", "contact-closed", 0, 12)
+@pytest.mark.parametrize(("mended", "verdict"), [(Answer.YES, "pass"), (Answer.CANNOT, "inconclusive")])
+def test_resuming_after_a_short_is_cleared(tmp_path, kind, mended, verdict):
+    job = Job("run", [STAGE], ends_on_a_hold, options={"guided": True})
+    fault = Fault("timer", "contact-closed", 0, 12)
     stopped = DryRun(job, benches(kind, fault)).run(tmp_path, operator=StopsAfter(2))
     assert stopped.relays["F1"].shots[0].trip
-    resumed = run(job, benches(kind), tmp_path, resume=True)
-    assert resumed.verdict == "pass"
-    assert "proved the trip wire" in resumed.relays["F1"].shots[0].void
+    record = resumed(job, kind, tmp_path, mended=mended)
+    assert record.verdict == verdict
+    assert bool(record.relays["F1"].shots[0].void) == (verdict == "pass")
+
+
+def test_resuming_after_the_run_itself_found_the_wire_dead(tmp_path):
+    job = acceptance_job([STAGE], repeats=2)
+    assert run(job, benches("keysight", Fault("timer", "stop-unplugged")), tmp_path).end.status == "error"
+    assert run(job, benches("keysight"), tmp_path, resume=True).verdict == "pass"
 
 
 def test_resuming_keeps_a_false_trip_that_nothing_put_in_doubt(tmp_path):
