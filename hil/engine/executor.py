@@ -247,7 +247,7 @@ def _attempts(position: Position, shot: Shot) -> Attempts[ShotEntry]:
     prefault = position.prefault
     if position.is_by_file(shot) or not position.abilities.adaptive:
         return (yield Attempt(shot))
-    if prefault.wants_check(shot):
+    if not position.guide.is_watching and prefault.wants_check(shot):
         check = proof_shot(
             position.relay, position.model, lambda each: not position.skip_reason(each), quick=True
         )

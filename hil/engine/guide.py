@@ -132,6 +132,7 @@ class Guide(Interview):
         self._is_off: dict[str, bool | None] = dict.fromkeys(self._run.left_off)
         moves = [each for each in self._run.steps if each.action == Action.MOVE_LEAD]
         self._lead = self.home if not moves else None
+        self.is_watching = False  # the operator watches a meter, so no shot may come unannounced
         self.off_to_the_end: dict[str, Shot | None] = {}  # each with a shot that it trips on, if one is known
         self._declined: set[tuple[Action, str]] = set()
 

@@ -28,8 +28,10 @@ class ShotLog:
     def __init__(self, relay: Relay, writer: RecordWriter, wiring: Wiring, guide: Interview) -> None:
         self._relay, self._writer, self._wiring, self._guide = relay, writer, wiring, guide
         self.run = run = writer.record.relays[relay.name]
-        self._unproved = run.before_a_stop | wiring.unproved_at_a_stop(run.shots)
-        wiring.before_a_stop = {x.number for x in run.proved_shots if x.bystander} & self._unproved
+        quiet, self._last_closings = wiring.unproved_at_a_stop(run.shots)
+        self._unproved = run.before_a_stop | quiet
+        monitored = {each.number for each in run.proved_shots if each.bystander}
+        wiring.before_a_stop = (monitored & self._unproved) | self._last_closings
         self._recorded: defaultdict[str, deque[ShotEntry]] = defaultdict(deque)
         for entry in run.proved_shots:
             self._recorded[entry.key].append(entry)
@@ -49,10 +51,14 @@ class ShotLog:
     def recorded(self, shot: Shot, as_due: Callable[[ShotEntry], bool]) -> ShotEntry | None:
         for entry in [each for each in self._recorded[shot.key] if each.number > self._after]:
             self._recorded[shot.key].remove(entry)
-            if entry.number not in self._unproved:
+            if entry.number not in self._unproved | self._last_closings:
                 return entry
-            if not (due := as_due(entry)) and (answer := self._wiring_changed(entry)) != Answer.YES:
-                self._wiring.before_a_stop.update([] if answer else [entry.number])
+            if (due := as_due(entry)) and entry.number not in self._unproved:
+                return entry
+            if not due and (answer := self._wiring_changed(entry)) != Answer.YES:
+                (self._wiring.before_a_stop.discard if answer else self._wiring.before_a_stop.add)(
+                    entry.number
+                )
                 return entry
             cause = _STOPPED_UNPROVED if due else _MENDED
             self._writer.append(Void(relay=entry.relay, shots=[entry.number], cause=cause, for_good=True))

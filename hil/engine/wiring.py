@@ -98,11 +98,13 @@ class Wiring:
             {wire for each in measurements for wire in self._unproved(each) | self._last_moved(each)}
         )
 
-    def unproved_at_a_stop(self, shots: Sequence[ShotEntry]) -> set[int]:
-        """Those of a run that stopped which no closing can now vouch for: the wire may have been mended."""
+    def unproved_at_a_stop(self, shots: Sequence[ShotEntry]) -> tuple[set[int], set[int]]:
+        """The shots that no closing can now vouch for, since the wire may have been mended: those in which a
+        wire was quiet, and those with a last closing that may have been the wire's own.
+        """
         if not (self._abilities.timer and self._abilities.adaptive):
-            return set()
-        timed, again = [each for each in shots if each.observation.method == "timer"], set()
+            return set(), set()
+        timed, again, closings = [each for each in shots if each.observation.method == "timer"], set(), set()
         for wire in set(self._wire_of.values()):
             own = {name for name, its in self._wire_of.items() if its == wire}
             last = next((each for each in reversed(timed) if _edges(each.observation).get(wire)), None)
@@ -113,14 +115,14 @@ class Wiring:
             ]
             broken = any(each.observation.closed_before or each.model.latest_s is not None for each in since)
             if last and broken and _may_be_the_wires_own(last.observation, wire):
-                again.add(last.number)
+                closings.add(last.number)
             for each in since if self._several else ():
                 seen = each.observation
                 watched = own.intersection(seen.elements or own)
                 false_trip = each.trip and each.model.earliest_s is None  # on another wire, and it stands
                 if not false_trip and not all(self._quiet_by_bit(seen, name) for name in watched):
                     again.add(each.number)
-        return again
+        return again, closings
 
     def _unproved(self, measurement: Measurement) -> set[str]:
         """The element's own wire, if it has been quiet since, and no bit says that the element was."""

@@ -63,7 +63,9 @@ def _from_open(trip: Trip, output: str, number: int) -> tuple[Outcome, str | Non
         elif remedy == 3:
             position.latch.open(output)
         plan = {trip.eut: _slowly(trip.request)}
+        guide.is_watching = True
         played = batching.play("contact by meter", plan, "end", number=number)
+        guide.is_watching = False
         if played.skipped:
             return None
         text = f"What did the meter on {named_output(output)} show during that shot?"

@@ -61,16 +61,21 @@ def move_lead(position: Position, output: str | None, trip: Trip | None) -> Outc
     if trip is None:
         return None
     where = guide.home if output is None else output
-    seen = f"{trip.eut.name} should have closed {named_output(where)}, and the timer saw nothing."
+    seen = f"The timer did not see {named_output(where)} close when {trip.eut.name} should have tripped."
     try:
         outcome = _checked(
-            position, Action.MOVE_LEAD, where, seen, lambda n: trip.play("lead check", n), lambda x: x.tripped
+            position, Action.MOVE_LEAD, where, seen, lambda n: trip.play("lead check", n), _is_its_own
         )
     except Unplayable:
         return None
     if not outcome.tripped:
         trip.eut.add(trips(tests.CLOSES_ALONE, [outcome], f"The lead was on {named_output(where)}."))
     return outcome if outcome.tripped else None
+
+
+def _is_its_own(outcome: Outcome) -> bool:
+    """A shot that trips one stage passes those above it, and the lead may be on their output."""
+    return outcome.tripped and not outcome.too_soon
 
 
 def switch_off(position: Position, off: Collection[str], new: Iterable[Trip]) -> bool:
