@@ -72,6 +72,10 @@ def one_by_one(relays: list[Relay], bench: str, seed: int, procedure: Callable |
     return DryRun(job, simulated(bench, seed=seed), seed)
 
 
+def maintenance(bench: str, seed: int) -> DryRun:
+    return DryRun(acceptance_job(panel_of(1), procedure="maintenance"), simulated(bench, seed=seed), seed)
+
+
 def together(relays: list[Relay], bench: str, seed: int) -> DryRun:
     return PanelDryRun(acceptance_job(relays), simulated_panel(bench, seed=seed), seed)
 
@@ -88,10 +92,12 @@ def six_stages(quick: bool) -> tuple[list[Relay], list[Relay]]:
 CASES: dict[str, Callable[[int], DryRun]] = {
     "with bits: staircase": lambda seed: one_by_one(panel_of(1), "sim", seed, staircase),
     "with bits: one at a time": lambda seed: one_by_one(panel_of(1), "sim", seed),
+    "with bits: maintenance": lambda seed: maintenance("sim", seed),
     "with bits: together": lambda seed: together(panel_of(1), "sim", seed),
     "with bits: 48 together": lambda seed: together(panel_of(6), "sim", seed),
     "no pickup bits: staircase": lambda seed: one_by_one(panel_of(1), "sim:sel-751", seed, staircase),
     "no pickup bits: one at a time": lambda seed: one_by_one(panel_of(1), "sim:sel-751", seed),
+    "no pickup bits: maintenance": lambda seed: maintenance("sim:sel-751", seed),
     "no pickup bits: together": lambda seed: together(panel_of(1), "sim:sel-751", seed),
     "first six stages: in six relays": lambda seed: one_by_one(six_stages(False)[1], "sim", seed),
     "first six stages: in one relay": lambda seed: one_by_one(six_stages(False)[0], "sim", seed),

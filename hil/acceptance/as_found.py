@@ -67,8 +67,6 @@ def unapproved_stages(relay: Relay, found: FoundSettings) -> Iterator[Measuremen
         said = f"The relay has {name} enabled{at}, and the approved settings do not."
         if stage.reaches_trip is False:
             yield Note(text=f"{said} It is not in the trip equation.")
-        elif (stage.pickup_hz or 0.0) > relay.nominal_hz:
-            yield Note(text=f"{said} It is an overfrequency stage, and was not tested.", headline=True)
         else:
             doubt = Caveat(Reason.NOT_OBSERVABLE, "This link cannot tell whether it trips.")
             yield Measurement(

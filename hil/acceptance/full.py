@@ -7,7 +7,9 @@ from hil.acceptance import timing
 from hil.acceptance.block import test_blocks
 from hil.acceptance.elements import test_elements
 from hil.acceptance.first_trips import first_trips
-from hil.acceptance.normal import hold_normal
+from hil.acceptance.low_voltage import test_at_low_voltage
+from hil.acceptance.other_stages import look_for_other_stages
+from hil.acceptance.recheck import test_contacts_follow, test_pickups_at_end
 from hil.acceptance.restoration import test_restoration
 from hil.acceptance.supervision import test_supervision
 from hil.acceptance.under_test import StageUnderTest
@@ -35,13 +37,16 @@ class Full:
         _pickups({each: each.operate for each in euts if each.operate})
         _dropouts(euts)
         if everyone:
-            hold_normal(everyone)
+            look_for_other_stages(everyone)
         test_blocks(euts)
         test_supervision(euts, short=False)
+        followed = test_at_low_voltage(euts)
+        test_contacts_follow([each for each in euts if each not in followed])
         timing.show_on_contact(euts)
         timing.test_times(euts, self.repeats)
         timing.test_timers(euts)
         test_restoration(euts, short=False)
+        test_pickups_at_end(euts)
 
     def test_elements(self, position: Position, elements: Sequence[Element]) -> None:
         test_elements(position, elements, self.repeats, short=False)

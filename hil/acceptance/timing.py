@@ -41,6 +41,19 @@ def _first_step(stage: Stage) -> Segment:
     return segments.after_dip(stage, min(2.0 * math.ceil((high_s - low_s) / 1.6), round(low_s / 2, 1)))
 
 
+def count_as_step(eut: StageUnderTest, outcome: Outcome) -> None:
+    """A slow stage's trip in another test spares a timed step, if it keeps to that step's limits.
+
+    A run of an earlier release may have played the step already, and then that counts.
+    """
+    limits = eut.stage.limits
+    step = batching.shot_for(eut, segments.step(eut.stage), len(eut.steps))
+    played = any(each.key == step.key for each in eut.position.log.run.shots)
+    on_time = operate_time.of_delay(tests.STEP_TIME, [outcome], limits).comparison == Verdict.PASS
+    if limits.delay_s > LONGEST_DIPS_S and eut.steps and on_time and not played:
+        eut.steps.append(outcome)
+
+
 def show_on_contact(euts: Sequence[StageUnderTest]) -> None:
     """A stage that others have masked so far gets a shot to itself, unless the trip equation shows it."""
     plans: dict[Segment, dict[StageUnderTest, Segment]] = {}
@@ -81,11 +94,11 @@ def _counts(eut: StageUnderTest) -> tuple[int, int]:
     abilities = eut.position.abilities
     if eut.stage.quick:
         shared = abilities.adaptive and abilities.contact_of(eut.relay, eut.name) is not None
-        return (4, 1) if shared and eut.steps and not any(map(_on_contact, eut.steps)) else (12, 2)
+        return (4, 1) if shared and eut.steps and not any(map(on_contact, eut.steps)) else (12, 2)
     return (3, 1) if eut.stage.limits.delay_s <= LONGEST_DIPS_S else (2, 1)
 
 
-def _on_contact(outcome: Outcome) -> bool:
+def on_contact(outcome: Outcome) -> bool:
     """Whether the time is a contact's, and not a bit's while another stage held the contact closed."""
     seen, trip = outcome.observation, outcome.trip
     closings = filter(None, (seen.contact, *seen.other_contacts.values()))
@@ -122,6 +135,7 @@ def test_timers(euts: Sequence[StageUnderTest]) -> None:
 
     timers = []
     for eut in euts:
-        train = 6 if eut.stage.quick and not any(each.edges.timer for each in eut.steps) else 2
+        # With no log, a delay that is two cycles short may trip at only a tenth of the points on wave.
+        train = 12 if eut.stage.quick and not any(each.edges.timer for each in eut.steps) else 2
         timers.append(timer.Timer(eut, eut.stage.limits, eut.steps, partial(dips, eut.stage), True, train))
     timer.test_timers(timers)

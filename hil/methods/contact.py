@@ -7,6 +7,7 @@ from functools import partial
 from hil.codes import Gap, Reason, tests
 from hil.engine import Executor, Measurement, Position, monitoring, unsettled
 from hil.methods import release
+from hil.methods.other_outputs import outputs_stay_open
 from hil.record.entries import Note, ShotEntry
 from hil.verdict import Caveat, Reading, Verdict, judge
 
@@ -26,6 +27,7 @@ def test_contacts(executor: Executor, *, with_release: bool) -> None:
             _lag(position, [*(entry for _, entry in log.played), *monitored, *log.too_soon]),
             None if released else _shortest_pulse(position),
             *_reach(position),
+            *outputs_stay_open(position),
         ):
             results.add(found and replace(found, listed=with_release))
         for gap, sentence in _unseen(position, released):
@@ -81,6 +83,9 @@ def _reach(position: Position) -> Iterator[Measurement]:
         elif name in attribution.shown_on_contact:
             if element.output:
                 yield Measurement(tests.REACHES_CONTACT, name, "trips", one, 1, 1)
+        elif lag := attribution.unfollowed_s.get(name):
+            cause = f"The contact closed {lag.value:.3g} s after {name} tripped, so something else closed it."
+            yield Measurement(tests.REACHES_CONTACT, name, "trips", [Reading(0, 0)], 1, 1, cause=cause)
         elif found and found.reaches_trip is not None:
             if found.reaches_trip:  # or else it has failed as found
                 remark = "By the relay's own equation; no shot could show it alone."

@@ -69,8 +69,12 @@ class Acquisition:
         if shot.element is None and not abilities.sees_output:
             self._elements = [element.name for element in relay.enabled_elements]
         wanted = [Signal(name, "trip") for name in self._elements]
-        if shot.until != "trip":
-            wanted += [Signal(name, "pickup") for name in self._elements]
+        # Where the link shows no trip bit, the pickup bit is all that it can say of the element.
+        wanted += [
+            Signal(name, "pickup")
+            for name in self._elements
+            if shot.until != "trip" or not abilities.sees(name, "trip")
+        ]
         self.signals = [signal for signal in (*wanted, TRIP_OUTPUT) if signal in abilities.signals]
         timed = bench.timer and shot.until in ("trip", "end")
         self._contacts = Contacts(bench, bench.timer, shot, self._lead_s) if bench.timer and timed else None
@@ -93,11 +97,16 @@ class Acquisition:
             return [(Signal(element, "pickup"), False), (Signal(element, "trip"), False)]
         if self._by_bit:
             return [(Signal(name, "trip"), True) for name in ([element] if element else self._elements)]
-        return [] if self._abilities.timer else [(TRIP_OUTPUT, True)]
+        if not self._abilities.timer:
+            return [(TRIP_OUTPUT, True)]
+        pickup = Signal(element, "pickup")  # the timer keeps the trip while this is polled
+        return [(pickup, True)] if pickup in self.signals else []
 
     @property
     def _needed(self) -> set[Signal]:
-        needed = {signal for signal, _ in self._awaited} | {Signal(name, "trip") for name in self._shot.watch}
+        needed = {signal for signal, _ in self._awaited}
+        needed |= {Signal(name, "trip") for name in self._shot.watch}
+        needed |= {Signal(name, "pickup") for name in self._shot.watch}
         needed |= {TRIP_OUTPUT} if self._shot.meter else set()  # a wiring proof needs the relay's own word
         return needed & set(self.signals)
 
@@ -143,7 +152,7 @@ class Acquisition:
             self._follow_link(bits)
         if contacts and contacts.polled:
             self._follow_contacts(contacts)
-        elif contacts and (self._contact is not None or shot.until == "end"):
+        elif contacts:  # also for an element on another output, which must leave this one open
             contacts.wait(zero.value - self._lead_s)
         if bits and self._awaited and shot.until == "trip":
             self._follow_link(bits)
@@ -235,6 +244,9 @@ class Acquisition:
         seen |= {"method": "timer"} | self._seen
         if bits is None:
             return Observation(**seen)
+        early = (closing := seen.get("contact")) and closing.high < self._shot.stimulus.event_s
+        if early and self._seen.get("closed_before") and not self.polled:
+            seen["contact"] = None  # the link showed it closed already, so this is its bounce as it opens
         if self._contacts and (contact := seen.get("contact")) and self._contacts.is_exact(contact):
             seen["contact_lag"] = bits.anchor(contact)
         if not self._contacts:
