@@ -106,7 +106,7 @@ def merged(by_relay: Mapping[str, Sequence[Untested]], *, briefly: bool) -> list
     if briefly and (titles := dict.fromkeys(name for each in owners for name in each.further_checks)):
         lines.append(f"{_FURTHER}{where}: {some_of(titles)}.")
     if briefly and (points := list(dict.fromkeys(each.brief for each in owners if each.brief))):
-        lines.append(f"Finer points{where}: {listed(points)}.")
+        lines.append(f"Finer points{where}: {'; '.join(points)}.")
     return lines
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal
 from hil.bench import Identity
 from hil.codes import Gap, Group, tests
 from hil.diagnosis import Finding, diagnose
+from hil.diagnosis.readings import unit_of
 from hil.diagnosis.wording import title_of
 from hil.errors import InputError
 from hil.phrases import counted, some_of
@@ -44,6 +45,7 @@ MAIN_TESTS = (tests.PICKUP.code, tests.STEP_TIME.code)
 _FURTHER_TESTS = {
     x.code for x in (tests.PICKUP_AT_LOW_VOLTAGE, tests.PICKUP_AT_END, tests.TIME_AT_LOW_VOLTAGE)
 }
+_FIRST_TRIP = tests.FIRST_TRIP_TIME.code
 _VERDICT_LINES = {
     Verdict.PASS: "{relays} met every requirement of this test, within the scope given below.",
     Verdict.FAIL: "At least one requirement of this test was not met.",
@@ -87,8 +89,10 @@ class Stage:
 
     @property
     def restoration(self) -> str:
-        """Its level and its delay, as far as they were measured."""
-        read = {check.test: words.measured(check) for check in self.checks if check.measured is not None}
+        """Its level and its delay, as far as they were measured. A mere count of restorations is left out."""
+        read = {
+            c.test: words.measured(c) for c in self.checks if c.measured is not None and unit_of(c.quantity)
+        }
         return ", ".join(read[x.code] for x in (tests.RESTORE_LEVEL, tests.RESTORE_TIME) if x.code in read)
 
     @property
@@ -106,7 +110,7 @@ def _telling(checks: Iterable[Check]) -> Check | None:
 
     def rank(check: Check) -> tuple[bool, ...]:
         failed, read = check.verdict == Verdict.FAIL, check.measured is not None
-        return check.test in MAIN_TESTS and (failed or read), failed, read
+        return check.test in MAIN_TESTS and (failed or read), failed, read, check.test != _FIRST_TRIP
 
     return max(own, key=rank, default=None)
 

@@ -114,7 +114,7 @@ def stages(summary: Summary, pages: Pages) -> Iterator[Block]:
     yield Table(
         [header[number] for number in columns],
         [[row[number] for number in columns] for row in rows],
-        unbroken=(columns.index(3), columns.index(4)),
+        unbroken=[place for place, number in enumerate(columns) if number in (3, 4, 5)],
     )
 
 
@@ -142,7 +142,7 @@ def _reading(check: Check | None) -> Cell:
     else:
         under = "" if limits == words.NOTHING else f"limits {limits}"
     named = check.test not in (*MAIN_TESTS, tests.AS_MODEL.code)
-    return Text(words.measured(check), title(check) if named else under)
+    return Text(words.measured(check), "; ".join(filter(None, (title(check) * named, under))))
 
 
 def digests(record: Record, record_sha256: str) -> list[tuple[str, str]]:

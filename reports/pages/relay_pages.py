@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any, Literal
 
 from hil.bench import FoundStage, Identity
-from hil.codes import Cause, Group, SettingState
+from hil.codes import Cause, Group, SettingState, tests
 from hil.diagnosis.readings import modelled, times_between
 from hil.diagnosis.wording import of_causes
 from hil.phrases import counted
@@ -198,6 +198,9 @@ def _heading_of(check: Check) -> str:
 
 def _own_zero(check: Check, shots: Sequence[ShotEntry]) -> Iterator[Paragraph]:
     """A shot may carry several stages, or a dip before its step."""
+    if check.test == tests.RESTORE_TIME.code and shots:
+        said = "The check counts from the return to the restoration frequency; the plots count from the dip."
+        yield Paragraph(said, "quiet")
     trips_s = [shot.trip.value for shot in shots if shot.trip]
     if check.quantity == "operate_s" and check.measured is not None and trips_s:
         readings = check.repeats or [check.measured]

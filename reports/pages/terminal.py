@@ -57,7 +57,7 @@ def print_results(record: Record, console: Console) -> None:
     if len(stages) < len(summary.stages):
         print_line(console, f"The worst {len(stages)} of {len(summary.stages):,} stages; the report has all.")
     for stage in (stage for stage in stages if stage.restoration):
-        said = f"restoration: {stage.restoration}; it is set to {stage.restoration_setting}."
+        said = f"restoration, set to {stage.restoration_setting}: measured {stage.restoration}."
         print_line(console, summary.name_of(stage), said)
     console.print()
     for problem in summary.problems()[:MOST_ROWS]:

@@ -178,6 +178,18 @@ def test_a_stage_of_another_type_has_its_own_units_and_is_not_called_ufls(elemen
     assert run_document(record).title == "Relay acceptance test"
 
 
+def test_a_count_of_restorations_and_a_first_trip_do_not_stand_for_a_reading():
+    connection, *_, finished = records.entries_of("F1")
+    checks = [
+        check(tests.FIRST_TRIP_TIME, "operate_s", Verdict.PASS, measured=0.17),
+        check(tests.TIME_ON_SLOPE, "operate_s", Verdict.PASS, measured=0.19),
+        check(tests.RESTORE_LEVEL, "restorations", Verdict.PASS, measured=1),
+        check(tests.RESTORE_TIME, "restore_s", Verdict.PASS, measured=5.1),
+    ]
+    (stage,) = Summary(Record(records.start(["F1"]), [connection, *checks, finished])).stages
+    assert (stage.time.measured, stage.restoration) == (0.19, "5.1 s")
+
+
 def test_settings_that_were_read_are_not_called_as_found(tmp_path):
     read = [
         check(test, "setting_enabled", Verdict.PASS, name=test.label, point={"stage": "UF2"})
