@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "--mistake needs the simulated operator, which --no-operator and --interface leave out"
         )
-    with contextlib.suppress(KeyboardInterrupt), stop_on_signals(), contextlib.ExitStack() as serving:
-        sim = serving.enter_context(_simulate(args))
+    serving = contextlib.ExitStack()
+    with contextlib.suppress(KeyboardInterrupt), stop_on_signals(), _simulate(args) as sim, serving:
         tables = dict(sim.tables)
         if tables["simulated"] and not args.no_operator:
             operators = sim.operators if isinstance(sim, SimulatedPanel) else {"": sim.operator}

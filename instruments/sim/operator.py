@@ -226,8 +226,7 @@ class SimulatedOperator:
             return Answer.CANNOT
         shown = self._relay.displayed(shot_s[0], shot_s[1] - _BEFORE_THE_END_S)
         in_hz = question.key == "frequency_hz"
-        value = shown and (shown.frequency_hz if in_hz else shown.rms.get(question.key))
-        if value is None:
+        if shown is None or (value := shown.frequency_hz if in_hz else shown.rms.get(question.key)) is None:
             return Answer.CANNOT
         if self._slip(question, "misreads"):
             value = _misread(value, in_hz)

@@ -80,6 +80,24 @@ def test_the_link_shows_the_change_and_no_other(kind, name):
         assert sim.bench.link.settings() == before
 
 
+def test_a_stage_that_reaches_two_outputs_is_switched_off_at_both():
+    with opened(TWO_OUTPUTS, defects=["closes-both-outputs"]) as sim:
+        ask(sim, Action.MOVE_LEAD, key="OUT102")
+        assert play(sim, PAST_UF1)
+        ask(sim, Action.SWITCH_OFF, "UF1")
+        assert not play(sim, PAST_UF1)
+
+
+def test_switching_a_stage_off_and_on_does_not_cool_the_relay():
+    just_past = HEALTHY.step(1, hz=59.09)
+    with opened(ONE, defects=["warm-up-drift"]) as sim:
+        assert play(sim, just_past)
+        play(sim, Program.steady(60, 60, 120))
+        ask(sim, Action.SWITCH_OFF, "UF1")
+        ask(sim, Action.SWITCH_ON, "UF1")
+        assert not play(sim, just_past)
+
+
 def test_the_unlisted_27_can_be_switched_off_only_where_there_is_one():
     with opened(ONE, habits=["shared-27=0.2"]) as sim:
         assert ask(sim, Action.CHECK_CONTACT) == "closed"
@@ -130,9 +148,7 @@ def test_what_a_reset_by_hand_opens(relay, options, after):
     ],
 )
 def test_what_a_reset_over_the_link_opens(relay, habit, after):
-    with opened(relay) as sim:
-        if habit:
-            sim.relay.habits[habit] = sim.relay._stage.habits[habit] = 1.0
+    with opened(relay, habits=[habit] if habit else []) as sim:
         play(sim, PAST_UF1)
         assert sim.bench.link.reset_targets()
         assert ask(sim, Action.CHECK_CONTACT) == after
