@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from hil.acceptance.as_found import compare_settings, unapproved_stages
-from hil.acceptance.elements import under_test
+from hil.acceptance.elements import TYPES, check_also, under_test
 from hil.acceptance.full import Full
 from hil.acceptance.maintenance import Maintenance
 from hil.acceptance.masked import Masked
@@ -66,14 +66,15 @@ def acceptance_job(
     ):
         if given not in list(known):
             raise InputError(f"there is no {what} {given!r}; use {' or '.join(known)}")
+    check_also(relays, also)
     tested = [relay for relay in relays if under_test(relay, also)]
     if not tested:
         raise InputError(
-            f"{where}no enabled frequency stage (81U or 81O), so there is nothing to accept. "
+            f"{where}no enabled 81U, 81O, 27, 59, 81R or 78 stage, so there is nothing to accept. "
             "`hil settings` shows what was read; `hil qualify` tests other elements"
         )
     idle = ", ".join(relay.name for relay in relays if not under_test(relay, also))
-    note = Note(text=f"Relays with no enabled frequency stage: {idle}.", untested=True, gap=Gap.LEFT_OUT)
+    note = Note(text=f"Relays with no stage to accept: {idle}.", untested=True, gap=Gap.LEFT_OUT)
     # Defaults are left out, so that a run of an earlier release has the same options.
     options: dict[str, object] = {
         "procedure": procedure != "full" and procedure, "also": sorted(also), "guided": guided,
@@ -115,7 +116,9 @@ def accept(
     chosen = {each: under_test(each.relay, also) for each in positions}
     for position, own in chosen.items():
         if others := ", ".join(each.name for each in position.relay.enabled_elements if each not in own):
-            said = f"Elements other than frequency stages ({others}): `hil qualify` tests them."
+            more = any(each.type in TYPES for each in position.relay.enabled_elements if each not in own)
+            said = f"The other elements ({others}): `hil qualify` tests them."
+            said += " `--also all` accepts any 27, 59, 81R or 78." * more
             position.results.untested(Gap.LEFT_OUT, said)
     test_chosen(chosen, procedure or Full())
 
