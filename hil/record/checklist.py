@@ -55,6 +55,6 @@ def state_of(setting: Setting, checks: Iterable[Check]) -> SettingState:
         return SettingState.TESTED
     if setting.read_by and setting.read_by in made:
         return SettingState.READ
-    if any(each.test == tests.SET_ON_PANEL.code and each.point["key"] == setting.key for each in own):
-        return SettingState.CONFIRMED
+    for each in (x for x in own if x.test == tests.SET_ON_PANEL.code and x.point["key"] == setting.key):
+        return SettingState.CONFIRMED if each.verdict == Verdict.PASS else SettingState.READ
     return SettingState.WAIVED if setting.waived else SettingState.UNTESTED
