@@ -18,6 +18,7 @@ Shots = Generator[Shot, Outcome, T]
 
 _LONGEST_HOLD_S = 65.0  # of an output that stays on for a set time, whatever the stage does
 _LEAST_IN_TWO_STATES_S = 0.5  # a quicker stage could restore on the overshoot after one large step
+_LEAST_RATIO = 3.0  # of tolerance to uncertainty, below which a reading near a limit says little
 _ALIKE_S = 0.3
 _BOUNCE_S = 0.015
 _LATCHED = Caveat(
@@ -197,29 +198,33 @@ def _hold_in_two_states(own: Restoring, recovery: Recovery) -> Shots[None]:
 def _judge(own: Restoring, seen: _Seen) -> Shots[None]:
     """Where the first shot cannot tell the frequency from the delay, a second one times the delay alone."""
     recovery, time = seen.recovery, seen.release.time
-    low_s, high_s = own.limits_s()
-    on_time, whole_hold = _is_on_time(own, recovery, seen.release), recovery.hold_s > high_s
-    early = bool(recovery.hold_s and time and not on_time and _started_early(recovery, time, low_s, high_s))
-    if recovery.hold_s and (early or on_time or (whole_hold and not seen.doubt)):
-        _add_held(own, seen, held=not early)
+    on_time = _is_on_time(own, recovery, seen.release)
+    early = bool(recovery.hold_s and time and not on_time and _started_early(own, recovery, time))
+    outlasted = recovery.hold_s > own.limits_s()[1] and not (early or seen.doubt)
+    if recovery.hold_s and (on_time or outlasted):
+        _add_held(own, seen, held=True)
     if time and not early:
         _add_restored(own, seen, restored=True)
-        return _add_delay(own, seen)
+        _add_delay(own, seen)
+        return
     again = None if own.delay_s > LONG_S else (yield from _play(own, recovery.well_past(own)))
     far = again if isinstance(again, _Seen) else None
     if far and far.doubt and own.eut.position.prefault.waits.by_hand:
-        return _untested(own, "its output latches, and no relay link shows its trip bit")
+        _untested(own, "its output latches, and no relay link shows its trip bit")
+        return
+    if time and (time.high < 0 or far is None or _is_on_time(own, far.recovery, far.release)):
+        _add_held(own, seen, held=False)
     if far:
         _add_delay(own, far)
     if time is None and far is None:
         _add_restored(own, seen, restored=False, delay_too=True)
     elif time is None and far and far.release.time and far.release.time.high < recovery.wait_s:
         _add_restored(own, seen._replace(doubt=None), restored=False)
-    return None
 
 
-def _started_early(recovery: Recovery, time: Reading, low_s: float, high_s: float) -> bool:
+def _started_early(own: Restoring, recovery: Recovery, time: Reading) -> bool:
     """Whether it released before the step, or a sound delay after the frequency began to recover."""
+    low_s, high_s = own.limits_s()
     return time.high < 0 or recovery.recovery_s + low_s <= time.value <= high_s - recovery.hold_s
 
 
@@ -252,7 +257,7 @@ def _add_delay(own: Restoring, seen: _Seen) -> None:
     time, (low_s, high_s) = seen.release.time, own.limits_s(large_step=not seen.recovery.hold_s)
     if (
         time
-        and time.uncertainty > (high_s - low_s) / 4
+        and time.uncertainty > (high_s - low_s) / 2 / _LEAST_RATIO
         and judge(time, low_s, high_s) == Verdict.INCONCLUSIVE
     ):
         return own.eut.untested(Gap.RESTORATION, "The restoration delay", "this bench times it too coarsely")
