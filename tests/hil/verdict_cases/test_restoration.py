@@ -172,13 +172,18 @@ def test_a_waived_delay_is_not_waited_for():
         ({"block_below_current": "0.5 A"}, "no-current-supervision", "sim", "blocked-on-low-load"),
         ({"block_reverse_power": True}, "no-power-supervision", "sim:omicron", "blocked-on-reverse-power"),
         ({"block_above_rocof": "2 Hz/s"}, "low-slope-supervision", "sim:omicron", "unblocked-by-slope"),
-        ({"block_above_rocof": "2 Hz/s", "delay": "6 s"}, "no-slope-supervision", "sim:no-link", "blocked-by-slope"),
+        (
+            {"block_above_rocof": "2 Hz/s", "delay": "6 s"},
+            "no-slope-supervision",
+            "sim:no-link",
+            "blocked-by-slope",
+        ),
         ({"voting": "both"}, "no-voting", "sim:omicron,no-link", "voting"),
         ({"voting": "either"}, "no-voting", "sim", "voting"),
         ({"blocked_by": ["UV"]}, "no-blocked-by", "sim", "blocked-by-element"),
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_supervision_passes_when_sound_and_fails_when_not(keys, defect, bench, test, tmp_path):
     approved = relay(*[LOW_VOLTAGE] * ("blocked_by" in keys), **keys)
     sound = accepted(approved, bench)
