@@ -80,12 +80,21 @@ class Result(NamedTuple):
         return TRUE_CAUSE[self.case.defect] in self.named
 
 
+def _with_rare_setting(relay: Relay, defect: str) -> Relay:
+    """Gives the first stage a setting that no drawn relay has, if the defect needs it."""
+    blockers = [each.name for each in relay.elements if each.type == "50P"]
+    rare = {"no-voting": {"voting": "both"}, "no-blocked-by": {"blocked_by": blockers}}
+    tables = relay.as_written()
+    tables["element"][0] |= rare.get(defect, {})
+    return Relay.model_validate(tables)
+
+
 def relay_for(case: Case) -> Relay | None:
     """The first seeded relay in which this procedure tests an element that has the defect."""
     rng, defect = random.Random(f"causes {case}"), DEFECTS[case.defect]
     for _ in range(_MOST_DRAWS):
         if case.procedure == "accept":
-            relay = drawn_relay(rng)
+            relay = _with_rare_setting(drawn_relay(rng), case.defect)
             tested = [each.name for each in relay.elements if each.type in _STAGES]
         else:
             relay = seeded_relay(rng.randrange(10**9))
@@ -110,7 +119,8 @@ def _procedure(defect: str, turn: int) -> str:
     types = set(DEFECTS[defect].types)
     if types.isdisjoint(_STAGES) or defect == "no-validation":  # that needs a ring-down
         return "qualify"
-    return "qualify" if types.difference(_STAGES) and turn % 4 == 0 else "accept"
+    in_other_elements = types.difference(_STAGES) and defect != "no-blocked-by"
+    return "qualify" if in_other_elements and turn % 4 == 0 else "accept"
 
 
 def play(records: Path, case: Case) -> float:
@@ -131,7 +141,7 @@ def judged(records: Path, case: Case) -> Result | None:
     if record.verdict != Verdict.FAIL:
         return None
     (relay,) = record.relays.values()
-    first = diagnose(relay)[0]
+    first = diagnose(relay, record.start)[0]
     return Result(case, (Cause(first.cause), *first.other_causes))
 
 

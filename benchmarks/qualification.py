@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks.ufls import Benches
-from hil.codes import Gap
+from hil.codes import Gap, tests
 from hil.parallel import parallel_map
 from hil.qualification import qualification_job
 from hil.record import Record
@@ -21,6 +21,7 @@ from hil.runner import DryRun
 from hil.verdict import Verdict
 from instruments.sim.bench import parse_bench_text
 from instruments.sim.relay import DEFECTS
+from instruments.sim.relay.defects import restoration
 
 BENCHES = ("sim", "sim:no-link", "sim:no-counter", "sim:modbus-tcp", "sim:omicron", "sim:megger")
 RELAYS = 60
@@ -36,6 +37,16 @@ _FAMILIES = {
     "line": ("21P", "21G", "21X", "50G", "51G", "27", "59", "81U"),
     "transformer": ("87", "24", "50P", "50G", "51P", "51G", "59", "81O"),
 }
+# The gap in a report that owns to not having looked for a defect.
+_GAP_OF = {
+    "no-validation": Gap.VALIDATION,
+    "curve-leaves-at-high-current": Gap.HIGH_CURRENTS,
+    **dict.fromkeys(restoration.TABLE, Gap.RESTORATION),
+    **dict.fromkeys(("pickup-moves-with-voltage", "delay-moves-with-voltage"), Gap.LOW_VOLTAGE),
+    **dict.fromkeys(("lower-quicker-stage", "overfrequency-stage"), Gap.UNAPPROVED_STAGES),
+}
+_DISTORTED = (tests.PICKUP_OFF_NOMINAL.code, tests.PICKUP_WITH_HARMONICS.code)
+_FURTHER_CHANCE = 0.15
 
 
 def _settings(kind: str, hz: int, rng: random.Random) -> dict[str, Any]:
@@ -67,6 +78,19 @@ def _settings(kind: str, hz: int, rng: random.Random) -> dict[str, Any]:
     }[kind]
 
 
+def _further_settings(kind: str, hz: int, rng: random.Random) -> dict[str, Any]:
+    """Those that few files state, and without which some defects cannot apply."""
+    stage = [
+        {"hysteresis": "0.02 Hz"},
+        {"restore": f"{hz - 0.1} Hz", "restore_delay": "2 s"},
+        {"block_below_current": "0.1 pu"},
+        {"block_above_rocof": "3 Hz/s"},
+    ]
+    level = [{"hysteresis": "3 %"}]
+    choices = stage if kind == "81U" else level * (kind in ("27", "59", "24", "50P", "50G", "50Q"))
+    return {key: value for each in choices if rng.random() < _FURTHER_CHANCE for key, value in each.items()}
+
+
 def seeded_relay(seed: int) -> Relay:
     rng = random.Random(f"qualification {seed}")
     hz, kinds = rng.choice([50, 60]), _FAMILIES[rng.choice(list(_FAMILIES))]
@@ -74,6 +98,7 @@ def seeded_relay(seed: int) -> Relay:
         {"name": f"E{kind}", "type": kind} | _settings(kind, hz, rng)
         for kind in rng.sample(kinds, rng.randint(1, 8))
     ]
+    elements = [each | _further_settings(each["type"], hz, rng) for each in elements]
     return Relay.model_validate({"name": f"R{seed}", "nominal_hz": hz, "nominal_v": 67, "element": elements})
 
 
@@ -104,7 +129,7 @@ def _covered(record: Record, truth: Relay) -> list[bool]:
         for check in record.checks
         if (check.element, check.quantity) in true and check.measured is not None
         # Off nominal and with harmonics, the pickup is not the one that the simulator was given.
-        if " at " not in check.name and "harmonics" not in check.name
+        if check.test not in _DISTORTED
     ]  # fmt: skip
 
 
@@ -117,7 +142,7 @@ def _result(name: str, bench: str, faulty: Record, sound: Record) -> str:
         return "hidden"
     gaps = {note.gap for run in faulty.relays.values() for note in run.notes}
     blind = DEFECTS[name].contact_only and "no-counter" in bench and Gap.CONTACT in gaps
-    return "said" if blind or (name == "no-validation" and Gap.VALIDATION in gaps) else "PASS"
+    return "said" if blind or (name in _GAP_OF and _GAP_OF[name] in gaps) else "PASS"
 
 
 def trial(seed: int, defects: int = DEFECTS_A_RELAY) -> Trial:
