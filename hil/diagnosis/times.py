@@ -26,6 +26,7 @@ _BY_LEVEL = "At other currents it is in time, and neither a timer nor a contact 
 _ANY_PART = (Cause.DELAY, Cause.MEASURING_TIME, Cause.CONTACT)
 _ON_RAMPS = (tests.RAMP_TIME, tests.TIME_ON_RAMP_AT, tests.START_ON_RAMP_AT)
 _ON_STEPS = (tests.STEP_TIME, tests.TIME_AT_MULTIPLE, tests.TIME_INTO_ZONE, tests.TIME_ON_SLOPE)
+_SUPERVISING_KEYS = ("block_below_current", "block_reverse_power", "block_above_rocof", "voting")
 _CURVES = (tests.CURVE_TIME, tests.CURVE_TIME_OFF_NOMINAL, tests.CURVE_TIME_WITH_HARMONICS)
 
 
@@ -45,6 +46,8 @@ def of_operate_time(check: Check, evidence: Evidence) -> Suspicion:
         if others and all(each.verdict != Verdict.FAIL for each in others):
             return Suspicion(check, (Cause.CONTACT,), _LEVELS, "Its later trips were in time.")
         return Suspicion(check, _ANY_PART, (*_LEVELS, *_ANY_PART, Cause.CURVE))
+    if is_one_of(check, tests.TIME_AT_LOW_VOLTAGE) and evidence.passed(check.element, tests.STEP_TIME):
+        return _of_low_voltage(check, evidence)
     if is_one_of(check, *_CURVES):
         return _of_curve(check, evidence)
     if is_one_of(check, tests.CURVE_RESET, tests.CUMULATIVE_TIMER):
@@ -63,6 +66,17 @@ def of_logged_timer(check: Check, evidence: Evidence) -> Suspicion:
         for each in _other_times(check, evidence)
     )
     return Suspicion(check, (Cause.DELAY,), (Cause.MEASURING_TIME,) * worse)
+
+
+def _of_low_voltage(check: Check, evidence: Evidence) -> Suspicion:
+    """A contact does not depend on the voltage. The relay's log, which clears the timer, is from nominal."""
+    remark = "At nominal voltage it is in time."
+    if missed_trips(check) and not any(each.pickup for each in evidence.edges(check)):
+        return Suspicion(check, (Cause.DELAY, Cause.PICKUP, Cause.BLOCK), _LEVELS, remark)
+    if _pickup_is_late(check, evidence):
+        return Suspicion(check, (Cause.MEASURING_TIME,), _LEVELS, remark)
+    timer_alone = _is_early(check) or _pickup_is_late(check, evidence) is False
+    return Suspicion(check, (Cause.DELAY, *[Cause.MEASURING_TIME] * (not timer_alone)), _LEVELS, remark)
 
 
 def _other_times(check: Check, evidence: Evidence) -> list[Check]:
@@ -119,6 +133,14 @@ def _of_no_trip(check: Check, evidence: Evidence) -> Suspicion:
         causes = (Cause.CONTACT, Cause.PICKUP) if evidence.times_the_contact else (Cause.PICKUP, Cause.DELAY)
         return Suspicion(check, causes, follows_from, "It tripped in other tests.")
     cleared = [Cause.CONTACT] * evidence.shows_bit(check.element, "trip")
+    if any(evidence.approved(check.element, key) for key in _SUPERVISING_KEYS):
+        remark = "It never tripped, and its supervision may be what holds it back."
+        if evidence.passed(check.element, tests.SET_ENABLED):
+            return Suspicion(
+                check, without((Cause.SUPERVISION, Cause.CONTACT), *cleared), follows_from, remark
+            )
+        causes = without((Cause.SUPERVISION, Cause.CONTACT, Cause.DISABLED), *cleared)
+        return Suspicion(check, causes, follows_from, remark)
     return Suspicion(check, without((Cause.CONTACT, Cause.DISABLED), *cleared), follows_from)
 
 

@@ -50,6 +50,24 @@ _CAUSES = {
     ),
     Cause.UNKNOWN: ("the relay does not act as required", "the relay's settings against the approved ones"),
 }
+# These tests show which of several settings is at fault.
+_PLACE_BY_TEST = {
+    test.code: place
+    for place, own in {
+        "the current supervision setting, the CT ratio and the current leads": (
+            tests.BLOCKED_ON_LOW_LOAD, tests.UNBLOCKED_ON_LOAD,
+        ),
+        "the power direction setting, and the polarity of the current leads": (
+            tests.BLOCKED_ON_REVERSE_POWER, tests.UNBLOCKED_ON_FORWARD_POWER,
+        ),
+        "the rate-of-change supervision setting": (tests.BLOCKED_BY_SLOPE, tests.UNBLOCKED_BY_SLOPE),
+        "the voting logic, and the leads of the second voltage input": (tests.VOTING,),
+        "the logic that lets the other element block this one": (tests.BLOCKED_BY_ELEMENT,),
+        "the restoration frequency": (tests.NOT_RESTORED, tests.RESTORE_LEVEL),
+        "the restoration delay and its unit": (tests.RESTORE_TIME,),
+    }.items()
+    for test in own
+}  # fmt: skip
 _READ_BY = {Cause.PICKUP: tests.SET_PICKUP, Cause.DELAY: tests.SET_DELAY, Cause.BLOCK: tests.SET_BLOCK}
 # What is left to look at once the relay has reported the approved setting.
 _BESIDE_THE_SETTING = {
@@ -204,7 +222,7 @@ def advice(checks: Sequence[Check], causes: Sequence[Cause], evidence: Evidence)
         return "Recalibrating will not help. Change its delay or its supervision, or use another design."
     read = [c for c in causes if c in _READ_BY and evidence.passed(check.element, _READ_BY[c])]
     steps = [f"The relay reports the approved {cause} setting." for cause in read]
-    places = (_BESIDE_THE_SETTING.get(cause) if cause in read else _CAUSES[cause][1] for cause in causes)
+    places = (_BESIDE_THE_SETTING.get(cause) if cause in read else _place(cause, check) for cause in causes)
     steps += [f"Check {place}." for place in places if place]
     if causes[0] in (Cause.PICKUP, Cause.REACH) and readings.unit_of(check.quantity) in _THROUGH_TRANSFORMERS:
         steps.append("Check the PT and CT ratios.")
@@ -213,6 +231,11 @@ def advice(checks: Sequence[Check], causes: Sequence[Cause], evidence: Evidence)
     remedy = "move the trip to a spare output or replace the relay" if causes[0] == Cause.CONTACT else _REPAIR
     unless = "If you find nothing wrong, " if len(steps) > len(read) else ""
     return " ".join([*steps, _sentence(unless + remedy)])
+
+
+def _place(cause: Cause, check: Check) -> str:
+    own = _PLACE_BY_TEST.get(check.test) if cause in (Cause.SUPERVISION, Cause.RESTORATION) else None
+    return own or _CAUSES[cause][1]
 
 
 def _of_metering(check: Check) -> str:
