@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hil.codes import Cause, Group, Reason, tests
 from hil.diagnosis import wording
-from hil.diagnosis.evidence import Evidence, Suspicion, missed_trips
+from hil.diagnosis.evidence import Evidence, Suspicion, is_one_of, missed_trips
 from hil.diagnosis.next_steps import UnusedOptions, next_step
 from hil.diagnosis.suspects import suspicion_of
 from hil.record import RelayRun
@@ -119,6 +119,7 @@ def _roots_first(suspicions: Sequence[Suspicion]) -> list[Suspicion]:
         return (
             check.group != Group.SETTINGS, last, is_symptom(own), len(own.causes),
             vagueness * (check.group != Group.CONTACT), place, check.group != Group.CONTACT,
+            is_one_of(check, tests.PICKUP_AT_LOW_VOLTAGE),  # a drift fails it too, and says more
         )  # fmt: skip
 
     return sorted(suspicions, key=rank)

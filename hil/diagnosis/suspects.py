@@ -22,6 +22,7 @@ _HARD_CONDITIONS = (
     tests.PICKUP_OFF_NOMINAL, tests.PICKUP_WITH_HARMONICS, tests.REACH_OFF_NOMINAL,
     tests.REACH_WITH_HARMONICS, tests.OVERREACH, tests.NO_OVERSHOOT,
 )  # fmt: skip
+RECHECKS = (tests.PICKUP_AT_LOW_VOLTAGE, tests.PICKUP_AT_END)
 _WRONG_LEVEL = (Cause.PICKUP, Cause.REACH, Cause.INPUTS)
 # A relay with any of these faults may trip where it should hold.
 _TOO_READY = (
@@ -38,6 +39,8 @@ def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
         waits = (Cause.RESTORATION,) * bool(evidence.approved(check.element, "restore"))
         remark = "Its trip had not reset since an earlier shot, so it could not close the contact again."
         return Suspicion(check, (*waits, Cause.CONTACT), remark=remark)
+    if is_one_of(check, tests.CONTACT_FOLLOWS):  # a bit with no closing is just what this test looks for
+        return Suspicion(check, usual_suspects(check), (*_TOO_SLOW, Cause.CONTACT))
     if _bit_tripped_without_contact(check, evidence):
         remark = "The relay's own bit shows that it tripped, but the contact did not close."
         return Suspicion(check, (Cause.CONTACT,), remark=remark)
@@ -47,6 +50,8 @@ def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
         return Suspicion(check, tuple(causes), (*_TOO_SLOW, Cause.CONTACT))
     if check.group in (Group.SETTINGS, Group.CONTACT):
         return Suspicion(check, usual_suspects(check), _TOO_SLOW * bool(missed_trips(check)))
+    if is_one_of(check, *RECHECKS):
+        return _of_recheck(check, evidence)
     if check.quantity == "operate_s":
         return of_operate_time(check, evidence)
     if is_one_of(check, tests.LOGGED_TIMER):
@@ -147,6 +152,15 @@ def _of_level(check: Check, evidence: Evidence) -> Suspicion:
         all_found = all(each.measured is not None for each in evidence.failed(element, *_PLAIN_LEVELS))
         return Suspicion(check, causes[:1] if all_found else causes, (*follows_from, Cause.INPUTS))
     return Suspicion(check, (*causes, *may_be_contact), (*follows_from, Cause.INPUTS))
+
+
+def _of_recheck(check: Check, evidence: Evidence) -> Suspicion:
+    """It rests on one trip, which a contact that misses now and then would also lose."""
+    by_contact = evidence.times_the_contact and not evidence.shows_bit(check.element, "trip")
+    alone = len(evidence.failed(check.element, *RECHECKS)) == 1
+    causes = (Cause.PICKUP, *[Cause.CONTACT] * (by_contact and alone and missed_trips(check) > 0))
+    follows_from = (*_TOO_SLOW, Cause.CONTACT, Cause.UNAPPROVED_STAGE, Cause.DROPOUT, Cause.BLOCK)
+    return Suspicion(check, causes, follows_from)
 
 
 def _of_dropout(check: Check, evidence: Evidence) -> Suspicion:

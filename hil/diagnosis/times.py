@@ -146,6 +146,8 @@ def _of_no_trip(check: Check, evidence: Evidence) -> Suspicion:
 
 def _of_late(check: Check, evidence: Evidence) -> Suspicion:
     element, causes = check.element, usual_suspects(check)
+    if is_one_of(check, *_ON_RAMPS) and evidence.failed(element, tests.CONTACT_FOLLOWS):
+        return Suspicion(check, tests.CONTACT_FOLLOWS.suspects, _LEVELS)  # a ramp reaches that level later
     if remark := _wrong_unit(check, evidence):
         return Suspicion(check, (Cause.DELAY,), remark=remark)
     if is_one_of(check, tests.TIME_AT_MULTIPLE) and _depends_on_level(check, evidence):

@@ -6,7 +6,7 @@ from hil.codes import Cause, Group, Reason, tests
 from hil.diagnosis import readings
 from hil.diagnosis.evidence import Evidence, Suspicion, is_inside, is_one_of, missed_trips, readings_of
 from hil.diagnosis.next_steps import AGAIN
-from hil.diagnosis.suspects import operated_too_soon
+from hil.diagnosis.suspects import RECHECKS, operated_too_soon
 from hil.phrases import some_of
 from hil.record.entries import Check
 from hil.verdict import Verdict
@@ -68,6 +68,10 @@ _PLACE_BY_TEST = {
     }.items()
     for test in own
 }  # fmt: skip
+# A count of trips says too little of these. Their own account gives the frequency or the shot.
+_WITH_PARTICULARS = (
+    *RECHECKS, tests.CONTACT_FOLLOWS, tests.NO_OTHER_LEVEL, tests.OUTPUT_STAYS_OPEN, tests.CONTACT_BY_METER,
+)  # fmt: skip
 _READ_BY = {Cause.PICKUP: tests.SET_PICKUP, Cause.DELAY: tests.SET_DELAY, Cause.BLOCK: tests.SET_BLOCK}
 # What is left to look at once the relay has reported the approved setting.
 _BESIDE_THE_SETTING = {
@@ -174,6 +178,8 @@ def _seen(root: Suspicion, evidence: Evidence) -> str:
     count, allowed = len(check.shots), readings.limits(check)
     if evidence.was_still_tripped(check):
         return ""
+    if is_one_of(check, *_WITH_PARTICULARS) and check.cause:
+        return check.cause
     if missed := missed_trips(check):
         return f"It did not trip in {missed} of {count} shots." if count > 1 else "It did not trip."
     if check.quantity == "trips" and check.measured:
@@ -220,17 +226,35 @@ def advice(checks: Sequence[Check], causes: Sequence[Cause], evidence: Evidence)
         return "Check that the relay holds the relay file's settings, and that the file names its design."
     if causes[0] == Cause.SECURITY and check.agrees_with_model:
         return "Recalibrating will not help. Change its delay or its supervision, or use another design."
+    if _is_right_otherwise(check, evidence) and Cause.CONTACT not in causes:
+        return (
+            f"The same test passed earlier, at nominal voltage, so the setting is right. {_sentence(_REPAIR)}"
+        )
     read = [c for c in causes if c in _READ_BY and evidence.passed(check.element, _READ_BY[c])]
     steps = [f"The relay reports the approved {cause} setting." for cause in read]
     places = (_BESIDE_THE_SETTING.get(cause) if cause in read else _place(cause, check) for cause in causes)
     steps += [f"Check {place}." for place in places if place]
     if causes[0] in (Cause.PICKUP, Cause.REACH) and readings.unit_of(check.quantity) in _THROUGH_TRANSFORMERS:
         steps.append("Check the PT and CT ratios.")
+    if causes[0] == Cause.PICKUP and check.quantity == "pickup_hz" and _only_by_contact(check, evidence):
+        steps.append("Check that no other frequency level closes this contact in its place.")
+    if is_one_of(check, tests.CONTACT_FOLLOWS):
+        return " ".join([*steps, "Only approved stages may close the contact.", AGAIN])
     if causes[0] == Cause.UNAPPROVED_STAGE:
         return " ".join([*steps, "Switch off what was not approved, or have it approved."])
     remedy = "move the trip to a spare output or replace the relay" if causes[0] == Cause.CONTACT else _REPAIR
     unless = "If you find nothing wrong, " if len(steps) > len(read) else ""
     return " ".join([*steps, _sentence(unless + remedy)])
+
+
+def _is_right_otherwise(check: Check, evidence: Evidence) -> bool:
+    if is_one_of(check, tests.TIME_AT_LOW_VOLTAGE):
+        return evidence.passed(check.element, tests.STEP_TIME) and not missed_trips(check)
+    return is_one_of(check, *RECHECKS) and evidence.passed(check.element, tests.PICKUP)
+
+
+def _only_by_contact(check: Check, evidence: Evidence) -> bool:
+    return not any(evidence.shows_bit(check.element, bit) for bit in ("pickup", "trip"))
 
 
 def _place(cause: Cause, check: Check) -> str:

@@ -133,6 +133,37 @@ def test_a_missed_first_trip_does_not_end_on_figures_that_read_as_a_pass(bench):
     assert "Measured" not in first.text
 
 
+@pytest.mark.parametrize(
+    ("defect", "bench", "changes", "cause", "said"),
+    [
+        ("older-level", "modbus-tcp", {"delay": "1 s"}, "unapproved-stage", "every frequency level"),
+        ("older-level", "no-link", {"delay": "1 s"}, "pickup", "no other frequency level"),
+        ("warm-up-drift", "no-link", {}, "pickup", "at the end of the test"),
+        ("delay-moves-with-voltage", "keysight", {}, "delay", "the setting is right"),
+        (
+            "high-current-supervision",
+            "omicron",
+            {"block_below_current": "0.5 A"},
+            "supervision",
+            "supervision",
+        ),
+        (
+            "restores-soon",
+            "omicron",
+            {"restore": "59.9 Hz", "restore_delay": "2 s"},
+            "restoration",
+            "its unit",
+        ),
+    ],
+)
+def test_one_fault_that_fails_several_tests_is_one_finding(defect, bench, changes, cause, said):
+    (finding,) = (
+        each for each in findings(accepted(defect, bench, stage_relay(**changes))) if each.verdict == "fail"
+    )
+    assert finding.cause == cause
+    assert said in finding.text.partition("The same fault")[0] + finding.advice
+
+
 def test_a_stage_that_is_switched_off_lists_what_was_skipped():
     off = STAGE.model_copy(update={"elements": (STAGE.elements[0].model_copy(update={"enabled": False}),)})
     record = run(acceptance_job([STAGE]), lambda _approved: Benches()(off))
