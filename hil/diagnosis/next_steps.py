@@ -105,6 +105,8 @@ def next_step(checks: Sequence[Check], options: UnusedOptions, *, cut_short: boo
         return "The test ended early. Deal with the first finding before this one."  # a waiver would hide it
     if reason == Reason.DELAY_MAY_BE_TOTAL:
         return _state_the_delay(options)
+    if is_one_of(checks[0], tests.SET_STAGE_OFF):
+        return f"Switch that level off, or add it to the approved settings. {AGAIN}"
     parts = [_STEPS[reason]]
     if options.guided and _operator_can_settle(checks):
         own = parts[0][:1].lower() + parts[0][1:]

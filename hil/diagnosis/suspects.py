@@ -35,10 +35,18 @@ _CLOSING_S = 0.1  # a bit that rises later than this before a shot's end leaves 
 
 
 def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
+    return _whatever_the_test(check, evidence) or _by_its_test(check, evidence)
+
+
+def _whatever_the_test(check: Check, evidence: Evidence) -> Suspicion | None:
+    """What the element's bits and its other results show outweighs what the test usually means."""
     if check.group != Group.SETTINGS and evidence.was_still_tripped(check):
         waits = (Cause.RESTORATION,) * bool(evidence.approved(check.element, "restore"))
         remark = "Its trip had not reset since an earlier shot, so it could not close the contact again."
         return Suspicion(check, (*waits, Cause.CONTACT), remark=remark)
+    if is_one_of(check, tests.PICKUP) and _may_be_another_level(check, evidence):
+        remark = "The relay reports the approved pickup, and also a level that was not approved."
+        return Suspicion(check, (Cause.UNAPPROVED_STAGE, Cause.PICKUP), remark=remark)
     if is_one_of(check, tests.CONTACT_FOLLOWS):  # a bit with no closing is just what this test looks for
         return Suspicion(check, usual_suspects(check), (*_TOO_SLOW, Cause.CONTACT))
     if _bit_tripped_without_contact(check, evidence):
@@ -48,6 +56,10 @@ def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
         # An element that operates at the wrong level may simply not have been reached.
         causes = dict.fromkeys((*usual_suspects(levels[0]), *usual_suspects(check), Cause.CONTACT))
         return Suspicion(check, tuple(causes), (*_TOO_SLOW, Cause.CONTACT))
+    return None
+
+
+def _by_its_test(check: Check, evidence: Evidence) -> Suspicion:
     if check.group in (Group.SETTINGS, Group.CONTACT):
         return Suspicion(check, usual_suspects(check), _TOO_SLOW * bool(missed_trips(check)))
     if is_one_of(check, *RECHECKS):
@@ -65,6 +77,13 @@ def suspicion_of(check: Check, evidence: Evidence) -> Suspicion:
     if check.quantity == "trips":
         return _of_false_trip(check, evidence)
     return Suspicion(check, usual_suspects(check), _WRONG_LEVEL)
+
+
+def _may_be_another_level(check: Check, evidence: Evidence) -> bool:
+    """A pickup that is found from the contact is that of whichever level closes it."""
+    listed = any(each.verdict != Verdict.PASS for each in evidence.checks(None, tests.SET_STAGE_OFF))
+    by_contact = any(shot.observation.contact for shot in evidence.shots(check))
+    return listed and by_contact and evidence.passed(check.element, tests.SET_PICKUP)
 
 
 def _never_tripped(check: Check) -> bool:
@@ -168,7 +187,7 @@ def _of_dropout(check: Check, evidence: Evidence) -> Suspicion:
     errors, own = [error for each in pickups if (error := error_of(each))], error_of(check)
     # A wrong pickup takes the dropout with it. One that moved otherwise is a fault of its own.
     moved_together = own is None or not errors or any(0.5 < own / error < 2 for error in errors)
-    follows_from = _WRONG_LEVEL * moved_together
+    follows_from = _WRONG_LEVEL * moved_together + (Cause.UNAPPROVED_STAGE,) * bool(pickups)
     if own is None and not evidence.shows_bit(check.element, "pickup"):
         return Suspicion(check, (Cause.DROPOUT, Cause.CONTACT), follows_from)
     return Suspicion(check, (Cause.DROPOUT,), (*follows_from, Cause.MEASURING_TIME))

@@ -10,7 +10,7 @@ from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.diagnosis import diagnose
 from hil.qualification import qualification_job
-from hil.relay import Relay, load_relay
+from hil.relay import load_relay
 from hil.runner import DryRun, Operator, run
 from instruments.setup.kinds import parse_kind
 from instruments.sim.relay.defects import DEFECTS
@@ -137,6 +137,7 @@ def test_a_missed_first_trip_does_not_end_on_figures_that_read_as_a_pass(bench):
     ("defect", "bench", "changes", "cause", "said"),
     [
         ("older-level", "modbus-tcp", {"delay": "1 s"}, "unapproved-stage", "every frequency level"),
+        ("older-level", "modbus-tcp", {"delay": "2 s"}, "unapproved-stage", "must follow it"),
         ("older-level", "no-link", {"delay": "1 s"}, "pickup", "no other frequency level"),
         ("warm-up-drift", "no-link", {}, "pickup", "at the end of the test"),
         ("delay-moves-with-voltage", "keysight", {}, "delay", "the setting is right"),
@@ -191,10 +192,10 @@ def test_a_run_that_is_stopped_after_a_shot_with_no_trip_needs_only_resuming():
 
 
 def test_an_untested_setting_is_the_finding():
-    stage = STAGE.as_written()["element"][0] | {"restore": "59.95 Hz", "restore_delay": "1 s"}
-    relay = Relay.model_validate(STAGE.as_written() | {"element": [stage]})
-    record = run(acceptance_job([relay]), Benches(source="omicron"))
+    relay = stage_relay(block_above_rocof="2 Hz/s")  # a Megger cannot play the ramps that test it
+    record = run(acceptance_job([relay]), Benches(**parse_kind("megger")))
     (finding,) = findings(record)
     assert (record.verdict, finding.cause) == ("inconclusive", "untested-setting")
-    assert "restore, restore_delay" in finding.text
-    assert sum("restore_delay" in line for line in Summary(record).not_tested()) == 1
+    assert "block_above_rocof" in finding.text
+    assert '--waive "UF1.block_above_rocof=reason"' in finding.advice
+    assert sum("block_above_rocof" in line for line in Summary(record).not_tested()) == 1
