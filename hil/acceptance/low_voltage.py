@@ -29,8 +29,9 @@ def test_at_low_voltage(euts: Sequence[StageUnderTest]) -> set[StageUnderTest]:
         said = "Pickup and time at low voltage: files cannot tell a stage's trip from an unlisted 27's."
         eut.position.results.untested(Gap.LOW_VOLTAGE, said)
     euts = [each for each in euts if each.position.abilities.adaptive and not _blocked_too_high(each)]
-    _pickups([each for each in euts if recheck.can_recheck(each)])
-    return _times([each for each in euts if _on_time_so_far(each)])
+    followed, picked_up = _times([each for each in euts if _on_time_so_far(each)])
+    _pickups([each for each in euts if recheck.can_recheck(each) and each not in picked_up])
+    return followed
 
 
 def _above_block(eut: StageUnderTest) -> Outcome | None:
@@ -86,38 +87,38 @@ def _pickups(euts: Sequence[StageUnderTest]) -> None:
         sags = {each: sags[each][1:] for each in left if sags[each][1:]}
 
 
-def _times(euts: Sequence[StageUnderTest]) -> set[StageUnderTest]:
-    followed, sags = set[StageUnderTest](), dict[StageUnderTest, list[Sag]]()
+def _times(euts: Sequence[StageUnderTest]) -> tuple[set[StageUnderTest], set[StageUnderTest]]:
+    """Gives the stages whose contacts, and those whose pickups, the same shots have checked."""
+    followed, picked_up = set[StageUnderTest](), set[StageUnderTest]()
+    sags: dict[StageUnderTest, list[Sag]] = {}
     for eut in euts:
         outcome = None if eut.by_pickup_bit else _above_block(eut)
         if outcome is None:
             sags[eut] = _sags(eut)
         elif why := _judge_time(eut, _sags(eut)[0], outcome, eut.stage.limits.cycle_s):
             _untested(eut, "operate time", _sags(eut)[0], why)
-    # A long wait is made once: for the time, for the contact, and as one of the stage's timed steps.
+    # A long wait is made once: for the time, the pickup and the contact, and as one of the timed steps.
     once = [each for each in sags if each.stage.limits.delay_s > LONGEST_DIPS_S and recheck.must_follow(each)]
     while sags:
         plan = {each: _timed_step(each, own[0], once) for each, own in sags.items()}
         played = _play("step at low voltage", plan)
         for eut, outcome in played.seen.items():
-            limits = eut.stage.limits
-            if eut in once and not outcome.doubt:
-                if outcome.tripped and timing.on_contact(outcome):
-                    recheck.judge_following(eut, outcome)
-                    followed.add(eut)
-                elif not outcome.tripped:  # the same step at nominal voltage says whether that is the cause
-                    followed.add(eut)
-                    if recheck.test_contacts_follow([eut]):
-                        continue
-            wider_s = limits.start_s if eut in once else limits.cycle_s
-            if why := _judge_time(eut, sags[eut][0], outcome, wider_s):
+            limits, sag = eut.stage.limits, sags[eut][0]
+            if plan[eut].event_s and eut not in picked_up and _judge_pickup(eut, sag, outcome):
+                picked_up.add(eut)
+            if eut in once and not (outcome.doubt or outcome.tripped):
+                followed.add(eut)
+                if recheck.test_contacts_follow([eut]) or outcome.pickup is None:
+                    continue  # the fault lies in the contact or the pickup, and not in the time
+            elif eut in once and not outcome.doubt and timing.on_contact(outcome):
+                followed.add(eut)
+                recheck.judge_following(eut, outcome)
+            if why := _judge_time(eut, sag, outcome, limits.start_s if eut in once else limits.cycle_s):
                 played.skipped[eut] = why
-            else:
-                timing.count_as_step(eut, outcome)
         for eut, why in played.skipped.items():
             _untested(eut, "operate time", sags[eut][0], why)
         sags = {each: sags[each][1:] for each in played.skipped if sags[each][1:]}
-    return followed
+    return followed, picked_up
 
 
 def _timed_step(eut: StageUnderTest, sag: Sag, once: Sequence[StageUnderTest]) -> Segment:
@@ -125,7 +126,18 @@ def _timed_step(eut: StageUnderTest, sag: Sag, once: Sequence[StageUnderTest]) -
         return segments.step(eut.stage, sag=sag)
     alike = [each for each in once if recheck.edge_hz(each, +1) == recheck.edge_hz(eut, +1)]
     step = recheck.step_to_edge(eut, +1, max(map(recheck.trip_wait_s, alike)), sag)  # so that they share it
-    return replace(step, wait_s=recheck.trip_wait_s(eut))
+    step = replace(step, wait_s=recheck.trip_wait_s(eut))
+    return recheck.after_hold(eut, step, recheck.bit_wait_s(eut)) or step
+
+
+def _judge_pickup(eut: StageUnderTest, sag: Sag, outcome: Outcome) -> bool:
+    """Whether its bit was set just after the step, and not in the hold. If not, other shots look closer."""
+    pickup, test = outcome.pickup, tests.PICKUP_AT_LOW_VOLTAGE.at(volts=sag.volts)
+    if pickup is None or pickup.high < 0 or pickup.low > recheck.bit_wait_s(eut):
+        return False
+    short, past = (replace(outcome, trip=each, doubt=None) for each in (None, pickup))
+    recheck.judge_sides(eut, test, short, past, by_bit=True)
+    return True
 
 
 def _judge_time(eut: StageUnderTest, sag: Sag, outcome: Outcome, wider_s: float) -> Caveat | None:
@@ -138,11 +150,9 @@ def _judge_time(eut: StageUnderTest, sag: Sag, outcome: Outcome, wider_s: float)
     test = tests.TIME_AT_LOW_VOLTAGE.at(volts=sag.volts)
     low_s, high_s = limits.operate_s
     cause = "It is on time at nominal voltage, so its delay or its measuring depends on the voltage."
-    eut.add(
-        operate_time.measured(
-            test, [operate_time.narrowed(outcome)], low_s - wider_s, high_s + wider_s, cause
-        )
-    )
+    timed = [operate_time.narrowed(outcome)]
+    eut.add(operate_time.measured(test, timed, low_s - wider_s, high_s + wider_s, cause))
+    timing.count_as_step(eut, outcome)
     return None
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from hil.acceptance.under_test import StageUnderTest
+from hil.bench import Signal
 from hil.codes import Gap, Test, tests
 from hil.engine import Outcome, Position, Shot, holds, trips
 from hil.methods import batching
@@ -23,7 +24,8 @@ Play = Callable[[str, Mapping[StageUnderTest, Segment], bool], Answers[StageUnde
 _MARGIN = 1.1  # of the tolerance, so that noise does not fail a relay that is at its edge
 _APPROACH_S = 0.1  # a ramp, on which the relay's filters do not overshoot
 _BY_BIT_S = 0.2  # beyond the measuring time
-_WARM_S = 31.0
+_LAST_POLLS_S = 0.5  # a slow link's polls stop well before the shot does
+_WARM_S = 34.0  # enough for a quick drift; the bench time allows no more
 
 
 def can_recheck(eut: StageUnderTest) -> bool:
@@ -42,7 +44,10 @@ def trip_wait_s(eut: StageUnderTest) -> float:
     """A frequency that is so near the pickup may take twice as long to measure."""
     stage, limits = eut.stage, eut.stage.limits
     slow_s = eut.operate.high if eut.operate else 0.0
-    return round(min(max(limits.operate_s[1], slow_s), stage.timeout_s) + limits.start_s + 0.1, 3)
+    abilities = eut.position.abilities
+    polled = eut.sees("trip") and Signal(eut.name, "trip") not in abilities.logged
+    spare_s = _LAST_POLLS_S if polled or not abilities.timer else 0.1
+    return round(min(max(limits.operate_s[1], slow_s), stage.timeout_s) + limits.start_s + spare_s, 3)
 
 
 def step_to_edge(eut: StageUnderTest, side: int, wait_s: float, sag: Sag | None = None) -> Segment:
@@ -50,6 +55,20 @@ def step_to_edge(eut: StageUnderTest, side: int, wait_s: float, sag: Sag | None 
     return Segment(
         stage, stage.hz(-stage.depth_hz), (Move(wait_s, edge_hz(eut, side)),), 0.0, sag, wait_s=wait_s
     )
+
+
+def bit_wait_s(eut: StageUnderTest) -> float:
+    """Long enough for the pickup bit to be set, and to be seen so."""
+    logged = Signal(eut.name, "pickup") in eut.position.abilities.logged
+    return round(eut.stage.limits.start_s + _BY_BIT_S + (0.0 if logged else _LAST_POLLS_S), 3)
+
+
+def after_hold(eut: StageUnderTest, step: Segment, hold_s: float) -> Segment | None:
+    """The step, after a hold just short of the tolerance. None if the source cannot play that."""
+    short_hz = edge_hz(eut, -1)
+    moves = (Move(_APPROACH_S, short_hz, ramp=True), Move(hold_s, short_hz), *step.moves)
+    both = replace(step, moves=moves, event_s=_APPROACH_S + hold_s)
+    return None if eut.position.abilities.refusal(batching.shot_for(eut, both).stimulus) else both
 
 
 def recheck_pickups(
@@ -67,7 +86,7 @@ def recheck_pickups(
             if by_bit and first and first.high < 0:
                 by_trip.append(eut)  # a passing pickup as the voltage falls is no fault
             else:
-                _judge(eut, some[eut][0], short, past, by_bit)
+                judge_sides(eut, some[eut][0], short, past, by_bit)
     return left
 
 
@@ -75,7 +94,8 @@ def _both_sides(
     name: str, sags: Mapping[StageUnderTest, Sag | None], play: Play, by_bit: bool
 ) -> Answers[StageUnderTest, tuple[Outcome, Outcome]]:
     """What each stage did just short of its tolerance, and just past it. A pickup bit stands as the trip."""
-    waits_s = {x: round(x.stage.limits.start_s + _BY_BIT_S, 3) if by_bit else trip_wait_s(x) for x in sags}
+    holds_s = {each: bit_wait_s(each) if by_bit else trip_wait_s(each) for each in sags}
+    waits_s = {each: round(holds_s[each] + _LAST_POLLS_S * by_bit, 3) for each in sags}
     answers, plan = Answers[StageUnderTest, tuple[Outcome, Outcome]](), {}
 
     def played(what: str, segments: Mapping[StageUnderTest, Segment]) -> dict[StageUnderTest, Outcome]:
@@ -87,11 +107,8 @@ def _both_sides(
         return {x: each for x, each in found.seen.items() if not each.doubt}
 
     for eut, sag in sags.items():
-        short, past = (step_to_edge(eut, side, waits_s[eut], sag) for side in (-1, +1))
-        moves = (Move(_APPROACH_S, edge_hz(eut, -1), ramp=True), *short.moves, *past.moves)
-        both = replace(short, moves=moves, wait_s=_APPROACH_S + 2 * waits_s[eut])
-        if not eut.position.abilities.refusal(batching.shot_for(eut, both).stimulus):
-            plan[eut] = both
+        if both := after_hold(eut, step_to_edge(eut, +1, waits_s[eut], sag), holds_s[eut]):
+            plan[eut] = replace(both, event_s=0.0, wait_s=both.length_s)
     for eut, whole in played(name, plan).items():
         step_s = whole.event_s + whole.length_s - waits_s[eut]
         short = whole.between(whole.event_s, step_s)
@@ -107,7 +124,7 @@ def _both_sides(
     return answers
 
 
-def _judge(eut: StageUnderTest, test: Test, short: Outcome, past: Outcome, by_bit: bool) -> None:
+def judge_sides(eut: StageUnderTest, test: Test, short: Outcome, past: Outcome, by_bit: bool) -> None:
     short_hz, past_hz = edge_hz(eut, -1), edge_hz(eut, +1)
     moved = "which is outside its tolerance: the pickup has moved"
     held = holds(test, [short], f"The frequency was {short_hz:g} Hz, {moved} towards nominal.")
@@ -183,8 +200,11 @@ def _warm_up(euts: Sequence[StageUnderTest]) -> None:
 
 
 def _energised_s(position: Position) -> float:
-    """At the least. Most sources are off between shots, and a shot ends at its trip."""
-    shots = [entry for _, entry in position.log.played]
-    if position.abilities.holds:
-        return sum(each.bench_time_s for each in shots)
-    return sum(x.added_lead_in_s + (x.event_s + x.trip.value if x.trip else x.duration_s) for x in shots)
+    """Most sources are off between shots, and most shots end at their trip."""
+    total_s = 0.0
+    for shot, entry in position.log.played:
+        played_s = (
+            entry.event_s + entry.trip.value if entry.trip and shot.until == "trip" else entry.duration_s
+        )
+        total_s += entry.bench_time_s if position.abilities.holds else entry.added_lead_in_s + played_s
+    return total_s

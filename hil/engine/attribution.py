@@ -12,6 +12,7 @@ from hil.record.entries import Observation
 from hil.relay import Relay
 from hil.verdict import Caveat, Reading
 
+_EARLY_S = 0.15  # a relay whose delay includes its measuring beats its reference model by less
 _SCANS_CYCLES = 2  # for a bit to pass through the relay's logic
 _LOGIC_TOLERANCE = 1.1  # on a timer in that logic
 
@@ -99,7 +100,7 @@ class Attribution:
         if abilities.timer and shot.until in ("pickup", "dropout"):
             return own
         if not abilities.by_bit(self._relay, element):
-            if contact and not self._another_is_due(shot, element, contact):
+            if contact and self._is_its_own(shot, element, contact):
                 self.shown_on_contact.add(element)
             return contact
         if own is None:
@@ -111,7 +112,7 @@ class Attribution:
             return None
         if lag := self._too_long_after(element, own, seen.output if where == "" and seen.output else contact):
             self.unfollowed_s.setdefault(element, lag)
-        elif not self._another_is_due(shot, element, contact):
+        elif self._is_its_own(shot, element, contact):
             self.shown_on_contact.add(element)
         self.seen_by_bit.update({element} - self.shown_on_contact)
         return contact
@@ -122,9 +123,11 @@ class Attribution:
         most_s = relay.tolerance.contact.seconds(relay.nominal_hz) + _SCANS_CYCLES / relay.nominal_hz
         return lag if lag.low > most_s + _LOGIC_TOLERANCE * self._logic_s(element) else None
 
-    def _another_is_due(self, shot: Shot, element: str, closing: Reading) -> bool:
-        """Whether another element on its contact may have closed it by then."""
-        return any(at_s <= closing.value for at_s, _ in self._sharing(shot, element))
+    def _is_its_own(self, shot: Shot, element: str, closing: Reading) -> bool:
+        """Whether the element may have closed its contact by then, and no other on that contact may."""
+        own_s = self._expectations.of(shot)[element].earliest_s
+        due = own_s is not None and closing.value >= own_s - _EARLY_S
+        return due and not any(at_s <= closing.value for at_s, _ in self._sharing(shot, element))
 
     def _logic_s(self, name: str) -> float:
         element = next(each for each in self._relay.enabled_elements if each.name == name)

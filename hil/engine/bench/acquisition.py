@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hil.bench import TRIP_OUTPUT, Bench, Delivery, Signal
 from hil.engine.abilities import Abilities
 from hil.engine.bench.bits import Bits, Edge
-from hil.engine.bench.contacts import Contacts
+from hil.engine.bench.contacts import DEBOUNCE_S, Contacts
 from hil.engine.expectation import Expectations
 from hil.engine.shot import Shot
+from hil.engine.stimuli import sags
 from hil.errors import BenchError, Refused
 from hil.record.entries import Observation
 from hil.relay import Relay
 from hil.verdict import Reading
-from profiles.program import Stimulus
+from profiles.program import Program, Stimulus
 
 METER_AFTER_S = 0.5
 # Polls crowd round the time that the model expects. Far from it, a live bit must still be read
@@ -64,6 +65,9 @@ class Acquisition:
         self._bench, self._abilities, self._shot, self._expectations = bench, abilities, shot, expectations
         self._lead_s = played.event_s - shot.stimulus.event_s
         self._contact = abilities.contact_of(relay, shot.element)
+        self._starts_low = isinstance(played, Program) and sags(
+            replace(played, segments=played.segments[:1]), relay
+        )
         self._by_bit = abilities.by_bit(relay, shot.element) or not abilities.sees_output
         self._elements = [name for name in dict.fromkeys((shot.element, *shot.watch)) if name]
         if shot.element is None and not abilities.sees_output:
@@ -242,11 +246,10 @@ class Acquisition:
         bits, late_s = self._bits, self.delivery.lateness_s
         seen: dict[str, Any] = self._contacts.observed(late_s) if self._contacts else {}
         seen |= {"method": "timer"} | self._seen
+        if self._contacts and not self.polled and seen.get("closed_before"):
+            seen |= self._closed_already(seen.get("contact"))
         if bits is None:
             return Observation(**seen)
-        early = (closing := seen.get("contact")) and closing.high < self._shot.stimulus.event_s
-        if early and self._seen.get("closed_before") and not self.polled:
-            seen["contact"] = None  # the link showed it closed already, so this is its bounce as it opens
         if self._contacts and (contact := seen.get("contact")) and self._contacts.is_exact(contact):
             seen["contact_lag"] = bits.anchor(contact)
         if not self._contacts:
@@ -254,3 +257,16 @@ class Acquisition:
         seen["output" if self._abilities.timer else "contact"] = bits.edge(TRIP_OUTPUT)
         elements = {name: bits.element_edges(name) for name in self._elements}
         return Observation(**seen, elements=elements, output_moves_s=bits.output_moves_s)
+
+    def _closed_already(self, edge: Reading | None) -> dict[str, Any]:
+        """What a timer of one edge has seen, if the contact was closed before it could time anything."""
+        shot, event_s = self._shot, self._shot.stimulus.event_s
+        if edge is not None:  # the link showed it closed, so an edge before the event is a bounce as it opens
+            return {"contact": None} if edge.high < event_s else {}
+        if not self._starts_low or id(self._bench.timer) != id(self._bench.source):
+            return {}
+        # The test set times from its last state, and a 27 may have answered the low voltage in the first.
+        # Where the element's bit is watched, that decides. Otherwise the shot is tried with longer waits.
+        by_bit = shot.watch and all(self._abilities.sees(name, "trip") for name in shot.watch)
+        closed = Reading.between(0.0, event_s + (DEBOUNCE_S if by_bit else -DEBOUNCE_S))
+        return {"contact": closed, "closed_before": False}
