@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,6 +17,7 @@ from profiles.program import Stimulus, sampled
 from profiles.waveform import CURRENTS, VOLTAGES, Samples
 
 _SAMPLING_PHASES = (0.0, 0.25, 0.5, 0.75)
+_LONG_S = 10.0  # from here on, it pays to find the elements that a shot leaves idle
 
 
 class Settings(Ratings, Protocol):
@@ -69,26 +70,35 @@ def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
     front_end = FrontEnd(relay, sampled(stimulus))
     elements = relay.enabled_elements
     sensitive, insensitive = ([element.shifted(relay, side) for element in elements] for side in (-1, 1))
+    variants: dict[str, list[ElementResult]] = {element.name: [] for element in elements}
+
+    def vary(signals: ModelSignals, names: Container[str]) -> None:
+        for edge, blockers in ((sensitive, insensitive), (insensitive, sensitive)):
+            chosen = [each for each in edge if each.name in names]
+            for name, result in evaluate(chosen, signals, blockers=blockers).items():
+                variants[name].append(result)
+
+    signals = ModelSignals(front_end)
+    nominal = evaluate(elements, signals)
+    near = _near_tripping(relay, signals) if front_end.duration_s > _LONG_S else elements
+    names = {each.name for each in near}
+    for candidate in signals.by_candidate():
+        vary(candidate, names)
     # Interpolated zero crossings do not depend on where the samples fall.
-    phases = (
-        _SAMPLING_PHASES[:1] if all(element.times_crossings for element in elements) else _SAMPLING_PHASES
+    for phase in () if all(each.times_crossings for each in near) else _SAMPLING_PHASES[1:]:
+        vary(ModelSignals(front_end, phase), names)
+    return {each.name: _band(each, front_end, nominal[each.name], variants[each.name]) for each in elements}
+
+
+def _near_tripping(relay: Settings, signals: ModelSignals) -> Sequence[Element]:
+    """An element that holds even when it is off by twice its tolerance holds at any sampling phase."""
+    elements = relay.enabled_elements
+    if all(each.times_crossings for each in elements):
+        return elements
+    results = evaluate(
+        [each.shifted(relay, -2).model_copy(update={"blocked_by": ()}) for each in elements], signals
     )
-    early, late = [], []
-    for phase in phases:
-        signals = ModelSignals(front_end, phase)
-        if not phase:
-            nominal = evaluate(elements, signals)
-            for other in signals.by_candidate()[1:]:
-                early.append(evaluate(sensitive, other, blockers=insensitive))
-                late.append(evaluate(insensitive, other, blockers=sensitive))
-        early.append(evaluate(sensitive, signals, blockers=insensitive))
-        late.append(evaluate(insensitive, signals, blockers=sensitive))
-    return {
-        element.name: _band(
-            element, front_end, nominal[element.name], [run[element.name] for run in early + late]
-        )
-        for element in elements
-    }
+    return [each for each in elements if each.times_crossings or results[each.name].trip_s is not None]
 
 
 def _band(

@@ -6,6 +6,7 @@ The periods, their reference and the start-up time are modelled on the SEL-751's
 from __future__ import annotations
 
 from typing import Any, ClassVar, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,6 +33,8 @@ _MEASURING_CYCLES = 1.5
 _PULSE_S = 0.1
 _LOWEST_UNDER_NOMINAL_HZ = 5.0
 _SAFE_SHARE = 0.9
+# The shifts do not depend on the settings, so the edges of the tolerance share them.
+_BY_PHASE: WeakKeyDictionary[Signals, list[tuple[Samples, Samples]]] = WeakKeyDictionary()
 
 
 def _shifts(signals: Signals, name: str) -> tuple[Samples, Samples]:
@@ -103,7 +106,9 @@ class VectorShift(DefiniteTime):
         A shift that falls on a crossing is split between two periods, so each phase gives the larger of its
         latest rising and falling one.
         """
-        by_phase = [_shifts(signals, name) for name in VOLTAGES]
+        if signals not in _BY_PHASE:
+            _BY_PHASE[signals] = [_shifts(signals, name) for name in VOLTAGES]
+        by_phase = _BY_PHASE[signals]
         time_s = np.unique(np.concatenate([[signals.start_s], *(known_s for known_s, _ in by_phase)]))
         latest_deg = []
         for known_s, shift_deg in by_phase:
