@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from hil.codes import Gap, tests
-from hil.engine import Measurement, Outcome, Position, Until
+from hil.engine import Measurement, Outcome, Position, Shot, Until
 from hil.engine.measurement import doubt_of, judge
 from hil.methods import (
     StateAxis,
@@ -40,15 +40,19 @@ class _CloselyGraded(Eut):
 
     measured: Sequence[VoltageStage] = field(default=(), kw_only=True)
 
+    def known_to_hold(self, shot: Shot) -> set[str]:
+        return grading.holding(self.relay, shot, self.measured)
+
     def shoot(self, name: str, stimulus: Stimulus, until: Until = "trip") -> Outcome:
         shot = self.shot(stimulus, name, until)
-        if until == "trip" and grading.masked_only_by_tolerance(self.position, shot, self.measured):
+        masking = grading.masking(self.position, shot, self.element) if until == "trip" else set()
+        if masking and masking <= self.known_to_hold(shot):
             return grading.shoot_alone(self.position, shot, self.measured)
         return super().shoot(name, stimulus, until)
 
     def add(self, finding: Measurement | Figure | Note) -> None:
         """Its shots stop within its tolerance, where a sound stage owes no trip."""
-        if isinstance(finding, Measurement) and not all(each.trip for each in finding.shots):
+        if isinstance(finding, Measurement) and not all(x.observation.tripped for x in finding.shots):
             finding = replace(finding, if_outside=grading.no_room(self.name, self.measured))
         super().add(finding)
 
@@ -160,7 +164,8 @@ def accept(eut: Eut, *, short: bool = False) -> None:
     _test_inputs(searched, past_v, short)
     worth_it = eut.sees("pickup") or limits.longest_s <= _DROPOUT_WORTH_S
     if eut.states("hysteresis") or (worth_it and not short):
-        eut.dropout(plain, eut.element.hysteresis_pct, limits)
+        tested, on = (eut, plain) if eut.sees("pickup") else (alone, axis)
+        tested.dropout(on, eut.element.hysteresis_pct, limits)
     _test_block(eut, alone, past_v, short)
     if eut.waived("delay"):
         return

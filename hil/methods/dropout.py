@@ -4,6 +4,7 @@ A bit on the relay link shows that best. With no bit the contact's opening does,
 follows the element. So a step back to a healthy level comes first, and the contact must open at once.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ from hil.engine.stimuli import restores
 from hil.methods import batching
 from hil.methods.axis import Axis, StateAxis
 from hil.methods.element import AnyElement
+from hil.methods.grading import LimitedAxis
 from hil.methods.limits import TimeLimits
 from hil.methods.pickup import Ramp, too_coarse
 from hil.methods.states import healthy
@@ -22,6 +24,7 @@ from profiles.program import Stimulus
 
 _SLOPE = 30  # steps of the resolution in a second
 _HELD_S = 0.5  # after the latest trip: longer than an output's usual least time, pulse or chatter
+_APPROACH_S = 0.3
 _WATCHED_S = 0.5
 _SAME_S = 0.03  # two openings that differ by less may both be the end of one timer
 
@@ -40,7 +43,8 @@ class Dropout:
     @property
     def ramp(self) -> Ramp:
         threshold = self.axis.threshold
-        start, end = 2 * threshold.tolerance, -self.most - threshold.tolerance
+        furthest = self.axis.furthest if isinstance(self.axis, LimitedAxis) else math.inf
+        start, end = min(2 * threshold.tolerance, furthest), -self.most - threshold.tolerance
         return Ramp(start, end, round((start - end) / (_SLOPE * threshold.resolution), 3))
 
 
@@ -118,7 +122,9 @@ def _by_contact(dropout: Dropout) -> Measurement:
         state = healthy(eut.relay).at
         axis = StateAxis(eut.position, axis, state(axis.level(min(ramp.end, -axis.stage.depth_hz))), state)
     threshold = axis.threshold
-    tripped = axis.lead_in().step(limits.any_shot_s[1] + _HELD_S, axis.state(threshold.level(ramp.start)))
+    # A step could overshoot into another stage, or trip an element that answers to sudden changes.
+    past = axis.lead_in().ramp(_APPROACH_S, axis.state(threshold.level(ramp.start)))
+    tripped = past.hold(limits.any_shot_s[1] + _HELD_S)
     release = Reading.between(0.0, limits.start_s + eut.relay.tolerance.contact.seconds(eut.relay.nominal_hz))
     back = tripped.mark().ramp(ramp.length_s, axis.state(threshold.level(ramp.end))).hold(_WATCHED_S).stimulus
     on_ramp = _shot(eut, "dropout ramp", back)
@@ -142,7 +148,8 @@ def _by_contact(dropout: Dropout) -> Measurement:
 
 
 def _shot(eut: AnyElement, name: str, stimulus: Stimulus) -> Shot:
-    shot = eut.shot(stimulus, name, "end")
+    """It is for the contact, whichever element holds it."""
+    shot = replace(eut.shot(stimulus, name, "end"), element=None)
     if eut.position.abilities.every_edge:
         return shot
     return replace(shot, gate=Gate(round(stimulus.event_s - _HELD_S / 4, 3), closing=False))
@@ -165,7 +172,7 @@ def _opening(eut: AnyElement, shot: Shot) -> tuple[Outcome, Reading | None]:
 def _first_other_trip_s(eut: AnyElement, shot: Shot) -> float | None:
     """When another element may begin to hold the same contact closed. It counts from the event."""
     position = eut.position
-    others = (each.name for each in eut.relay.enabled_elements if each.name != eut.name)
+    others = {each.name for each in eut.relay.enabled_elements} - {eut.name, *eut.known_to_hold(shot)}
     bands = (position.expected(shot, x) for x in others if position.abilities.contact_of(eut.relay, x) == "")
     return min((each.earliest_s for each in bands if each.earliest_s is not None), default=None)
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
@@ -120,6 +120,10 @@ class ElementUnderTest(Generic[ElementT]):
             raise Unplayable(name, Caveat(Reason.BLOCKED_AS_SET, why))
         outcome = self.position.shoot(shot)
         return self.own_outcome(shot, outcome) if until == "trip" else outcome
+
+    def known_to_hold(self, shot: Shot) -> Collection[str]:
+        """Other elements whose measured pickups, though not their tolerances, keep them out of a shot."""
+        return ()
 
     def own_outcome(self, shot: Shot, outcome: Outcome) -> Outcome:
         """Its answer to the shot's event, with a doubt if the closing may have been something else."""

@@ -132,20 +132,20 @@ class LimitedAxis(StateAxis):
         return super().ramp(start, stop, length_s, lag, by_bit, last)
 
 
-def masked_only_by_tolerance(position: Position, shot: Shot, measured: Sequence[VoltageStage]) -> bool:
-    """Whether the stages that may close the contact first are all known, by measurement, to keep out."""
-    relay, expected = position.relay, position.model.of(shot)
-    stage = next(each for each in relay.enabled_elements if each.name == shot.element)
+def holding(relay: Relay, shot: Shot, measured: Sequence[VoltageStage]) -> set[str]:
+    results = evaluate(measured, predict(relay, shot.stimulus).signals)
+    return {name for name, each in results.items() if each.trip_s is None}
+
+
+def masking(position: Position, shot: Shot, stage: VoltageStage) -> set[str]:
+    """All the elements that, within their tolerance, may close the stage's contact first."""
+    expected = position.model.of(shot)
     end_s = expected[stage.name].latest_s or shot.stimulus.duration_s
-    masking = {
+    return {
         other.name
         for other in _sharing(position, stage)
         if (earliest_s := expected[other.name].earliest_s) is not None and earliest_s <= end_s
     }
-    if not masking or not masking <= {each.name for each in measured}:
-        return False
-    results = evaluate(measured, predict(relay, shot.stimulus).signals)
-    return all(each.trip_s is None or each.trip_s > end_s for each in results.values())
 
 
 def shoot_alone(position: Position, shot: Shot, measured: Sequence[VoltageStage]) -> Outcome:
