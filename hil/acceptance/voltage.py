@@ -185,6 +185,8 @@ def _graded(eut: Eut) -> Eut:
     measured = grading.as_measured(eut.position, eut.element)
     if not measured or not eut.position.abilities.adaptive:
         return eut
+    if eut.sees("pickup") and eut.sees("trip") and eut.name in eut.position.attribution.shown_on_contact:
+        return eut  # its bits can tell the rest
     close = _CloselyGraded(eut.position, eut.element, timed_shots=eut.timed_shots, measured=measured)
     furthest = short_of_others(close, axis_of(eut)).state(far_past_v(eut))
     seen = batching.play("step short of the next stage", {close: _long_step(close, furthest)}).seen.get(close)
@@ -198,7 +200,8 @@ def _test_inputs(eut: Eut, past_v: float, short: bool) -> None:
         with eut.unless_stated("voltage"):
             if _measures_the_other_voltage(eut, past_v) and not eut.states("voltage"):
                 voltage = "phase-to-phase"
-    if eut.waived("phases") or (short and not eut.states("phases")):
+    only_stated = short or not eut.position.abilities.adaptive  # an export's stored limits know no notes
+    if eut.waived("phases") or (only_stated and not eut.states("phases")):
         return
     if element.phases == "all":
         one = _step(eut, short_of_others(eut, axis_of(eut, _PHASES[voltage][0])).state(past_v))

@@ -35,8 +35,9 @@ def run(eut: Qualified[Differential]) -> None:
     ]
     for restraint_a in restraints_a:
         test = tests.SLOPE.at(restraint_a=restraint_a)
-        if operate := eut.pickup(test, _slope(eut, restraint_a), limits):
-            found.append((restraint_a, operate.value))
+        with eut.unless_stated("slope1", "slope2", "breakpoint"):
+            if operate := eut.pickup(test, _slope(eut, restraint_a), limits):
+                found.append((restraint_a, operate.value))
     _draw(eut, found, 1.1 * restraints_a[-1])
     if element.harmonic_restraint != "off":
         _harmonic_restraint(eut, limits, pickup_a)
@@ -94,7 +95,8 @@ def _harmonic_restraint(eut: Qualified[Differential], limits: TimeLimits, pickup
     # The current flows from the start: one that grows would seem to have less of the harmonic.
     rest = state.distorted(CURRENTS, {2: min(3 * element.second_harmonic_pct, 150.0)})
     axis = eut.axis(threshold, rest, lambda pct: state.distorted(CURRENTS, {2: pct}))
-    eut.pickup(tests.HARMONIC_RESTRAINT, axis, limits)
+    with eut.unless_stated("second_harmonic"):
+        eut.pickup(tests.HARMONIC_RESTRAINT, axis, limits)
     if highest_a:
         levels_pct = {2: 2 * element.second_harmonic_pct}
         restrained = _one_input(eut, "ia", highest_a).changed(
