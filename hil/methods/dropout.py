@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from hil.codes import Reason, tests
 from hil.engine import Measurement, Outcome, Shot, Unplayable
 from hil.engine.shot import Gate
-from hil.engine.stimuli import restores
 from hil.methods import batching
 from hil.methods.axis import Axis, StateAxis
 from hil.methods.element import AnyElement
@@ -19,6 +18,7 @@ from hil.methods.grading import LimitedAxis
 from hil.methods.limits import TimeLimits
 from hil.methods.pickup import Ramp, too_coarse
 from hil.methods.states import healthy
+from hil.model.elements import FrequencyStage
 from hil.verdict import Caveat, Reading
 from profiles.program import Stimulus
 
@@ -55,7 +55,11 @@ def test_dropouts(dropouts: Sequence[Dropout]) -> dict[AnyElement, Caveat]:
     plan, found = {}, {}
     for each in (each for each in dropouts if each.eut not in skipped):
         by_bit = each.eut.sees("pickup")
-        if not by_bit and restores(each.eut.element):
+        if (
+            not by_bit
+            and isinstance(element := each.eut.element, FrequencyStage)
+            and element.restore_hz is not None
+        ):
             why = Caveat(
                 Reason.NOT_OBSERVABLE, "its trip lasts until it restores, and no bit shows its pickup"
             )
