@@ -70,7 +70,7 @@ class _Chooser:
                 self.fixed.add(role)
         taken = {each.index for columns in self.found.values() for each in columns}
         for index, header in enumerate(table.headers):
-            guess = by_cells(header.parts, self._values(index))
+            guess = by_cells(header.telling.parts, self._values(index))
             if guess and guess.role == "output":
                 guess = self._by_values(index, guess._replace(rank=1))
             elif not guess and (guess := role_of(*header.parts)):
@@ -393,7 +393,7 @@ class _Chooser:
 
 
 def _any_role(header: Header) -> Guess | None:
-    other = other_column(header.text)
+    other = other_column(header.telling.text)
     return role_of(*header.parts) or further_role(*header.parts) or (other.guess if other else None)
 
 

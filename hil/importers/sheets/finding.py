@@ -62,7 +62,7 @@ class _Finder:
         if headers and re.fullmatch(r"(?i)f-?\d+", headers[0].text):  # a feeder, not a frequency
             roles = {guess.role for each in headers[1:] if (guess := role_of(*each.parts))}
         if self.any_type:
-            roles |= {other.guess.role for each in headers if (other := other_column(each.text))}
+            roles |= {other.guess.role for each in headers if (other := other_column(each.telling.text))}
         for role, name in self.named.items():
             if re.fullmatch(r"[A-Z]{1,2}( ?\(.*\))?", name):
                 worded = sum(bool(each.parts) for each in headers) > 1

@@ -67,7 +67,7 @@ def function_in(text: str) -> Function | None:
 @lru_cache(maxsize=10_000)
 def function_named(cell: str) -> Function | None:
     """The function, if the cell says no more than that. "Neutral overvoltage" is not our 59."""
-    if not (function := function_in(cell)):
+    if not (function := function_in(re.sub(r"^(\d\d)[.,]0+$", r"\1", cell))):
         return None
     marks, rest = split_stage(function.rest)
     number = function.number or next(filter(str.isdecimal, marks), "")

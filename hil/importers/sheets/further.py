@@ -100,6 +100,8 @@ def further_role(*parts: str) -> Guess | None:
 def by_cells(parts: tuple[str, ...], cells: Iterable[str]) -> Guess | None:
     """The further role of a column, if its cells bear out its header."""
     guess, usual = further_role(*parts), role_of(*parts)
+    if not guess and (own := further_role(*parts[-1:])) and own.role in ASSET_KEYS:
+        guess = own  # whatever stands above "Serial number"
     if not guess and not (usual and usual.role in ("type", "delay_unit")):
         return None
     written = set(cells) - {""}

@@ -36,7 +36,7 @@ def stage_lines(table: Table, most: int) -> list[Line]:
     levels = [
         index
         for index, header in enumerate(table.headers)
-        if ((other := other_column(header.text)) and other.guess.role == "pickup")
+        if ((other := other_column(header.telling.text)) and other.guess.role == "pickup")
         or ((guess := role_of(*header.parts)) and guess.role == "pickup")
     ]
     lines = table.lines[:most]
@@ -69,7 +69,7 @@ class OtherStages:
         self.candidates = [
             (other.type, replace(column(index, other.guess), marks=other.marks))
             for index, header in enumerate(table.headers)
-            if index not in taken and header.text and (other := other_column(header.text))
+            if index not in taken and header.text and (other := other_column(header.telling.text))
         ]
 
     def _take(self, role: str, columns: list[Column]) -> None:

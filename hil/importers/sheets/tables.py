@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hil.importers.sheets.words import MARKS, PHASINGS, UNITS, spelled
+from hil.importers.sheets.words import MARKS, PHASINGS, UNITS, spelled, words
 from profiles.files.grid import Area, Row
 from profiles.files.numbers import is_number
 from profiles.files.tables import cell_name, column_letters, is_comment, same_name
@@ -23,6 +23,7 @@ _DITTO = re.compile(
 _TOTAL = re.compile(
     r"(?i)(grand |sub-? ?)?(totals?|sum|summe|gesamt|average|итого|всего)\b.*|.* (sub)?total:?"
 )
+_VAGUE_LABELS = words("details values data general information info parameters identification record")
 _FOOTNOTE = re.compile(rf"(?i)notes?\b|n\.?b\b|[{MARKS}]|\(\w\)")
 
 
@@ -36,6 +37,12 @@ class Header(NamedTuple):
         if upper and is_unit(last) and last[0] not in "([":
             last = f"({last})"
         return " ".join([*upper, last])
+
+    @property
+    def telling(self) -> "Header":
+        """Without a label such as Details or Values above it, which says nothing of what it holds."""
+        upper = (part for part in self.parts[:-1] if not set(spelled(part)) <= _VAGUE_LABELS)
+        return self._replace(parts=(*upper, *self.parts[-1:]))
 
 
 @dataclass(slots=True)

@@ -105,6 +105,8 @@ def test_restoration_under_a_label_and_for_each_stage(read):
         "Restore delay (min)|F1,59.1,0.1,60.5,30,58.9,0.1,59.95,30"
     )
     assert further(wide) == [{"restore": "60.5 Hz", "restore_delay": "30 s"}, RESTORED]
+    labelled = read(f"Details,Values,,,|{HEAD},Restore (Hz),Restore delay (min)|F1,59.1,6,59.95,30")
+    assert further(labelled) == [RESTORED]
     shared = read("Relay,UF Hz,UF s,OF Hz,OF s,Restore Hz,Restore delay (min)|F1,59.1,0.1,61,1,59.95,30")
     assert further(shared) == [RESTORED, {}]
 

@@ -60,6 +60,11 @@ def test_the_examples():
             "B1,13.8,0.9,3.5,47.1",
             UVLS,
         ),
+        ("Feeder,Type,Pickup,Delay (s)|B1,27.0,0.92,8.0|B1,27.0,0.90,3.5", UVLS),
+        (
+            "Details,,Values,,|Relay,Function,Setting,Unit,Clearing time (s)|B1,UV1,92,%,8|B1,UV2,0.9,pu,3.5",
+            UVLS,
+        ),
         ("Relay,Pickup,Delay|,pu,s|B1,0.92,8|,0.90,3.5", UVLS),
         (
             "Relay,Stage 1 pickup (pu),Stage 1 delay (s),Stage 2 pickup (pu),Stage 2 delay (s)|"
