@@ -69,6 +69,7 @@ class Imported:
     columns: tuple[ColumnReading, ...] = ()
     cells: Mapping[tuple[str, str], Mapping[str, Cell]] = field(default_factory=dict)
     worksheet: str = ""
+    unread: tuple[str, ...] = ()  # those of the notes that tell of a setting which no test will cover
 
 
 @dataclass(frozen=True)
@@ -102,9 +103,19 @@ class Notes:
 
     def __init__(self) -> None:
         self._places: dict[str, dict[object, None]] = {}
+        self._unread: set[str] = set()
 
     def add(self, remark: str, *places: object) -> None:
         self._places.setdefault(remark, {}).update(dict.fromkeys(places))
+
+    def add_unread(self, remark: str, *places: object) -> None:
+        """Of something that is surely, or very likely, an approved setting."""
+        self._unread.add(remark := f"NOT READ, so not tested: {remark}")
+        self.add(remark, *places)
+
+    def unread(self) -> tuple[str, ...]:
+        said = zip(self._places, self.sentences(), strict=True)
+        return tuple(sentence for remark, sentence in said if remark in self._unread)
 
     def sentences(self) -> tuple[str, ...]:
         return tuple(

@@ -87,17 +87,14 @@ class IslandStudy:
         """Stages that shed in some case, after which the frequency stayed past their restoration level."""
         found: dict[str, ShedStage] = {}
         quick = {
-            stage.name: stage
-            for stage in self.stages
-            if stage.element.restore_hz and _restore_delay_s(stage) < self.criteria.duration_s
+            stage.name: stage for stage in self.stages if _restore_delay_s(stage) < self.criteria.duration_s
         }
         for trajectory in (case.trajectory for case in self.cases):
             for shedding in trajectory.sheddings:
-                if stage := quick.get(shedding.stage):
-                    after_hz = trajectory.frequency_hz[trajectory.time_s > shedding.time_s]
-                    if np.count_nonzero(after_hz > stage.element.restore_hz) * STEP_S > _restore_delay_s(
-                        stage
-                    ):
+                stage = quick.get(shedding.stage)
+                if stage and (restore_hz := stage.element.restore_hz):
+                    past = (trajectory.time_s > shedding.time_s) & (trajectory.frequency_hz > restore_hz)
+                    if np.count_nonzero(past) * STEP_S > _restore_delay_s(stage):
                         found[stage.name] = stage
         return list(found.values())
 

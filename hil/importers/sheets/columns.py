@@ -189,7 +189,7 @@ class _Chooser:
         except InputError as error:
             if role not in FURTHER_ROLES or role in self.fixed:
                 raise
-            self.notes.add(f"NOT READ: {str(error).removeprefix(f'{self.path}: ')}")
+            self.notes.add_unread(str(error).removeprefix(f"{self.path}: "))
             return []
 
     def _usual_layouts(self) -> list[Layout]:

@@ -74,7 +74,7 @@ def unless_unclear(row: SheetRow, roles: Sequence[str], read: Callable[[], Keys]
         ):
             raise
         cause = row.sheet.first_errors.setdefault(roles[0], str(error).removeprefix(f"{row.sheet.path}: "))
-        row.sheet.notes.add(f"NOT READ, so not tested: {cause}. Rows affected", row.number)
+        row.sheet.notes.add_unread(f"{cause}. Rows affected", row.number)
         return {}
 
 
@@ -144,8 +144,9 @@ class _Stage:
     def _note_unread(self, read: set[str]) -> None:
         for role in self.row.columns.keys() & _OF_SOME_TYPES - read:
             if self.row.is_set(role):
-                remark = f"{self.type} stages have no {role}, so these cells are not read"
-                self.notes.add(remark, self.row.cell(role).place)
+                remark = f"{self.type} stages have no {role}, yet these cells give one"
+                note = self.notes.add if role == "load" else self.notes.add_unread
+                note(remark, self.row.cell(role).place)
 
     def _hysteresis_hz(self) -> float:
         value, unit = self.row.quantity("hysteresis", units=("Hz", "mHz"))

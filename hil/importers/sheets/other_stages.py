@@ -26,7 +26,7 @@ _BLOCK_OR_STAGE = (
     'columns that are taken as undervoltage blocks; if they are 27 stages, give --column "block_below=none"'
 )
 _NO_PICKUP = (
-    "NOT READ: delays of stages whose pickup was not found; give it a header such as 'UV1 pickup (pu)', "
+    "delays of stages whose pickup was not found; give it a header such as 'UV1 pickup (pu)', "
     "with the same name as the delay"
 )
 
@@ -97,8 +97,10 @@ class OtherStages:
             for kind, each in self.candidates
             if each.guess.role == "pickup" and (kind or any(map(is_level, self.values(each.index))))
         ]
-        if not self.found["pickup"] and "pickup" not in self.fixed:  # a column called "Setting"
-            self._take("pickup", [each for _, each in levels if self._is_frequency(each)])
+        if "pickup" not in self.fixed and not any(each.guess.plain for each in self.found["pickup"]):
+            # A column called "Setting" is as likely as one whose header is only partly understood.
+            vague = [each for _, each in levels if self._is_frequency(each) and not self._role_of(each.index)]
+            self._take("pickup", vague)
         frequencies = list(filter(self._is_frequency, self.found["pickup"]))
         if frequencies or len({kind for kind, _ in levels if kind}) > 1:
             self._find_own_columns(bool(frequencies))
@@ -196,7 +198,7 @@ class OtherStages:
         for each in self.doubted:
             notes.add(_BLOCK_OR_STAGE, repr(each.header))
         for each in self.without_pickup:
-            notes.add(_NO_PICKUP, repr(each.header))
+            notes.add_unread(_NO_PICKUP, repr(each.header))
         layouts = []
         for (_, marks), own in self.own.items():
             shared = {role: [c for c in self.found[role] if not c.marks] for role in sorted(_OF_RELAY)}

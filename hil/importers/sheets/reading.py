@@ -83,7 +83,7 @@ def read_sheet(path: Path, given: Given, chosen: Chosen) -> Imported:
         for relay, group in zip(relays, groups.values(), strict=True)
         for element, row in zip(relay.elements, group, strict=True)
     }
-    return Imported(relays, notes.sentences(), (path,), tuple(readings), places, grid.name)
+    return Imported(relays, notes.sentences(), (path,), tuple(readings), places, grid.name, notes.unread())
 
 
 def _worksheet(path: Path, chosen: Chosen) -> tuple[Grid, list[Row]]:
@@ -164,7 +164,7 @@ def _readings(table: Table, layouts: list[Layout], notes: Notes) -> list[ColumnR
                 notes.add("columns that are not used" + ", but could bear on a setting" * telling, label)
                 holds_levels = any(is_level(line.at(index)) for line in table.lines[:50])
                 if holds_levels and (advice := advice_on(header.text)):
-                    notes.add(f"NOT READ: column {label} may be {advice.format(table.reference(index))}")
+                    notes.add_unread(f"column {label} may be {advice.format(table.reference(index))}")
             elif header.hidden:
                 notes.add("columns that are hidden, but read", label)
     return readings

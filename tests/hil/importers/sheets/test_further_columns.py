@@ -92,7 +92,7 @@ def test_the_spellings_of_a_column(headers, cells, expected, read):
         59.3,
         "6 cycles",
     )
-    assert "NOT READ" not in " ".join(imported.notes)
+    assert imported.unread == ()
 
 
 def test_restoration_under_a_label_and_for_each_stage(read):
@@ -127,7 +127,7 @@ def test_a_doubtful_column_is_left_out_with_the_flag_that_settles_it(headers, ce
     imported = read(text)
     assert further(imported) == [{}]
     ((role, answer),) = columns.items()
-    assert [note for note in imported.notes if note.startswith("NOT READ") and f'"{role}={answer}"' in note]
+    assert [note for note in imported.unread if note in imported.notes and f'"{role}={answer}"' in note]
     assert further(read(text, columns=columns)) == [expected]
 
 
@@ -148,7 +148,7 @@ def test_a_bad_cell_is_a_note_unless_the_user_named_its_column(role, header, cel
     text = f"{HEAD},{header}|F1,59.3,6,{cell}"
     imported = read(text)
     assert further(imported) == [{}]
-    assert [note for note in imported.notes if note.startswith("NOT READ") and "D2" in note and cause in note]
+    assert [note for note in imported.unread if note in imported.notes and "D2" in note and cause in note]
     with pytest.raises(InputError, match=f"cell D2 .*{cause}"):
         read(text, columns={role: "D"})
 

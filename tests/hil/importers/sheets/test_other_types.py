@@ -181,6 +181,7 @@ def test_what_a_careful_person_reads_without_doubt(text, expected, read):
         ("Relay,Pickup,Delay (s)|B1,0.92,8|B1,0.90,3.5", "pickup=B (pu)", UVLS),
         ("Relay,Voltage setpoint,Delay (s)|B1,92,8|B1,90,3.5", "pickup=B (%)", UVLS),
         ("Relay,Pickup (V),Delay (s)|B1,110,8|B1,108,3.5", "type=(27)", VOLTS),
+        ("Relay,Setting,Time (s),Back on (Hz)|F1,58.5,300,59.9", "pickup=B", [SIX[3]]),
         ("Element,Setting,Delay (s)|UV1,58,10", "pickup=B (%)", ["UV1 27 0.58 pu 10 s"]),
         ("Relay,Type,Pickup,Delay (s)|B1,27,60,8", "pickup=C (V L-N)", ["UV1 27 60 V 8 s"]),
         ("Function,Setting,Delay (s)|UV1,70,10|UF1,58.5,300", "pickup=B (%)", [SIX[3], SIX[1]]),
