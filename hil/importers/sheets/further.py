@@ -68,6 +68,7 @@ _HEADERS: tuple[tuple[str, tuple[Words, ...], Words], ...] = (
     ("block_above_rocof", (_RATE, _SUPERVISING | words("max maximum")), _OF_RATE),
     ("block_reverse_power", (words("reverse export 32 32r directional"),), _OF_POWER),
     ("block_reverse_power", (words("power"), words("direction")), _OF_POWER),
+    ("block_reverse_power", (words("forward import"), _SUPERVISING - BLOCK | words("only")), _OF_POWER),
     ("block_reverse_power", (words("power direction"), _SUPERVISING), _OF_POWER),
     ("block_below_current", (_CURRENT, _SUPERVISING | _LEAST), _FILLER | words("phase operating primary")),
     ("hysteresis", (words("differential"), words("reset dropout")), _FILLER),

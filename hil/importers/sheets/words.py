@@ -111,7 +111,7 @@ _PLAIN = (
 _SETTING = (FREQUENCY | PICKUP | DELAY | TIME | VOLTAGE | BLOCK | _ADDED) | words(
     "cycles ms rocof df dfdt setting settings trip enabled disabled status service pu supervised direction "
     "restore restoration reset reclose reclosing reconnect reconnection dropout hysteresis reverse "
-    "directional undercurrent uvls ov 59 78 81r deg shift"
+    "directional power export undercurrent uvls ov 59 78 81r deg shift"
 )
 _RUN_TOGETHER = re.compile(
     r"(blocking|blocked|block|inhibit|(?:under)?voltage|delay(?:ed)?|pickup|(?:under)?frequency|^relays?)"

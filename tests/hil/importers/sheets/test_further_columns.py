@@ -64,6 +64,7 @@ def further(imported):
                 ("Power direction", "Non-directional", False),
                 ("Power direction supervision", "Import only", True),
                 ("Direction", "Forward", True),
+                ("Forward power only", "yes", True),
                 ("Directional block", "Reverse", True),
             )
         ),
