@@ -147,7 +147,8 @@ def test_contacts_follow(euts: Sequence[StageUnderTest]) -> list[StageUnderTest]
     missed = []
     plans: dict[Segment, dict[StageUnderTest, Segment]] = {}
     for eut in filter(must_follow, euts):
-        step = step_to_edge(eut, +1, trip_wait_s(eut))
+        # It outlasts a timed step, so the test of the contact's release still takes that as its model.
+        step = step_to_edge(eut, +1, max(trip_wait_s(eut), round(eut.stage.timeout_s + 0.1, 3)))
         plans.setdefault(step, {})[eut] = step
     for plan in plans.values():
         for eut, outcome in batching.play("step just past the pickup", plan).seen.items():
