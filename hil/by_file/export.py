@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hil.bench import SourceAccuracy
-from hil.by_file.criteria import described, stored_plan
-from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, Manifest, file_abilities
+from hil.by_file.criteria import described, renumbered, stored_plan
+from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, Manifest, RelayPlan, file_abilities
 from hil.csvtext import csv_text
 from hil.engine.back_end import ModelBackEnd, ModelRelay
 from hil.engine.executor import Executor
@@ -14,6 +14,7 @@ from hil.engine.position import Position
 from hil.engine.shot import Shot
 from hil.errors import InputError
 from hil.record import Record
+from hil.record.entries import ShotEntry
 from hil.record.writer import RecordWriter
 from hil.runner import Job
 from profiles.program import Program, Stimulus
@@ -43,23 +44,39 @@ def export_shots(
     folder = Path(folder)
     if not 1200 <= rate_hz <= 10_000:
         raise InputError(f"the sample rate must be from 1200 to 10000 a second, not {rate_hz:g}")
+    if job.options.get("guided"):
+        raise InputError(
+            "an export cannot be guided, since its shots are all fixed before the first is played"
+        )
     if (folder / MANIFEST_NAME).exists() or (folder / SHEET_NAME).exists():
         raise InputError(f"{folder} already holds an export, and perhaps results; choose another --out")
     writer, abilities = RecordWriter(job.start(simulated=False, seed=seed)), file_abilities(accuracy)
-    shots, listed, plans = [], [], {}
+    shots, listed, plans = list[Shot](), [], {}
     for relay in job.relays:
         model, checklist = Expectations(relay), job.checklist(relay)
         stand_in = ModelRelay(abilities, model, unwatched=abilities.unwatched(relay))
         executor = Executor(ModelBackEnd({relay.name: stand_in}), writer, dry_run=True)
         position = Position(executor, relay, abilities, model, checklist=checklist)
         job.perform(executor)
-        plans[relay.name] = stored_plan(position, checklist)
-        for shot, entry in position.log.played:
+        plan, numbers = stored_plan(position, checklist), {}
+        for shot, entry in _to_export(position, plan):
             shots.append(shot)
-            listed.append(described(entry.number, shot, relay, position.model))
+            numbers[entry.number] = len(shots)
+            listed.append(described(len(shots), shot, relay, position.model))
+        plans[relay.name] = renumbered(plan, numbers)
     manifest = Manifest(plan=PLAN, start=writer.record.start, accuracy=accuracy, shots=listed, relays=plans)
     write_export(folder, manifest, shots, rate_hz, binary)
     return writer.record
+
+
+def _to_export(position: Position, plan: RelayPlan) -> list[tuple[Shot, ShotEntry]]:
+    """The shots that a check will judge. One that must trip comes last, to prove the wiring for the rest."""
+    cited = {window.shot for each in plan.criteria for window in (*each.windows, each.control) if window}
+    played = [(shot, entry) for shot, entry in position.log.played if entry.number in cited]
+    tripping = [place for place, (_, entry) in enumerate(played) if entry.observation.contact]
+    if len(tripping) > 1:  # the first trip stays the first
+        played.append(played.pop(tripping[-1]))
+    return played
 
 
 def write_export(

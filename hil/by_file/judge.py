@@ -86,5 +86,6 @@ def _judge_relay(
         writer.append(entry)
     wiring = Wiring(relay, file_abilities(manifest.accuracy))
     results = Results(relay.name, wiring, writer, plan.checklist)
+    results.by_checklist = plan.by_checklist and len(entries) == len(shots)  # no empty cell is excused
     StoredLimits(plan, shots, entries).apply(results, wiring, writer.record.relays[relay.name])
     results.finish()

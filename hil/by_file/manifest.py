@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from hil.bench import SourceAccuracy
-from hil.codes import Reason, Value
+from hil.codes import Group, Reason, Value
 from hil.engine.abilities import Abilities
 from hil.errors import InputError
 from hil.record.entries import Band, Note, Outline, Part, Setting, Start
@@ -45,10 +45,14 @@ class Window(Part):
     shot: int
     event_s: float
     end_s: float
+    trips: bool | None = None  # what a sound relay does, where the windows of one check differ in that
 
 
 class PickupRamp(Part):
-    """`start_hz` and `end_hz` count from the setting, and are positive on the side where the stage trips."""
+    """`start_hz` and `end_hz` count from the setting, and are positive on the side where the element trips.
+
+    For a quantity other than frequency, each `_hz` is in that quantity's unit.
+    """
 
     setting_hz: float
     tolerance_hz: float
@@ -59,6 +63,8 @@ class PickupRamp(Part):
     source_error_hz: float
     noise_hz: float
     timer_scatter: float  # as a share of the operate time
+    scatter: float = 0.0  # the share of the tolerance that a lone ramp allows for a pickup that wanders
+    lag_s: tuple[float, float] | None = None  # from pickup to trip, where no operate time is measured first
 
 
 class Criterion(Part):
@@ -71,7 +77,12 @@ class Criterion(Part):
     point: dict[str, Value] = Field(default_factory=dict)
     element: str | None
     quantity: str
-    kind: Literal["first", "hold", "trip", "steps", "time", "pickup", "skipped", "unsettled", "shown"]
+    kind: Literal[
+        "first", "hold", "trip", "each", "steps", "time", "within", "pickup", "opens", "skipped", "unsettled",
+        "shown",
+    ]  # fmt: skip
+    label: str = ""  # with `group`, for a test that is declared outside `hil.codes`
+    group: Group = Group.OTHER
     windows: list[Window] = Field(default_factory=list)
     cause: str = ""  # what to say if it fails
     reason: Reason | None = None  # that it cannot pass, whatever the results
@@ -79,6 +90,8 @@ class Criterion(Part):
     listed: bool = True  # False: it enters the record only if it does not pass
     optional: bool = False  # plan 2 left it out if it had no result, or shared a stage that did not trip
     crossing_s: float = 0.0  # by which a ramp's time limits are wider than a step's
+    limits_s: tuple[float | None, float | None] = (None, None)  # of the times that must be "within" them
+    wider_s: float = 0.0  # what an uncertain level adds to each of those times
     dip_s: float | None = None
     ramp: PickupRamp | None = None
     control: Window | None = None  # the far step, or the same low voltage at a healthy frequency
@@ -106,6 +119,7 @@ class RelayPlan(Part):
     least_pulse_s: float | None  # None: nothing but the criteria is judged, as in plan 1
     notes: list[Note] = Field(default_factory=list)
     checklist: list[Setting] = Field(default_factory=list)
+    by_checklist: bool = False  # a further check that files cannot make does not withhold the pass
 
 
 class Manifest(Part):

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from hil.acceptance.contacts import opens_again
 from hil.acceptance.first_trips import never_trips, usual_time
-from hil.by_file.manifest import Criterion, ExportedShot, RelayPlan, Window
+from hil.by_file.manifest import Criterion, ExportedShot, PickupRamp, RelayPlan, Window
 from hil.codes import Gap, Group, Reason, Test, tests
 from hil.engine.measurement import Measurement, holds, skipped, trips, unsettled
 from hil.engine.results import Results
@@ -38,6 +39,8 @@ class StoredLimits:
         self._steps: dict[str, list[Outcome]] = {}
         self._masked: set[str | None] = set()  # by an unlisted 27
         self._judged: set[int] = set()
+        self._tripped: set[str | None] = set()  # elements
+        self._scatter: dict[tuple[str, str], float] = {}  # of an element's pickup, by quantity
 
     def apply(self, results: Results, wiring: Wiring, run: RelayRun) -> None:
         """Once a stage fails to trip, its other shots show nothing, not even that the wire was sound."""
@@ -45,7 +48,7 @@ class StoredLimits:
         for each in self._plan.criteria:
             if each.kind == "first":
                 found.append(self._first_trips(each))
-            elif each.element in self._operate or (self._operate and each.element is None):
+            elif self._can_be_judged(each.element):
                 found.append(self._measure(each))
         for entry in (x for number, x in self._entries.items() if first_release or number in self._judged):
             closing = entry.observation.contact
@@ -66,13 +69,21 @@ class StoredLimits:
             why = Caveat(Reason.TEST_ENDED, f"the other results left no way to judge {_shots(unused)}")
             results.add(skipped(tests.ALL_RESULTS, None, "trips", why))
 
+    def _can_be_judged(self, element: str | None) -> bool:
+        """A stage must have tripped in time. For a test of the whole relay, any one of its stages must."""
+        if element is None:
+            return bool(self._operate) or not self._limits
+        return element in self._operate or element not in self._limits
+
     def _outcome(self, window: Window | None, element: str | None) -> Outcome | None:
         if window is None or (entry := self._entries.get(window.shot)) is None:
             return None
         self._judged.add(window.shot)
         model = self._shots[window.shot].models.get(element or "", Band())
         whole = Outcome(entry.number, element, entry.event_s, 0.0, entry.trip, model, entry.observation)
-        return whole.between(window.event_s, window.end_s)
+        part = whole.between(window.event_s, window.end_s)
+        self._tripped.update([element] if part.tripped else [])
+        return part
 
     def _outcomes(self, criterion: Criterion) -> list[Outcome]:
         return [seen for each in criterion.windows if (seen := self._outcome(each, criterion.element))]
@@ -98,10 +109,15 @@ class StoredLimits:
 
     def _measure(self, criterion: Criterion) -> Measurement | None:
         """A missing result keeps a check from passing, but does not hide another shot's failure."""
-        test, name = tests.BY_CODE[criterion.test].at(**criterion.point), criterion.element
+        declared = tests.BY_CODE.get(criterion.test) or Test(criterion.test, criterion.group, criterion.label)
+        test, name = declared.at(**criterion.point), criterion.element
         outcomes, why = self._outcomes(criterion), self._missing(criterion)
         if why and criterion.kind == "unsettled":
             return unsettled(test, name, why)
+        if criterion.kind in ("shown", "opens") and name not in self._tripped:
+            return None
+        if criterion.kind == "opens":
+            return opens_again(name or "", self._closings())
         if criterion.kind == "shown":
             return Measurement(test, name, criterion.quantity, [Reading(1, 0)], 1, 1)
         if why and not outcomes:
@@ -125,20 +141,49 @@ class StoredLimits:
                 return found
             doubt = timer.doubt_of_dips(kind == "trip", self._limits[name], self._steps.get(name, ()))
             return replace(found, if_outside=doubt)
+        if kind == "each":
+            due = [each.trips for each in criterion.windows if each.shot in self._entries]
+            right = Reading([each.tripped for each in outcomes] == due, 0)
+            cause = "It tripped where its approved settings hold, or held where they trip."
+            return Measurement(test, name, criterion.quantity, [right], 1, 1, outcomes, cause)
+        if kind == "within":
+            found = operate_time.measured(test, outcomes, *criterion.limits_s, wider_s=criterion.wider_s)
+            total = name in self._limits and operate_time.may_be_total(self._limits[name], found.readings)
+            return replace(
+                found, if_outside=operate_time.MAY_BE_TOTAL if total and not found.missed else None
+            )
+        if criterion.ramp:
+            return self._pickup(test, name, criterion.quantity, criterion.ramp, outcomes)
         limits = _waived(self._limits[name], criterion)
-        if stored := criterion.ramp:
-            ramp = pickup.Ramp(stored.start_hz, stored.end_hz, stored.length_s)
-            set_hz, error_hz = stored.setting_hz, stored.source_error_hz
-            threshold = Threshold("pickup_hz", set_hz, stored.tolerance_hz, error_hz, stored.direction)
-            lag = pickup.lag_after(self._operate[name], limits.start_s, stored.timer_scatter)
-            offsets = [offset for each in outcomes if (offset := ramp.offset_at(each.trip, lag, error_hz))]
-            mean = pickup.mean_of(offsets, stored.noise_hz) if len(offsets) == len(outcomes) else None
-            return pickup.measured(test, name, threshold, mean, outcomes, offsets)
         if kind == "steps":
             self._steps[name] = outcomes
             found = operate_time.on_steps(test, outcomes, limits, start_up=True)
             return replace(found, if_inside=None) if criterion.waives == "scatter" else found
         return operate_time.of_delay(test, outcomes, limits, criterion.crossing_s)
+
+    def _pickup(
+        self, test: Test, name: str, quantity: str, stored: PickupRamp, outcomes: Sequence[Outcome]
+    ) -> Measurement:
+        """A lone ramp takes the scatter that earlier ones showed, and at least what the export allowed."""
+        ramp, error = pickup.Ramp(stored.start_hz, stored.end_hz, stored.length_s), stored.source_error_hz
+        threshold = Threshold(quantity, stored.setting_hz, stored.tolerance_hz, error, stored.direction)
+        if stored.lag_s:
+            lag = Reading.between(*stored.lag_s)
+        else:
+            lag = pickup.lag_after(self._operate[name], self._limits[name].start_s, stored.timer_scatter)
+        offsets = [offset for each in outcomes if (offset := ramp.offset_at(each.trip, lag, error))]
+        lone = max(stored.scatter * stored.tolerance_hz, self._scatter.get((name, quantity), 0.0))
+        noise = max(stored.noise_hz, lone if stored.scatter else 0.0)
+        mean = pickup.mean_of(offsets, noise) if len(offsets) == len(outcomes) else None
+        if mean and len(offsets) > 1:
+            of_mean = mean.uncertainty - max(each.uncertainty for each in offsets)
+            self._scatter.setdefault((name, quantity), of_mean * math.sqrt(len(offsets)))
+        return pickup.measured(test, name, threshold, mean, outcomes, offsets)
+
+    def _closings(self) -> list[ShotEntry]:
+        """The shots in which the contact was open once the voltage had come on, and then closed."""
+        entries = self._entries.values()
+        return [x for x in entries if (at := x.observation.contact) and at.value >= settled_s(x.event_s)]
 
     def _contact(self, results: Results, least_s: float) -> None:
         """Traces show the contact after its closing. Chatter counts only on steps past one stage alone."""

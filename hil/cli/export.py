@@ -7,7 +7,7 @@ from rich.console import Console
 
 from hil.by_file import export_shots
 from hil.by_file.export import DEFAULT_ACCURACY, DEFAULT_RATE_HZ
-from hil.by_file.manifest import SHEET_NAME
+from hil.by_file.manifest import SHEET_NAME, Manifest
 from hil.cli import running
 from hil.cli.flags import add_flags
 from hil.cli.operator import print_not_run
@@ -18,6 +18,10 @@ from hil.units import parse_scaled
 from reports.content.summary import Summary
 from reports.content.words import elapsed
 from reports.pages.terminal import print_not_tested
+
+
+class Export(Acceptance):
+    guided = None  # type: ignore[assignment]  # nobody can be asked between files
 
 
 def _accuracy(name: str, default: str, scales: Mapping[str, float]) -> Option:
@@ -47,25 +51,26 @@ _FILES = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, [*Acceptance.options(), *_FILES, running.SEED, *_ACCURACIES.values()])
+    add_flags(parser, [*Export.options(), *_FILES, running.SEED, *_ACCURACIES.values()])
 
 
 def run(args: argparse.Namespace) -> int:
     given = {key: getattr(args, option.name) for key, option in _ACCURACIES.items()}
     accuracy = replace(DEFAULT_ACCURACY, **{key: value for key, value in given.items() if value is not None})
     record = export_shots(
-        running.job_of(Acceptance, "accept", args),
+        running.job_of(Export, "accept", args),
         args.out,
         seed=args.seed,
         accuracy=accuracy,
         rate_hz=args.rate,
         binary=not args.ascii,
     )
-    playing_s = sum(shot.duration_s for run in record.relays.values() for shot in run.shots)
+    shots = Manifest.read(Path(args.out)).shots
+    playing_s = sum(each.duration_s for each in shots)
     print_not_run(record, Console())
     print_not_tested(Summary(record).not_tested(briefly=True), Console())
     print(
-        f"{counted(record.shot_count, 'shot')}, {elapsed(playing_s)} in all, are in "
+        f"{counted(len(shots), 'shot')}, {elapsed(playing_s)} in all, are in "
         f"{Path(args.out, 'shots')}. Play them, fill in {Path(args.out, SHEET_NAME)}, then: "
         f"hil judge {args.out}"
     )
