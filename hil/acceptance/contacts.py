@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hil.codes import Reason, tests
+from hil.codes import Action, Answer, Reason, tests
 from hil.engine import Measurement, Position, Shot, trips, unsettled
+from hil.engine.abilities import Arrangement
 from hil.engine.executor import ShotSequence
 from hil.engine.shot import Waits
 from hil.engine.wiring import closed_wires
@@ -22,11 +23,6 @@ def opens_again(element: str, closings: Sequence[ShotEntry]) -> Measurement:
         return unsettled(tests.CONTACT_OPENS, element, _CLOSED_ONCE, closings)
     remark = "It closed, and was open again before a later shot."
     return Measurement(tests.CONTACT_OPENS, element, "trips", _ONE, 1, 1, closings[:2], remark=remark)
-
-
-def awaits_closing(eut: AnyElement) -> bool:
-    """Whether its contact must close once more to show that it opens."""
-    return len(_closings(eut)) == 1
 
 
 def test_contacts(euts: Sequence[AnyElement]) -> None:
@@ -50,20 +46,35 @@ def test_contacts(euts: Sequence[AnyElement]) -> None:
 
 
 def _close_again(euts: Sequence[AnyElement]) -> ShotSequence:
-    for eut in filter(awaits_closing, euts):
+    for eut in filter(_awaits_closing, euts):
         ((shot, _),) = _closings(eut)
+        if shot.arrangement != eut.position.guide.label:
+            continue
         outcome = yield replace(shot, name="second closing", waits=Waits())
-        if awaits_closing(eut):
+        if _awaits_closing(eut):
             eut.add(trips(tests.WIRING_PROOF, [outcome], "It did on the same shot before."))
 
 
+def _awaits_closing(eut: AnyElement) -> bool:
+    """Whether its contact must close once more to show that it opens."""
+    return len(_closings(eut)) == 1
+
+
 def _closings(eut: AnyElement) -> list[tuple[Shot, ShotEntry]]:
-    """The shots in which the timer saw this element's contact close, with the bench as it is now."""
+    """The shots in which the timer saw this element's contact close."""
     position = eut.position
-    wire = position.abilities.contact_of(eut.relay, eut.name) if position.abilities.timer else None
     return [
         (shot, entry)
-        for shot, entry in position.log.played
-        if shot.arrangement == position.guide.label and shot.until in ("trip", "end")
-        if wire in closed_wires(shot, entry.observation)
+        for shot, entry in (position.log.played if position.abilities.timer else ())
+        if shot.until in ("trip", "end") and _wire(eut, entry) in closed_wires(shot, entry.observation)
     ]
+
+
+def _wire(eut: AnyElement, entry: ShotEntry) -> str | None:
+    """Where its contact was seen in that shot. The operator may have moved the timer's lead since."""
+    abilities, steps = eut.position.abilities, eut.position.log.run.steps
+    moves = (x for x in reversed(steps) if x.action == Action.MOVE_LEAD and x.answer != Answer.CANNOT)
+    home = next(iter(abilities.inputs.values()), "")
+    lead = next((each.key for each in moves if each.after_shot < entry.number), home)
+    arranged = replace(abilities, arrangement=Arrangement(lead=None if lead == home else lead))
+    return arranged.contact_of(eut.relay, eut.name)

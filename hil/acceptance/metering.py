@@ -25,7 +25,7 @@ _OFF_NOMINAL_HZ = 0.05  # some relays show the nominal frequency when they measu
 _MARKS = dict(zip(VOLTAGES + CURRENTS, (1.07, 1.0, 0.93, 1.25, 1.0, 0.8), strict=True))
 _LOAD_PU = 0.4
 _LEAD_IN_S = 0.5
-_BY_LINK_S = (1.5, 12.0)  # the second is for a reply that came after the first had ended
+_BY_LINK_S = (0.9, 12.0)  # the second is for a reply that came after the first had ended
 _BY_DISPLAY_S = 30.0
 _RESOLUTION_HZ, _RESOLUTION_PU = 0.01, {"v": 0.005, "i": 0.01}
 _ANGLE_DEG = 15.0  # it looks for a swapped or reversed input, and is no test of accuracy
@@ -189,17 +189,18 @@ def _by_display(position: Position, state: State, points: Sequence[Point]) -> di
         )
         if not (watching and _play({position: shot})):
             break
-        found |= {each.key: typed for each in points if (typed := _typed(position, each))}
+        found |= {each.key: typed for each in points if (typed := _typed(position, each, again=bool(first)))}
         points = [x for x in points if x.key in found and found[x.key].comparison != Verdict.PASS]
     return found
 
 
-def _typed(position: Position, point: Point) -> Measurement | None:
+def _typed(position: Position, point: Point, *, again: bool) -> Measurement | None:
     """None if the operator cannot tell, or if the display has too few digits to."""
     question, before = f"Type what the relay showed for {point.what}, in {point.unit}, with every digit.", ""
     for _ in range(_TRIES):
-        usual = f"{point.applied:.3f}"
-        typed = position.guide.ask(Action.REPORT_DISPLAY, before + question, usual=usual, key=point.key)
+        typed = position.guide.ask(
+            Action.REPORT_DISPLAY, before + question, usual=f"{point.applied:.3f}", key=point.key, again=again
+        )
         if typed is None:
             return None
         try:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hil.bench import SourceAccuracy
 from hil.by_file.criteria import described, renumbered, stored_plan
+from hil.by_file.fewer_files import within_the_limit
 from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, Manifest, RelayPlan, file_abilities
 from hil.csvtext import csv_text
 from hil.engine.back_end import ModelBackEnd, ModelRelay
@@ -59,6 +60,7 @@ def export_shots(
         position = Position(executor, relay, abilities, model, checklist=checklist)
         job.perform(executor)
         plan, numbers = stored_plan(position, checklist), {}
+        plan = within_the_limit(plan) if writer.record.start.is_maintenance else plan
         for shot, entry in _to_export(position, plan):
             shots.append(shot)
             numbers[entry.number] = len(shots)
@@ -71,7 +73,7 @@ def export_shots(
 
 def _to_export(position: Position, plan: RelayPlan) -> list[tuple[Shot, ShotEntry]]:
     """The shots that a check will judge. One that must trip comes last, to prove the wiring for the rest."""
-    cited = {window.shot for each in plan.criteria for window in (*each.windows, each.control) if window}
+    cited = plan.cited_shots
     played = [(shot, entry) for shot, entry in position.log.played if entry.number in cited]
     tripping = [place for place, (_, entry) in enumerate(played) if entry.observation.contact]
     if len(tripping) > 1:  # the first trip stays the first

@@ -107,11 +107,21 @@ class LeftOver:
             )
             write_export(folder, manifest, shots)
             self._unanswered[folder] = len(shots)
-        return "\n".join(
-            f"What this source cannot play is in {folder / 'shots'}: {counted(files, 'COMTRADE file')} with "
-            f"no result yet. Play them from the test set's own software, fill in {folder / SHEET_NAME}, "
+        needed = any(each.required and each.verdict == Verdict.NOT_RUN for each in record.checks)
+        return "\n".join(self._advice(folder, files, needed) for folder, files in self._unanswered.items())
+
+    def _advice(self, folder: Path, count: int, needed: bool) -> str:
+        where, files = folder / "shots", counted(count, "COMTRADE file")
+        if needed:
+            what = f"What this source cannot play is in {where}: {files} with no result yet. Play them"
+        else:
+            what = (
+                f"Optional: {where} holds {files} for further checks, which the verdict does not need. "
+                "To add them to the record, play them"
+            )
+        return (
+            f"{what} from the test set's own software, fill in {folder / SHEET_NAME}, "
             f"then give this command again with --resume --out {self._folder}"
-            for folder, files in self._unanswered.items()
         )
 
     def _to_offer(
@@ -161,12 +171,17 @@ def _wanted(dry_run: DryRun, record: Record, relay: Relay, bench: Bench) -> list
     )
     draft = Record(record.start)
     draft.shot_count, draft.method = record.shot_count, record.method
-    draft.relays[relay.name] = RelayRun(run.name, run.settings, proved_shots=list(run.proved_shots))
+    draft.relays[relay.name] = RelayRun(
+        run.name, run.settings, steps=list(run.steps), proved_shots=list(run.proved_shots)
+    )
     writer = RecordWriter(record.start.model_copy(update={"method": record.method}), None, draft)
     executor = Executor(ModelBackEnd({relay.name: ModelRelay(abilities, expectations)}), writer, dry_run=True)
     files = ModelRelay(replace(file_abilities(DEFAULT_ACCURACY), refusal=bench.limits.excess), expectations)
     as_found = run.connection.as_found if run.connection else None
-    position = Position(executor, relay, abilities, expectations, as_found=as_found, files=files)
+    checklist = dry_run.job.checklist(relay)
+    position = Position(
+        executor, relay, abilities, expectations, checklist=checklist, as_found=as_found, files=files
+    )
     dry_run.job.perform(executor)
     checks = draft.relays[relay.name].checks
     if _named(run.checks, lambda verdict: verdict == Verdict.FAIL) - _named(checks, lambda _verdict: True):

@@ -121,6 +121,10 @@ class RelayPlan(Part):
     checklist: list[Setting] = Field(default_factory=list)
     by_checklist: bool = False  # a further check that files cannot make does not withhold the pass
 
+    @property
+    def cited_shots(self) -> set[int]:
+        return {window.shot for each in self.criteria for window in (*each.windows, each.control) if window}
+
 
 class Manifest(Part):
     plan: int = 1  # which shots acceptance takes; the first release did not say
