@@ -9,15 +9,15 @@ from hil.acceptance.asset import record_asset
 from hil.acceptance.block import _past_all, _step
 from hil.acceptance.elements import test_elements
 from hil.acceptance.first_trips import first_trips
+from hil.acceptance.full import _pickups
 from hil.acceptance.metering import test_metering
 from hil.acceptance.restoration import test_restoration
 from hil.acceptance.supervision import test_supervision
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import Action, Answer, Gap, tests
 from hil.engine import Measurement, Position
-from hil.methods import frequency_stages, operate_time, timer
+from hil.methods import frequency_stages, front_panel, operate_time, timer
 from hil.methods.element import AnyElement, ElementUnderTest
-from hil.methods.pickup import Search, test_pickups
 from hil.methods.segments import Request
 from hil.methods.supervision import UndervoltageBlock, block_level
 from hil.model.elements import Element
@@ -52,11 +52,11 @@ class Maintenance:
 
     def test_stages(self, euts: Sequence[StageUnderTest], everyone: Sequence[StageUnderTest]) -> None:
         """The last shots must trip, and so prove the wiring for the rest."""
-        _pickups(euts)
+        _test_pickups(euts)
         test_supervision(euts, short=True)
-        _blocks(euts)
+        _test_blocks(euts)
         timing.show_on_contact(euts)
-        _operate_times(euts, self.repeats or 1)
+        _test_times(euts, self.repeats or 1)
         test_restoration(euts, short=True)
         contacts.test_contacts(euts)
 
@@ -74,6 +74,13 @@ def _settings_as_found(position: Position) -> None:
     """What the relay link has not read is read by the operator."""
     names = [each.name for each in frequency_stages(position.relay)]
     read = position.abilities.reads_every_stage and bool(position.as_found or position.dry_run)
+    if not (read and position.dry_run):  # in which the link has read nothing yet
+        for each in position.results.untested_settings:
+            front_panel.confirm(position, each.element, each.key)
+    if not (position.as_found or read or position.guide.guided):
+        said = "The settings as found: no relay link reads them."
+        advice = " In a guided run, you could read them from the front panel." * position.abilities.adaptive
+        position.results.untested(Gap.NEEDS_OPERATOR, said + advice)
     if read or not names:
         return
     text = f"Look through the relay's settings. Can any frequency stage trip, other than {', '.join(names)}?"
@@ -87,19 +94,18 @@ def _settings_as_found(position: Position) -> None:
         position.results.untested(Gap.UNAPPROVED_STAGES, said)
 
 
-def _pickups(euts: Sequence[StageUnderTest]) -> None:
-    """One ramp serves if it passes with the assumed scatter. Otherwise more ramps measure the scatter."""
-    searches = []
-    for eut in (each for each in euts if not each.position.results.waived(each.name, "pickup")):
-        stage = eut.stage
+def _test_pickups(euts: Sequence[StageUnderTest]) -> None:
+    """One ramp serves if it passes with the assumed scatter. Otherwise more ramps measure the scatter.
+
+    Files cannot add a ramp later, so they measure it from the start.
+    """
+    wanted = [each for each in euts if not each.position.results.waived(each.name, "pickup")]
+    for eut in (each for each in wanted if each.position.abilities.adaptive):
         eut.scatter.setdefault(eut.axis.quantity, ASSUMED_SCATTER)
-        searches.append(
-            Search(eut, tests.PICKUP, eut.axis, stage.limits, eut.by_pickup_bit, stage.quick, eut.operate)
-        )
-    test_pickups(searches)
+    _pickups({each: each.operate for each in wanted if each.operate})
 
 
-def _blocks(stages: Sequence[StageUnderTest]) -> None:
+def _test_blocks(stages: Sequence[StageUnderTest]) -> None:
     for eut in (each for each in stages if not block_level(each)):
         eut.add(Note(element=eut.name, text="The approved settings have no undervoltage block."))
     euts = [x for x in stages if block_level(x) and not x.position.results.waived(x.name, "block_below")]
@@ -112,20 +118,20 @@ def _blocks(stages: Sequence[StageUnderTest]) -> None:
         return {each: _past_all(each, chosen, each in block.by_bit, False) for each in chosen}
 
     block.below(euts, past_all)
-    # A pickup bit spares no time where the contact has to close once more anyway.
-    block.by_bit -= set(filter(contacts.awaits_closing, euts))
     block.above()
 
 
-def _operate_times(euts: Sequence[StageUnderTest], count: int) -> None:
+def _test_times(euts: Sequence[StageUnderTest], count: int) -> None:
     """The first trip always counts. If it is out, two more show whether something else could explain it."""
 
     def measured(eut: StageUnderTest) -> Measurement:
         start_up = not eut.position.abilities.holds
         return operate_time.on_steps(tests.STEP_TIME, eut.steps, eut.stage.limits, start_up=start_up)
 
+    timing.play_steps(dict.fromkeys(euts, count))
+    euts = [each for each in euts if each.steps]
     out = [x for x in euts if x.position.abilities.adaptive and measured(x).comparison == Verdict.FAIL]
-    timing.play_steps({each: max(count, 3 * (each in out)) for each in euts})
+    timing.play_steps(dict.fromkeys(out, 3))
     for eut in euts:
         limits, times = eut.stage.limits, operate_time.trips_of(eut.steps)
         eut.add(measured(eut))

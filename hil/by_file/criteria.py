@@ -1,6 +1,6 @@
 """Takes the shots and limits of a dry run, so that an export can be judged without planning again."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 from hil.by_file.manifest import Criterion, ExportedShot, PickupRamp, RelayPlan, StageLimits, Window
@@ -15,7 +15,7 @@ from hil.methods.operate_time import trips_of
 from hil.methods.pickup import Search
 from hil.methods.release import least_pulse_s
 from hil.methods.stage import Stage, frequency_stages
-from hil.record.entries import Setting
+from hil.record.entries import Note, Setting
 from hil.relay import Relay
 from hil.verdict import Caveat, Verdict
 
@@ -48,12 +48,33 @@ def stored_plan(position: Position, checklist: Sequence[Setting]) -> RelayPlan:
         start = Criterion(test=tests.STAGE.code, element=element.name, quantity="trips", kind="first")
         how = {"windows": steps, "control": far} if steps else {"reason": own[0].reason, "why": own[0].why}
         first.append(start.model_copy(update=how))
+    rest = [each for each in criteria if each.test != tests.STAGE.code or each.element not in limits]
     return RelayPlan(
-        criteria=first + [x for x in criteria if x.test != tests.STAGE.code or x.element not in limits],
+        criteria=first + _with_two_closings(rest, position),
         limits=limits, least_pulse_s=least_pulse_s(relay), checklist=list(checklist),
         by_checklist=position.results.by_checklist,
         notes=[each for each in position.log.run.notes if each.gap not in _FROM_RESULTS],
     )  # fmt: skip
+
+
+def _with_two_closings(criteria: list[Criterion], position: Position) -> list[Criterion]:
+    """Any two closings show that the contact opens, so that check seldom needs shots of its own."""
+    closings = [entry for _, entry in position.log.played if entry.observation.contact]
+    cited = {window.shot for each in criteria for window in each.windows}
+    own = [each for each in closings if each.number not in cited]
+    wanted = max(2 - (len(closings) - len(own)), 0)
+    windows = [Window(shot=x.number, event_s=x.event_s, end_s=x.duration_s) for x in own[::-1][:wanted]]
+    return [
+        each.model_copy(update={"windows": windows}) if each.kind == "opens" else each for each in criteria
+    ]
+
+
+def left_out(position: Position) -> Iterator[Note]:
+    """What the dry run could measure, and files cannot."""
+    for found in position.results.measurements:
+        if not found.skipped and _criterion(found, ()).kind == "skipped":
+            text = f'"{found.test.name}" of {found.element}: {_NOT_BY_FILE.text}.'
+            yield Note(relay=position.relay.name, text=text, untested=True, gap=Gap.LEFT_OUT)
 
 
 def renumbered(plan: RelayPlan, numbers: Mapping[int, int]) -> RelayPlan:
@@ -112,7 +133,10 @@ def _from_closings(found: Measurement, outcomes: Sequence[Outcome], of_stage: bo
     if found.comparison == Verdict.PASS and any(each.tripped != bool(found.low) for each in outcomes):
         return {"kind": "each", "windows": [_window(each, each.tripped) for each in outcomes]}
     control = outcomes[0].control and _window(outcomes[0].control)
-    return {"kind": "trip" if found.low else "hold", "cause": found.cause, "dip_s": basis, "control": control}
+    how = {"kind": "trip" if found.low else "hold", "cause": found.cause, "control": control}
+    if of_stage:  # whose doubts depend on its operate times
+        return how | {"dip_s": basis}
+    return how | {"excuse": found.if_outside and (found.if_outside.reason, found.if_outside.text)}
 
 
 def _ramp(search: Search) -> PickupRamp:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hil.bench import SourceAccuracy
-from hil.by_file.criteria import described, renumbered, stored_plan
+from hil.by_file.criteria import described, left_out, renumbered, stored_plan
 from hil.by_file.fewer_files import within_the_limit
 from hil.by_file.manifest import MANIFEST_NAME, PLAN, SHEET_NAME, Manifest, RelayPlan, file_abilities
 from hil.csvtext import csv_text
@@ -66,6 +66,8 @@ def export_shots(
             numbers[entry.number] = len(shots)
             listed.append(described(len(shots), shot, relay, position.model))
         plans[relay.name] = renumbered(plan, numbers)
+        for note in left_out(position):
+            writer.append(note)
     manifest = Manifest(plan=PLAN, start=writer.record.start, accuracy=accuracy, shots=listed, relays=plans)
     write_export(folder, manifest, shots, rate_hz, binary)
     return writer.record
@@ -76,8 +78,9 @@ def _to_export(position: Position, plan: RelayPlan) -> list[tuple[Shot, ShotEntr
     cited = plan.cited_shots
     played = [(shot, entry) for shot, entry in position.log.played if entry.number in cited]
     tripping = [place for place, (_, entry) in enumerate(played) if entry.observation.contact]
-    if len(tripping) > 1:  # the first trip stays the first
-        played.append(played.pop(tripping[-1]))
+    far = {each.control.shot for each in plan.criteria if each.kind == "first" and each.control}
+    if later := tripping[1:]:  # the first trip stays the first; a far step trips even a faulty stage
+        played.append(played.pop(max(later, key=lambda place: (played[place][1].number in far, place))))
     return played
 
 

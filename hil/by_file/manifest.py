@@ -87,6 +87,7 @@ class Criterion(Part):
     cause: str = ""  # what to say if it fails
     reason: Reason | None = None  # that it cannot pass, whatever the results
     why: str = ""  # the same in words
+    excuse: tuple[Reason, str] | None = None  # what else could explain a failure, whatever the results
     listed: bool = True  # False: it enters the record only if it does not pass
     optional: bool = False  # plan 2 left it out if it had no result, or shared a stage that did not trip
     crossing_s: float = 0.0  # by which a ramp's time limits are wider than a step's

@@ -138,7 +138,7 @@ class StoredLimits:
         if kind in ("hold", "trip"):
             found = (trips if kind == "trip" else holds)(test, outcomes, criterion.cause)
             if not criterion.dip_s:
-                return found
+                return replace(found, if_outside=criterion.excuse and Caveat(*criterion.excuse))
             doubt = timer.doubt_of_dips(kind == "trip", self._limits[name], self._steps.get(name, ()))
             return replace(found, if_outside=doubt)
         if kind == "each":
