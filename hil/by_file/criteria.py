@@ -59,7 +59,7 @@ def stored_plan(position: Position, checklist: Sequence[Setting]) -> RelayPlan:
 
 def _with_two_closings(criteria: list[Criterion], position: Position) -> list[Criterion]:
     """Any two closings show that the contact opens, so that check seldom needs shots of its own."""
-    closings = [entry for _, entry in position.log.played if entry.observation.contact]
+    closings = [entry for _, entry in position.log.played if entry.model.latest_s is not None]
     cited = {window.shot for each in criteria for window in each.windows}
     own = [each for each in closings if each.number not in cited]
     wanted = max(2 - (len(closings) - len(own)), 0)
