@@ -176,6 +176,7 @@ def test_the_commands_keep_a_waiver_and_the_asset(tmp_path, hil, waiver, status)
 
 
 def test_an_export_cannot_be_guided(tmp_path, hil):
-    assert "--guided" not in hil("export", "--help")[1]
+    with pytest.raises(SystemExit, match="2"):
+        hil("export", "relay.toml", "--guided", "--out", tmp_path)
     with pytest.raises(InputError, match="cannot be guided"):
         export_shots(acceptance_job([stage_relay()], guided=True), tmp_path)

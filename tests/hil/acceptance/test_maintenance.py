@@ -102,8 +102,7 @@ def test_a_welded_contact_does_not_pass(bench, delay):
 
 
 def test_a_slow_stage_whose_contact_follows_another_level_fails():
-    assert "contact-follows" in with_verdict(maintain(stage_relay(delay="15 s"), defects=["OLDER"]), "fail")
-
+maintain(stage_relay(delay="15 s"), "digital", defects
 
 @pytest.mark.parametrize(
     "miswiring",
@@ -117,7 +116,7 @@ def test_a_faulty_voltage_input_fails_by_the_link(bench, miswiring):
 
 def test_swapped_inputs_fail_by_the_display_and_are_said_to_be_untested_without_it():
     assert "metering" in with_verdict(
-        maintain(None, "no-link", guided=True, defects=["swapped-phases"]), "fail"
+        maintain(None, "no-link", guided=True, miswiring=MISWIRINGS["swapped-phases"]), "fail"
     )
     assert "metering" in gaps(maintain(None, "no-link"))
 
