@@ -11,10 +11,13 @@ from hil.acceptance.elements import test_elements
 from hil.acceptance.first_trips import first_trips
 from hil.acceptance.full import _pickups
 from hil.acceptance.metering import test_metering
+from hil.acceptance.normal import settings_searched
+from hil.acceptance.other_stages import ask_for_other_stages
+from hil.acceptance.recheck import test_contacts_follow
 from hil.acceptance.restoration import test_restoration
 from hil.acceptance.supervision import test_supervision
 from hil.acceptance.under_test import StageUnderTest
-from hil.codes import Action, Answer, Gap, tests
+from hil.codes import Gap, tests
 from hil.engine import Measurement, Position
 from hil.methods import frequency_stages, front_panel, operate_time, timer
 from hil.methods.element import AnyElement, ElementUnderTest
@@ -22,15 +25,15 @@ from hil.methods.segments import Request
 from hil.methods.supervision import UndervoltageBlock, block_level
 from hil.model.elements import Element
 from hil.record.entries import Note
-from hil.verdict import Reading, Verdict
+from hil.verdict import Verdict
 
 # One ramp cannot show how far a pickup wanders, so this share of its tolerance is allowed for that.
 ASSUMED_SCATTER = 0.4
 
 _LEFT_TO_THE_FULL = (
     "This is the short test for periodic maintenance. It leaves to the full procedure: dropout, repeated "
-    "timing, the timer's reset, the block's speed and phases, the pickup at low voltage, the contact's pulse "
-    "and chatter, and the shots that look for unapproved stages."
+    "timing, the timer's reset, the block's speed and phases, the pickup at low voltage and when warm, the "
+    "contact's pulse and chatter, and the shots that look for unapproved stages."
 )
 
 
@@ -55,6 +58,7 @@ class Maintenance:
         _test_pickups(euts)
         test_supervision(euts, short=True)
         _test_blocks(euts)
+        test_contacts_follow(euts)
         timing.show_on_contact(euts)
         _test_times(euts, self.repeats or 1)
         test_restoration(euts, short=True)
@@ -72,8 +76,7 @@ def _meters_first(position: Position) -> bool:
 
 def _settings_as_found(position: Position) -> None:
     """What the relay link has not read is read by the operator."""
-    names = [each.name for each in frequency_stages(position.relay)]
-    read = position.abilities.reads_every_stage and bool(position.as_found or position.dry_run)
+    read = settings_searched(position)
     if not (read and position.dry_run):  # in which the link has read nothing yet
         for each in position.results.untested_settings:
             front_panel.confirm(position, each.element, each.key)
@@ -81,15 +84,7 @@ def _settings_as_found(position: Position) -> None:
         said = "The settings as found: no relay link reads them."
         advice = " In a guided run, you could read them from the front panel." * position.abilities.adaptive
         position.results.untested(Gap.NEEDS_OPERATOR, said + advice)
-    if read or not names:
-        return
-    text = f"Look through the relay's settings. Can any frequency stage trip, other than {', '.join(names)}?"
-    if answer := position.guide.ask(Action.OTHER_STAGES, text, usual=Answer.NO, elements=names):
-        others, cause = [Reading(answer == Answer.YES, 0)], "The operator found another frequency stage on."
-        position.results.add(
-            Measurement(tests.NO_OTHER_STAGE, None, "setting_enabled", others, 0, 0, (), cause)
-        )
-    else:
+    if frequency_stages(position.relay) and not read and not ask_for_other_stages(position):
         said = "Unapproved stages: neither a relay link nor the operator searched the settings for them."
         position.results.untested(Gap.UNAPPROVED_STAGES, said)
 
