@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 from hil.codes import Action, Answer, Reason, tests
 from hil.engine import Measurement, Position, Shot, trips, unsettled
@@ -32,6 +33,7 @@ def test_contacts(euts: Sequence[AnyElement]) -> None:
         by_relay.setdefault(eut.position, []).append(eut)
     for position in list(by_relay)[:1]:
         position.executor.in_step({each: _close_again(own) for each, own in by_relay.items()})
+    by_meter = cache(_is_open_by_meter)
     for eut in euts:
         position, closings = eut.position, [entry for _, entry in _closings(eut)]
         found = position.as_found.stages.get(eut.name) if position.as_found else None
@@ -41,15 +43,24 @@ def test_contacts(euts: Sequence[AnyElement]) -> None:
         elif followed and found and found.reaches_trip:
             remark = "By the relay's own equation; no shot showed it alone on a contact."
             eut.add(Measurement(tests.IN_TRIP_EQUATION, eut.name, "trips", _ONE, 1, 1, remark=remark))
-        if closings:
+        if len(closings) == 1 and by_meter(position, eut.element.output or ""):
+            remark = "It closed, and the operator's meter then showed it open."
+            eut.add(Measurement(tests.CONTACT_OPENS, eut.name, "trips", _ONE, 1, 1, remark=remark))
+        elif closings:
             eut.add(opens_again(eut.name, closings))
+
+
+def _is_open_by_meter(position: Position, output: str) -> bool:
+    """For an output that the timer's lead has left. One that is latched is reset first."""
+    if (state := position.latch.state(output)) == Answer.CLOSED:
+        position.latch.open(output)
+        state = position.latch.state(output)
+    return state == Answer.OPEN
 
 
 def _close_again(euts: Sequence[AnyElement]) -> ShotSequence:
     for eut in filter(_awaits_closing, euts):
         ((shot, _),) = _closings(eut)
-        if shot.arrangement != eut.position.guide.label:
-            continue
         outcome = yield replace(shot, name="second closing", waits=Waits())
         if _awaits_closing(eut):
             eut.add(trips(tests.WIRING_PROOF, [outcome], "It did on the same shot before."))
@@ -57,7 +68,8 @@ def _close_again(euts: Sequence[AnyElement]) -> ShotSequence:
 
 def _awaits_closing(eut: AnyElement) -> bool:
     """Whether its contact must close once more to show that it opens."""
-    return len(_closings(eut)) == 1
+    watched = eut.position.abilities.contact_of(eut.relay, eut.name) is not None
+    return watched and len(_closings(eut)) == 1
 
 
 def _closings(eut: AnyElement) -> list[tuple[Shot, ShotEntry]]:

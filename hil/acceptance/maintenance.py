@@ -129,9 +129,10 @@ def _test_times(euts: Sequence[StageUnderTest], count: int) -> None:
     timing.play_steps(dict.fromkeys(out, 3))
     for eut in euts:
         limits, times = eut.stage.limits, operate_time.trips_of(eut.steps)
-        eut.add(measured(eut))
+        eut.add(on_step := measured(eut))
         if logged := [each for each in eut.steps if each.edges.timer]:
             found = timer.from_the_log(tests.LOGGED_TIMER, logged, limits)
             total = found.readings[0].value < limits.delay_s and operate_time.may_be_total(limits, times)
             eut.add(replace(found, if_outside=operate_time.MAY_BE_TOTAL if total else None))
-        timer.say_smallest_error(eut.position.results, limits, times, None, None, bool(logged))
+        if on_step.comparison == Verdict.PASS:
+            timer.say_smallest_error(eut.position.results, limits, times, None, None, bool(logged))

@@ -101,8 +101,22 @@ def test_a_welded_contact_does_not_pass(bench, delay):
     assert "contact-opens" not in with_verdict(run, "pass")
 
 
+@pytest.mark.parametrize(("defects", "passes"), [([], True), (["welded-contact"], False)])
+def test_each_output_is_shown_to_open_when_the_lead_has_to_move(defects, passes):
+    stages = [
+        {"name": f"UF{n}", "type": "81U", "pickup": f"{hz} Hz", "delay": "6 cycles", "output": f"OUT10{n}"}
+        for n, hz in ((1, 59.3), (2, 58.9))
+    ]
+    relay = validate(Relay, {"name": "F1", "nominal_hz": 60, "element": stages}, "test relay")
+    run = maintain(relay, "megger", guided=True, defects=defects)
+    opened = {each.element for each in run.checks if (each.test, each.verdict) == ("contact-opens", "pass")}
+    assert (run.verdict == "pass", opened) == (passes, {"UF1", "UF2"} if passes else set())
+
+
 def test_a_slow_stage_whose_contact_follows_another_level_fails():
-maintain(stage_relay(delay="15 s"), "digital", defects
+    run = maintain(stage_relay(delay="15 s"), "digital", defects=["older-level"])
+    assert "contact-follows" in with_verdict(run, "fail")
+
 
 @pytest.mark.parametrize(
     "miswiring",
