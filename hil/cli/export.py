@@ -21,7 +21,7 @@ from reports.pages.terminal import print_not_tested
 
 
 class Export(Acceptance):
-    guided = None  # type: ignore[assignment]  # nobody can be asked between files
+    guided = None  # nobody can be asked between files
 
 
 def _accuracy(name: str, default: str, scales: Mapping[str, float]) -> Option:
