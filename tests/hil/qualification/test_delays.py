@@ -90,8 +90,10 @@ def test_a_curve_is_timed_up_to_where_another_element_takes_the_contact():
     fast = {"name": "FAST", "type": "50P", "pickup": "28 A", "delay": "0 s"}
     record = qualified(relay("51P", fast), bench="sim:no-link")
     timed = [check.name for check in record.checks if check.name.startswith("operate time at")]
-    assert timed == [f"operate time at {multiple} times pickup" for multiple in (2, 3, 4)]
-    assert any("above 4 times the pickup" in each and "FAST" in each for each in record.not_tested)
+    assert timed[:-1] == [f"operate time at {multiple} times pickup" for multiple in (2, 3, 4)]
+    highest = max(check.point["multiple"] for check in record.checks if check.test == "curve-time")
+    assert 4 < highest < 0.95 * 28 / 6  # short of the most sensitive FAST
+    assert any(f"above {highest:g} times the pickup" in each and "FAST" in each for each in record.not_tested)
 
 
 def test_a_least_measuring_time_narrows_the_limits():
@@ -157,7 +159,7 @@ def test_a_search_by_steps_does_not_take_a_filters_overshoot_for_the_pickup():
 def test_repeats_are_the_users_to_choose():
     job = qualification_job(relay("59", delay="0.1 s"), requirements=PLAIN, repeats=30)
     record = run(job, simulated())
-    assert len(next(check for check in record.checks if check.quantity == "operate_s").repeats) == 30
+    assert len(next(check for check in record.checks if check.test == "step-time").repeats) == 30
     assert any("30 timed shots" in each and "under 10 %" in each for each in record.not_tested)
 
 

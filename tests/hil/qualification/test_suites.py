@@ -80,8 +80,10 @@ CAUGHT_BY = {
 def test_each_defect_is_caught_by_the_check_meant_for_it(defect):
     name, element, suite, check_name = CAUGHT_BY[defect]
     job = qualification_job(example(name), suites=[suite], only=[element])
-    record = DryRun(job, simulated(defects=[defect])).run(stop_at_failure=True)
-    assert next(check.name for check in record.checks if check.verdict == "fail").startswith(check_name)
+    upsets_first_trip = defect in ("swapped-phases", "wrong-curve")  # which is played before all else
+    record = DryRun(job, simulated(defects=[defect])).run(stop_at_failure=not upsets_first_trip)
+    failed = [check.name for check in record.checks if check.verdict == "fail"]
+    assert failed[upsets_first_trip].startswith(check_name)
 
 
 def test_times_on_the_bench_follow_the_curves_closed_form():
