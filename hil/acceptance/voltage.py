@@ -9,7 +9,6 @@ from hil.engine import Measurement, Outcome, Position, Shot, Until
 from hil.engine.measurement import doubt_of, judge
 from hil.methods import (
     StateAxis,
-    StateSequence,
     TimeLimits,
     balanced,
     batching,
@@ -31,6 +30,7 @@ Eut = MeasuredElement[VoltageStage]
 
 _PHASES = {"phase": ("A", "B", "C"), "phase-to-phase": ("AB", "BC", "CA")}
 _NEAR, _NEAR_S = 1.3, 0.3  # tolerances short of the setting, where a small step starts, and for how long
+_FALL_S = 0.1  # slow enough for no filter to overshoot
 _DROPOUT_WORTH_S = 30.0  # a longer delay is not waited out twice for a hysteresis that nobody approved
 
 
@@ -39,6 +39,7 @@ class _CloselyGraded(Eut):
     """A stage that is set within the tolerance of quicker ones on its contact, which have been `measured`."""
 
     measured: Sequence[VoltageStage] = field(default=(), kw_only=True)
+    found_offset_v: float = field(default=0.0, init=False)  # of its own pickup, once that is known
 
     def known_to_hold(self, shot: Shot) -> set[str]:
         return grading.holding(self.relay, shot, self.measured)
@@ -52,8 +53,10 @@ class _CloselyGraded(Eut):
 
     def add(self, finding: Measurement | Figure | Note) -> None:
         """Its shots stop within its tolerance, where a sound stage owes no trip."""
-        if isinstance(finding, Measurement) and not all(x.observation.tripped for x in finding.shots):
-            finding = replace(finding, if_outside=grading.no_room(self.name, self.measured))
+        if isinstance(finding, Measurement) and finding.test != tests.DROPOUT:
+            silent = not all(each.observation.tripped for each in finding.shots)
+            doubt = grading.no_room(self.name, self.measured) if silent else finding.if_outside
+            finding = replace(finding, if_outside=doubt)
         super().add(finding)
 
 
@@ -121,11 +124,11 @@ def _limits(eut: Eut) -> TimeLimits:
 def _step(eut: Eut, state: State, wait_s: float = 0.0, inception_deg: float = 0.0) -> Stimulus:
     axis, wait_s = axis_of(eut), wait_s or _limits(eut).timeout_s
     sequence = axis.lead_in(inception_deg)
-    if isinstance(eut, _CloselyGraded):  # a large step would overshoot into the next stage
-        near = axis.state(axis.threshold.past(-_NEAR))
-        sequence = sequence.step(_NEAR_S, near).mark()
-        if eut.position.abilities.refusal(sequence.step(wait_s, axis.rest).stimulus):
-            sequence = StateSequence.lead_in(eut.relay, near, inception_deg)  # for a source of two states
+    if isinstance(eut, _CloselyGraded) and grading.plays_small_steps(eut.position):
+        near = axis.state(
+            axis.threshold.level(min(eut.found_offset_v, 0.0) - _NEAR * axis.threshold.tolerance)
+        )
+        sequence = sequence.step(_NEAR_S, near).mark()  # a large step would overshoot into the next stage
     return sequence.step(wait_s, state).stimulus
 
 
@@ -157,10 +160,11 @@ def accept(eut: Eut, *, short: bool = False) -> None:
     alone = _graded(eut)
     axis, past_v = short_of_others(alone, plain), timing_v(alone)
     searched = eut if eut.sees("pickup") else alone
-    if not short:
-        searched.time_before_pickup(_long_step(alone, axis.state(past_v)), limits)
-    if not eut.waived("pickup"):
-        searched.pickup(tests.PICKUP, pickup_axis(searched), limits)
+    if not short and alone is eut:
+        eut.time_before_pickup(_step(eut, axis.state(past_v), _long_wait_s(limits)), limits)
+    found = None if eut.waived("pickup") else searched.pickup(tests.PICKUP, pickup_axis(searched), limits)
+    if found and isinstance(alone, _CloselyGraded):
+        alone.found_offset_v = eut.element.direction * (found.value - plain.threshold.setting)
     _test_inputs(searched, past_v, short)
     worth_it = eut.sees("pickup") or limits.longest_s <= _DROPOUT_WORTH_S
     if eut.states("hysteresis") or (worth_it and not short):
@@ -169,15 +173,18 @@ def accept(eut: Eut, *, short: bool = False) -> None:
     _test_block(eut, alone, past_v, short)
     if eut.waived("delay"):
         return
-    steps = [_step(alone, axis.state(past_v), 0.0, each) for each in eut.inceptions_deg(eut.repeats(limits))]
+    wait_s = _long_wait_s(limits) if alone.operate else limits.timeout_s
+    steps = [
+        _step(alone, axis.state(past_v), wait_s, each) for each in eut.inceptions_deg(eut.repeats(limits))
+    ]
     timed = alone.times_steps(tests.STEP_TIME, steps, limits)
     if not short:
         alone.timer(limits, timed, axis.pulses if alone is eut else partial(_gentle_pulses, axis))
 
 
-def _long_step(eut: Eut, state: State) -> Stimulus:
-    """A shot ends at the trip, so only a stage that is late pays for the long wait."""
-    return _step(eut, state, 2 * _limits(eut).timeout_s + 2)
+def _long_wait_s(limits: TimeLimits) -> float:
+    """A shot ends at the trip, so only a stage that is late pays for this."""
+    return 2 * limits.timeout_s + 2
 
 
 def _graded(eut: Eut) -> Eut:
@@ -188,9 +195,15 @@ def _graded(eut: Eut) -> Eut:
     if eut.sees("pickup") and eut.sees("trip") and eut.name in eut.position.attribution.shown_on_contact:
         return eut  # its bits can tell the rest
     close = _CloselyGraded(eut.position, eut.element, timed_shots=eut.timed_shots, measured=measured)
-    furthest = short_of_others(close, axis_of(eut)).state(far_past_v(eut))
-    seen = batching.play("step short of the next stage", {close: _long_step(close, furthest)}).seen.get(close)
-    return close if seen and seen.tripped and not seen.doubt else eut
+    axis, limits = short_of_others(close, axis_of(eut)), _limits(eut)
+    furthest, sequence = axis.state(far_past_v(eut)), axis.lead_in()
+    fall_s = _FALL_S if grading.plays_small_steps(eut.position) else 0.0
+    sequence = (sequence.ramp(fall_s, furthest) if fall_s else sequence).step(_long_wait_s(limits), furthest)
+    seen = batching.play("step short of the next stage", {close: sequence.stimulus}).seen.get(close)
+    if not (seen and seen.trip) or seen.doubt:
+        return eut
+    close.note_operate_time(seen.trip.shifted(-fall_s / 2, fall_s / 2), limits)
+    return close
 
 
 def _test_inputs(eut: Eut, past_v: float, short: bool) -> None:

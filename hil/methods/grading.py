@@ -12,6 +12,7 @@ from functools import partial
 
 from hil.codes import Reason, tests
 from hil.engine import Outcome, Position, Shot
+from hil.engine.stimuli import healthy_state
 from hil.methods.axis import StateAxis
 from hil.methods.limits import TimeLimits
 from hil.methods.segments import Request
@@ -35,10 +36,16 @@ def _pu(relay: Relay, stage: VoltageStage) -> float:
     return stage.pickup_v(relay) / nominal_v(relay, stage)
 
 
-def _clear_of_pu(relay: Relay, stage: VoltageStage) -> float:
-    """How far a step from nominal may go, so that no sound stage picks up."""
-    edge_pu = _pu(relay, stage.shifted(relay, -1))
-    return edge_pu - stage.direction * _OVERSHOOT * max(abs(edge_pu - 1), _SMALL_STEP_PU)
+def _clear_of_pu(relay: Relay, stage: VoltageStage, small_step: bool = False) -> float:
+    """How far a step may go without picking this stage up. It starts at nominal, unless it is small."""
+    step_pu = _SMALL_STEP_PU if small_step else max(abs(_pu(relay, stage) - 1), _SMALL_STEP_PU)
+    return _pu(relay, stage) - stage.direction * _OVERSHOOT * step_pu
+
+
+def plays_small_steps(position: Position) -> bool:
+    """Whether the source can bring the voltage near a pickup first, as one of two states cannot."""
+    there = healthy_state(position.relay, 1.0).ramp(1.0, volts=0.95 * position.relay.nominal_v)
+    return not position.abilities.refusal(there.step(1.0, volts=0.9 * position.relay.nominal_v))
 
 
 def _sharing(position: Position, element: Element) -> Iterator[Element]:
@@ -68,7 +75,7 @@ def too_close(position: Position, stage: VoltageStage) -> list[VoltageStage]:
     return [
         other
         for other in quicker_stages(position, stage)
-        if stage.direction * (_clear_of_pu(relay, other) - needed_pu) < 0
+        if stage.direction * (_clear_of_pu(relay, other.shifted(relay, -1)) - needed_pu) < 0
     ]
 
 
@@ -98,9 +105,9 @@ def furthest_v(
     if any(each.name not in known for each in too_close(position, stage)):
         return None
     levels_pu = [
-        _pu(relay, known[each.name]) - stage.direction * _OVERSHOOT * _SMALL_STEP_PU
+        _clear_of_pu(relay, known[each.name], plays_small_steps(position))
         if each.name in known
-        else _clear_of_pu(relay, each)
+        else _clear_of_pu(relay, each.shifted(relay, -1))
         for each in quicker_stages(position, stage)
     ]
     nearest = min if stage.direction > 0 else max

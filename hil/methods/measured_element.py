@@ -58,8 +58,11 @@ class MeasuredElement(ElementUnderTest[ElementT]):
         """With no pickup bit, a ramp is read by the operate time, so a wrong delay would move it."""
         if self.sees("pickup") or not self.position.abilities.adaptive:
             return
-        trip = (seen := batching.play("step", {self: stimulus}).seen.get(self)) and seen.trip
-        if trip and trip.value > 0 and judge(trip, *limits.any_shot_s) == Verdict.FAIL:
+        if (seen := batching.play("step", {self: stimulus}).seen.get(self)) and seen.trip:
+            self.note_operate_time(seen.trip, limits)
+
+    def note_operate_time(self, trip: Reading, limits: TimeLimits) -> None:
+        if trip.value > 0 and judge(trip, *limits.any_shot_s) == Verdict.FAIL:
             self.operate = trip
 
     def pickup(self, test: Test, axis: StateAxis, limits: TimeLimits) -> Reading | None:

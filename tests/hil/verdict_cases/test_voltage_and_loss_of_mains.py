@@ -123,9 +123,9 @@ def test_a_stage_between_phases_is_tested_on_each_pair():
     ("approved", "own", "key"),
     [
         (UV, {"hysteresis": "9 %"}, "hysteresis"),
-        (UF, {"hysteresis": "0.15 Hz"}, "hysteresis"),
+        (UF, {"hysteresis": "0.09 Hz"}, "hysteresis"),
         (OV, {"phases": "all"}, "phases"),
-        (ROCOF, {"direction": "rising"}, "direction"),
+        (ROCOF, {"direction": "falling"}, "direction"),
     ],
 )
 def test_a_value_that_nobody_approved_gives_a_note(approved, own, key):
