@@ -99,7 +99,8 @@ def axis_of(eut: Eut, phases: str = "") -> StateAxis:
 def short_of_others(eut: Eut, axis: StateAxis) -> StateAxis:
     """The axis for shots that wait for the contact."""
     measured = eut.measured if isinstance(eut, _CloselyGraded) else ()
-    return LimitedAxis.of(axis, grading.furthest_v(eut.position, eut.element, measured))
+    furthest_v = grading.furthest_v(eut.position, eut.element, measured)
+    return LimitedAxis.of(axis, furthest_v, grading.longest_ramp_s(eut.position, eut.element))
 
 
 def pickup_axis(eut: Eut, phases: str = "") -> StateAxis:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 from hil.codes import Reason, tests
 from hil.engine import Outcome, Position, Shot
@@ -25,6 +26,7 @@ from hil.verdict import Caveat, Reading
 # A relay's filters overshoot on a step, and its hysteresis can then keep a stage picked up.
 _OVERSHOOT = 0.06  # of the step
 _SMALL_STEP_PU = 0.05
+_BEFORE_RAMP_S, _SHORTEST_RAMP_S = 0.6, 1.0
 _ROOM = 1.3  # tolerances past its setting, that a stage needs for every sound one to be found
 
 
@@ -114,28 +116,41 @@ def furthest_v(
     return round(nearest(levels_pu) * nominal_v(relay, stage), 2) if levels_pu else None
 
 
+def longest_ramp_s(position: Position, stage: VoltageStage) -> float:
+    """A slower stage that is set nearer to nominal times all through the ramp, and must not run out."""
+    relay, lengths_s = position.relay, []
+    own_s = TimeLimits.on_magnitude(relay, stage).operate_s[1]
+    for other in _sharing(position, stage):
+        if isinstance(other, VoltageStage) and stage in quicker_stages(position, other):
+            lengths_s.append(round(other.timer_limits_s(relay)[0] - own_s - _BEFORE_RAMP_S, 1))
+    return min((each for each in lengths_s if each >= _SHORTEST_RAMP_S), default=math.inf)
+
+
 @dataclass(frozen=True)
 class LimitedAxis(StateAxis):
-    """Its shots stop at the offset `furthest`."""
+    """Its shots stop at the offset `furthest`, and its ramps take no more than `longest_ramp_s`."""
 
     furthest: float = math.inf
+    longest_ramp_s: float = math.inf
 
     @classmethod
-    def of(cls, axis: StateAxis, furthest_level: float | None) -> StateAxis:
-        if furthest_level is None:
-            return axis
+    def of(cls, axis: StateAxis, furthest_level: float | None, longest_ramp_s: float) -> Self:
         threshold = axis.threshold
         nearer = min if threshold.direction > 0 else max
+        limit = threshold.direction * math.inf if furthest_level is None else furthest_level
         return cls(
-            axis.position, threshold, axis.rest, lambda level: axis.state(nearer(level, furthest_level)),
-            furthest=threshold.direction * (furthest_level - threshold.setting),
+            axis.position, threshold, axis.rest, lambda level: axis.state(nearer(level, limit)),
+            furthest=threshold.direction * (limit - threshold.setting), longest_ramp_s=longest_ramp_s,
         )  # fmt: skip
+
+    def ramp_s(self, distance: float, lag_s: float) -> float:
+        return min(super().ramp_s(distance, lag_s), self.longest_ramp_s)
 
     def ramp(
         self, start: float, end: float, length_s: float, lag: Reading, by_bit: bool, last: float
     ) -> Request:
         stop = min(end, self.furthest)
-        length_s = max(length_s * (stop - start) / (end - start), 0.001)
+        length_s = max(length_s * ((stop - start) / (end - start)), 0.001)
         return super().ramp(start, stop, length_s, lag, by_bit, last)
 
 

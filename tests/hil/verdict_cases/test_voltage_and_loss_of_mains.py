@@ -9,7 +9,7 @@ from hil.acceptance.elements import check_also, under_test
 from hil.errors import InputError
 from hil.qualification import qualification_job
 from hil.relay import Relay, load_relay
-from hil.runner import run
+from hil.runner import DryRun, run
 from instruments.benches import simulated
 
 EXAMPLES = Path(__file__).parents[3] / "examples" / "relays"
@@ -90,9 +90,14 @@ def test_a_stage_that_hides_behind_the_next_neither_passes_nor_fails():
     assert accepted([UV1, UV2], [UV1 | {"pickup": "0.878 pu"}, UV2], spread=0).verdict == "inconclusive"
 
 
-def test_graded_overvoltage_stages_pass_with_no_link():
-    stages = [OV | {"delay": "1 s"}, OV | {"name": "OV2", "pickup": "1.2 pu", "delay": "0.16 s"}]
-    assert accepted(stages).verdict == "pass"
+@pytest.mark.parametrize(
+    ("slow", "quick"),
+    [(OV, OV | {"pickup": "1.2 pu"}), (UV | {"pickup": "0.7 pu"}, UV | {"pickup": "0.45 pu"})],
+)
+def test_graded_stages_pass_on_ramps_with_no_link(slow, quick):
+    record = accepted([slow | {"delay": "2 s"}, quick | {"name": "QUICK", "delay": "0.16 s"}])
+    assert record.verdict == "pass"
+    assert record.shot_count < 60  # a search by steps takes 13 shots for each of the eight pickups
 
 
 @pytest.mark.parametrize(
@@ -165,3 +170,13 @@ def test_a_curve_that_is_wrong_only_at_high_current_fails(bench):
     record = run(job, simulated(bench, defects=["curve-leaves-at-high-current"]))
     verdicts = {c.point["multiple"]: c.verdict for c in record.checks if c.test == "curve-time"}
     assert (verdicts[5], verdicts[20], verdicts[30]) == ("pass", "fail", "fail")
+
+
+@pytest.mark.parametrize(("kind", "suite"), [("24", "volts-per-hertz"), ("59", "voltage")])
+def test_an_overvoltage_is_timed_at_the_benchs_limit(kind, suite):
+    relay = relay_of(OV | {"type": kind})
+    with simulated()(relay) as bench:
+        most = min(bench.limits.voltage_v / (1.1 * 120), 2.0)
+    plan = DryRun(qualification_job(relay, suites=[suite], repeats=1), simulated()).record
+    multiples = [check.point["multiple"] for check in plan.checks if check.test == "time-at-multiple"]
+    assert multiples == [pytest.approx(most, abs=0.03)]
