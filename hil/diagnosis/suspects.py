@@ -23,6 +23,7 @@ _HARD_CONDITIONS = (
     tests.REACH_WITH_HARMONICS, tests.OVERREACH, tests.NO_OVERSHOOT,
 )  # fmt: skip
 RECHECKS = (tests.PICKUP_AT_LOW_VOLTAGE, tests.PICKUP_AT_END)
+_LET_THROUGH = (tests.UNBLOCKED_BY_SLOPE, tests.UNBLOCKED_ON_LOAD, tests.UNBLOCKED_ON_FORWARD_POWER)
 _WRONG_LEVEL = (Cause.PICKUP, Cause.REACH, Cause.INPUTS)
 # A relay with any of these faults may trip where it should hold.
 _TOO_READY = (
@@ -52,6 +53,8 @@ def _whatever_the_test(check: Check, evidence: Evidence) -> Suspicion | None:
     if _bit_tripped_without_contact(check, evidence):
         remark = "The relay's own bit shows that it tripped, but the contact did not close."
         return Suspicion(check, (Cause.CONTACT,), remark=remark)
+    if _is_held_by_supervision(check, evidence):
+        return Suspicion(check, (Cause.SUPERVISION, usual_suspects(check)[0]), (Cause.SUPERVISION,))
     if _never_tripped(check) and (levels := evidence.failed(check.element, *_PLAIN_LEVELS)):
         # An element that operates at the wrong level may simply not have been reached.
         causes = dict.fromkeys((*usual_suspects(levels[0]), *usual_suspects(check), Cause.CONTACT))
@@ -84,6 +87,15 @@ def _may_be_another_level(check: Check, evidence: Evidence) -> bool:
     listed = any(each.verdict != Verdict.PASS for each in evidence.checks(None, tests.SET_STAGE_OFF))
     by_contact = any(shot.observation.contact for shot in evidence.shots(check))
     return listed and by_contact and evidence.passed(check.element, tests.SET_PICKUP)
+
+
+def _is_held_by_supervision(check: Check, evidence: Evidence) -> bool:
+    """Supervision that blocks too readily, as the element's bit has shown, can also hold back other trips."""
+    no_trip = missed_trips(check) or (check.measured is None and is_one_of(check, *_PLAIN_LEVELS))
+    if not no_trip or is_one_of(check, *_LET_THROUGH) or not evidence.shows_bit(check.element, "trip"):
+        return False
+    held = evidence.failed(check.element, *_LET_THROUGH)
+    return any(not _bit_tripped_without_contact(each, evidence) for each in held)
 
 
 def _never_tripped(check: Check) -> bool:

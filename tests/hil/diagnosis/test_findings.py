@@ -159,6 +159,14 @@ def test_a_trip_bit_that_stays_on_from_shot_to_shot_is_no_fault_of_the_timer(stu
     assert diagnose(Record(records.start(["F1"]), entries).relays["F1"])[0].cause == cause
 
 
+def test_supervision_that_blocks_too_readily_explains_a_step_that_was_missed():
+    missed = step(0.15, repeats=[0.15], shots=[2, 3, 5], verdict=Verdict.FAIL)
+    held = check(tests.UNBLOCKED_BY_SLOPE, "trips", 0, 1, 1, shots=[4])
+    at = Reading(1.15, 0.01)
+    seen = Observation(method="timer", contact=at, elements={"UF1": Edges(trip=at)})
+    assert causes(missed, held, seen=seen) == [("supervision",)]
+
+
 def test_a_current_pickup_may_be_a_wrong_ratio():
     (finding,) = found(check(tests.PICKUP, "pickup_a", 6, 4.9, 5.1))
     assert "PT and CT ratios" in finding.advice
