@@ -135,12 +135,9 @@ def _of_no_trip(check: Check, evidence: Evidence) -> Suspicion:
     cleared = [Cause.CONTACT] * evidence.shows_bit(check.element, "trip")
     if any(evidence.approved(check.element, key) for key in _SUPERVISING_KEYS):
         remark = "It never tripped, and its supervision may be what holds it back."
-        if evidence.passed(check.element, tests.SET_ENABLED):
-            return Suspicion(
-                check, without((Cause.SUPERVISION, Cause.CONTACT), *cleared), follows_from, remark
-            )
-        causes = without((Cause.SUPERVISION, Cause.CONTACT, Cause.DISABLED), *cleared)
-        return Suspicion(check, causes, follows_from, remark)
+        cleared += [Cause.DISABLED] * evidence.passed(check.element, tests.SET_ENABLED)
+        suspects = without((Cause.SUPERVISION, Cause.CONTACT, Cause.DISABLED), *cleared)
+        return Suspicion(check, suspects, follows_from, remark)
     return Suspicion(check, without((Cause.CONTACT, Cause.DISABLED), *cleared), follows_from)
 
 
