@@ -1,6 +1,6 @@
 """The short procedure, for periodic maintenance. It is modelled on NERC PRC-005."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -46,12 +46,11 @@ class Maintenance:
             record_asset(position)
             position.results.untested(Gap.SHORT_PROCEDURE, _LEFT_TO_THE_FULL)
             _settings_as_found(position)
-        test_metering([each for each in positions if _meters_first(each)])
 
     def first_trips(self, euts: Sequence[StageUnderTest]) -> None:
         for eut, operate in first_trips(euts, 1).items():
             eut.operate = operate
-        test_metering([x for x in dict.fromkeys(each.position for each in euts) if not _meters_first(x)])
+        _meter_once(each.position for each in euts)
 
     def test_stages(self, euts: Sequence[StageUnderTest], everyone: Sequence[StageUnderTest]) -> None:
         """The last shots must trip, and so prove the wiring for the rest."""
@@ -66,12 +65,18 @@ class Maintenance:
 
     def test_elements(self, position: Position, elements: Sequence[Element]) -> None:
         test_elements(position, elements, self.repeats, short=True)
+        _meter_once([position])
         contacts.test_contacts([ElementUnderTest(position, each) for each in elements])
 
 
-def _meters_first(position: Position) -> bool:
-    """After the first trips it needs less prefault. A guided run, though, may have switched stages off."""
-    return position.guide.guided or not frequency_stages(position.relay)
+def _meter_once(positions: Iterable[Position]) -> None:
+    """After the first trips, so that those meet the relay as found. By then it needs less prefault too."""
+
+    def is_done(position: Position) -> bool:
+        made = any(each.test == tests.METERING for each in position.results.measurements)
+        return made or any(each.gap == Gap.METERING for each in position.log.run.notes)
+
+    test_metering([each for each in dict.fromkeys(positions) if not is_done(each)])
 
 
 def _settings_as_found(position: Position) -> None:

@@ -2,6 +2,7 @@
 
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -10,7 +11,7 @@ from benchmarks.verdicts import BENCHES
 from hil.acceptance import acceptance_job
 from hil.codes import Action, Answer
 from hil.demo import example_program
-from hil.relay import Asset, Relay
+from hil.relay import Asset, Relay, load_relay
 from hil.runner import DryRun, Operator
 from hil.runner.together import PanelDryRun
 from hil.tomlfile import validate
@@ -111,6 +112,24 @@ def test_each_output_is_shown_to_open_when_the_lead_has_to_move(defects, passes)
     run = maintain(relay, "megger", guided=True, defects=defects)
     opened = {each.element for each in run.checks if (each.test, each.verdict) == ("contact-opens", "pass")}
     assert (run.verdict == "pass", opened) == (passes, {"UF1", "UF2"} if passes else set())
+
+
+def test_a_first_shot_that_a_start_up_block_made_void_is_said_to_hide_the_first_operation():
+    run = maintain(guided=True, habits=["start-up-block=3"])
+    assert (run.shots[0].element, bool(run.shots[0].void), "first-operation" in gaps(run)) == (
+        "UF1",
+        True,
+        True,
+    )
+
+
+def test_undervoltage_stages_get_the_same_record():
+    relay = load_relay(Path(__file__).parents[3] / "examples" / "relays" / "uvls.toml")
+    run = maintain(relay.model_copy(update={"name": "F1"}), "omicron", guided=True)
+    assert run.verdict == "pass"
+    assert {"metering", "pickup", "step-time", "reaches-contact", "contact-opens"} <= with_verdict(
+        run, "pass"
+    )
 
 
 def test_a_slow_stage_whose_contact_follows_another_level_fails():
