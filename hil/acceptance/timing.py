@@ -70,7 +70,7 @@ def show_on_contact(euts: Sequence[StageUnderTest]) -> None:
 def test_times(euts: Sequence[StageUnderTest], repeats: int | None) -> None:
     counts = {each: (repeats, repeats) if repeats else _counts(each) for each in euts}
     ramps = batching.play_series(
-        "ramp", {each: [segments.ramp(each.stage)] * counts[each][1] for each in euts}
+        "ramp", {each: [segments.ramp(each.stage)] * counts[each][1] for each in euts if _may_ramp(each)}
     )
     for eut, outcomes in ramps.seen.items():
         eut.ramps = outcomes
@@ -87,6 +87,12 @@ def test_times(euts: Sequence[StageUnderTest], repeats: int | None) -> None:
             if eut in skipped:
                 eut.skip(test, "operate_s", skipped[eut])
         operate_time.say_what_repeats_rule_out(eut.position.results, len(eut.steps) + len(eut.ramps))
+
+
+def _may_ramp(eut: StageUnderTest) -> bool:
+    """Whether its slope supervision, if it has any, surely lets it trip on the timed ramp."""
+    steepest = eut.element.block_above_rocof_hz_per_s
+    return not steepest or steepest > RAMP_HZ_PER_S + 2 * eut.relay.tolerance.rocof_hz_per_s
 
 
 def _counts(eut: StageUnderTest) -> tuple[int, int]:

@@ -94,6 +94,8 @@ def _in_words(check: Check, value: float | None) -> str:
         return counted(round(value), "trip") if value else "no trip"
     if value is not None and check.quantity == "tripping_pct":
         return f"trips on {value:.3g} % of the map" if value else "no trip"
+    if value is not None and check.quantity == "restorations":
+        return "restores" if value else "stays tripped"
     if value is not None and check.quantity == "reclosings":
         return counted(round(value), "reclosing") if value else "no reclosing"
     if value in (0, 1) and check.quantity in ("setting_enabled", "setting_reaches_trip", "setting_matches"):

@@ -135,7 +135,7 @@ class Executor:
 
     def _play(self, attempts: Mapping[Position, Attempt]) -> dict[Position, ShotEntry | Caveat]:
         """Leaves out the relays for which a bench fault made the shot void."""
-        if declined := {each: why for each in attempts if (why := each.guide.set_up())}:
+        if declined := {x: why for x, (shot, _) in attempts.items() if (why := x.not_ready_for(shot))}:
             return dict(declined)
         shots = self._shots_for_all(attempts)
         for position in (each for each in shots if shots[each].waits.by_hand):
@@ -206,6 +206,7 @@ class Executor:
         if not position.is_by_file(shot):
             position.prefault.note(shot, entry.observation)
             closed = position.wiring.closed_in(shot, entry.observation)
+        position.reset_times.note_seen(shot, entry.observation)
         position.wiring.note(shot, entry, closed=closed, silent=silent)
         position.results.judge_proved()
         self._on_shot(shot, entry)

@@ -3,6 +3,7 @@
 from hil.codes import UNLISTED_27, Action, Answer
 from hil.engine.abilities import Abilities
 from hil.engine.guide import RESET, Guide, check_with_a_meter
+from hil.engine.restoring import restoring_stages
 from hil.engine.shot import Waits
 from hil.relay import Relay
 
@@ -32,7 +33,8 @@ class Latch:
             and self.state(output) == Answer.OPEN
         ):
             return Waits(by_hand=True)
-        self.is_welded = not self._on_dead_bus(output)
+        restoring = any((each.output or "") == output for each in restoring_stages(self._relay))
+        self.is_welded = not (restoring or self._on_dead_bus(output))  # a reset need not end a restoration
         return None
 
     def state(self, output: str, wait_s: float = 0.0) -> str | None:

@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from hil.engine.executor import Executor
 
 TEST_ENDED = Caveat(Reason.TEST_ENDED, "the test of this relay is over")
+_NOT_RESTORED = (
+    "Whatever needed a further trip: each would have meant waiting for the restoration. Run with --guided to "
+    "reset the relay by hand, or use a relay link whose target reset ends the wait."
+)
 _FIRST_TRIP_LOST = (
     "The contact's first operation after standing idle: the run stopped before it saw the contact close, "
     "so that operation may have come in a shot that was cut short."
@@ -62,6 +66,7 @@ class Position:
         self.latch = Latch(relay, abilities, self.guide)
         self.prefault = PrefaultTiming(relay, abilities, self.model, self.log.void, self._unlatch)
         self.reset_times = ResetTimes(relay, self.model, abilities, self.guide.guided)
+        self.prefault.waits = Waits(by_hand=self.reset_times.by_hand)  # so that a forgotten reset is noticed
         self.results = Results(relay.name, self.wiring, executor.writer, checklist)
         executor.positions.append(self)
         if self.log.run.resumed and not any(each.observation.tripped for each in self.log.run.shots):
@@ -97,6 +102,12 @@ class Position:
             return None
         beyond = self.abilities.excess(shot.stimulus)
         return Caveat(Reason.BENCH_LIMIT if beyond else Reason.SOURCE_CANNOT_PLAY, refusal)
+
+    def not_ready_for(self, shot: Shot) -> Caveat | None:
+        """Has the bench arranged for a shot that is about to be played, or says why that cannot be."""
+        if why := self.reset_times.skip_reason(shot):
+            self.results.untested(Gap.NEEDS_OPERATOR, _NOT_RESTORED)
+        return why or self.guide.set_up()
 
     def is_by_file(self, shot: Shot) -> bool:
         return self.files is not None and self.abilities.refusal(shot.stimulus) is not None

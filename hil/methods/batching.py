@@ -43,7 +43,12 @@ def play(
     answers, segments = Answers[Eut, Outcome](), dict[Eut, Segment]()
     for eut, request in plan.items():
         if isinstance(request, Segment):
-            segments[eut] = request
+            # A 27 that blocks a stage may lie above the stage's own undervoltage block.
+            sagged = request.sag and eut.element.blocked_by
+            if sagged and (why := eut.blocked_as_set(shot_for(eut, request, number).stimulus)):
+                answers.skipped[eut] = why
+            else:
+                segments[eut] = request
             continue
         try:
             answers.seen[eut] = eut.shoot(name, request, until)

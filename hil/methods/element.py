@@ -115,9 +115,8 @@ class ElementUnderTest(Generic[ElementT]):
 
     def shoot(self, name: str, stimulus: Stimulus, until: Until = "trip") -> Outcome:
         shot = self.shot(stimulus, name, until)
-        if self.element.blocked_by and self._blocked(shot.stimulus):
-            why = f"{' or '.join(self.element.blocked_by)} blocks it, as set"
-            raise Unplayable(name, Caveat(Reason.BLOCKED_AS_SET, why))
+        if why := self.blocked_as_set(shot.stimulus):
+            raise Unplayable(name, why)
         outcome = self.position.shoot(shot)
         return self.own_outcome(shot, outcome) if until == "trip" else outcome
 
@@ -133,6 +132,11 @@ class ElementUnderTest(Generic[ElementT]):
             why = f"{self.name} trips as the source comes on, and the bench times only a shot's first trip."
             return replace(outcome, doubt=Caveat(Reason.NOT_OBSERVABLE, why))
         return unlisted_27.apart(self.position, shot, outcome)
+
+    def blocked_as_set(self, stimulus: Stimulus) -> Caveat | None:
+        if not (self.element.blocked_by and self._blocked(stimulus)):
+            return None
+        return Caveat(Reason.BLOCKED_AS_SET, f"{' or '.join(self.element.blocked_by)} blocks it, as set")
 
     def _blocked(self, stimulus: Stimulus) -> bool:
         prediction = predict(self.relay.model_copy(update={"fitted": None}), stimulus)

@@ -94,6 +94,7 @@ class Observation(Part):
     output_moves_s: list[float] = []
     contact_lag: Reading | None = None  # behind that bit
     gated: Reading | None = None  # the edge that a gated shot asked for
+    unrestored: list[str] = []  # stages whose trip bit was still set from an earlier shot
 
     @property
     def tripped(self) -> bool:

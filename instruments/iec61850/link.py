@@ -96,6 +96,8 @@ class GooseLink:
         assert self._network
         return self._network.now_s(), 0.0
 
+    resets_targets = False
+
     def reset_targets(self) -> bool:
         return False
 

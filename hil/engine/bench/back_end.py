@@ -83,10 +83,12 @@ class _Playing:
         if not error and (flaw := part.delivery.flaw):
             return VoidShot(flaw, Acquired(Observation(method="timer"), share_s), reconnect=False)
         seen, wait = part.observation(), self._restorations.get(wired)
-        if wait and wait.is_held and isinstance(part, Acquisition):
+        if wait and wait.held and isinstance(part, Acquisition):
             # Its trip bit is left over from an earlier shot, and must not count as a trip in this one.
             elements = {name: Edges() for name in seen.elements}
-            seen = Observation(method=seen.method, elements=elements, closed_before=True)
+            seen = Observation(
+                method=seen.method, elements=elements, closed_before=True, unrestored=wait.held
+            )
         acquired = Acquired(seen, share_s)
         return VoidShot(str(error), acquired) if error else acquired
 

@@ -12,7 +12,7 @@ class RestorationWait:
         self._wired = wired
         bits = {each.name: release_bit(wired.abilities, each) for each in restoring_stages(wired.relay)}
         self._stages = [(x, bit) for x in restoring_stages(wired.relay) if (bit := bits[x.name])]
-        self.is_held = False  # by a stage's own bit, as the latest look showed
+        self.held: list[str] = []  # the stages whose own bits were set at the latest look
 
     def left_s(self) -> float:
         """Resets the targets if need be. Gives how long to wait for what that does not release.
@@ -26,6 +26,6 @@ class RestorationWait:
         if any((states := link.poll(bits)).values()) and link.reset_targets():
             self._wired.bench.clock.sleep(_AFTER_RESET_S + link.lag_s)
             states = link.poll(bits)
-        self.is_held = any(state and bit.element for bit, state in states.items())
+        self.held = [bit.element for bit, state in states.items() if state and bit.element]
         waits_s = [restoration_s(relay, stage) for stage, bit in self._stages if states[bit]]
         return _SLOW_RELAY * max((each for each in waits_s if each <= LONGEST_WAIT_S), default=0.0)

@@ -80,6 +80,7 @@ class ModbusLink:
                 f"the {self._map.model} map has no [reset] and [identity], without which nothing is written "
                 "to a relay; remove reset_targets from the bench file, or add both to a copy of the map"
             )
+        self.resets_targets = config.reset_targets
         self._stages = self._stages_by_element()
         usual = {name: ElementBits(pickup=s.pickup_bit, trip=s.trip_bit) for name, s in self._stages.items()}
         names = assign_bits(context.relay, usual, config.bits, config.trip_bit or self._map.trip_bit)

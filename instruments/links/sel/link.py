@@ -90,6 +90,7 @@ class SelAscii:
         self.signals = frozenset(self._bits)
         self.logged: frozenset[Signal] = frozenset()
         self.lag_s = config.lag_s
+        self.resets_targets = config.reset_targets
         self.shot_time_s = config.exchange_time_s(_BYTES_A_SHOT)
 
     def open(self) -> Sequence[Identity]:

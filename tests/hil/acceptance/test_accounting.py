@@ -35,27 +35,13 @@ def untested(record, folder):
     }
 
 
-def test_a_relay_that_restores_load_too_soon_does_not_pass(tmp_path):
-    approved = relay(pickup="58.7 Hz", restore="59.95 Hz", restore_delay="10 s", block_below_current="0.5 A")
-    actual = relay(pickup="58.7 Hz", restore="59.0 Hz", restore_delay="1 s")
-    record = run(acceptance_job([approved]), simulated("sim:omicron", actual={"F1": actual}))
-    assert record.verdict == "inconclusive"
-    assert untested(record, tmp_path) == {"restore", "restore_delay", "block_below_current"}
-    assert states(record, tmp_path)["UF1", "pickup"] == "tested"
-
-
 @pytest.mark.parametrize(
-    "keys",
-    [
-        {"block_above_rocof": "5 Hz/s"},
-        {"block_reverse_power": True},
-        {"voting": "both"},
-        {"blocked_by": ["UV"]},
-    ],
+    ("keys", "kind"),
+    [({"block_reverse_power": True}, "sim:ametek"), ({"block_above_rocof": "5 Hz/s"}, "sim:megger")],
     ids=str,
 )
-def test_supervision_that_acceptance_does_not_test_withholds_the_pass(tmp_path, keys):
-    record = run(acceptance_job([relay(LOW_VOLTAGE, **keys)], repeats=1), simulated("sim:omicron"))
+def test_supervision_that_the_source_cannot_test_withholds_the_pass(tmp_path, keys, kind):
+    record = run(acceptance_job([relay(**keys)], repeats=1), simulated(kind))
     assert record.verdict == "inconclusive"
     assert untested(record, tmp_path) == set(keys)
 
@@ -80,8 +66,8 @@ def test_an_element_that_is_not_under_test_is_listed_and_does_not_withhold_the_p
 
 
 def test_the_dry_run_says_so_before_anything_is_energised():
-    dry_run = DryRun(acceptance_job([relay(restore="59.95 Hz")]), simulated())
-    assert [each.point for each in dry_run.record.checks if each.verdict != "pass"] == [{"keys": "restore"}]
+    dry_run = DryRun(acceptance_job([relay(hysteresis="0.02 Hz")]), simulated("sim:no-link"))
+    assert [x.point for x in dry_run.record.checks if x.verdict != "pass"] == [{"keys": "hysteresis"}]
 
 
 def test_qualification_covers_the_slope_supervision(tmp_path):

@@ -156,10 +156,7 @@ def test_other_kinds_of_stage(relay, untested):
 )
 def test_a_stage_that_stays_tripped_until_it_restores_is_given_the_time(bench):
     record = accept(stage_relay(restore="59.95 Hz", restore_delay="5 s"), **bench)
-    # No test covers the restoration itself, and that alone withholds the pass.
-    assert [(check.test, check.point) for check in record.checks if check.verdict != "pass"] == [
-        ("settings-covered", {"keys": "restore, restore_delay"})
-    ]
+    assert record.verdict == "pass"
 
 
 def test_megger_measures_pickup_and_step_time_and_says_what_it_cannot_play():

@@ -77,6 +77,21 @@ def test_half_an_hour_of_restoration_is_timed_once_as_the_dry_run_forecasts(benc
     assert bench_time_s(dry_run.record) == pytest.approx(bench_time_s(record), rel=0.15)
 
 
+@pytest.mark.parametrize(("bench", "habits"), [("sim:no-link", []), ("sim", ["restoration-ignores-reset"])])
+def test_with_no_way_to_reset_it_a_long_restoration_gets_one_trip_and_one_wait(bench, habits, tmp_path):
+    approved = relay(restore="59.95 Hz", restore_delay="6 min")
+    record = accepted(approved, bench, habits=habits, procedure="full")
+    found = states(record, tmp_path)
+    assert (record.verdict, found["delay"], found["restore_delay"]) == ("inconclusive", "tested", "tested")
+    assert bench_time_s(record) < 2 * 6 * 60
+    assert any(each.gap == "needs-operator" for each in record.relays["F1"].notes)
+
+
+def test_a_forgotten_reset_does_not_fail_the_relay():
+    job = acceptance_job([relay(restore="59.95 Hz", restore_delay="70 s")], guided=True, repeats=2)
+    assert run(job, simulated("sim:no-link", mistakes=["forgets"])).verdict == "pass"
+
+
 def test_one_long_shot_shows_a_timer_that_started_short_of_the_frequency():
     record = accepted(relay(restore="59.95 Hz", restore_delay="2 min"), defects=["restores-early"])
     assert made(record, "fail") == {"not-restored"}
@@ -189,6 +204,13 @@ def test_supervision_passes_when_sound_and_fails_when_not(keys, defect, bench, t
     sound = accepted(approved, bench)
     assert (sound.verdict, set(states(sound, tmp_path).values())) == ("pass", {"tested"})
     assert made(accepted(approved, bench, defects=[defect]), "fail") == {test}
+
+
+@pytest.mark.parametrize(
+    "keys", [{"block_above_rocof": "0.15 Hz/s"}, {"blocked_by": ["UV"], "block_below": "0.67 pu"}], ids=str
+)
+def test_supervision_does_not_fail_a_sound_stage_in_its_other_tests(keys):
+    assert not made(accepted(relay(LOW_VOLTAGE, **keys), procedure="full", repeats=1), "fail")
 
 
 def test_current_supervision_that_is_a_fifth_too_high_fails():

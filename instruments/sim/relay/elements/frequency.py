@@ -11,7 +11,7 @@ from instruments.sim.relay.measuring import Measuring
 from instruments.sim.relay.scans import Bits, Memory, Runs, lasted, latched, timed_out
 from profiles.waveform import AUXILIARY_VOLTAGE, CURRENTS, VOLTAGES
 
-_LEAST_POWER_PU = 1e-3
+_LEAST_POWER_PU = 1e-2  # above the noise of a current input, or a relay would block itself at no load
 
 
 def _unless_low(past: Bits, element: Any, seen: Measuring, memory: Memory, source: str | None = None) -> Bits:
