@@ -55,12 +55,13 @@ _FURTHER: tuple[tuple[float, dict[str, Any]], ...] = (
     (0.06, {"block_reverse_power": True}),
     (0.06, {"block_above_rocof": "5 Hz/s"}),
 )
+_ON_CURRENT = ("block_below_current", "block_reverse_power")
 _RESTORING = 0.1
 _MOST_LEVELS = 6  # the simulated makes of relay have no room for a seventh
 
 
-def drawn_relay(rng: random.Random) -> Relay:
-    """One to eight elements, of which one to six are frequency stages."""
+def drawn_relay(rng: random.Random, currents: bool = True) -> Relay:
+    """One to eight elements, of which one to six are frequency stages. Some sources have no `currents`."""
     count, nominal_hz = rng.randint(1, 8), rng.choice((60, 60, 50))
     others = rng.sample(_OTHERS, rng.randint(max(0, count - 6), min(len(_OTHERS), count - 1)))
     block, own_outputs = rng.choice(("0.67 pu", "0.67 pu", "0.5 pu", None)), rng.random() < 0.15
@@ -75,6 +76,7 @@ def drawn_relay(rng: random.Random) -> Relay:
     further = {
         key: value for chance, keys in _FURTHER if rng.random() < chance for key, value in keys.items()
     }
+    further = {key: value for key, value in further.items() if currents or key not in _ON_CURRENT}
     stages = [each | further for each in stages]
     if rng.random() < _RESTORING:
         level_hz, delay = nominal_hz + rng.choice((-0.05, 0.5)), rng.choice(("1 s", "5 s", "10 s"))
@@ -176,7 +178,8 @@ def _gaps(record: Record) -> set[Gap | None]:
 def case(seed: int) -> tuple[Relay, str, str | None]:
     """Half of the relays have one defect, in a frequency stage or its contact."""
     rng = random.Random(f"verdicts {seed}")
-    relay = drawn_relay(rng)
+    bench = rng.choice(BENCHES)
+    relay = drawn_relay(rng, currents=bench != "ametek")
     stages = {each.name for each in frequency_stages(relay)}
     possible = [
         name
@@ -185,7 +188,7 @@ def case(seed: int) -> tuple[Relay, str, str | None]:
         and name not in _NOT_ACCEPTANCE
         and not (defect.added and len(stages) == _MOST_LEVELS)
     ]
-    return relay, rng.choice(BENCHES), rng.choice(possible) if seed % 2 else None
+    return relay, bench, rng.choice(possible) if seed % 2 else None
 
 
 def trial(seed: int, guided: bool = True) -> Trial:

@@ -13,9 +13,7 @@ from hil.by_file.left_over import LeftOver
 from hil.cli import settings
 from hil.cli.flags import add_flags, run_from
 from hil.cli.operator import Terminal
-from hil.cli.steps import left_off_warnings
 from hil.errors import InputError
-from hil.phrases import printable
 from hil.record import Record
 from hil.record.reader import RECORD_NAME
 from hil.relay import Relay
@@ -177,8 +175,6 @@ def present(record: Record, out: Path) -> int:
     print_results(record, Console())
     if record.end and record.end.status in ("aborted", "error"):
         print(f"hil: {record.end.message}", file=sys.stderr)
-    for warning in left_off_warnings(record):
-        print(f"hil: STILL SWITCHED OFF? {printable(warning)}", file=sys.stderr)
     try:
         write_results(record, out)
         write_html(record, out)

@@ -57,6 +57,7 @@ class Position:
     ) -> None:
         self.executor, self.relay, self.abilities = executor, relay, abilities
         self.as_found, self.files = as_found, files
+        self._refusals: dict[str, str | None] = {}
         self.seed, self.dry_run = executor.writer.record.start.seed, executor.dry_run
         self.guide = Guide(relay, abilities, executor.writer, as_found, hands)
         self.model = expectations.without(Unwatched(abilities, relay))
@@ -94,8 +95,7 @@ class Position:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""
         if self.results.closed:
             return TEST_ENDED
-        refusal = self.abilities.refusal(shot.stimulus)
-        if refusal is None:
+        if (refusal := self._refusal(shot)) is None:
             return self.attribution.skip_reason(shot)
         answered = self.files and not self.files.abilities.refusal(shot.stimulus)
         if answered and not self.attribution_of(shot).skip_reason(shot):
@@ -109,8 +109,14 @@ class Position:
             self.results.untested(Gap.NEEDS_OPERATOR, _NOT_RESTORED)
         return why or self.guide.set_up()
 
+    def _refusal(self, shot: Shot) -> str | None:
+        """Kept, since some sources compile the whole shot to find out."""
+        if shot.stimulus_key not in self._refusals:
+            self._refusals[shot.stimulus_key] = self.abilities.refusal(shot.stimulus)
+        return self._refusals[shot.stimulus_key]
+
     def is_by_file(self, shot: Shot) -> bool:
-        return self.files is not None and self.abilities.refusal(shot.stimulus) is not None
+        return self.files is not None and self._refusal(shot) is not None
 
     def awaits_file(self, shot: Shot) -> bool:
         """Whether only the source is in the way, so that the shot can be offered as a file."""

@@ -80,7 +80,8 @@ def expect(relay: Settings, stimulus: Stimulus) -> dict[str, Expectation]:
 
     signals = ModelSignals(front_end)
     nominal = evaluate(elements, signals)
-    near = _near_tripping(relay, signals) if front_end.duration_s > _LONG_S else elements
+    worth_sifting = front_end.duration_s > _LONG_S or any(each.times_crossings for each in elements)
+    near = _near_tripping(relay, signals) if worth_sifting else elements
     names = {each.name for each in near}
     for candidate in signals.by_candidate():
         vary(candidate, names)

@@ -90,6 +90,9 @@ class Record:
                 self.end, self.notes, self.tester = None, [], entry.tester
                 if entry.method != self.method:
                     self._start_afresh(entry)
+                for settings in entry.relays:  # a later release may read more of the same file
+                    if (run := self.relays.get(settings["name"])) and not run.finished:
+                        run.settings = settings
             case End():
                 self.end = entry
                 if self.start.format == 1 and entry.status == "aborted":

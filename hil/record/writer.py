@@ -79,12 +79,32 @@ def _names(start: Start) -> list[str]:
 
 
 def _settings(start: Start) -> list[dict[str, Any]]:
-    return [validate(Relay, each, "the record").model_dump(mode="json") for each in start.relays]
+    return [
+        validate(Relay, each, "the record").model_dump(mode="json", exclude={"asset"})
+        for each in start.relays
+    ]
+
+
+def _stages(start: Start) -> list[list[tuple[Any, ...]]]:
+    """What every release has read of a sheet's frequency stages."""
+    keys = ("name", "type", "enabled", "pickup", "delay", "block_below")
+    stages = ((x for x in relay["element"] if x["type"] in ("81U", "81O")) for relay in _settings(start))
+    return [[tuple(each[key] for key in keys) for each in own] for own in stages]
+
+
+def _reads_more(before: Start, now: Start) -> bool:
+    ratings = (
+        [(x["nominal_hz"], x["nominal_v"], x["design"], x.get("model")) for x in _settings(y)]
+        for y in (before, now)
+    )
+    return _stages(before) == _stages(now) and next(ratings) == next(ratings)
 
 
 def _refuse_changes(before: Start, now: Start, folder: Path) -> None:
     # A later release may read the same files better, and gives settings further keys.
-    reread = before.method != now.method and bool(before.inputs) and _names(before) == _names(now)
+    same_files = bool(before.inputs) and _names(before) == _names(now)
+    more_columns = before.format < now.format and _reads_more(before, now)
+    reread = same_files and (before.method != now.method or more_columns)
     for what, changed in (
         ("the command", before.procedure != now.procedure),
         ("the relay settings", not reread and _settings(before) != _settings(now)),

@@ -1,4 +1,8 @@
+from dataclasses import replace
+
 from hil.acceptance import acceptance_job
+from hil.codes import Gap
+from hil.record.entries import Note
 from hil.runner import Job
 from hil.runs import Option, RunKind
 from hil.runs.option import pairs
@@ -40,8 +44,12 @@ class Acceptance(RunKind):
     )  # fmt: skip
 
     def job(self) -> Job:
-        return acceptance_job(
+        job = acceptance_job(
             self.relays, repeats=self.repeats, files=self.imported.files, procedure=self.procedure,
             also=self.also, guided=self.guided, decision_rule=self.decision_rule,
             waivers=pairs(self.waive, "--waive", '"UF1.restore_delay=not used at this site"'),
         )  # fmt: skip
+        unread = [
+            Note(text=each, headline=True, untested=True, gap=Gap.SETTINGS) for each in self.imported.unread
+        ]
+        return replace(job, notes=[*job.notes, *unread])

@@ -17,7 +17,7 @@ from hil.diagnosis.wording import title_of
 from hil.errors import InputError
 from hil.phrases import counted, some_of
 from hil.record import Record, RelayRun
-from hil.record.entries import Check
+from hil.record.entries import Check, Start
 from hil.units import split_quantity
 from hil.verdict import Verdict, overall
 from reports.content import scope, words
@@ -148,13 +148,13 @@ def in_approved_order(elements: Iterable[str | None], run: RelayRun) -> list[str
     return sorted(dict.fromkeys(elements), key=lambda name: (name is None, places.get(name, len(places))))
 
 
-def findings_of(run: RelayRun) -> list[Finding]:
+def findings_of(run: RelayRun, start: Start | None = None) -> list[Finding]:
     """An older record does not say on which side of a limit a reading lies, and a finding should."""
     sided = list(map(with_side, run.checks))
     stored = {id(each): check for each, check in zip(sided, run.checks, strict=True)}
     return [
         replace(finding, checks=tuple(stored[id(each)] for each in finding.checks))
-        for finding in diagnose(replace(run, checks=sided))
+        for finding in diagnose(replace(run, checks=sided), start)
     ]
 
 
@@ -235,7 +235,7 @@ class Summary:
         self.alarms = alarms(record)
         # Only acceptance proves a stage's load.
         self.acceptance = record.start.procedure in ACCEPTANCE
-        self.findings = {run.name: findings_of(run) for run in self.runs}
+        self.findings = {run.name: findings_of(run, record.start) for run in self.runs}
         self.stages = [stage for run in self.runs for stage in stages_of(run, self.findings[run.name])]
         self.relay_verdicts = {run.name: relay_verdict(run) for run in self.runs}
         self.relay_counts = Counter(self.relay_verdicts.values())
