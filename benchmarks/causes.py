@@ -94,7 +94,7 @@ def relay_for(case: Case) -> Relay | None:
     rng, defect = random.Random(f"causes {case}"), DEFECTS[case.defect]
     for _ in range(_MOST_DRAWS):
         if case.procedure == "accept":
-            relay = _with_rare_setting(drawn_relay(rng), case.defect)
+            relay = _with_rare_setting(drawn_relay(rng, currents=case.bench != "ametek"), case.defect)
             tested = [each.name for each in relay.elements if each.type in _STAGES]
         else:
             relay = seeded_relay(rng.randrange(10**9))

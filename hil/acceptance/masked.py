@@ -88,17 +88,21 @@ class Masked:
         groups: dict[str | None, list[AnyElement]] = {}
         groups.update(_by_output([x for x in euts if x not in watched]).items())
         masks = {each.name: self._maskers(each) for each in euts if self._needs_the_contact(each)}
+        # The tests of the whole relay come last, and they need an output that a stage closes.
+        last = None if watched or not (groups and self._abilities.timer) else next(iter(groups))
+        groups[last] = groups.pop(last, watched)
         moved = False
-        for output, group in (groups | {None: watched}).items():
+        for output, group in groups.items():
             pending = [x for x in group if x.name in masks and (output is not None or masks[x.name])]
             if self._abilities.timer and (moved if output is None else pending):
                 if not moved:
                     wiring.prove(position)
                 moved, trip = True, self._alone(group)
                 if not self._move_lead(output, trip) and output is not None:
+                    position.guide.arrange((), None)
                     continue
-            self._in_turn(pending, masks, fully)
-            if self._abilities.arrangement.lead is not None:
+            self._in_turn([x for x in pending if output != last or masks[x.name]], masks, fully)
+            if self._abilities.arrangement.lead is not None and output != last:
                 position.executor.in_step({position: release.watch_release(position)})
                 wiring.prove(position)  # once the lead has moved, no closing can vouch for these shots
 

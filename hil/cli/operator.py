@@ -31,9 +31,8 @@ def _clock_time(seconds: float) -> str:
 def print_not_run(record: Record, console: Console) -> None:
     for check in record.checks:
         if check.verdict == Verdict.NOT_RUN:
-            print_line(
-                console, f"Cannot run: {check.relay} {check.element or ''}, {check.name}. {check.cause}"
-            )
+            whose = " ".join(filter(None, (check.relay, check.element)))
+            print_line(console, f"Cannot run: {whose}, {check.name}. {check.cause}")
 
 
 def shots_in_order(record: Record) -> list[list[ShotEntry]]:

@@ -7,7 +7,6 @@ from hil.bench import Question
 from hil.codes import Action, Answer
 from hil.errors import InputError
 from hil.phrases import printable
-from hil.record import Record
 from hil.relay import LONGEST_MODEL
 
 _STOP = "stop"
@@ -24,15 +23,6 @@ def typed_answer(question: Question, text: str) -> str:
     if question.action == Action.REPORT_DISPLAY and not _NUMBER_FIRST.match(text):
         raise InputError(f"{text!r} is not a number; type the number that the display showed")
     return text
-
-
-def left_off_warnings(record: Record) -> list[str]:
-    return [
-        f"Do not return {name} to service. The run had {', '.join(run.left_off)} switched off, and has not "
-        "seen that put back. Put it back as approved, and then resume or repeat the test to prove it."
-        for name, run in record.relays.items()
-        if run.left_off
-    ]
 
 
 def ask_step(question: Question) -> str:

@@ -155,10 +155,11 @@ class Guide(Interview):
         return name in self.off_to_the_end
 
     def put_all_back(self) -> None:
-        """For a test that ends early, when no shot can prove it."""
+        """For when no further shot will be played."""
         self.off_to_the_end = {}
         self.arrange((), None)
-        self.set_up()
+        if self.guided:
+            self.set_up()
 
     @property
     def label(self) -> str:

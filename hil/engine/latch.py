@@ -37,6 +37,10 @@ class Latch:
         self.is_welded = not (restoring or self._on_dead_bus(output))  # a reset need not end a restoration
         return None
 
+    def is_open(self) -> bool:
+        """Whether the operator sees that it is, with the source off and any hold run out."""
+        return self.state(self._guide.watched_output, _LONGEST_HOLD_S) == Answer.OPEN
+
     def state(self, output: str, wait_s: float = 0.0) -> str | None:
         text = check_with_a_meter(output)
         return self._guide.ask(Action.CHECK_CONTACT, text, usual=Answer.OPEN, key=output, wait_s=wait_s)

@@ -65,7 +65,9 @@ class Position:
         self.wiring = Wiring(relay, abilities)
         self.log = ShotLog(relay, executor.writer, self.wiring, self.guide)
         self.latch = Latch(relay, abilities, self.guide)
-        self.prefault = PrefaultTiming(relay, abilities, self.model, self.log.void, self._unlatch)
+        self.prefault = PrefaultTiming(
+            relay, abilities, self.model, self.log.void, self._unlatch, self.latch.is_open
+        )
         self.reset_times = ResetTimes(relay, self.model, abilities, self.guide.guided)
         self.prefault.waits = Waits(by_hand=self.reset_times.by_hand)  # so that a forgotten reset is noticed
         self.results = Results(relay.name, self.wiring, executor.writer, checklist)

@@ -53,9 +53,10 @@ class PrefaultTiming:
         expectations: Expectations,
         void: Callable[[Sequence[ShotEntry], str], None],
         unlatch: Callable[[Sequence[ShotEntry]], Waits | None],
+        open_on_dead_bus: Callable[[], bool],
     ) -> None:
         self._relay, self._abilities, self._expectations, self._void = relay, abilities, expectations, void
-        self._unlatch, self.waits = unlatch, Waits()
+        self._unlatch, self._open_on_dead_bus, self.waits = unlatch, open_on_dead_bus, Waits()
         self._may_block = blocks_at_start_up(relay) and not abilities.holds
         self._started = abilities.holds  # the prefault is known to outlast any start-up block
         self._resets = abilities.every_edge or not abilities.timer  # and the contact to open in time
@@ -226,8 +227,12 @@ class PrefaultTiming:
             # The longer shot's edge was the bounce as a long hold ended, just in time for the next.
             self._void([longer], _STILL_CLOSED)
             longer, later_s, missing = again, again_s, [first, *after]
-        self._void(missing, _TOO_SOON)
+        self._void(missing[1:], _TOO_SOON)
         enough = yield from self._settle(probe, generous, later_s)
+        # Time to reset explains a miss only if something had closed the contact before it.
+        if not (after_trip or enough.prefault_s or (self._trips_unseen and not self._open_on_dead_bus())):
+            return first
+        self._void([first], _TOO_SOON)
         # A miss that had all the time which proves to be enough is the relay's own.
         own = [entry for waits, entry in missed.items() if waits.at_least(enough) == waits]
         if excused := [entry for entry in missed.values() if entry not in own]:

@@ -34,10 +34,15 @@ def proof_shot(
 def _candidates(relay: Relay, length_s: float) -> Iterator[Program]:
     hz, volts = relay.nominal_hz, relay.nominal_v
     healthy = healthy_state(relay, 1.0).mark()
+    # An 81R whose direction nobody approved may answer to only one.
+    one_way_will_do = any(
+        x.type == "81R" and "direction" not in x.model_fields_set for x in relay.enabled_elements
+    )
     for offset_hz in (-1.5, 1.5, -4.0, 4.0):
         yield healthy.step(length_s, hz=hz + offset_hz)
     for offset_hz in (-4.0, 4.0, -12.0, 12.0):  # a validated 81R ignores a step
-        yield healthy.ramp(length_s, hz=hz + offset_hz)
+        ramp = healthy.ramp(length_s, hz=hz + offset_hz)
+        yield ramp.ramp(length_s, hz=hz) if one_way_will_do else ramp
     yield healthy.step(length_s, volts=0.4 * volts)
     yield healthy.step(length_s, volts=1.4 * volts)
     for multiple in (1, 4, 15):

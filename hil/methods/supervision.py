@@ -164,6 +164,10 @@ class UndervoltageBlock:
                     part, moves=tuple(Move(each.duration_s, part.start_hz) for each in part.moves)
                 )
                 control = batching.play(unlisted_27.CONTROL, {eut: steady}).seen.get(eut)
+                if control is None and eut.position.abilities.adaptive:  # another element masks this one
+                    control = eut.position.shoot(
+                        replace(Trip(eut, steady).shot, name=unlisted_27.CONTROL, element=None)
+                    )
                 outcome = unlisted_27.with_control(outcome, control)
                 if outcome.doubt and unlisted_27.switched_off(eut.position, Trip(eut, steady).shot):
                     return self._play(name, plan, number)

@@ -128,12 +128,12 @@ def prove_on(position: Position, name: str, trip: Trip | None) -> Outcome | None
 
 def put_back_the_rest(position: Position) -> None:
     """Those that held the contact closed at low voltage, and so stayed off until the last shot was over."""
-    guide, proofs = position.guide, position.guide.off_to_the_end
-    if position.results.closed or not proofs:
+    guide, proofs, wanted = position.guide, position.guide.off_to_the_end, position.abilities.arrangement
+    if position.results.closed:
         return
     guide.off_to_the_end = {}
     for name, shot in proofs.items():
-        guide.arrange([each for each in position.abilities.arrangement.off if each != name], None)
+        guide.arrange(wanted.off - {name}, wanted.lead)
         if not _closes_at_low_voltage(position, name, shot):
             _judge_without_a_shot(position, name, "the contact no longer closes at low voltage")
         elif name == UNLISTED_27:
@@ -146,11 +146,12 @@ def put_back_the_rest(position: Position) -> None:
             position.results.add(Measurement(tests.BACK_ON, name, "trips", one, 1, 1))
             front_panel.confirm(position, name, "pickup")
     position.results.judge_rest()
+    guide.put_all_back()  # the next relay needs the lead where the bench file has it
 
 
 def _closes_at_low_voltage(position: Position, name: str, shot: Shot | None) -> bool:
     guide = position.guide
-    output = next((x.output or "" for x in position.relay.elements if x.name == name), guide.home)
+    output = next((x.output or "" for x in position.relay.elements if x.name == name), guide.watched_output)
     for left in reversed(range(MOST_TRIES)):
         by_shot = bool(shot and not position.skip_reason(shot) and _fresh(position, name, shot).tripped)
         if not by_shot and position.prefault.waits.by_hand:

@@ -29,7 +29,7 @@ _FINER_POINTS = {
     Gap.BLOCK_PHASES_UNSTATED: "the block with one phase low",
     Gap.BLOCK_BY_PHASE: "the block with one phase low",
     Gap.CONTACT_LAG: "the contact's own lag",
-    Gap.CONTACT_RELEASE: "how the contact opens again",
+    Gap.CONTACT_RELEASE: "the contact's pulse and chatter",
     Gap.FIRST_OPERATION: "the contact's first operation",
     Gap.VALIDATION: "frequency validation",
 }

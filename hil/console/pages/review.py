@@ -7,7 +7,6 @@ from typing import Any
 from flask import Blueprint, Response, render_template, request, send_file, url_for
 from markupsafe import Markup
 
-from hil.cli.steps import left_off_warnings
 from hil.console.command_line import path_word
 from hil.console.forms import kinds
 from hil.console.live_run import LiveRun
@@ -16,7 +15,7 @@ from hil.console.state import console_state
 from hil.errors import InputError
 from hil.verdict import Verdict
 from reports.content.compare import compare
-from reports.content.summary import Summary
+from reports.content.summary import Summary, alarms
 from reports.pages.html import to_html
 from reports.pages.run_report import run_document
 from reports.plots.shot_plots import shot_caption
@@ -74,7 +73,7 @@ def _about(name: str) -> dict[str, Any]:
         "name": name,
         "record": record,
         "unfinished": unfinished,
-        "left_off": left_off_warnings(record),
+        "left_off": alarms(record),
         "resume": runs.resume_words(name) if unfinished else [],
         "command": runs.report_words(name),
     }

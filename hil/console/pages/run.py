@@ -8,13 +8,12 @@ from flask import Blueprint, render_template, request
 from markupsafe import Markup
 
 from hil.cli.operator import steps_in_order, steps_sentence
-from hil.cli.steps import left_off_warnings
 from hil.console.live_run import LiveRun
 from hil.console.state import console_state
 from hil.errors import InputError
 from hil.record import Record
 from hil.verdict import Verdict
-from reports.content.summary import WORST_FIRST, Stage, Summary, stages_of
+from reports.content.summary import WORST_FIRST, Stage, Summary, alarms, stages_of
 from reports.plots.shot_plots import shot_caption
 from reports.plots.svg import playing_svg, shot_svgs
 
@@ -88,7 +87,7 @@ def _outcome(run: LiveRun, record: Record) -> dict[str, Any]:
         "written": {path: what for path, what in written.items() if path.exists()},
         "tally": f"{summary.relays_line() if len(summary.runs) > 1 else ''} {summary.checks_line()}",
         "scope": summary.scope_line(),
-        "left_off": left_off_warnings(record),
+        "left_off": alarms(record),
         "cautions": summary.cautions(),
         "problems": summary.problems(),
         "lists": [("Notes", summary.headlines()), ("Not tested", summary.not_tested(briefly=True))],

@@ -22,7 +22,7 @@ from instruments.benchfile import load_bench, load_panel, to_toml
 from tests.hil.cli.guided import READING, SHEET, accept_in_three_steps, without_simulated_operator
 
 ROOT = Path(__file__).parents[3]
-WARNING = "Do not return F1 to service"
+WARNING = "DO NOT RETURN F1 TO SERVICE"
 
 
 @pytest.fixture
