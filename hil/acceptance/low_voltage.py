@@ -15,8 +15,8 @@ from hil.methods.supervision import UndervoltageBlock, around_v, block_level
 from hil.model.elements import VoltageStage
 from hil.verdict import Caveat, Verdict
 
-# With no approved block, a relay may still stop measuring at a level of its own. Programs let a block be set
-# no higher than about this, so every stage is expected to work here.
+# With no approved block, a relay may still stop measuring at a level of its own. This is well above the usual
+# blocks, of 0.5 to 0.7 pu, and yet a voltage at which a system in distress still needs its load shed.
 _NO_BLOCK_PU = 0.8
 _HIGHEST_PU = 0.95  # of a voltage that is still worth a test
 
