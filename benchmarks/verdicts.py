@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.ufls import Benches
 from hil.acceptance import acceptance_job
-from hil.codes import Gap
+from hil.codes import Gap, Test, tests
 from hil.methods.stage import frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
@@ -56,6 +56,14 @@ _FURTHER: tuple[tuple[float, dict[str, Any]], ...] = (
     (0.06, {"block_above_rocof": "5 Hz/s"}),
 )
 _ON_CURRENT = ("block_below_current", "block_reverse_power")
+_TOO_QUICK_FOR_A_METER = ("slow-contact", "slow-first-trip", "late-one-in-five", "chatter")
+# What a source of two states cannot show, and how a report lists that.
+_NEEDS_MORE_STATES: dict[str, tuple[Test | Gap, ...]] = {
+    "timer-no-reset": (tests.SHORT_DIPS, Gap.TIMER_RESET),
+    "wide-hysteresis": (Gap.DROPOUT,),
+    "no-slope-supervision": (tests.BLOCKED_BY_SLOPE, Gap.SLOPE_SUPERVISION),
+    "low-slope-supervision": (tests.UNBLOCKED_BY_SLOPE, Gap.SLOPE_SUPERVISION),
+}
 _RESTORING = 0.1
 _MOST_LEVELS = 6  # the simulated makes of relay have no room for a seventh
 
@@ -156,19 +164,30 @@ class TrueTimes(Operator):
 
 
 def _excused(defect: str, bench: str, record: Record) -> bool:
-    kind, gaps = DEFECTS[defect], _gaps(record)
+    """A guided run has fewer excuses: a meter shows each closing, and the lead reaches each output."""
+    kind, gaps, guided = DEFECTS[defect], _gaps(record), record.start.guided
+    untimed = "no-counter" in bench and Gap.CONTACT in gaps
     return any(
         (
-            kind.contact_only and "no-counter" in bench and Gap.CONTACT in gaps,
-            kind.contact_only and Gap.OTHER_OUTPUTS in gaps,
+            untimed
+            and (defect in _TOO_QUICK_FOR_A_METER if guided else kind.contact_only or kind.after_closing),
+            kind.contact_only and Gap.OTHER_OUTPUTS in gaps and not guided,
             kind.logic == "slow-contact" and Gap.CONTACT_LAG in gaps,
             defect.endswith("first-trip") and Gap.FIRST_OPERATION in gaps,
             defect == "slow-block" and Gap.BLOCK_SPEED in gaps,
-            kind.after_closing and "no-counter" in bench and Gap.CONTACT in gaps,
+            defect == "slow-block" and "megger" in bench and Gap.BLOCK_ON_COLLAPSE in gaps,
             kind.after_closing and Gap.CONTACT_RELEASE in gaps,
             kind.unbalanced_only and Gap.BLOCK_BY_PHASE in gaps,
+            "megger" in bench
+            and defect in _NEEDS_MORE_STATES
+            and _is_listed(_NEEDS_MORE_STATES[defect], record),
         )
     )
+
+
+def _is_listed(codes: tuple[Test | Gap, ...], record: Record) -> bool:
+    not_run = {each.test for each in record.checks if each.verdict == Verdict.NOT_RUN}
+    return any(each.code in not_run if isinstance(each, Test) else each in _gaps(record) for each in codes)
 
 
 def _gaps(record: Record) -> set[Gap | None]:

@@ -27,12 +27,13 @@ def test_blocks(stages: Sequence[StageUnderTest]) -> None:
     if not euts:
         return
     block = UndervoltageBlock(
-        {each: partial(_step, each.stage) for each in euts}, [each for each in euts if each.by_pickup_bit]
+        {each: partial(sagged_step, each.stage) for each in euts},
+        [each for each in euts if each.by_pickup_bit],
     )
 
     def past_all(some: Sequence[AnyElement], *, sudden: bool = False) -> dict[AnyElement, Segment]:
         chosen = [each for each in euts if each in some]
-        return {each: _past_all(each, chosen, each in block.by_bit, sudden) for each in chosen}
+        return {each: past_all_stages(each, chosen, each in block.by_bit, sudden) for each in chosen}
 
     # A slow stage outlasts any block's lag, so only the quick ones need a collapse.
     quick = past_all([each for each in euts if each.stage.quick], sudden=True)
@@ -54,7 +55,7 @@ def test_blocks(stages: Sequence[StageUnderTest]) -> None:
     block.by_phase()
 
 
-def _step(stage: Stage, sag: Sag, by_bit: bool) -> Segment:
+def sagged_step(stage: Stage, sag: Sag, by_bit: bool) -> Segment:
     return segments.step(
         stage, wait_s=_BY_BIT_S if by_bit else None, sag=sag._replace(volts=round(sag.volts, 1))
     )
@@ -64,7 +65,9 @@ def _below_v(eut: StageUnderTest) -> float:
     return round(around_v(eut, -1), 1)
 
 
-def _past_all(eut: StageUnderTest, euts: Sequence[StageUnderTest], by_bit: bool, sudden: bool) -> Segment:
+def past_all_stages(
+    eut: StageUnderTest, euts: Sequence[StageUnderTest], by_bit: bool, sudden: bool
+) -> Segment:
     """One step past every stage that has the same block, since none may trip."""
     volts, sign = _below_v(eut), eut.stage.sign
     alike = [each.stage for each in euts if (_below_v(each), each.stage.sign) == (volts, sign)]

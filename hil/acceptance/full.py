@@ -34,7 +34,7 @@ class Full:
 
     def test_stages(self, euts: Sequence[StageUnderTest], everyone: Sequence[StageUnderTest]) -> None:
         """Must-trip shots come late, and so prove the wiring for the rest."""
-        _pickups({each: each.operate for each in euts if each.operate})
+        find_pickups({each: each.operate for each in euts if each.operate})
         _dropouts(euts)
         if everyone:
             look_for_other_stages(everyone)
@@ -52,7 +52,7 @@ class Full:
         test_elements(position, elements, self.repeats, short=False)
 
 
-def _pickups(operate: dict[StageUnderTest, Reading]) -> None:
+def find_pickups(operate: dict[StageUnderTest, Reading]) -> None:
     """A stage that is found elsewhere is tested there from now on, so that one fault is one failure."""
     searches = {
         eut: Search(eut, tests.PICKUP, eut.axis, eut.stage.limits, eut.by_pickup_bit, eut.stage.quick, time)
@@ -72,7 +72,11 @@ def _dropouts(euts: Sequence[StageUnderTest]) -> None:
         stage, set_hz = eut.stage, eut.element.hysteresis_hz
         most_hz = set_hz + eut.relay.tolerance.hysteresis_hz + stage.tolerance_hz
         dropouts.append(Dropout(eut, eut.axis, stage.limits, set_hz, -stage.tolerance_hz, most_hz))
-    tested = {each.eut for each in dropouts} - test_dropouts(dropouts).keys()
-    for eut in (each for each in euts if each not in tested):
-        said = "Dropout: it needs a source that ramps, and a relay link that shows the stage's pickup."
-        eut.position.results.untested(Gap.DROPOUT, said)
+    skipped = (
+        test_dropouts(dropouts, timing.WIDEST_HYSTERESIS_HZ * euts[0].position.abilities.adaptive)
+        if euts
+        else {}
+    )
+    for eut in (each for each in euts if each in skipped or all(x.eut is not each for x in dropouts)):
+        why = skipped[eut].text if eut in skipped else "a slow stage needs a relay link that shows its pickup"
+        eut.position.results.untested(Gap.DROPOUT, f"Dropout: {why}.")

@@ -66,11 +66,11 @@ def _sags(eut: StageUnderTest) -> list[Sag]:
     return [Sag(round(each, 1)) for each in (lowest_v, *higher_v)]
 
 
-def _play(name: str, plan: Plan, by_bit: bool = False) -> Answers[StageUnderTest, Outcome]:
+def play(name: str, plan: Plan, by_bit: bool = False) -> Answers[StageUnderTest, Outcome]:
     """A closing by a 27 is not taken for the stage's."""
     if by_bit:  # to the end, so that the timer sees whatever closes the contact meanwhile
         return batching.play(name, plan, "end")
-    played = UndervoltageBlock({})._play(name, dict(plan.items()))
+    played = UndervoltageBlock({}).play(name, dict(plan.items()))
     return Answers(
         {each: played.seen[each] for each in plan if each in played.seen},
         {each: played.skipped[each] for each in plan if each in played.skipped},
@@ -101,7 +101,7 @@ def _times(euts: Sequence[StageUnderTest]) -> tuple[set[StageUnderTest], set[Sta
     once = [each for each in sags if each.stage.limits.delay_s > LONGEST_DIPS_S and recheck.must_follow(each)]
     while sags:
         plan = {each: _timed_step(each, own[0], once) for each, own in sags.items()}
-        played = _play("step at low voltage", plan)
+        played = play("step at low voltage", plan)
         for eut, outcome in played.seen.items():
             limits, sag = eut.stage.limits, sags[eut][0]
             if plan[eut].event_s and eut not in picked_up and _judge_pickup(eut, sag, outcome):

@@ -6,10 +6,10 @@ from functools import partial
 
 from hil.acceptance import contacts, timing
 from hil.acceptance.asset import record_asset
-from hil.acceptance.block import _past_all, _step
+from hil.acceptance.block import past_all_stages, sagged_step
 from hil.acceptance.elements import test_elements
 from hil.acceptance.first_trips import first_trips
-from hil.acceptance.full import _pickups
+from hil.acceptance.full import find_pickups
 from hil.acceptance.metering import test_metering
 from hil.acceptance.normal import settings_searched
 from hil.acceptance.other_stages import ask_for_other_stages
@@ -102,7 +102,7 @@ def _test_pickups(euts: Sequence[StageUnderTest]) -> None:
     wanted = [each for each in euts if not each.position.results.waived(each.name, "pickup")]
     for eut in (each for each in wanted if each.position.abilities.adaptive):
         eut.scatter.setdefault(eut.axis.quantity, ASSUMED_SCATTER)
-    _pickups({each: each.operate for each in wanted if each.operate})
+    find_pickups({each: each.operate for each in wanted if each.operate})
 
 
 def _test_blocks(stages: Sequence[StageUnderTest]) -> None:
@@ -110,12 +110,13 @@ def _test_blocks(stages: Sequence[StageUnderTest]) -> None:
         eut.add(Note(element=eut.name, text="The approved settings have no undervoltage block."))
     euts = [x for x in stages if block_level(x) and not x.position.results.waived(x.name, "block_below")]
     block = UndervoltageBlock(
-        {each: partial(_step, each.stage) for each in euts}, [each for each in euts if each.by_pickup_bit]
+        {each: partial(sagged_step, each.stage) for each in euts},
+        [each for each in euts if each.by_pickup_bit],
     )
 
     def past_all(some: Sequence[AnyElement]) -> dict[AnyElement, Request]:
         chosen = [each for each in euts if each in some]
-        return {each: _past_all(each, chosen, each in block.by_bit, False) for each in chosen}
+        return {each: past_all_stages(each, chosen, each in block.by_bit, False) for each in chosen}
 
     block.below(euts, past_all)
     block.above()

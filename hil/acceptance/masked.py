@@ -5,7 +5,7 @@ and each is tested once it is on again. So the run's last shots show the relay a
 """
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from hil.acceptance.elements import operating_shots
@@ -75,9 +75,10 @@ class Masked:
             said = "The contacts: in a guided run, you could check each with a meter."
             self._position.results.untested(Gap.NEEDS_OPERATOR, said)
             return
-        for number, euts in enumerate(_by_output(list(self._euts.values())).values()):
+        for number, (output, euts) in enumerate(_by_output(list(self._euts.values())).items()):
             if trip := self._alone(euts):
-                meter.check_contact(trip, 1 if number else _TRIPS_OF_A_CONTACT)
+                others = self._others_tripping(output)
+                meter.check_contact(trip, 1 if number else _TRIPS_OF_A_CONTACT, others)
 
     def test(self, fully: Callable[[Sequence[AnyElement]], None]) -> None:
         """`fully` gets those that have no bit. For the others, a trip on the contact is all that is added."""
@@ -120,6 +121,8 @@ class Masked:
         outcome = switching.move_lead(self._position, output, trip)
         if trip and outcome:
             self._keep(trip, outcome)
+            for other in self._others_tripping(output) if output is not None else ():
+                switching.hold_open(output or "", other)
         return bool(outcome) or trip is None
 
     def _in_turn(
@@ -151,15 +154,32 @@ class Masked:
         position = self._position
         before = self._abilities.arrangement.off - position.guide.off_to_the_end.keys()
         off = off - position.guide.off_to_the_end.keys()
-        trips = {name: self._trip(name) for name in sorted(off ^ before, key=self._from_nominal)}
-        done = switching.switch_off(position, off, (x for name, x in trips.items() if x and name in off))
-        for name in (each for each in trips if each in before):
-            outcome = switching.prove_on(position, name, trip := trips[name])
+        for name in sorted(before - off, key=self._from_nominal, reverse=True):  # none masks the one before
+            position.guide.arrange(self._abilities.arrangement.off - {name}, self._abilities.arrangement.lead)
+            outcome = switching.prove_on(position, name, trip := self._trip(name))
             if trip and outcome and outcome.tripped:
                 self._keep(trip, outcome)
                 if name not in self._euts:  # so no test will find its pickup
                     front_panel.confirm(position, name, "pickup")
-        return done
+        new = (self._trip(name) for name in sorted(off - before, key=self._from_nominal))
+        return switching.switch_off(position, off, filter(None, new))
+
+    def _others_tripping(self, output: str) -> Iterator[Trip]:
+        """On each side of nominal, one step that trips as many stages as it can, and none of this output."""
+        stages = [x for x in self._euts.values() if isinstance(x, StageUnderTest)]
+        own = [each.name for each in self._position.relay.enabled_elements if (each.output or "") == output]
+        for sign in (-1, 1):
+            passed: list[Trip] = []
+            wait_s = 0.0
+            for eut in sorted(
+                (x for x in stages if x.stage.sign == sign), key=lambda x: self._from_nominal(x.name)
+            ):
+                wait_s = max(wait_s, eut.stage.timeout_s)
+                trip = Trip(eut, segments.step(eut.stage, wait_s=wait_s))
+                if any(self._position.expected(trip.shot, name).earliest_s is not None for name in own):
+                    break
+                passed = [trip]
+            yield from passed
 
     def _from_nominal(self, name: str) -> tuple[float, str]:
         relay = self._position.relay

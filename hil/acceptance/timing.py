@@ -12,6 +12,8 @@ from hil.methods.operate_time import LONGEST_DIPS_S, spread_s, trips_of
 from hil.methods.stage import RAMP_HZ_PER_S, Stage
 from hil.verdict import Caveat, Verdict
 
+WIDEST_HYSTERESIS_HZ = 0.2  # that the tests allow for, where the settings state none
+
 
 def play_steps(counts: Mapping[StageUnderTest, int]) -> dict[StageUnderTest, Caveat]:
     """Until each stage has its count. Gives the reasons why some could not."""
@@ -136,12 +138,25 @@ def _ramp_time(eut: StageUnderTest) -> Measurement:
 
 
 def test_timers(euts: Sequence[StageUnderTest]) -> None:
-    def dips(stage: Stage, on_s: float, _off_s: float, count: int, _inception_deg: float) -> Segment:
-        return segments.dips(stage, on_s, count)
+    def dips(
+        stage: Stage, hysteresis_hz: float, on_s: float, _off_s: float, count: int, _deg: float
+    ) -> Segment:
+        return segments.dips(stage, on_s, count, hysteresis_hz)
 
     timers = []
     for eut in euts:
         # With no log, a delay that is two cycles short may trip at only a tenth of the points on wave.
         train = 12 if eut.stage.quick and not any(each.edges.timer for each in eut.steps) else 2
-        timers.append(timer.Timer(eut, eut.stage.limits, eut.steps, partial(dips, eut.stage), True, train))
+        pulses = partial(dips, eut.stage, _hysteresis_hz(eut))
+        unknown = not (eut.states("hysteresis") or (eut.measured_dropout and eut.measured_dropout.readings))
+        wider = partial(dips, eut.stage, WIDEST_HYSTERESIS_HZ) if unknown else None
+        timers.append(timer.Timer(eut, eut.stage.limits, eut.steps, pulses, True, train, wider=wider))
     timer.test_timers(timers)
+
+
+def _hysteresis_hz(eut: StageUnderTest) -> float:
+    """As measured, where that is wider than was expected. The relay would see the dips as longer."""
+    found = eut.measured_dropout
+    if not (found and found.readings and found.comparison != Verdict.PASS):
+        return eut.element.hysteresis_hz
+    return max(round(abs(found.readings[0].value - eut.stage.centre_hz), 2), eut.element.hysteresis_hz)

@@ -38,6 +38,7 @@ class Measurement:
     tolerated: bool = False  # outside the limits it is an exposure, and no failure
     basis: object = None  # what else the test used, so that an export can store it
     listed: bool = True  # False: it enters the record only if it does not pass
+    timer_tolerance_s: float | None = None  # of a time whose limits also allow for the measuring
     rule: DecisionRule = DecisionRule.GUARDED  # the run's, which `Results` gives it
 
     @property

@@ -65,6 +65,7 @@ class PrefaultTiming:
         self._started_by_s = 0.0  # from the start of a shot
         self._just_tripped = self._followed_trip = False  # the latest shot, and the one before it
         self._enquiries = self._openings = self._unsure_shots = 0
+        self.doubts_the_lead = False  # so a contact that is closed may be another output's
         self._good: Shot | None = None  # the latest that closed the contact when it should
 
     @property
@@ -98,6 +99,8 @@ class PrefaultTiming:
         entry = yield from self._play(shot, least)
         after_trip = self._followed_trip
         if self._closed_too_soon(shot, entry, after_trip):
+            if self.doubts_the_lead:
+                return entry
             entry = yield from self._until_open(shot, entry, least)
         silent = self._must_trip(shot) and entry.trip is None
         if silent and self.waits.by_hand and self._opened_by_hand([entry]):  # the reset was forgotten
@@ -179,7 +182,9 @@ class PrefaultTiming:
             return False
         if seen.contact is None or seen.contact.high >= event_s:
             return seen.closed_before  # and so an edge may be the bounce as it opens
-        bounced = after_trip and self._abilities.timer and not self._abilities.every_edge
+        bounced = (
+            (after_trip or self._trips_unseen) and self._abilities.timer and not self._abilities.every_edge
+        )
         return bounced or seen.contact.value < shot.settled_s
 
     def _longer_waits(self, gate: bool) -> Iterator[Waits]:

@@ -25,14 +25,15 @@ def as_resolved(found: Measurement) -> Measurement:
         or found.comparison != Verdict.INCONCLUSIVE
     ):
         return found
+    tolerance_s = found.timer_tolerance_s or found.tolerance
     values = [each.value for each in found.readings]
-    fine = [each for each in found.readings if _LEAST_RATIO * each.uncertainty <= found.tolerance]
+    fine = [each for each in found.readings if _LEAST_RATIO * each.uncertainty <= tolerance_s]
     if not fine:
         median = replace(found, readings=[Reading(statistics.median(values), 0.0)])
         error_ms = 1000 * min(each.uncertainty for each in found.readings)
         why = (
             f"the times agree with the limits, but this bench reads them only to ±{error_ms:.0f} ms, which "
-            f"is too coarse for a tolerance of ±{1000 * found.tolerance:.0f} ms"
+            f"is too coarse for a tolerance of ±{1000 * tolerance_s:.0f} ms"
         )
         coarse = replace(found, skipped=Caveat(Reason.NOT_OBSERVABLE, why))
         return coarse if median.comparison == Verdict.PASS else found

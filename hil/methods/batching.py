@@ -60,7 +60,7 @@ def play(
         position, parts = batch[0].position, [segments[each] for each in batch]
         stimulus, windows = _compose(position, parts, number)
         if len(batch) == 1 and position.abilities.refusal(stimulus):
-            stimulus, windows = _in_two_states(position, parts[0], number) or (stimulus, windows)
+            stimulus, windows = in_two_states(position, parts[0], number) or (stimulus, windows)
         shot = Shot(name, stimulus, None, until, must_pick_up=must_pick_up)
         reasons = {each: each.position.skip_reason(replace(shot, element=each.name)) for each in batch}
         whys = {each: why for each, why in reasons.items() if why}
@@ -159,7 +159,7 @@ def _compose(position: Position, segments: Sequence[Segment], number: int) -> tu
     return compose(lead_in(position, start_hz if clear else stage.relay.nominal_hz, number), segments, limit)
 
 
-def _in_two_states(position: Position, segment: Segment, number: int) -> tuple[Stimulus, list[Window]] | None:
+def in_two_states(position: Position, segment: Segment, number: int) -> tuple[Stimulus, list[Window]] | None:
     """For a source of one step. It cannot add a prefault of another state, so this one is the longest."""
     if segment.sag and (segment.sag.sudden or segment.sag.phases != VOLTAGES):
         return None

@@ -39,18 +39,36 @@ class Dropout:
     hysteresis: float
     least: float
     most: float
+    reach: float = 0.0  # how far back to look, if further than `most`
 
     @property
     def ramp(self) -> Ramp:
         threshold = self.axis.threshold
         furthest = self.axis.furthest if isinstance(self.axis, LimitedAxis) else math.inf
-        start, end = min(2 * threshold.tolerance, furthest), -self.most - threshold.tolerance
+        start, end = min(2 * threshold.tolerance, furthest), -max(self.most, self.reach) - threshold.tolerance
         return Ramp(start, end, round((start - end) / (_SLOPE * threshold.resolution), 3))
 
 
-def test_dropouts(dropouts: Sequence[Dropout]) -> dict[AnyElement, Caveat]:
-    """Gives the reasons why some could not be tested. A hysteresis that is not approved cannot fail."""
+def test_dropouts(dropouts: Sequence[Dropout], widest: float = 0.0) -> dict[AnyElement, Caveat]:
+    """Gives the reasons why some could not be tested.
+
+    A hysteresis that is not approved cannot fail. It is looked for up to `widest`, for the later tests' sake.
+    """
     dropouts = [each for each in dropouts if not each.eut.waived("hysteresis")]
+    found, skipped = _measure(dropouts)
+    wider = [
+        replace(each, reach=widest)
+        for each in dropouts
+        if widest and each.eut in found and found[each.eut].missed and not each.eut.states("hysteresis")
+    ]
+    for eut, measurement in (found | _measure(wider)[0]).items():
+        eut.measured_dropout = measurement
+        with eut.unless_stated("hysteresis"):
+            eut.add(measurement)
+    return skipped
+
+
+def _measure(dropouts: Sequence[Dropout]) -> tuple[dict[AnyElement, Measurement], dict[AnyElement, Caveat]]:
     skipped = {each.eut: why for each in dropouts if (why := too_coarse(each.axis.threshold))}
     plan, found = {}, {}
     for each in (each for each in dropouts if each.eut not in skipped):
@@ -76,10 +94,7 @@ def test_dropouts(dropouts: Sequence[Dropout]) -> dict[AnyElement, Caveat]:
     for each in dropouts:
         if each.eut in played.seen:
             found[each.eut] = _by_bit(each, played.seen[each.eut])
-        if each.eut in found:
-            with each.eut.unless_stated("hysteresis"):
-                each.eut.add(found[each.eut])
-    return skipped | played.skipped
+    return {each.eut: found[each.eut] for each in dropouts if each.eut in found}, skipped | played.skipped
 
 
 def _by_bit(dropout: Dropout, outcome: Outcome) -> Measurement:

@@ -33,6 +33,7 @@ class ElementUnderTest(Generic[ElementT]):
     position: Position
     element: ElementT
     scatter: dict[str, float] = field(default_factory=dict, kw_only=True)  # in tolerances, by quantity
+    measured_dropout: Measurement | None = field(default=None, kw_only=True)
     _withheld: list[Measurement] | None = field(default=None, init=False)
 
     @property

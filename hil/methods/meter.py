@@ -1,5 +1,6 @@
 """With no timer on the bench, the operator watches each contact with a meter."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from hil.codes import Action, Answer, Reason, tests
@@ -17,16 +18,18 @@ _CLOSED = (Answer.PULSED, Answer.CLOSES)
 _UNSEEN = Caveat(Reason.STEP_NOT_DONE, "The operator could not tell what the contact did.")
 
 
-def check_contact(trip: Trip, count: int) -> None:
-    """Each trip must close it. Where it stays closed to the end, the next trip shows that it opened."""
+def check_contact(trip: Trip, count: int, others: Iterable[Trip] = ()) -> None:
+    """Each trip must close it. Where it stays closed to the end, the next trip shows that it opened.
+
+    `others` are trips of other outputs, which must leave it open.
+    """
     eut, guide = trip.eut, trip.eut.position.guide
     output = eut.element.output or ""
-    text = (
-        f"Put a meter across {named_output(output)}, set to show continuity. Watch it during the next shots, "
-        f"in which {eut.name} trips."
-    )
+    text = f"Put a meter across {named_output(output)}, set to show continuity. Watch it in the next shots."
     if not guide.ask(Action.WATCH_CONTACT, text, key=output):
         return
+    for other in others:
+        _stays_open(other, output)
     outcomes, answers = list[Outcome](), list[str | None]()
     while len(answers) < count or (answers == [Answer.CLOSES] and count == 1):
         if (seen := _from_open(trip, output, len(answers))) is None:
@@ -51,6 +54,31 @@ def check_contact(trip: Trip, count: int) -> None:
         eut.position.attribution.shown_on_contact.add(eut.name)
 
 
+def _stays_open(other: Trip, output: str) -> None:
+    if (seen := _watched(other, output, 0)) and seen[1] in (*_CLOSED, Answer.OPEN):
+        test, closings = (
+            tests.OUTPUT_STAYS_OPEN.at(output=output or "the trip output"),
+            seen[1] != Answer.OPEN,
+        )
+        cause = f"The meter showed it close as {other.eut.name}, or a stage nearer to nominal, tripped."
+        other.eut.position.results.add(
+            Measurement(test, None, "trips", [Reading(closings, 0)], 0, 0, seen[:1], cause)
+        )
+
+
+def _watched(trip: Trip, output: str, number: int) -> tuple[Outcome, str | None] | None:
+    """The shot, and what the operator saw."""
+    guide = trip.eut.position.guide
+    guide.is_watching = True
+    played = batching.play("contact by meter", {trip.eut: _slowly(trip.request)}, "end", number=number)
+    guide.is_watching = False
+    if played.skipped:
+        return None
+    text = f"What did the meter on {named_output(output)} show during that shot?"
+    usual = Answer.PULSED if (trip.eut.element.output or "") == output else Answer.OPEN
+    return played.seen[trip.eut], guide.ask(Action.REPORT_CONTACT, text, usual=usual, key=output)
+
+
 def _from_open(trip: Trip, output: str, number: int) -> tuple[Outcome, str | None] | None:
     """A contact that is closed from the start may be held for a while, latched, or held by a 27."""
     position = trip.eut.position
@@ -62,17 +90,9 @@ def _from_open(trip: Trip, output: str, number: int) -> tuple[Outcome, str | Non
             guide.ask(Action.RESET, RESET, key="meter")
         elif remedy == 3:
             position.latch.open(output)
-        plan = {trip.eut: _slowly(trip.request)}
-        guide.is_watching = True
-        played = batching.play("contact by meter", plan, "end", number=number)
-        guide.is_watching = False
-        if played.skipped:
-            return None
-        text = f"What did the meter on {named_output(output)} show during that shot?"
-        answer = guide.ask(Action.REPORT_CONTACT, text, usual=Answer.PULSED, key=output)
-        if answer != Answer.CLOSED:
+        if (seen := _watched(trip, output, number)) is None or seen[1] != Answer.CLOSED:
             break
-    return played.seen[trip.eut], answer
+    return seen
 
 
 def _slowly(request: Request) -> Request:

@@ -94,7 +94,9 @@ def of_delay(
 ) -> Measurement:
     """For a definite delay. On a ramp, a pickup anywhere in its tolerance moves the time by `crossing_s`."""
     low_s, high_s = limits.operate_s
-    found = replace(measured(test, outcomes, low_s - crossing_s, high_s + crossing_s), basis=crossing_s)
+    found = measured(test, outcomes, low_s - crossing_s, high_s + crossing_s)
+    timer_s = (limits.longest_s - limits.shortest_s) / 2
+    found = replace(found, basis=crossing_s, timer_tolerance_s=timer_s)
     times_s = [each.value for each in found.readings]
     if not times_s or low_s <= (usual_s := statistics.median(times_s)) <= high_s or min(times_s) < 0:
         return found

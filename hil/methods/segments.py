@@ -88,9 +88,10 @@ def ramp(stage: Stage) -> Segment:
     return Segment(stage, stage.hz(-stage.depth_hz), moves, half_s, wait_s=stage.timeout_s + 0.1)
 
 
-def dips(stage: Stage, dip_s: float, count: int) -> Segment:
+def dips(stage: Stage, dip_s: float, count: int, hysteresis_hz: float | None = None) -> Segment:
     """Even about the middle of the hysteresis, so that filters delay both ends alike, and staggered."""
-    healthy_hz, moves = stage.hz(-stage.depth_hz - stage.element.hysteresis_hz), []
+    hysteresis_hz = stage.element.hysteresis_hz if hysteresis_hz is None else hysteresis_hz
+    healthy_hz, moves = stage.hz(-stage.depth_hz - hysteresis_hz), []
     for number in range(1, count + 1):
         cycles = dip_s / stage.limits.cycle_s
         gap_s = (round(SETTLE_S / stage.limits.cycle_s) + 1 / count - cycles % 1) * stage.limits.cycle_s
@@ -127,6 +128,8 @@ def _fit(first: Segment, second: Segment) -> bool:
     if first == second:
         return True
     if first.sag and first.sag.sudden:
+        return False
+    if upper.element.block_above_rocof_hz_per_s and not upper.quick:  # a later step would restart its timer
         return False
     clear_hz = 2.4 * max(upper.tolerance_hz, lower.tolerance_hz)
     return all(lower.sign * (lower.centre_hz - hz) >= clear_hz for hz in first.frequencies_hz) and all(

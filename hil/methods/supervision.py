@@ -57,13 +57,13 @@ class UndervoltageBlock:
         for eut in [each for each in plan if batching.expected(each, plan[each]).earliest_s is not None]:
             plan = {each: request for each, request in plan.items() if each is not eut}
             eut.untested(gap, what, "as set, a sound relay may trip before a collapsing voltage blocks it")
-        played = self._play("collapse", plan)
+        played = self.play("collapse", plan)
         for eut, why in played.skipped.items():
             eut.position.results.untested(gap, f"{what}: {why.text}.")
         tried = {eut: [outcome] for eut, outcome in played.seen.items()}
         for number in range(1, _MOST_COLLAPSES):
             again = {x: plan[x] for x in tried if x in repeated and _may_be_luck(x, tried[x][-1])}
-            for eut, outcome in self._play("collapse", again, number).seen.items():
+            for eut, outcome in self.play("collapse", again, number).seen.items():
                 tried[eut].append(outcome)
         tried = {eut: outcomes for eut, outcomes in tried.items() if eut not in self.masked}
         for eut, outcomes in tried.items():
@@ -79,7 +79,7 @@ class UndervoltageBlock:
         )
         left = list(euts)
         by_bit = plan_for([each for each in left if each in self.by_bit])
-        for eut, outcome in self._play("step below the block", by_bit).seen.items():
+        for eut, outcome in self.play("step below the block", by_bit).seen.items():
             if outcome.pickup is None:
                 eut.add(holds(tests.BLOCKED, [outcome]))
                 left.remove(eut)
@@ -127,7 +127,7 @@ class UndervoltageBlock:
         plan: Plan | None = None,
     ) -> None:
         plan = plan or {each: self._request(each, sag) for each, sag in sags.items()}
-        played = self._play(test.name, plan, with_control=test == tests.BLOCKED)
+        played = self.play(test.name, plan, with_control=test == tests.BLOCKED)
         for eut, why in played.skipped.items():
             if sags[eut].phases == VOLTAGES:
                 eut.skip(test, "trips", why)
@@ -145,7 +145,7 @@ class UndervoltageBlock:
             else:
                 eut.add(_by_pickup(test, outcome, must_trip, said))
 
-    def _play(
+    def play(
         self, name: str, plan: Plan, number: int = 0, with_control: bool = False
     ) -> Answers[AnyElement, Outcome]:
         """A closing by a 27 is not taken for the stage's. `with_control` is for a fixed plan."""
@@ -170,7 +170,7 @@ class UndervoltageBlock:
                     )
                 outcome = unlisted_27.with_control(outcome, control)
                 if outcome.doubt and unlisted_27.switched_off(eut.position, Trip(eut, steady).shot):
-                    return self._play(name, plan, number)
+                    return self.play(name, plan, number)
                 self.masked.update([eut] if outcome.doubt else [])
             played.seen[eut] = replace(outcome, doubt=unlisted_27.SHARED) if eut in self.masked else outcome
         played.skipped |= others.skipped

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from hil.codes import UNLISTED_27, Action, Answer, Gap, Reason, tests
-from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, trips, unsettled
+from hil.engine import Measurement, Outcome, Position, Shot, Unplayable, holds, trips, unsettled
 from hil.engine.guide import MOST_TRIES, RESET, named_output
-from hil.methods import batching, front_panel
+from hil.methods import batching, front_panel, unlisted_27
 from hil.methods.element import AnyElement
 from hil.methods.segments import Request, Segment
 from hil.record.entries import Note
@@ -28,7 +28,7 @@ class Trip:
         """As this source would play it."""
         position, shot = self.eut.position, batching.shot_for(self.eut, self.request, _POINT_ON_WAVE)
         if isinstance(self.request, Segment) and position.abilities.refusal(shot.stimulus):
-            two = batching._in_two_states(position, self.request, _POINT_ON_WAVE)
+            two = batching.in_two_states(position, self.request, _POINT_ON_WAVE)
             return replace(shot, stimulus=two[0]) if two else shot
         return shot
 
@@ -63,19 +63,42 @@ def move_lead(position: Position, output: str | None, trip: Trip | None) -> Outc
     where = guide.home if output is None else output
     seen = f"The timer did not see {named_output(where)} close when {trip.eut.name} should have tripped."
     try:
+        position.prefault.doubts_the_lead = True
         outcome = _checked(
-            position, Action.MOVE_LEAD, where, seen, lambda n: trip.play("lead check", n), _is_its_own
+            position, Action.MOVE_LEAD, where, seen, partial(trip.play, "lead check"), _is_its_own
         )
+        position.prefault.doubts_the_lead = False
+        if _was_closed(outcome):  # the lead is right, so the contact needs time to open
+            _void(position, outcome, "The contact was closed before the event.")
+            outcome = trip.play("lead check")
     except Unplayable:
+        position.prefault.doubts_the_lead = False
         return None
     if not outcome.tripped:
         trip.eut.add(trips(tests.CLOSES_ALONE, [outcome], f"The lead was on {named_output(where)}."))
     return outcome if outcome.tripped else None
 
 
+def hold_open(output: str, other: Trip) -> None:
+    """The output that the lead is on must not close when a stage of another output trips."""
+    position, test = other.eut.position, tests.OUTPUT_STAYS_OPEN.at(output=output or "the trip output")
+    shot = replace(other.shot, name=test.name, element=None)
+    if not position.skip_reason(shot):
+        cause = f"It closed as {other.eut.name}, or a stage nearer to nominal, tripped."
+        position.results.add(holds(test, [position.shoot(shot)], cause))
+
+
+def _was_closed(outcome: Outcome) -> bool:
+    seen = outcome.observation
+    return seen.closed_before or bool(seen.contact and seen.contact.high < outcome.event_s)
+
+
 def _is_its_own(outcome: Outcome) -> bool:
     """A shot that trips one stage passes those above it, and the lead may be on their output."""
-    return outcome.tripped and not outcome.too_soon
+    contact = outcome.observation.contact
+    if contact is None or _was_closed(outcome):
+        return False
+    return outcome.tripped and not replace(outcome, trip=contact.shifted(-outcome.event_s)).too_soon
 
 
 def switch_off(position: Position, off: Collection[str], new: Iterable[Trip]) -> bool:
@@ -166,7 +189,7 @@ def _closes_at_low_voltage(position: Position, name: str, shot: Shot | None) -> 
 
 
 def _shoot(position: Position, shot: Shot, _number: int) -> Outcome:
-    return position.shoot(shot)
+    return unlisted_27.apart(position, shot, position.shoot(shot))
 
 
 def _fresh(position: Position, name: str, shot: Shot) -> Outcome:
@@ -194,6 +217,9 @@ def _checked(
         guide.checked(step, "shot", right=(right := is_right(outcome)))
         if right or step is None or number == MOST_TRIES - 1 or guide.again(step, seen).answer != Answer.DONE:
             break
-        entries = [entry for _, entry in position.log.played if entry.number == outcome.number]
-        position.log.void(entries, "The operator's step had not been done.")
+        _void(position, outcome, "The operator's step had not been done.")
     return outcome
+
+
+def _void(position: Position, outcome: Outcome, cause: str) -> None:
+    position.log.void([entry for _, entry in position.log.played if entry.number == outcome.number], cause)

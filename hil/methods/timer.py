@@ -25,6 +25,7 @@ Pulses = Callable[[float, float, int, float], Request]
 _STRETCH_CYCLES = 1.1  # a relay that reads once a cycle sees a pulse as up to this much longer or shorter
 _SINGLE_PULSES = 5
 _UNEVEN = Caveat(Reason.UNEVEN_MEASURING, "Or this relay takes another time to pick up than to drop out.")
+_WIDE = Caveat(Reason.UNEVEN_MEASURING, "Or its hysteresis is wide, which makes the dips seem longer.")
 _PULSE_TESTS = {
     True: (("short dips", tests.SHORT_DIPS), ("long dip", tests.LONG_DIPS)),
     False: (("short pulse", tests.SHORT_PULSES), ("long pulse", tests.LONG_PULSES)),
@@ -43,6 +44,7 @@ class Timer:
     dips: bool = False
     train: int = 2  # the fewest dips in it
     resets: bool = True  # False for a timer that adds up
+    wider: Pulses | None = None  # dips for a wide hysteresis, where nothing has shown how wide it is
 
     def __post_init__(self) -> None:
         self.logged, self.times = [each for each in self.timed if each.edges.timer], trips_of(self.timed)
@@ -98,7 +100,18 @@ class Timer:
             cause = f"None lasted over {on_s:.4g} s: the delay is too short"
             found = holds(test, outcomes, cause + ", or the timer does not reset" * self.dips + ".")
             doubt = _UNEVEN if not self.dips else None if self.logged else doubt
+            if found.comparison == Verdict.FAIL and (again := self._holds_if_wider(on_s)):
+                if self.logged:  # so the dips need only show that the timer resets
+                    return holds(test, [again])
+                doubt = doubt or _WIDE
         return replace(found, if_outside=found.if_outside or doubt, basis=on_s)
+
+    def _holds_if_wider(self, on_s: float) -> Outcome | None:
+        if not (self.wider and self.eut.position.abilities.adaptive):
+            return None
+        request = self.wider(on_s, 0.0, self.count(on_s), 0.0)
+        outcome = batching.play("short dips, further back", {self.eut: request}).seen.get(self.eut)
+        return None if outcome is None or outcome.tripped else outcome
 
     def _holds(self, on_s: float) -> bool:
         return batching.expected(self.eut, self.request(on_s, self.count(on_s))).earliest_s is None

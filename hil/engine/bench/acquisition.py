@@ -79,7 +79,8 @@ class Acquisition:
             for name in self._elements
             if shot.until != "trip" or not abilities.sees(name, "trip")
         ]
-        self.signals = [signal for signal in (*wanted, TRIP_OUTPUT) if signal in abilities.signals]
+        wanted += [] if abilities.arrangement.lead else [TRIP_OUTPUT]  # that bit is not another output's
+        self.signals = [signal for signal in wanted if signal in abilities.signals]
         timed = bench.timer and shot.until in ("trip", "end")
         self._contacts = Contacts(bench, bench.timer, shot, self._lead_s) if bench.timer and timed else None
         self._bits: Bits | None = None
