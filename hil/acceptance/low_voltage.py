@@ -81,7 +81,7 @@ def _pickups(euts: Sequence[StageUnderTest]) -> None:
     sags = {each: _sags(each) for each in euts}
     while sags:
         checks = {x: (tests.PICKUP_AT_LOW_VOLTAGE.at(volts=own[0].volts), own[0]) for x, own in sags.items()}
-        left = recheck.recheck_pickups("pickup at low voltage", checks, _play)
+        left = recheck.recheck_pickups("pickup at low voltage", checks, play)
         for eut, why in left.items():
             _untested(eut, "pickup", sags[eut][0], why)
         sags = {each: sags[each][1:] for each in left if sags[each][1:]}
