@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from hil.acceptance.under_test import StageUnderTest
@@ -134,7 +135,8 @@ def _ramp_time(eut: StageUnderTest) -> Measurement:
     abilities, stage = eut.position.abilities, eut.stage
     one_second = batching.lead_in(eut.position, stage.centre_hz).ramp(1.0, hz=stage.hz(RAMP_HZ_PER_S))
     off_hz = stage.tolerance_hz + abilities.accuracy.frequency_hz + abilities.step_hz(one_second)
-    return operate_time.of_delay(tests.RAMP_TIME, eut.ramps, stage.limits, off_hz / RAMP_HZ_PER_S)
+    limits = replace(stage.limits, supervision_s=0.0)  # a slope so gentle holds nothing back
+    return operate_time.of_delay(tests.RAMP_TIME, eut.ramps, limits, off_hz / RAMP_HZ_PER_S)
 
 
 def test_timers(euts: Sequence[StageUnderTest]) -> None:
