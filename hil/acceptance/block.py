@@ -102,7 +102,7 @@ def _late_collapse(block: UndervoltageBlock, euts: Sequence[StageUnderTest]) -> 
             said = "The speed of the undervoltage block: it acted within the delay, but was not timed."
             eut.position.results.untested(Gap.BLOCK_SPEED, said)
     cause = f"the voltage fell with {_BLOCK_CYCLES} cycles to go, so the block is too slow, or off"
-    block.collapse(tests.BLOCKED_LATE, plan, cause, Gap.BLOCK_SPEED)
+    block.collapse(tests.BLOCKED_LATE, plan, cause, Gap.BLOCK_SPEED, [x for x in plan if not x.sees("trip")])
 
 
 def _late_fall(eut: StageUnderTest) -> Segment:
@@ -111,7 +111,8 @@ def _late_fall(eut: StageUnderTest) -> Segment:
     due_s = min((each.low for each in trips_of(eut.steps)), default=0.0)
     due_s = min(max(due_s - limits.cycle_s, limits.shortest_s), limits.operate_s[1])
     lag_s = (math.floor(due_s / limits.cycle_s) - _BLOCK_CYCLES) * limits.cycle_s
-    alone = len(frequency_stages(stage.relay)) == 1 or eut.sees("trip")
+    further = (x for x in frequency_stages(stage.relay) if x.direction == stage.sign)
+    alone = eut.sees("trip") or all(stage.sign * (x.pickup_hz - eut.element.pickup_hz) <= 0 for x in further)
     past_hz = stage.hz(_WELL_PAST_HZ if alone else stage.depth_hz)  # or the next stage might answer
     first_s = round(min(limits.start_s, 0.75 * lag_s), 3)
     first, then = Move(first_s, stage.hz(stage.depth_hz)), Move(round(lag_s - first_s, 3), past_hz)

@@ -59,14 +59,20 @@ class PrefaultTiming:
         self._unlatch, self._open_on_dead_bus, self.waits = unlatch, open_on_dead_bus, Waits()
         self._may_block = blocks_at_start_up(relay) and not abilities.holds
         self._started = abilities.holds  # the prefault is known to outlast any start-up block
-        self._resets = abilities.every_edge or not abilities.timer  # and the contact to open in time
-        # Whether a 27 could close the contact on the dead bus between two shots, with nothing to show it.
-        self._trips_unseen = not (abilities.holds or self._resets or TRIP_OUTPUT in abilities.signals)
+        self.begin_again()
         self._started_by_s = 0.0  # from the start of a shot
         self._just_tripped = self._followed_trip = False  # the latest shot, and the one before it
-        self._enquiries = self._openings = self._unsure_shots = 0
+        self._openings = self._unsure_shots = 0
         self.doubts_the_lead = False  # so a contact that is closed may be another output's
         self._good: Shot | None = None  # the latest that closed the contact when it should
+
+    def begin_again(self) -> None:
+        """Forget what has been learnt of the contact, as when the timer's lead is moved to another."""
+        abilities, self._enquiries = self._abilities, 0
+        self._resets = abilities.every_edge or not abilities.timer  # it is known to open in time
+        has_its_bit = TRIP_OUTPUT in abilities.signals and not abilities.arrangement.lead
+        # Whether a 27 could close the contact on the dead bus between two shots, with nothing to show it.
+        self._trips_unseen = not (abilities.holds or self._resets or has_its_bit)
 
     @property
     def unsure(self) -> bool:
@@ -90,11 +96,11 @@ class PrefaultTiming:
         self._unsure_shots += cautious
         return cautious and self._unsure_shots == 3
 
-    def attempts(self, shot: Shot) -> Attempts[ShotEntry]:
+    def attempts(self, shot: Shot, *, cautious: bool = False) -> Attempts[ShotEntry]:
         """Gives the entry that counts. The others are in the record too."""
         prompt = self.shows_start_up(shot)
         # While the start-up time is unknown, a shot that cannot show it gets the longest prefault.
-        cautious = self._may_block and not self._started and not shot.gate and not prompt
+        cautious = self._may_block and not self._started and not shot.gate and (cautious or not prompt)
         least = Waits(0.0, START_UP_S if cautious else 0.0)
         entry = yield from self._play(shot, least)
         after_trip = self._followed_trip
@@ -112,7 +118,7 @@ class PrefaultTiming:
             return (yield from self._enquire(shot, entry, after_trip))
         if self._as_due(shot, entry):
             self._resets |= after_trip and not shot.must_pick_up
-            if prompt:
+            if prompt and not cautious:
                 self._note_start_up(shot, entry)
         return entry
 
@@ -237,6 +243,8 @@ class PrefaultTiming:
         # Time to reset explains a miss only if something had closed the contact before it.
         if not (after_trip or enough.prefault_s or (self._trips_unseen and not self._open_on_dead_bus())):
             return first
+        if not after_trip and _tripped_in_vain(first):
+            return first
         self._void([first], _TOO_SOON)
         # A miss that had all the time which proves to be enough is the relay's own.
         own = [entry for waits, entry in missed.items() if waits.at_least(enough) == waits]
@@ -338,3 +346,12 @@ class PrefaultTiming:
         """As due; or, for a relay that is off however long it is given, off in the same way."""
         found_s = self._answer_s(shot, entry)
         return self._as_due(shot, entry) or (found_s is not None and abs(found_s - answer_s) < _ALIKE_S)
+
+
+def _tripped_in_vain(entry: ShotEntry) -> bool:
+    """The relay's trip bit rose, if late, and the contact did not follow. No prefault explains that."""
+    seen = entry.observation
+    in_time = (
+        seen.output and entry.event_s < seen.output.low and seen.output.high + _PICKUP_S < entry.duration_s
+    )
+    return bool(in_time and seen.method == "timer" and seen.contact is None and not seen.closed_before)

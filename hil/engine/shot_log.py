@@ -89,6 +89,12 @@ class ShotLog:
         self._writer.append(entry)
         return entry
 
+    def set_aside(self, shots: Sequence[tuple[Shot, ShotEntry]], cause: str) -> None:
+        """For shots in which the bench was not as it should be, so that nothing of them counts."""
+        too_soon = list(self.too_soon)
+        self.void([entry for _, entry in shots], cause)
+        self.too_soon = too_soon
+
     def void(self, entries: Sequence[ShotEntry], cause: str) -> None:
         numbers = [entry.number for entry in entries]
         self.played = [each for each in self.played if each[1].number not in numbers]

@@ -189,7 +189,8 @@ def _shoot(shot: Shot, windows: Mapping[Eut, Window], first: Segment, answers: A
             parts = {each: _with_missed_bit(each, part, windows[each]) for each, part in parts.items()}
         for eut, part in parts.items():
             answers.seen[eut] = part.between(windows[eut].event_s, windows[eut].end_s)
-        if not first.sag and (closed := _unexplained(position, shot, whole, parts.values())):
+        judged = not (first.sag or position.prefault.doubts_the_lead)
+        if judged and (closed := _unexplained(position, shot, whole, parts.values())):
             # The contact sheds the load, whichever bit is behind it.
             cause = f'The contact closed at {closed.value:.4g} s in "{shot.name}", '
             cause += "and no approved stage explains it."

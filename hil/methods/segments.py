@@ -129,7 +129,7 @@ def _fit(first: Segment, second: Segment) -> bool:
         return True
     if first.sag and first.sag.sudden:
         return False
-    if upper.element.block_above_rocof_hz_per_s and not upper.quick:  # a later step would restart its timer
+    if upper.element.block_above_rocof_hz_per_s:  # the other's steps would make it drop out
         return False
     clear_hz = 2.4 * max(upper.tolerance_hz, lower.tolerance_hz)
     return all(lower.sign * (lower.centre_hz - hz) >= clear_hz for hz in first.frequencies_hz) and all(

@@ -58,6 +58,7 @@ def move_lead(position: Position, output: str | None, trip: Trip | None) -> Outc
     """None stands for where the bench file has it. Gives the trip that shows the lead to be there."""
     guide = position.guide
     guide.arrange((), output)
+    position.prefault.begin_again()
     if trip is None:
         return None
     where = guide.home if output is None else output
@@ -69,7 +70,7 @@ def move_lead(position: Position, output: str | None, trip: Trip | None) -> Outc
         )
         position.prefault.doubts_the_lead = False
         if _was_closed(outcome):  # the lead is right, so the contact needs time to open
-            _void(position, outcome, "The contact was closed before the event.")
+            position.log.set_aside(position.log.played[-1:], "The contact was closed before the event.")
             outcome = trip.play("lead check")
     except Unplayable:
         position.prefault.doubts_the_lead = False
@@ -212,14 +213,12 @@ def _checked(
     """A wrong shot is set aside only if the operator then finds their own mistake."""
     guide = position.guide
     for number in range(MOST_TRIES):
+        before = len(position.log.played)
         outcome = play(number)
         step = guide.latest(action, name, before=outcome.number)
         guide.checked(step, "shot", right=(right := is_right(outcome)))
         if right or step is None or number == MOST_TRIES - 1 or guide.again(step, seen).answer != Answer.DONE:
             break
-        _void(position, outcome, "The operator's step had not been done.")
+        position.log.set_aside(position.log.played[before:], "The operator's step had not been done.")
+        position.prefault.begin_again()
     return outcome
-
-
-def _void(position: Position, outcome: Outcome, cause: str) -> None:
-    position.log.void([entry for _, entry in position.log.played if entry.number == outcome.number], cause)
