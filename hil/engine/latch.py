@@ -17,9 +17,9 @@ class Latch:
 
     def open(self, output: str | None = None) -> Waits | None:
         """What later shots need, now that it is open. None if it was not closed, or will not open."""
-        if output is None:
-            output = self._guide.watched_output
-        if self.state(output) != Answer.CLOSED:
+        others = self._abilities.inputs.values() if self._abilities.arrangement.lead is None else ()
+        outputs = dict.fromkeys([self._guide.watched_output, *others] if output is None else [output])
+        if (output := next((each for each in outputs if self.state(each) == Answer.CLOSED), None)) is None:
             return None
         for again in (False, True):  # a weld is not declared on one try, since a step may be forgotten
             if not self._guide.ask(Action.RESET, RESET, key="latch", again=again):

@@ -70,6 +70,7 @@ class PrefaultTiming:
         """Forget what has been learnt of the contact, as when the timer's lead is moved to another."""
         abilities, self._enquiries = self._abilities, 0
         self._resets = abilities.every_edge or not abilities.timer  # it is known to open in time
+        self._open_by_s = 0.0 if self._resets else math.inf  # after a trip, from the start of the next shot
         has_its_bit = TRIP_OUTPUT in abilities.signals and not abilities.arrangement.lead
         # Whether a 27 could close the contact on the dead bus between two shots, with nothing to show it.
         self._trips_unseen = not (abilities.holds or self._resets or has_its_bit)
@@ -112,15 +113,23 @@ class PrefaultTiming:
         if silent and self.waits.by_hand and self._opened_by_hand([entry]):  # the reset was forgotten
             self._void([entry], _STILL_CLOSED)
             entry = yield from self._play(shot, least)
-        doubted = (prompt and not self._started) or (self._must_trip(shot) and not self._resets)
+        doubted = (prompt and not self._started) or (self._must_trip(shot) and not self._opens_in_time(shot))
         if doubted and not self._as_due(shot, entry) and self._enquiries < _MOST_ENQUIRIES:
             self._enquiries += 1
             return (yield from self._enquire(shot, entry, after_trip))
         if self._as_due(shot, entry):
             self._resets |= after_trip and not shot.must_pick_up
+            if after_trip and (contact := entry.observation.contact):
+                self._open_by_s = min(self._open_by_s, contact.value)
             if prompt and not cautious:
                 self._note_start_up(shot, entry)
         return entry
+
+    def _opens_in_time(self, shot: Shot) -> bool:
+        """A slow trip that follows another does not show that a quick one can."""
+        due_s = shot.stimulus.event_s + (self._expectations.band(shot, shot.element).latest_s or 0.0)
+        watched = self._abilities.contact_of(self._relay, shot.element) is not None
+        return self._resets and (due_s >= self._open_by_s - _PROMPT_S or not watched)
 
     def waits_for(self, shot: Shot, least: Waits) -> Waits:
         waits = self.waits.at_least(least)
@@ -240,10 +249,7 @@ class PrefaultTiming:
             longer, later_s, missing = again, again_s, [first, *after]
         self._void(missing[1:], _TOO_SOON)
         enough = yield from self._settle(probe, generous, later_s)
-        # Time to reset explains a miss only if something had closed the contact before it.
-        if not (after_trip or enough.prefault_s or (self._trips_unseen and not self._open_on_dead_bus())):
-            return first
-        if not after_trip and _tripped_in_vain(first):
+        if not (after_trip or self._excuses_a_first_miss(first, enough)):
             return first
         self._void([first], _TOO_SOON)
         # A miss that had all the time which proves to be enough is the relay's own.
@@ -251,6 +257,12 @@ class PrefaultTiming:
         if excused := [entry for entry in missed.values() if entry not in own]:
             self._void(excused, _TOO_SOON)
         return own[0] if own else longer
+
+    def _excuses_a_first_miss(self, entry: ShotEntry, enough: Waits) -> bool:
+        """Time to reset does so only if a 27 may have closed the contact beforehand."""
+        if _tripped_in_vain(entry):
+            return False
+        return bool(enough.prefault_s) or (self._trips_unseen and not self._open_on_dead_bus())
 
     def _misses_twice(self, shot: Shot) -> Attempts[list[ShotEntry]]:
         """Both misses; or none, as soon as it is answered."""
@@ -281,7 +293,8 @@ class PrefaultTiming:
         )
         if self.shows_start_up(probe):
             self._started, self._started_by_s = True, self.waits.prefault_s + probe.stimulus.event_s
-        self._resets |= not probe.must_pick_up
+        if not probe.must_pick_up:
+            self._resets, self._open_by_s = True, min(self._open_by_s, probe.stimulus.event_s + answer_s)
         return enough
 
     def _never_answered(self, shot: Shot, silent: list[ShotEntry]) -> Attempts[ShotEntry]:

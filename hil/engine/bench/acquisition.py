@@ -177,7 +177,9 @@ class Acquisition:
 
     def read_log(self) -> None:
         if self._bits and self._bits.link.logged:
-            self._bits.add_log(self._bits.link.events(), -self._lead_s, self._end_s)
+            moved = self._abilities.arrangement.lead
+            events = [each for each in self._bits.link.events() if not (moved and each.signal == TRIP_OUTPUT)]
+            self._bits.add_log(events, -self._lead_s, self._end_s)
 
     def _clear_in_lead_in(self, bits: Bits, stale: list[Signal]) -> None:
         clock, shot = self._bench.clock, self._shot
