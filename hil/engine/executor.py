@@ -204,7 +204,9 @@ class Executor:
     def _note(self, position: Position, shot: Shot, entry: ShotEntry, *, silent: bool) -> None:
         closed = False
         if not position.is_by_file(shot):
-            position.prefault.note(shot, entry.observation)
+            position.prefault.note(
+                shot, entry.observation, after_a_step=position.guide.came_just_before(entry)
+            )
             closed = position.wiring.closed_in(shot, entry.observation)
         position.reset_times.note_seen(shot, entry.observation)
         position.wiring.note(shot, entry, closed=closed, silent=silent)

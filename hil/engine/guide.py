@@ -15,7 +15,7 @@ from hil.bench import FoundSettings, Question, Technician
 from hil.codes import Action, Answer, Reason
 from hil.engine.abilities import Abilities
 from hil.engine.shot import Shot
-from hil.record.entries import Step
+from hil.record.entries import ShotEntry, Step
 from hil.record.writer import RecordWriter
 from hil.relay import Relay
 from hil.verdict import Caveat
@@ -176,6 +176,13 @@ class Guide(Interview):
         """The latest such step for an element or an output, of those before a shot's number."""
         steps = (x for x in reversed(self._run.steps) if x.action == action and x.after_shot < before)
         return next((x for x in steps if name in (x.elements or (x.key,)) and (again or not x.again)), None)
+
+    def came_just_before(self, shot: ShotEntry) -> bool:
+        """Whether any step did, other than the reset that comes before every shot."""
+        if not self.guided:
+            return False
+        last = max((each.number for each in self._run.shots if each.number < shot.number), default=0)
+        return any(last <= each.after_shot < shot.number and not each.routine for each in self._run.steps)
 
     def set_up(self) -> Caveat | None:
         """Bring the bench to the arrangement that is wanted, or say why it cannot be."""

@@ -64,6 +64,7 @@ class PrefaultTiming:
         self._just_tripped = self._followed_trip = False  # the latest shot, and the one before it
         self._openings = self._unsure_shots = 0
         self.doubts_the_lead = False  # so a contact that is closed may be another output's
+        self._after_a_step = False
         self._good: Shot | None = None  # the latest that closed the contact when it should
 
     def begin_again(self) -> None:
@@ -118,6 +119,7 @@ class PrefaultTiming:
             self._enquiries += 1
             return (yield from self._enquire(shot, entry, after_trip))
         if self._as_due(shot, entry):
+            after_trip &= not self._after_a_step
             self._resets |= after_trip and not shot.must_pick_up
             if after_trip and (contact := entry.observation.contact):
                 self._open_by_s = min(self._open_by_s, contact.value)
@@ -127,7 +129,7 @@ class PrefaultTiming:
 
     def _opens_in_time(self, shot: Shot) -> bool:
         """A slow trip that follows another does not show that a quick one can."""
-        due_s = shot.stimulus.event_s + (self._expectations.band(shot, shot.element).latest_s or 0.0)
+        due_s = shot.stimulus.event_s + (self._expectations.band(shot, shot.element).earliest_s or 0.0)
         watched = self._abilities.contact_of(self._relay, shot.element) is not None
         return self._resets and (due_s >= self._open_by_s - _PROMPT_S or not watched)
 
@@ -148,7 +150,9 @@ class PrefaultTiming:
         closed = seen.closed_before or (seen.contact and seen.contact.low < shot.stimulus.event_s)
         return not (self.unsure or closed)
 
-    def note(self, shot: Shot, seen: Observation) -> None:
+    def note(self, shot: Shot, seen: Observation, *, after_a_step: bool) -> None:
+        """An operator's step gives the contact more time to open than the next shots will."""
+        self._after_a_step = after_a_step
         due = self._expectations.band(shot, None).trip_s is not None
         self._followed_trip = self._just_tripped
         self._just_tripped = bool(seen.tripped or seen.closed_before or seen.output or shot.gate or due)
