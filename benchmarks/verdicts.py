@@ -210,9 +210,9 @@ def case(seed: int) -> tuple[Relay, str, str | None]:
     return relay, bench, rng.choice(possible) if seed % 2 else None
 
 
-def trial(seed: int, guided: bool = True) -> Trial:
+def trial(seed: int, guided: bool = True, drawn: tuple[Relay, str, str | None] | None = None) -> Trial:
     """The simulated operator slips at about one step in twenty, and mends it when it is asked again."""
-    relay, bench, defect = case(seed)
+    relay, bench, defect = drawn or case(seed)
     benches = Benches(
         seed=seed, spread=0.5, defects=[defect] if defect else [], habits=["random"], mistakes=["random"],
         **parse_kind(bench),

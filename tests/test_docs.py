@@ -68,6 +68,8 @@ def checkout(tmp_path, monkeypatch):
         "settings-files",
         "reports",
         "simulated-relay",
+        "maintenance",
+        "verdicts",
     ],
 )
 def test_commands(hil, checkout, name):

@@ -21,6 +21,7 @@ def first_trips(euts: Sequence[StageUnderTest], repeats: int | None) -> dict[Sta
     unanswered = _initial_checks(euts)
     skipped = timing.play_steps({each: min(repeats or 2, 2) for each in euts if each.stage.quick})
     skipped |= timing.play_steps(dict.fromkeys(euts, 1))
+    timing.allow_for_hysteresis(euts)
     operate = {}
     for eut in euts:
         if not eut.steps:

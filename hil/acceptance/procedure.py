@@ -70,8 +70,8 @@ def acceptance_job(
     tested = [relay for relay in relays if under_test(relay, also)]
     if not tested:
         raise InputError(
-            f"{where}no enabled 81U, 81O, 27, 59, 81R or 78 stage, so there is nothing to accept. "
-            "`hil settings` shows what was read; `hil qualify` tests other elements"
+            f"{where}no enabled frequency stage (81U or 81O), and no 27, 59, 81R or 78, so there is "
+            "nothing to accept. `hil settings` shows what was read; `hil qualify` tests other elements"
         )
     idle = ", ".join(relay.name for relay in relays if not under_test(relay, also))
     note = Note(text=f"Relays with no stage to accept: {idle}.", untested=True, gap=Gap.LEFT_OUT)

@@ -36,12 +36,27 @@ def play_steps(counts: Mapping[StageUnderTest, int]) -> dict[StageUnderTest, Cav
     return skipped
 
 
-def _first_step(stage: Stage) -> Segment:
+def _first_step(stage: Stage, hysteresis_hz: float = 0.0) -> Segment:
     """Dips as long as a slow stage's delay would cost too much, so a short one comes before its step."""
     if stage.limits.delay_s <= LONGEST_DIPS_S:
         return segments.step(stage)
     low_s, high_s = stage.limits.operate_s
-    return segments.after_dip(stage, min(2.0 * math.ceil((high_s - low_s) / 1.6), round(low_s / 2, 1)))
+    return segments.after_dip(
+        stage, min(2.0 * math.ceil((high_s - low_s) / 1.6), round(low_s / 2, 1)), hysteresis_hz
+    )
+
+
+def allow_for_hysteresis(euts: Sequence[StageUnderTest]) -> None:
+    """With a wide hysteresis, a slow stage rightly times on through the pause after the dip."""
+    plan = {
+        each: _first_step(each.stage, max(WIDEST_HYSTERESIS_HZ, each.element.hysteresis_hz))
+        for each in euts
+        if each.stage.limits.delay_s > LONGEST_DIPS_S and each.position.abilities.adaptive
+        if each.steps and each.steps[0].trip and each.steps[0].trip.high < each.stage.limits.operate_s[0]
+    }
+    for eut, outcome in batching.play("step 1, further back", plan).seen.items():
+        if outcome.trip and outcome.trip.high >= eut.stage.limits.operate_s[0]:
+            eut.steps[0] = outcome
 
 
 def count_as_step(eut: StageUnderTest, outcome: Outcome) -> None:

@@ -43,8 +43,14 @@ def chatter(reclosings: int, shots: Sequence[Outcome | ShotEntry]) -> Measuremen
 
 
 def watch_release(position: Position) -> ShotSequence:
-    """Measure pulse length and chatter on the quickest trip so far, where the bench can show them."""
-    abilities, found = position.abilities, _quickest_trip(position)
+    """Measure pulse length and chatter on each contact's quickest trip, where the bench can show them."""
+    others = {wire for _, entry in position.played_as_arranged for wire in entry.observation.other_contacts}
+    for wire in ("", *(sorted(others) if position.abilities.arrangement.lead is None else ())):
+        yield from _watch(position, wire)
+
+
+def _watch(position: Position, wire: str) -> ShotSequence:
+    abilities, found = position.abilities, _quickest_trip(position, wire)
     if found is None:
         return
     like, pieces, closings = found
@@ -67,7 +73,7 @@ def watch_release(position: Position) -> ShotSequence:
     if by_gates:
         yield from _by_gates(position, shot, then(pause_s + _AFTER_S, *pieces), closings, held_s)
     elif abilities.every_edge or any(entry.observation.output_moves_s for _, entry in position.log.played):
-        _by_every_edge(position, (yield shot), held_s)
+        _by_every_edge(position, (yield shot), held_s, wire)
 
 
 def _length_s(pieces: Pieces) -> float:
@@ -92,16 +98,22 @@ def _made_of(like: Stimulus, pieces: Pieces) -> Stimulus:
     return render([each for each in pieces if isinstance(each, Leg)], like.rate_hz, like.event_s)
 
 
-def _quickest_trip(position: Position) -> tuple[Stimulus, Pieces, list[Reading]] | None:
+def _quickest_trip(position: Position, wire: str) -> tuple[Stimulus, Pieces, list[Reading]] | None:
     """The shot that closed the contact soonest, its pieces up to there, and its and its repeats' closings."""
     found: list[tuple[Stimulus, Pieces, Reading]] = []
     for shot, entry in position.played_as_arranged:
-        contact, stimulus = entry.observation.contact, shot.stimulus
+        seen, stimulus = entry.observation, shot.stimulus
+        contact = seen.other_contacts.get(wire) if wire else seen.contact
         pieces = stimulus.segments if isinstance(stimulus, Program) else tuple(legs_of(stimulus))
-        if contact and contact.value > entry.event_s and pieces and position.model.stays_tripped(shot):
+        if (
+            contact
+            and contact.value > entry.event_s
+            and pieces
+            and (wire or position.model.stays_tripped(shot))
+        ):
             ends_s = list(itertools.accumulate(each.duration_s for each in pieces))
             last = min(bisect.bisect_left(ends_s, contact.value), len(pieces) - 1)
-            latest_s = position.expected(shot, None).latest_s
+            latest_s = _latest_s(position, shot, wire)
             # A search for the pickup that is cut off ends within the tolerance, where no trip is owed.
             if entry.event_s + (latest_s or 0.0) <= ends_s[last]:
                 found.append((stimulus, pieces[: last + 1], contact))
@@ -119,9 +131,20 @@ def _quickest_trip(position: Position) -> tuple[Stimulus, Pieces, list[Reading]]
     return best, kept, closings
 
 
-def _by_every_edge(position: Position, outcome: Outcome, held_s: float) -> None:
+def _latest_s(position: Position, shot: Shot, wire: str) -> float | None:
+    """When that contact must have closed."""
+    if not wire:
+        return position.expected(shot, None).latest_s
+    relay, contact_of = position.relay, position.abilities.contact_of
+    bands = (
+        position.expected(shot, x.name) for x in relay.enabled_elements if contact_of(relay, x.name) == wire
+    )
+    return min((each.latest_s for each in bands if each.latest_s is not None), default=math.inf)
+
+
+def _by_every_edge(position: Position, outcome: Outcome, held_s: float, wire: str) -> None:
     seen, results = outcome.observation, position.results
-    moves_s = seen.moves_s or seen.output_moves_s
+    moves_s = seen.other_moves_s.get(wire, []) if wire else seen.moves_s or seen.output_moves_s
     if not outcome.tripped or not moves_s:
         cause = "It did not trip on a step that it had tripped on."
         results.add(
@@ -131,7 +154,7 @@ def _by_every_edge(position: Position, outcome: Outcome, held_s: float) -> None:
     length_s = (moves_s[1] if len(moves_s) > 1 else outcome.event_s + outcome.length_s) - moves_s[0]
     results.add(pulse(least_pulse_s(position.relay), Reading(length_s, 0.002), [outcome]))
     results.add(chatter(sum(time_s < held_s for time_s in moves_s[2::2]), [outcome]))
-    if position.abilities.timer and not seen.moves_s:
+    if position.abilities.timer and not (wire or seen.moves_s):
         results.untested(Gap.CONTACT_RELEASE, f"{ONLY_CLOSING} The relay's log of its trip bit stood in.")
 
 

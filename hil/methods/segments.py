@@ -101,10 +101,13 @@ def dips(stage: Stage, dip_s: float, count: int, hysteresis_hz: float | None = N
     return replace(segment, wait_s=segment.length_s)
 
 
-def after_dip(stage: Stage, dip_s: float) -> Segment:
+def after_dip(stage: Stage, dip_s: float, hysteresis_hz: float = 0.0) -> Segment:
     """A timer that keeps its count makes this step trip early."""
     plain = step(stage)
-    moves = (Move(dip_s, stage.hz(stage.depth_hz)), Move(2 * SETTLE_S, plain.start_hz), *plain.moves)
+    back: tuple[Move, ...] = (Move(2 * SETTLE_S, plain.start_hz),)
+    if hysteresis_hz:
+        back = Move(SETTLE_S, stage.hz(-stage.depth_hz - hysteresis_hz)), Move(SETTLE_S, plain.start_hz)
+    moves = (Move(dip_s, stage.hz(stage.depth_hz)), *back, *plain.moves)
     return replace(plain, moves=moves, event_s=dip_s + 2 * SETTLE_S)
 
 

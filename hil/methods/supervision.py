@@ -1,5 +1,6 @@
 """What keeps an element from tripping: each side of the blocking level, by phase, and on a collapse."""
 
+import contextlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
@@ -94,14 +95,21 @@ class UndervoltageBlock:
 
     def by_phase(self) -> None:
         """The reference model says what each level must do, from the relay file's `block_voltage`."""
-        stated = [each for each in self._operating if _states_its_phases(each.relay)]
+        stated = [each for each in self._operating if "block_voltage" in each.relay.measurement.overrides]
         for eut in (each for each in self._operating if each not in stated):
             eut.position.results.untested(
                 Gap.BLOCK_PHASES_UNSTATED,
                 "The undervoltage block with one phase low: the settings do not say which phases it watches. "
                 "A relay file can state that, as block_voltage.",
             )
-        cause = "the block does not watch the phases that the relay file says"
+        with contextlib.ExitStack() as withholding:
+            noted = {x: withholding.enter_context(x.withheld()) for x in stated if not _is_approved(x.relay)}
+            self._each_phase(stated)
+        for eut, found in noted.items():
+            eut.add_or_note("block_voltage", found)
+
+    def _each_phase(self, stated: Collection[AnyElement]) -> None:
+        cause = "the block does not watch the phases that the relay file or its data sheet says"
         for phase in VOLTAGES:
             holding, tripping = dict[AnyElement, Sag](), dict[AnyElement, Sag]()
             for eut in stated:
@@ -177,11 +185,10 @@ class UndervoltageBlock:
         return played
 
 
-def _states_its_phases(relay: Relay) -> bool:
-    """A data sheet's word on it is approved by nobody."""
+def _is_approved(relay: Relay) -> bool:
+    """Whether the phases that the block watches are stated by the settings, and not by a data sheet."""
     sheet = relay.data_sheet.limits if relay.data_sheet else ()
-    theirs = any(each.key == "measurement.block_voltage" and each.origin != "file" for each in sheet)
-    return "block_voltage" in relay.measurement.overrides and not theirs
+    return not any(each.key == "measurement.block_voltage" and each.origin != "file" for each in sheet)
 
 
 def _may_be_luck(eut: AnyElement, outcome: Outcome) -> bool:

@@ -90,6 +90,7 @@ class Observation(Part):
     other_contacts: dict[str, Reading] = {}  # by output, where the timer has several inputs
     closed_before: bool = False  # the contact was seen closed from the start until the event
     moves_s: list[float] = []  # each closing and opening from `contact` on, where all were seen
+    other_moves_s: dict[str, list[float]] = {}  # the same, for `other_contacts`
     output: Reading | None = None  # the relay's own trip bit, where a timer has the contact
     output_moves_s: list[float] = []
     contact_lag: Reading | None = None  # behind that bit

@@ -109,5 +109,6 @@ class Contacts:
             "contact": first,
             "other_contacts": closings,
             "closed_before": any(moves_s[:1] == [-math.inf] for moves_s in self._moves_s.values()),
+            "other_moves_s": {name: self._moves_s[name] for name in closings},
             "moves_s": self._moves_s[""] if first and self.polled else [],
         }

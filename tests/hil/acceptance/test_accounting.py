@@ -47,7 +47,8 @@ def test_supervision_that_the_source_cannot_test_withholds_the_pass(tmp_path, ke
 
 
 @pytest.mark.parametrize(
-    ("kind", "state", "verdict"), [("sim", "tested", "pass"), ("sim:no-link", "untested", "inconclusive")]
+    ("kind", "state", "verdict"),
+    [("sim", "tested", "pass"), ("sim:megger,no-link", "untested", "inconclusive")],
 )
 def test_an_approved_hysteresis_needs_a_bench_that_sees_the_dropout(tmp_path, kind, state, verdict):
     record = run(acceptance_job([relay(hysteresis="0.02 Hz")], repeats=1), simulated(kind))
@@ -66,8 +67,10 @@ def test_an_element_that_is_not_under_test_is_listed_and_does_not_withhold_the_p
 
 
 def test_the_dry_run_says_so_before_anything_is_energised():
-    dry_run = DryRun(acceptance_job([relay(hysteresis="0.02 Hz")]), simulated("sim:no-link"))
-    assert [x.point for x in dry_run.record.checks if x.verdict != "pass"] == [{"keys": "hysteresis"}]
+    dry_run = DryRun(acceptance_job([relay(hysteresis="0.02 Hz")]), simulated("sim:megger,no-link"))
+    assert [x.point for x in dry_run.record.checks if x.required and x.verdict != "pass"] == [
+        {"keys": "hysteresis"}
+    ]
 
 
 def test_qualification_covers_the_slope_supervision(tmp_path):

@@ -2,6 +2,8 @@
 
 import contextlib
 import dataclasses
+import json
+from pathlib import Path
 
 import pytest
 
@@ -195,10 +197,16 @@ def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
     assert accept_through(lambda time_s, count: time_s if count == 1 else 0.0).verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("seed", [1, 7, 308, 316, 383, 590, 1228, 1272, 1337, 1847, 1921, 2416, 2612, 2628])
-def test_seeded_relay(seed):
-    trial = campaign.trial(seed)
+FOUND = Path(__file__).with_name("found_by_campaigns.jsonl").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize("case", map(json.loads, FOUND), ids=lambda case: case["seed"])
+def test_a_relay_that_a_campaign_once_judged_wrongly(case):
+    drawn = Relay.model_validate(case["relay"]), case["bench"], case["defect"]
+    trial = campaign.trial(case["seed"], case["guided"], drawn)
     assert not trial.wrong, trial.reasons
+    if case["guided"]:
+        assert trial.verdict == ("fail" if case["defect"] else "pass"), trial.reasons
 
 
 @pytest.mark.parametrize("link", ["sel-351", None])

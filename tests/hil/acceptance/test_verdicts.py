@@ -128,27 +128,20 @@ def test_hidden_stage_is_not_passed_on_the_other_stages_trips():
 
 
 @pytest.mark.parametrize(
-    ("relay", "untested"),
+    "relay",
     [
-        (stage_relay(60.7, "0.25 s", type="81O"), ""),
-        (stage_relay(48.8, "100 ms", nominal_hz=50), ""),
-        (stage_relay(delay="0 s", block_below=None), ""),
-        (stage_relay(59.5, "150 s"), ""),
-        (
-            stage_relay(block_below_current="0.2 pu", block_reverse_power=True),
-            "block_below_current, block_reverse_power",
-        ),
-        (stage_relay(voting="both"), "voting"),
-        (stage_relay(block_above_rocof="2 Hz/s"), "block_above_rocof"),
+        stage_relay(60.7, "0.25 s", type="81O"),
+        stage_relay(48.8, "100 ms", nominal_hz=50),
+        stage_relay(delay="0 s", block_below=None),
+        stage_relay(59.5, "150 s"),
+        stage_relay(block_below_current="0.2 pu", block_reverse_power=True),
+        stage_relay(voting="both"),
+        stage_relay(block_above_rocof="2 Hz/s"),
     ],
     ids=["over", "50 Hz", "no delay", "150 s", "current", "voting", "slope"],
 )
-def test_other_kinds_of_stage(relay, untested):
-    record = accept(relay)
-    assert [check.point for check in record.checks if check.verdict != "pass"] == [{"keys": untested}] * bool(
-        untested
-    )
-    assert record.verdict == ("inconclusive" if untested else "pass")
+def test_other_kinds_of_stage(relay):
+    assert {check.verdict for check in accept(relay).checks} == {"pass"}
 
 
 @pytest.mark.parametrize(
@@ -168,7 +161,7 @@ def test_megger_measures_pickup_and_step_time_and_says_what_it_cannot_play():
     )
     assert pickup.verdict == check_named(record, "operate time on a step").verdict == "pass"
     assert check_named(record, "operate time on a ramp").verdict == "not-run"
-    assert record.verdict == "inconclusive"
+    assert record.verdict == "pass"
 
 
 def test_a_bench_without_a_counter_is_less_certain():

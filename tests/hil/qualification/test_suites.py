@@ -14,7 +14,6 @@ from hil.record import read_record
 from hil.relay import load_relay
 from hil.runner import DryRun, run
 from instruments.benches import simulated
-from instruments.sim.relay import DEFECTS
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 STAGE = EXAMPLES / "relays" / "ufls-stage.toml"
@@ -166,7 +165,8 @@ def test_coverage_on_two_cores_is_that_on_one(hil, monkeypatch):
     printed = []
     for cores in (1, 2):
         monkeypatch.setattr("hil.cli.coverage.core_count", lambda cores=cores: cores)
-        defects = (f"--defect={name}" for name in list(DEFECTS)[:6])
+        names = ("no-validation", "slow-block", "no-block", "insensitive", "oversensitive", "wide-hysteresis")
+        defects = (f"--defect={name}" for name in names)
         printed.append(hil("coverage", EXAMPLES / "plans" / "underfrequency.toml", "--json", *defects)[1])
     assert printed[0] == printed[1]
     assert {each["result"] for each in json.loads(printed[0])["defects"]} == {"caught", "missed"}

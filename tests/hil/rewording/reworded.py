@@ -34,7 +34,9 @@ class Rewording(ast.NodeTransformer):
 
     def visit_Call(self, node):
         self.generic_visit(node)
-        if getattr(node.func, "id", "") == "Test":  # a label may be a single word
+        if getattr(node.func, "id", "") == "Test" and isinstance(
+            node.args[2], ast.Constant
+        ):  # a label may be a single word
             node.args[2].value = f"re{node.args[2].value}"
         return node
 

@@ -32,6 +32,7 @@ def _slow_timer_s(element: Any, relay: Relay) -> float:
 def slow_measuring_s(element: Any, relay: Relay) -> float:
     """Enough to put the quickest sound stage past its latest time."""
     allowed_s = relay.tolerance.frequency_start.seconds(relay.nominal_hz)
+    allowed_s *= 2 if getattr(element, "block_above_rocof_hz_per_s", None) else 1  # it measures the slope too
     return allowed_s + 2 * timer_tolerance_s(element, relay) + 1 / relay.nominal_hz
 
 
