@@ -11,6 +11,7 @@ from hil.engine import Measurement, Position
 from hil.engine.bench.contacts import DEBOUNCE_S
 from hil.engine.executor import ShotSequence
 from hil.engine.shot import Gate, Outcome, Shot
+from hil.methods.axis import TIMER_SCATTER
 from hil.record.entries import ShotEntry
 from hil.relay import Relay
 from hil.verdict import Reading
@@ -165,6 +166,10 @@ def _by_gates(
     closed = Reading.between(min(each.low for each in closings), max(each.high for each in closings))
     if len(closings) < 3:
         closed = closed.shifted(0.0, 0.5 / position.relay.nominal_hz)
+    if (
+        operate_s := closed.value - shot.stimulus.event_s
+    ) > _QUICK_S:  # a long timer differs from trip to trip
+        closed = closed.shifted(0.0, 1.5 * TIMER_SCATTER * operate_s)
     shots = []
 
     def edge(after_s: float, closing: bool, on: Shot = shot) -> Generator[Shot, Outcome, Reading | None]:

@@ -200,7 +200,7 @@ def test_a_contact_that_reads_as_closed_from_the_start_fails_nothing():
 FOUND = Path(__file__).with_name("found_by_campaigns.jsonl").read_text(encoding="utf-8").splitlines()
 
 
-@pytest.mark.parametrize("case", map(json.loads, FOUND), ids=lambda case: case["seed"])
+@pytest.mark.parametrize("case", [json.loads(each) for each in FOUND], ids=lambda case: case["seed"])
 def test_a_relay_that_a_campaign_once_judged_wrongly(case):
     drawn = Relay.model_validate(case["relay"]), case["bench"], case["defect"]
     trial = campaign.trial(case["seed"], case["guided"], drawn)
