@@ -102,7 +102,7 @@ class PrefaultTiming:
         """Gives the entry that counts. The others are in the record too."""
         prompt = self.shows_start_up(shot)
         # While the start-up time is unknown, a shot that cannot show it gets the longest prefault.
-        cautious = self._may_block and not self._started and not shot.gate and (cautious or not prompt)
+        cautious = self._may_block and not self._started and (cautious or not prompt)
         least = Waits(0.0, START_UP_S if cautious else 0.0)
         entry = yield from self._play(shot, least)
         after_trip = self._followed_trip

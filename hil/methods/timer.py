@@ -173,6 +173,8 @@ def test_timers(timers: Sequence[Timer]) -> None:
         if each.times and not each.dips:  # with no pulse, the operate times bound the timer
             short_s = short_s or max(x.low for x in each.times) - limits.start_s + limits.cycle_s
             long_s = long_s or max(min(x.high for x in each.times), limits.longest_s) - limits.cycle_s
+        if limits.supervision_s:  # it holds the stage for part of each dip, so the dips bound nothing
+            short_s = None
         say_smallest_error(eut.position.results, limits, each.times, short_s, long_s, bool(each.logged))
 
 

@@ -84,6 +84,9 @@ def by_own_bit(position: Position, outcome: Outcome, *, say: bool = True) -> Out
         return outcome
     listed = any(each.type == "27" for each in position.relay.enabled_elements)
     explained = any(each.trip and each.trip.low <= seen.contact.high for each in seen.elements.values())
+    shot = next((shot for shot, entry in position.log.played if entry.number == outcome.number), None)
+    if shot and (due_s := position.expected(shot, None).earliest_s) is not None:  # another stage's closing
+        explained |= seen.contact.high >= shot.stimulus.event_s + due_s
     if say and not (listed or explained):
         position.results.untested(
             Gap.UNLISTED_27,
