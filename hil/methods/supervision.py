@@ -21,6 +21,7 @@ Plan = Mapping[AnyElement, Request]
 
 _DEEP_PU = 0.15
 _MOST_COLLAPSES = 5
+_LONGER_S = 0.3
 
 
 def is_blocked(eut: AnyElement, test: Test, request: Request) -> None:
@@ -168,9 +169,10 @@ class UndervoltageBlock:
         for eut, outcome in others.seen.items():
             wanted = outcome.too_soon if eut.position.abilities.adaptive else with_control
             if isinstance(part := plan[eut], Segment) and wanted and eut not in self.masked:
-                steady = replace(
-                    part, moves=tuple(Move(each.duration_s, part.start_hz) for each in part.moves)
-                )
+                moves = tuple(Move(each.duration_s, part.start_hz) for each in part.moves)
+                # Longer, since a 27 that tripped as that shot ended might just miss the end of this one.
+                longer_s = _LONGER_S * eut.position.abilities.adaptive
+                steady = replace(part, moves=moves, wait_s=part.wait_s + longer_s)
                 control = batching.play(unlisted_27.CONTROL, {eut: steady}).seen.get(eut)
                 if control is None and eut.position.abilities.adaptive:  # another element masks this one
                     control = eut.position.shoot(

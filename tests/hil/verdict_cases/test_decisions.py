@@ -46,6 +46,33 @@ def test_the_phases_that_only_a_data_sheet_names_fail_no_relay(bench):
     assert accept(approved, bench, {"repeats": 2}, actual=actual).verdict == "pass"
 
 
+@pytest.mark.parametrize(
+    ("bench", "delay", "hysteresis"),
+    [
+        ("keysight", "6 cycles", "0.15 Hz"),
+        ("no-link", "6 cycles", "0.08 Hz"),
+        ("omicron,no-link", "15 cycles", "0.15 Hz"),
+        ("digital", "15 s", "0.12 Hz"),
+        ("megger", "6 cycles", "0.12 Hz"),
+    ],
+)
+def test_a_hysteresis_that_nobody_approved_fails_no_relay(bench, delay, hysteresis):
+    actual = stage_relay(delay=delay, hysteresis=hysteresis)
+    assert accept(stage_relay(delay=delay), bench, {"repeats": 2}, actual=actual).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "status"), [("", "", 4), (",Delay includes measuring", ",yes", 0)]
+)
+def test_a_sheet_can_say_that_the_delay_includes_the_measuring_time(hil, tmp_path, column, cell, status):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text(f"Feeder,Pickup (Hz),Delay{column}\nF1,59.1,6 cycles{cell}\n", encoding="utf-8")
+    flags = "--bench", "sim:no-link", "--habit", "delay-is-total", "--out", tmp_path / "run"
+    found, printed, _ = hil("accept", sheet, *flags)
+    assert found == status
+    assert ("Delay includes measuring" in " ".join(printed.split())) == bool(status)
+
+
 def pickup(hz, uncertainty_hz, rule, **more):
     reading = Reading(hz, uncertainty_hz)
     return judge(Measurement(tests.PICKUP, "UF1", "pickup_hz", [reading], 59.09, 59.11, rule=rule, **more))
