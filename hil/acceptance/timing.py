@@ -166,7 +166,7 @@ def test_timers(euts: Sequence[StageUnderTest]) -> None:
         train = 12 if eut.stage.quick and not any(each.edges.timer for each in eut.steps) else 2
         pulses = partial(dips, eut.stage, _hysteresis_hz(eut))
         unknown = not (eut.states("hysteresis") or (eut.measured_dropout and eut.measured_dropout.readings))
-        wider = partial(dips, eut.stage, WIDEST_HYSTERESIS_HZ) if unknown else None
+        wider = partial(dips, eut.stage, WIDEST_HYSTERESIS_HZ - eut.stage.depth_hz) if unknown else None
         timers.append(timer.Timer(eut, eut.stage.limits, eut.steps, pulses, True, train, wider=wider))
     timer.test_timers(timers)
 

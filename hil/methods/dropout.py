@@ -59,13 +59,17 @@ def test_dropouts(dropouts: Sequence[Dropout], widest: float = 0.0) -> dict[AnyE
     wider = [
         replace(each, reach=widest)
         for each in dropouts
-        if widest and each.eut in found and found[each.eut].missed and not each.eut.states("hysteresis")
+        if widest and not each.eut.states("hysteresis")
+        if (
+            found[each.eut].missed if each.eut in found else skipped[each.eut] == _not_following(each.eut).why
+        )
     ]
-    for eut, measurement in (found | _measure(wider)[0]).items():
+    found |= _measure(wider)[0]
+    for eut, measurement in found.items():
         eut.measured_dropout = measurement
         with eut.unless_stated("hysteresis"):
             eut.add(measurement)
-    return skipped
+    return {eut: why for eut, why in skipped.items() if eut not in found}
 
 
 def _measure(dropouts: Sequence[Dropout]) -> tuple[dict[AnyElement, Measurement], dict[AnyElement, Caveat]]:

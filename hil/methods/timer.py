@@ -109,7 +109,7 @@ class Timer:
     def _holds_if_wider(self, on_s: float) -> Outcome | None:
         if not (self.wider and self.eut.position.abilities.adaptive):
             return None
-        request = self.wider(on_s, 0.0, self.count(on_s), 0.0)
+        request = self.wider(round(max(on_s - self.limits.cycle_s, on_s / 2), 3), 0.0, self.count(on_s), 0.0)
         outcome = batching.play("short dips, further back", {self.eut: request}).seen.get(self.eut)
         return None if outcome is None or outcome.tripped else outcome
 
