@@ -177,6 +177,7 @@ def _excused(defect: str, bench: str, record: Record) -> bool:
             defect == "slow-block" and Gap.BLOCK_SPEED in gaps,
             defect == "slow-block" and "megger" in bench and Gap.BLOCK_ON_COLLAPSE in gaps,
             kind.after_closing and Gap.CONTACT_RELEASE in gaps,
+            defect.endswith("with-voltage") and Gap.LOW_VOLTAGE in gaps and not guided,
             kind.unbalanced_only and Gap.BLOCK_BY_PHASE in gaps,
             "megger" in bench
             and defect in _NEEDS_MORE_STATES

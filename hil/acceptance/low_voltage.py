@@ -52,7 +52,7 @@ def _on_time_so_far(eut: StageUnderTest) -> bool:
     return not (failed or eut.position.results.waived(eut.name, "delay"))
 
 
-def _sags(eut: StageUnderTest) -> list[Sag]:
+def low_voltages(eut: StageUnderTest) -> list[Sag]:
     """The lowest voltage, and then one just above each approved 27, which may mask the stage below that."""
     relay = eut.relay
     lowest_v = around_v(eut, +1) if block_level(eut) else _NO_BLOCK_PU * relay.nominal_v
@@ -78,7 +78,7 @@ def play(name: str, plan: Plan, by_bit: bool = False) -> Answers[StageUnderTest,
 
 
 def _pickups(euts: Sequence[StageUnderTest]) -> None:
-    sags = {each: _sags(each) for each in euts}
+    sags = {each: low_voltages(each) for each in euts}
     while sags:
         checks = {x: (tests.PICKUP_AT_LOW_VOLTAGE.at(volts=own[0].volts), own[0]) for x, own in sags.items()}
         left = recheck.recheck_pickups("pickup at low voltage", checks, play)
@@ -94,9 +94,9 @@ def _times(euts: Sequence[StageUnderTest]) -> tuple[set[StageUnderTest], set[Sta
     for eut in euts:
         outcome = None if eut.by_pickup_bit else _above_block(eut)
         if outcome is None:
-            sags[eut] = _sags(eut)
-        elif why := _judge_time(eut, _sags(eut)[0], outcome, eut.stage.limits.cycle_s):
-            _untested(eut, "operate time", _sags(eut)[0], why)
+            sags[eut] = low_voltages(eut)
+        elif why := _judge_time(eut, low_voltages(eut)[0], outcome, eut.stage.limits.cycle_s):
+            _untested(eut, "operate time", low_voltages(eut)[0], why)
     # A long wait is made once: for the time, the pickup and the contact, and as one of the timed steps.
     once = [each for each in sags if each.stage.limits.delay_s > LONGEST_DIPS_S and recheck.must_follow(each)]
     while sags:

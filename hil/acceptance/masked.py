@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from hil.acceptance.elements import operating_shots
+from hil.acceptance.low_voltage import low_voltages
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import Gap, tests
 from hil.engine import Outcome, Position, Unplayable
 from hil.methods import batching, front_panel, meter, operate_time, release, segments, switching, wiring
 from hil.methods.element import AnyElement, ElementUnderTest
-from hil.methods.segments import Move, Request, Sag
+from hil.methods.segments import Move, Sag
 from hil.methods.supervision import around_v, block_level
 from hil.methods.switching import Trip
 from hil.model.elements import Element, FrequencyStage
@@ -48,9 +49,8 @@ class Masked:
             return {name for each in shots for name in switching.maskers(eut, each)}
         step, stage = segments.step(eut.stage), eut.stage
         held = replace(step, moves=(Move(round(stage.timeout_s + _LINGER_S), stage.hz(stage.depth_hz)),))
-        requests: list[Request] = [held]
-        if block_level(eut):
-            requests.append(replace(held, sag=Sag(round(around_v(eut, -1), 1))))
+        lowest = Sag(round(around_v(eut, -1), 1)) if block_level(eut) else low_voltages(eut)[0]
+        requests = held, replace(held, sag=lowest)
         return {name for each in requests for name in switching.maskers(eut, each, to_the_end=True)}
 
     def _is_watched(self, eut: AnyElement) -> bool:

@@ -30,6 +30,8 @@ def outputs_stay_open(position: Position) -> Iterator[Measurement]:
             if (closing := closings.get(contact)) is None:
                 if entry.trip and not _due(position, shot, own, entry.duration_s):
                     held.setdefault(output, []).append(entry)
+            elif _is_dipped(position, shot, own):
+                continue  # the timer's own test judges that
             elif _is_stray(position, shot, entry.observation, contact, own):
                 wrong.setdefault(output, []).append((entry, closing))
             else:
@@ -42,6 +44,14 @@ def outputs_stay_open(position: Position) -> Iterator[Measurement]:
             cause += "that is approved for it was due to trip. Check the output logic and the wiring."
         shots, count = [entry for entry, _ in strays] or held[output], [Reading(len(strays), 0)]
         yield Measurement(tests.OUTPUT_STAYS_OPEN.at(output=output), None, "trips", count, 0, 0, shots, cause)
+
+
+def _is_dipped(position: Position, shot: Shot, own: Sequence[str]) -> bool:
+    """Whether one of its own elements picks up and drops out again and again, without being due to trip."""
+    expected = position.model.of(shot)
+    return any(
+        expected[name].earliest_s is None and len(expected[name].nominal.picked_up) > 1 for name in own
+    )
 
 
 def _output(position: Position, contact: str, own: Sequence[str]) -> str:
