@@ -97,6 +97,8 @@ class Position:
         """Why this bench cannot play the shot or tell its outcome; None if it can."""
         if self.results.closed:
             return TEST_ENDED
+        if shot.element in self.guide.off_to_the_end:
+            return Caveat(Reason.MASKED, f"{shot.element} had to be switched off, to let the contact open")
         if (refusal := self._refusal(shot)) is None:
             return self.attribution.skip_reason(shot)
         answered = self.files and not self.files.abilities.refusal(shot.stimulus)

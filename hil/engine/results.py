@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hil.codes import Gap, Reason, SettingState, tests
-from hil.engine.measurement import Measurement, judge, skipped
+from hil.engine.measurement import Measurement, judge, skipped, unsettled
 from hil.engine.resolution import as_resolved
 from hil.engine.wiring import Wiring
 from hil.errors import BenchError
@@ -17,7 +17,7 @@ _STOPPED = Caveat(Reason.STOPPED, "The run stopped before a later shot could pro
 _NO_OBJECTION = (Verdict.PASS, Verdict.EXPOSURE)
 _BEYOND_THE_BENCH = (
     Reason.SOURCE_CANNOT_PLAY, Reason.NO_RESULT, Reason.BENCH_LIMIT, Reason.OUT_OF_RANGE,
-    Reason.NOT_OBSERVABLE,
+    Reason.NOT_OBSERVABLE, Reason.MASKED,
 )  # fmt: skip
 # Reading an element's settings does not show that it works.
 _ESSENTIAL = {each.code for each in (tests.STAGE, tests.PICKUP, tests.PICKUP_ON_SLOPE, tests.STEP_TIME)}
@@ -80,7 +80,10 @@ class Results:
         return [x for x in self._checklist if x.required and state_of(x, checks) == SettingState.UNTESTED]
 
     def finish(self) -> None:
-        """An approved setting that no check accounts for withholds the pass, if nothing else does."""
+        """An approved setting that no check accounts for withholds the pass, if nothing else does.
+
+        So does an element that was switched off, and is not shown to be on again.
+        """
         self.judge_rest()
         checks, keys = [each for each in self._run.checks if each.required], dict[str, list[str]]()
         for each in self.untested_settings:
@@ -91,6 +94,9 @@ class Results:
             if all(each.verdict in _NO_OBJECTION for each in checks if each.element == element):
                 why = Caveat(Reason.UNTESTED_SETTING, f"these approved settings were not tested: {listed}")
                 self._write(skipped(tests.SETTINGS_COVERED.at(keys=listed), element, "settings", why))
+        if (off := self._run.left_off) and all(each.verdict in _NO_OBJECTION for each in checks):
+            why = Caveat(Reason.NOT_PUT_BACK, f"Nothing shows that this is on again: {', '.join(off)}.")
+            self._write(unsettled(tests.BACK_ON, None, why))
         self._writer.append(Finished(relay=self._relay))
         self.closed = True
 

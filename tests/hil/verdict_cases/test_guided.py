@@ -5,9 +5,13 @@ import pytest
 from benchmarks.ufls import Benches, stage_relay
 from hil.acceptance import acceptance_job
 from hil.codes import Action, Gap, Reason, tests
+from hil.engine import Measurement
 from hil.record.checklist import state_of
 from hil.relay import Relay
-from hil.runner import DryRun
+from hil.runner import DryRun, Job
+from hil.runner.together import run_together
+from hil.verdict import Reading
+from instruments.benches import simulated_panel
 from instruments.setup.kinds import parse_kind
 
 STAGE = stage_relay()
@@ -168,3 +172,19 @@ def test_a_wrong_setting_on_the_front_panel_fails_and_unattended_the_step_is_nam
     run, _ = accept(approved, "megger,no-link", guided=False)
     assert (run.verdict, hysteresis_state(run)) == ("inconclusive", "untested")
     assert Gap.NEEDS_OPERATOR in {note.gap for note in run.notes}
+
+
+def test_each_relay_of_a_panel_gets_its_own_steps():
+    relays = [TWO, TWO.model_copy(update={"name": "F2"})]
+    panel = simulated_panel("sim:omicron,no-link", defects={"F2": ["stage-not-on-contact"]})
+    record = run_together(acceptance_job(relays, repeats=1, guided=True), panel)
+    assert [(run.verdict, run.left_off) for run in record.relays.values()] == [("pass", []), ("fail", [])]
+
+
+def test_an_element_that_is_recorded_as_off_withholds_the_pass_whatever_the_tests_found():
+    def procedure(position):
+        position.guide.ask(Action.SWITCH_OFF, "Switch it off.", elements=["UF2"])
+        position.results.add(Measurement(tests.PICKUP, "UF1", "pickup_hz", [Reading(59.1, 0)], 59.0, 59.2))
+
+    record = DryRun(Job("accept", [TWO], procedure, options={"guided": True}), Benches()).run()
+    assert record.verdict == "inconclusive"
