@@ -10,7 +10,8 @@ from hil.engine.abilities import Abilities, Unwatched
 from hil.engine.attribution import Attribution
 from hil.engine.back_end import Files
 from hil.engine.expectation import Expectations
-from hil.engine.guide import Guide, Hands
+from hil.engine.guide import Guide
+from hil.engine.interview import Hands
 from hil.engine.latch import Latch
 from hil.engine.prefault import PrefaultTiming
 from hil.engine.reset import ResetTimes

@@ -4,6 +4,7 @@ A start-up block, or a contact that is still closed, looks like a missed trip. S
 with more time. The miss is excused only if the relay then trips, and misses again without that time.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
@@ -75,6 +76,14 @@ class PrefaultTiming:
         has_its_bit = TRIP_OUTPUT in abilities.signals and not abilities.arrangement.lead
         # Whether a 27 could close the contact on the dead bus between two shots, with nothing to show it.
         self._trips_unseen = not (abilities.holds or self._resets or has_its_bit)
+
+    @contextlib.contextmanager
+    def doubting_the_lead(self) -> Iterator[None]:
+        self.doubts_the_lead = True
+        try:
+            yield
+        finally:
+            self.doubts_the_lead = False
 
     @property
     def unsure(self) -> bool:

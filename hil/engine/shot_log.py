@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from hil.codes import Action, Answer
 from hil.engine.back_end import Acquired
-from hil.engine.guide import Interview
+from hil.engine.interview import Interview
 from hil.engine.outline import outline
 from hil.engine.shot import Shot
 from hil.engine.wiring import Wiring
@@ -56,9 +56,10 @@ class ShotLog:
             if (due := as_due(entry)) and entry.number not in self._unproved:
                 return entry
             if not due and (answer := self._wiring_changed(entry)) != Answer.YES:
-                (self._wiring.before_a_stop.discard if answer else self._wiring.before_a_stop.add)(
-                    entry.number
-                )
+                if answer:  # nobody touched the wiring, so the result is the relay's own
+                    self._wiring.before_a_stop.discard(entry.number)
+                else:
+                    self._wiring.before_a_stop.add(entry.number)
                 return entry
             cause = _STOPPED_UNPROVED if due else _MENDED
             self._writer.append(Void(relay=entry.relay, shots=[entry.number], cause=cause, for_good=True))

@@ -63,17 +63,14 @@ def move_lead(position: Position, output: str | None, trip: Trip | None) -> Outc
         return None
     where = guide.home if output is None else output
     seen = f"The timer did not see {named_output(where)} close when {trip.eut.name} should have tripped."
+    play = partial(trip.play, "lead check")
     try:
-        position.prefault.doubts_the_lead = True
-        outcome = _checked(
-            position, Action.MOVE_LEAD, where, seen, partial(trip.play, "lead check"), _is_its_own
-        )
-        position.prefault.doubts_the_lead = False
+        with position.prefault.doubting_the_lead():
+            outcome = _checked(position, Action.MOVE_LEAD, where, seen, play, _is_its_own)
         if _was_closed(outcome):  # the lead is right, so the contact needs time to open
             position.log.set_aside(position.log.played[-1:], "The contact was closed before the event.")
-            outcome = trip.play("lead check")
+            outcome = play(0)
     except Unplayable:
-        position.prefault.doubts_the_lead = False
         return None
     if not outcome.tripped:
         trip.eut.add(trips(tests.CLOSES_ALONE, [outcome], f"The lead was on {named_output(where)}."))

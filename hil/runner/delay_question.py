@@ -1,7 +1,7 @@
 """Asks whether a stage's delay includes its measuring time, where the settings do not say."""
 
 from hil.codes import Action, Answer
-from hil.engine.guide import Interview
+from hil.engine.interview import Interview
 from hil.methods import frequency_stages
 from hil.relay import Relay
 

@@ -19,7 +19,7 @@ from hil.engine.bench.connection import Connector
 from hil.engine.bench.crossed_wires import CrossedWires
 from hil.engine.bench.safety import exclusive, stop_on_signals, uninterrupted
 from hil.engine.expectation import Expectations
-from hil.engine.guide import Hands, Interview
+from hil.engine.interview import Hands, Interview
 from hil.engine.operator import Operator
 from hil.engine.results import bench_error
 from hil.errors import BenchError, InputError
