@@ -15,7 +15,7 @@ from hil.codes import Gap, Test, tests
 from hil.methods.stage import frequency_stages
 from hil.parallel import parallel_map
 from hil.record import Record
-from hil.record.entries import ShotEntry
+from hil.record.entries import Note, ShotEntry
 from hil.relay import Relay
 from hil.runner import DryRun, Operator
 from hil.tomlfile import validate
@@ -191,8 +191,13 @@ def _is_listed(codes: tuple[Test | Gap, ...], record: Record) -> bool:
     return any(each.code in not_run if isinstance(each, Test) else each in _gaps(record) for each in codes)
 
 
+def _is_general(note: Note) -> bool:
+    """The simulated defect is in every output, so one whose first operation went unseen excuses nothing."""
+    return not (note.gap == Gap.FIRST_OPERATION and note.element)
+
+
 def _gaps(record: Record) -> set[Gap | None]:
-    return {note.gap for run in record.relays.values() for note in run.notes}
+    return {note.gap for run in record.relays.values() for note in run.notes if _is_general(note)}
 
 
 def case(seed: int) -> tuple[Relay, str, str | None]:

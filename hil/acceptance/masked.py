@@ -13,6 +13,7 @@ from hil.acceptance.low_voltage import low_voltages
 from hil.acceptance.under_test import StageUnderTest
 from hil.codes import Gap, tests
 from hil.engine import Outcome, Position, Unplayable
+from hil.engine.guide import named_output
 from hil.methods import batching, front_panel, meter, operate_time, release, segments, switching, wiring
 from hil.methods.element import AnyElement, ElementUnderTest
 from hil.methods.segments import Move, Sag
@@ -31,6 +32,11 @@ class Masked:
         self._position, self._euts = position, {each.name: each for each in euts}
         self._abilities = position.abilities
         self._guided = position.guide.guided and self._abilities.adaptive
+        self._unwatched = {each.name for each in euts if self._abilities.timer and not self._is_watched(each)}
+
+    def _has_a_bit(self, eut: AnyElement) -> bool:
+        """One that will do for its tests. A polled bit may miss brief trips that a moved lead would see."""
+        return eut.sees("trip") and not (eut.name in self._unwatched and self._abilities.may_miss(eut.name))
 
     def _trip(self, name: str) -> Trip | None:
         position = self._position
@@ -42,7 +48,7 @@ class Masked:
 
     def _maskers(self, eut: AnyElement) -> set[str]:
         """With its own bit in sight it needs the contact for one step. Without, for every test."""
-        if eut.sees("trip"):
+        if self._has_a_bit(eut):
             return switching.maskers(eut, trip.request) if (trip := self._trip(eut.name)) else set()
         if not isinstance(eut, StageUnderTest):
             shots = operating_shots(self._position, eut.element)
@@ -64,6 +70,8 @@ class Masked:
         return min(trips, key=lambda x: batching.expected(x.eut, x.request).trip_s or 0.0, default=None)
 
     def can_trip_as_found(self, eut: AnyElement) -> bool:
+        if self._guided and eut.name in self._unwatched:
+            return False  # the contact's first operation is kept for when the lead is on it
         trip = self._trip(eut.name) if self._guided and not eut.sees("trip") else None
         return trip is None or not self._position.skip_reason(trip.shot)
 
@@ -92,6 +100,9 @@ class Masked:
         # The tests of the whole relay come last, and they need an output that a stage closes.
         last = None if watched or not (groups and self._abilities.timer) else next(iter(groups))
         groups[last] = groups.pop(last, watched)
+        if last is not None and len(groups) > 1:
+            said = f"The first operation of {named_output(last)} after standing idle: the lead was elsewhere."
+            position.results.untested(Gap.FIRST_OPERATION, said, groups[last][0].name)
         moved = False
         for output, group in groups.items():
             pending = [x for x in group if x.name in masks and (output is not None or masks[x.name])]
@@ -108,14 +119,15 @@ class Masked:
                 wiring.prove(position)  # once the lead has moved, no closing can vouch for these shots
 
     def _needs_the_contact(self, eut: AnyElement) -> bool:
+        if eut.name in self._unwatched:
+            return True
         if not eut.sees("trip"):
-            return self._abilities.timer or self._is_watched(eut)
+            return self._is_watched(eut)
         if isinstance(eut, StageUnderTest) and not eut.operate:
             return False  # it has failed already
         found = eut.found if isinstance(eut, StageUnderTest) else None
         in_equation = found and found.reaches_trip is not None
-        unwatched = self._abilities.timer and not self._is_watched(eut)
-        return eut.name not in self._position.attribution.shown_on_contact and (unwatched or not in_equation)
+        return eut.name not in self._position.attribution.shown_on_contact and not in_equation
 
     def _move_lead(self, output: str | None, trip: Trip | None) -> bool:
         outcome = switching.move_lead(self._position, output, trip)
@@ -131,7 +143,7 @@ class Masked:
     ) -> None:  # fmt: skip
         shown = self._position.attribution.shown_on_contact
         while pending := [
-            each for each in pending if not (each.sees("trip") and self._in_sight(each, shown))
+            each for each in pending if not (self._has_a_bit(each) and self._in_sight(each, shown))
         ]:
             off = {name for each in pending for name in masks[each.name]}
             ready = [each for each in pending if each.name not in off]
@@ -139,9 +151,9 @@ class Masked:
                 ready, off = pending[:1], masks[pending[0].name]
             if not self._arrange(off):
                 break
-            for eut in (each for each in ready if each.sees("trip") and each.name not in shown):
+            for eut in (each for each in ready if self._has_a_bit(each) and each.name not in shown):
                 self._show_on_contact(eut)
-            fully([each for each in ready if not each.sees("trip")])
+            fully([each for each in ready if not self._has_a_bit(each)])
             pending = [each for each in pending if each not in ready]
         self._arrange(set())
 

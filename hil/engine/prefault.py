@@ -22,7 +22,7 @@ _PROMPT_S = 0.5  # a shot that must be answered this soon shows when a start-up 
 _PICKUP_S = 0.2
 _ALIKE_S = 0.04  # two answers that differ by less are the same
 _MOST_ENQUIRIES = 2
-_MOST_OPENINGS = 8  # times that the operator is asked why the contact stays closed
+_MOST_OPENINGS = 4  # times running that the operator is asked why the contact stays closed
 _LONGER_WAITS = (
     Waits(0.01), Waits(2.0), Waits(0.0, 2.0), Waits(6.0), Waits(0.0, START_UP_S), Waits(15.0),
     Waits(0.0, 15.0), Waits(35.0), Waits(0.0, 35.0), Waits(65.0),
@@ -115,6 +115,9 @@ class PrefaultTiming:
         least = Waits(0.0, START_UP_S if cautious else 0.0)
         entry = yield from self._play(shot, least)
         after_trip = self._followed_trip
+        if self.waits.by_hand and entry.observation.closed_before:  # the reset was forgotten
+            self._void([entry], _STILL_CLOSED)
+            entry = yield from self._play(shot, least)
         if self._closed_too_soon(shot, entry, after_trip):
             if self.doubts_the_lead:
                 return entry
@@ -128,6 +131,7 @@ class PrefaultTiming:
             self._enquiries += 1
             return (yield from self._enquire(shot, entry, after_trip))
         if self._as_due(shot, entry):
+            self._openings = 0
             after_trip &= not self._after_a_step
             self._resets |= after_trip and not shot.must_pick_up
             if after_trip and (contact := entry.observation.contact):
@@ -140,6 +144,8 @@ class PrefaultTiming:
         """A slow trip that follows another does not show that a quick one can."""
         due_s = shot.stimulus.event_s + (self._expectations.band(shot, shot.element).earliest_s or 0.0)
         watched = self._abilities.contact_of(self._relay, shot.element) is not None
+        if watched and self._abilities.arrangement.lead is not None and not self._abilities.every_edge:
+            return False  # the first shots after a move are not the quick pair that would have shown it
         return self._resets and (due_s >= self._open_by_s - _PROMPT_S or not watched)
 
     def waits_for(self, shot: Shot, least: Waits) -> Waits:
