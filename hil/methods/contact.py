@@ -100,17 +100,22 @@ def _reach(position: Position) -> Iterator[Measurement]:
             yield doubted(Caveat(Reason.MASKED, text))
 
 
+def _hides_a_closing(shot: ShotEntry) -> bool:
+    seen = shot.observation
+    return bool(seen.closed_before or shot.void or (seen.contact and seen.contact.value < shot.event_s))
+
+
 def _unseen(position: Position, released: bool) -> Iterator[tuple[Gap, str]]:
     """What this bench could not show of the contacts."""
     abilities = position.abilities
     yield from ((Gap.BYPASSED, each) for each in abilities.not_tested)
-    for first in position.log.run.shots[:1]:
-        seen = first.observation
-        if seen.closed_before or first.void or (seen.contact and seen.contact.value < first.event_s):
-            yield Gap.FIRST_OPERATION, (
-                "The contact's first operation after standing idle: it had closed before the first shot, "
-                "as a 27 does on a dead bus, or that shot did not count."
-            )  # fmt: skip
+    shots = position.log.run.shots
+    closings = [each for each in shots if each.observation.contact or each.observation.closed_before]
+    if any(_hides_a_closing(each) for each in (*shots[:1], *closings[:1])):
+        yield Gap.FIRST_OPERATION, (
+            "The contact's first operation after standing idle: it had closed before the first trip, "
+            "as a 27 does on a dead bus, or that shot did not count."
+        )  # fmt: skip
     if not abilities.timer:
         yield Gap.CONTACT, "The trip contact itself: with no timer, every time is the relay's own word."
         return

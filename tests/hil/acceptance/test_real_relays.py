@@ -206,7 +206,7 @@ def test_a_relay_that_a_campaign_once_judged_wrongly(case):
     trial = campaign.trial(case["seed"], case["guided"], drawn)
     assert not trial.wrong, trial.reasons
     if case["guided"]:
-        assert trial.verdict == ("fail" if case["defect"] else "pass"), trial.reasons
+        assert trial.verdict == case.get("verdict", "fail" if case["defect"] else "pass"), trial.reasons
 
 
 @pytest.mark.parametrize("link", ["sel-351", None])
