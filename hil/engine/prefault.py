@@ -144,8 +144,8 @@ class PrefaultTiming:
         """A slow trip that follows another does not show that a quick one can."""
         due_s = shot.stimulus.event_s + (self._expectations.band(shot, shot.element).earliest_s or 0.0)
         watched = self._abilities.contact_of(self._relay, shot.element) is not None
-        if watched and self._abilities.arrangement.lead is not None and not self._abilities.every_edge:
-            return False  # the first shots after a move are not the quick pair that would have shown it
+        if watched and self._followed_trip and not self._abilities.every_edge:
+            return False  # gaps between shots vary, and this timer cannot see a contact that is still closed
         return self._resets and (due_s >= self._open_by_s - _PROMPT_S or not watched)
 
     def waits_for(self, shot: Shot, least: Waits) -> Waits:
