@@ -143,13 +143,21 @@ def _latest_s(position: Position, shot: Shot, wire: str) -> float | None:
     return min((each.latest_s for each in bands if each.latest_s is not None), default=math.inf)
 
 
+def _owner(position: Position, wire: str) -> str | None:
+    """Among several wires, a miss is put down to an element, so that its own wire has to be proved."""
+    relay, contact_of = position.relay, position.abilities.contact_of
+    wires = {each.name: contact_of(relay, each.name) for each in relay.enabled_elements}
+    return next((name for name in wires if wires[name] == wire), None) if any(wires.values()) else None
+
+
 def _by_every_edge(position: Position, outcome: Outcome, held_s: float, wire: str) -> None:
     seen, results = outcome.observation, position.results
     moves_s = seen.other_moves_s.get(wire, []) if wire else seen.moves_s or seen.output_moves_s
     if not outcome.tripped or not moves_s:
         cause = "It did not trip on a step that it had tripped on."
+        owner = _owner(position, wire)
         results.add(
-            Measurement(tests.CONTACT_PULSE, None, "pulse_s", shots=[outcome], cause=cause, missed=True)
+            Measurement(tests.CONTACT_PULSE, owner, "pulse_s", shots=[outcome], cause=cause, missed=True)
         )
         return
     length_s = (moves_s[1] if len(moves_s) > 1 else outcome.event_s + outcome.length_s) - moves_s[0]
