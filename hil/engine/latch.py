@@ -5,9 +5,8 @@ from hil.engine.abilities import Abilities
 from hil.engine.guide import RESET, Guide, check_with_a_meter
 from hil.engine.restoring import restoring_stages
 from hil.engine.shot import Waits
+from hil.engine.stimuli import LONGEST_HOLD_S
 from hil.relay import Relay
-
-_LONGEST_HOLD_S = 35.0
 
 
 class Latch:
@@ -24,9 +23,9 @@ class Latch:
         for again in (False, True):  # a weld is not declared on one try, since a step may be forgotten
             if not self._guide.ask(Action.RESET, RESET, key="latch", again=again):
                 return None
-            if (state := self.state(output, _LONGEST_HOLD_S)) != Answer.CLOSED:
+            if (state := self.state(output, LONGEST_HOLD_S)) != Answer.CLOSED:
                 return Waits(by_hand=True) if state else None
-            if self._switch_off_a_27(output, again) and self.state(output, _LONGEST_HOLD_S) == Answer.OPEN:
+            if self._switch_off_a_27(output, again) and self.state(output, LONGEST_HOLD_S) == Answer.OPEN:
                 return Waits()
         if (
             self._guide.ask(Action.RESET, RESET, key="latch", again=True)
@@ -39,7 +38,7 @@ class Latch:
 
     def is_open(self) -> bool:
         """Whether the operator sees that it is, with the source off and any hold run out."""
-        return self.state(self._guide.watched_output, _LONGEST_HOLD_S) == Answer.OPEN
+        return self.state(self._guide.watched_output, LONGEST_HOLD_S) == Answer.OPEN
 
     def state(self, output: str, wait_s: float = 0.0) -> str | None:
         text = check_with_a_meter(output)

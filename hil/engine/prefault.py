@@ -14,14 +14,13 @@ from hil.bench import TRIP_OUTPUT
 from hil.engine.abilities import Abilities
 from hil.engine.expectation import Expectations
 from hil.engine.shot import Shot, Waits, within_band
-from hil.engine.stimuli import START_UP_S, blocks_at_start_up, healthy_state
+from hil.engine.stimuli import LONGEST_HOLD_S, START_UP_S, blocks_at_start_up, healthy_state
 from hil.record.entries import Observation, ShotEntry
 from hil.relay import Relay
 
 _PROMPT_S = 0.5  # a shot that must be answered this soon shows when a start-up block ended
 _PICKUP_S = 0.2
 _ALIKE_S = 0.04  # two answers that differ by less are the same
-_LONGEST_HOLD_S = 35.0
 _REST_S = 2.0  # beyond a hold, since the gaps between shots vary
 _MOST_ENQUIRIES = 2
 _MOST_OPENINGS = 4  # times running that the operator is asked why the contact stays closed
@@ -150,7 +149,7 @@ class PrefaultTiming:
         if not self._closed_unseen or shot.element or shot.gate or self._must_trip(shot):
             return 0.0
         unproved_s = self._open_by_s - shot.stimulus.event_s - _PROMPT_S
-        return float(math.ceil(min(max(unproved_s, 0.0), _LONGEST_HOLD_S)))
+        return float(math.ceil(min(max(unproved_s, 0.0), LONGEST_HOLD_S)))
 
     def _may_be_a_release(self, shot: Shot, entry: ShotEntry) -> bool:
         """To a timer of one edge, the bounce as a long hold ends looks like a closing."""
@@ -160,7 +159,7 @@ class PrefaultTiming:
         undue = self._expectations.band(shot, shot.element).earliest_s is None
         undue &= self._expectations.band(shot, None).earliest_s is None
         repeatable = self._good is not None and self._good.arrangement == shot.arrangement
-        return undue and repeatable and contact.value < min(self._open_by_s - _PROMPT_S, _LONGEST_HOLD_S)
+        return undue and repeatable and contact.value < min(self._open_by_s - _PROMPT_S, LONGEST_HOLD_S)
 
     def _unless_a_release(self, shot: Shot, first: ShotEntry, least: Waits) -> Attempts[ShotEntry]:
         """It is excused only if it goes after a rest, and shows on a healthy bus just after a trip."""

@@ -13,6 +13,7 @@ from profiles.states import Leg, legs_of, render
 from profiles.waveform import AUXILIARY_VOLTAGE, VOLTAGES
 
 START_UP_S = 5.5  # longer than any start-up block that we know of
+LONGEST_HOLD_S = 35.0  # that a sound relay keeps its contact closed after a trip
 _SAG_PU = 0.85
 
 

@@ -6,14 +6,13 @@ from dataclasses import replace
 from hil.codes import Action, Answer, Reason, tests
 from hil.engine import Measurement, Outcome, Shot, trips
 from hil.engine.guide import RESET, named_output
-from hil.engine.stimuli import healthy_state
+from hil.engine.stimuli import LONGEST_HOLD_S, healthy_state
 from hil.methods import batching
 from hil.methods.segments import Move, Request, Segment
 from hil.methods.switching import Trip
 from hil.verdict import Caveat, Reading
 
 _WATCH_S = 2.0  # for which a person can see each state
-_LONGEST_HOLD_S = 35.0
 _CLOSED = (Answer.PULSED, Answer.CLOSES)
 _UNSEEN = Caveat(Reason.STEP_NOT_DONE, "The operator could not tell what the contact did.")
 
@@ -82,7 +81,7 @@ def _watched(trip: Trip, output: str, number: int) -> tuple[Outcome, str | None]
 def _from_open(trip: Trip, output: str, number: int) -> tuple[Outcome, str | None] | None:
     """A contact that is closed from the start may be held for a while, latched, or held by a 27."""
     position = trip.eut.position
-    guide, rest = position.guide, Shot("rest", healthy_state(position.relay, _LONGEST_HOLD_S), until="end")
+    guide, rest = position.guide, Shot("rest", healthy_state(position.relay, LONGEST_HOLD_S), until="end")
     for remedy in range(4):
         if remedy == 1 and not position.skip_reason(rest):
             position.shoot(rest)
