@@ -21,7 +21,7 @@ CASE = ("--imbalance", "35%", "--no-governor")
 def _on_time(kind: str, out: Path, flags: list[str]) -> bool:
     with served(SHEET, "--together", "--bench", f"sim:{kind}") as bench_file:
         command = ["-m", "hil", "island", SHEET, "--bench", bench_file, *CASE, *flags, "--out", out, "--json"]
-        done = subprocess.run([sys.executable, *map(str, command)], capture_output=True, text=True)
+        done = subprocess.run([sys.executable, *map(str, command)], capture_output=True, encoding="utf-8")
     study = json.loads(done.stdout or "{}")
     if not study.get("cases"):
         print(f"{kind}: FAILED. {done.stderr.strip()}")

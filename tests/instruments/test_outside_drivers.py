@@ -135,7 +135,9 @@ def test_each_relay_of_a_panel_gets_one(acme, hil):
 
 def test_it_is_served_to_another_process(acme, hil):
     serve = ["sim", "serve", STAGE, "--bench-out", "served.toml", "--bench", "sim:acme,no-link"]
-    with subprocess.Popen([sys.executable, "-m", "hil", *serve], stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        [sys.executable, "-m", "hil", *serve], stdout=subprocess.PIPE, encoding="utf-8"
+    ) as server:
         try:
             assert "Serving" in server.stdout.readline()
             status, out, _ = hil("bench", "check", STAGE, "--bench", "served.toml")

@@ -114,7 +114,7 @@ def test_serve_answers_another_process_in_real_time(hil, relay, tmp_path):
         "--bench",
         "sim:ametek",
     ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as server:
         try:
             assert "Serving" in server.stdout.readline()
             status, out, _ = hil("bench", "check", relay, "--bench", path)

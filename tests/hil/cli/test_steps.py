@@ -51,7 +51,7 @@ def accept(hil, sheet, tmp_path, monkeypatch):
 def served(sheet, *flags):
     path = sheet.with_name("served.toml")
     words = [sys.executable, "-m", "hil", "sim", "serve", sheet, "--bench-out", path, *flags]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, cwd=ROOT) as server:
+    with subprocess.Popen(words, stdout=subprocess.PIPE, encoding="utf-8", cwd=ROOT) as server:
         try:
             assert "Serving" in server.stdout.readline()
             yield path

@@ -67,7 +67,7 @@ def test_one_stage_in_real_time(served, tmp_path):
     done = subprocess.run(
         [*HIL, "accept", RELAY, "--bench", served, "--out", out, "--repeats", "1"],
         capture_output=True,
-        text=True,
+        encoding="utf-8",
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert json.loads((out / "results.json").read_bytes())["simulated"] is True
@@ -78,7 +78,9 @@ def test_one_stage_in_real_time(served, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signal_with_outputs_on(served, tmp_path, number):
     command = [*HIL, "accept", RELAY, "--bench", served, "--out", tmp_path / "run"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, encoding="utf-8"
+    ) as process:
         wait_for(lambda: any(outputs(served)), process)
         process.send_signal(number)
         errors = process.communicate()[1]
