@@ -36,6 +36,7 @@ def shows(block, printed):
     """A page may wrap long lines, and marks whatever it leaves out with a line of three dots."""
 
     def words(output):
+        output = re.sub("─+", "─", output)  # a table is one column narrower in an old Windows terminal
         return "".join(f" {word}" for word in output.replace("\\", "/").split())
 
     parts = [re.escape(words(part)) for part in re.split(r"(?m)^\.\.\.$", block)]
