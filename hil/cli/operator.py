@@ -23,7 +23,7 @@ from hil.runner import DryRun, Operator
 from hil.runner.estimate import allowances
 from hil.verdict import Verdict
 from profiles.program import Stimulus
-from reports.content.summary import findings_of
+from reports.content.stages import findings_of
 from reports.content.words import verdict_word
 from reports.pages.terminal import print_line
 

@@ -13,7 +13,8 @@ from hil.record.entries import Check
 from hil.verdict import Verdict
 from reports.content.checks import deciding
 from reports.content.false_trips import false_trips
-from reports.content.summary import Stage, Summary, alarms, findings_of, stages_of
+from reports.content.stages import Stage, findings_of, stages_of
+from reports.content.summary import Summary, alarms
 
 MOST_STAGES = 60
 MOST_RELAYS = 60

@@ -20,7 +20,7 @@ from hil.ufls.recorded import Recorded, Trial
 from hil.ufls.screening import Screening, total_load
 from hil.verdict import Verdict
 from reports.content.document import Cell, Table, Text
-from reports.content.words import NOTHING
+from reports.content.loads import short_words, total_words
 
 BASIS = (
     "Each proposal is the smallest change with which the most sensitive relay within tolerance holds, and "
@@ -44,24 +44,10 @@ def stage_words(stage: FrequencyStage) -> str:
     return f"{stage.pickup_hz:g} Hz, {stage.delay}, {stage.block_below or 'no block'}"
 
 
-def load_words(load_mw: float | None, load_pct: float | None) -> str:
-    return f"{_megawatts(load_mw)} MW" if load_mw else f"{load_pct:.3g} %" if load_pct else NOTHING
-
-
-def _megawatts(load_mw: float) -> str:
-    return f"{load_mw:,.3f}".rstrip("0").rstrip(".")
-
-
-def total_words(load_mw: float | None, load_pct: float | None) -> str:
-    parts = [f"{_megawatts(load_mw)} MW"] if load_mw is not None else []
-    parts += [f"{load_pct:.4g} % of the load"] if load_pct is not None else []
-    return ", which is ".join(parts) or "a load that the settings do not give"
-
-
 def _share(stages: Sequence[ExposedStage]) -> str:
     load_mw = total_load([each.stage.system_load_mw for each in stages])
     load_pct = total_load([each.stage.system_load_pct for each in stages])
-    load = "" if load_mw is None and load_pct is None else f" ({total_words(load_mw, load_pct)})"
+    load = "" if load_mw is None and load_pct is None else f" ({total_words(load_pct, load_mw)})"
     return counted(len({each.relay for each in stages}), "relay") + load
 
 
@@ -120,7 +106,7 @@ def exposed_table(stages: Sequence[ExposedStage]) -> Table:
             each.stage.name,
             each.relay_type,
             stage_words(each.stage),
-            load_words(each.stage.system_load_mw, each.stage.system_load_pct),
+            short_words(each.stage.system_load_pct, each.stage.system_load_mw),
             Text("; ".join(_outcomes(each)), tone="warn" if each.trips or each.misses else "plain"),
         ]
         for each in stages

@@ -12,7 +12,7 @@ from hil.verdict import Verdict
 from reports.content import words
 from reports.content.approved import approved_settings
 from reports.content.checks import deciding, side_of, side_words
-from reports.content.summary import Summary, is_tested
+from reports.content.summary import Summary
 
 _COLUMNS = (
     "relay", "element", "name", "quantity", "measured", "uncertainty", "low", "high", "verdict", "cause",
@@ -39,7 +39,7 @@ def _with_gaps(run: RelayRun) -> list[Check]:
         return [changed, *run.checks]
     if run.finished and any(check.verdict != Verdict.EXPOSURE for check in deciding(run.checks)):
         return run.checks
-    cause = "the relay's tests did not finish" if is_tested(run) else "the relay is untested"
+    cause = "the relay's tests did not finish" if run.tested else "the relay is untested"
     gap = Check(relay=run.name, name="all tests made", element=None, quantity="", verdict=Verdict.NOT_RUN,
                 cause="no requirement was checked" if run.finished else cause)  # fmt: skip
     return [*run.checks, gap, *map(_unjudged, run.manual_readings)]

@@ -18,7 +18,7 @@ from reports.content.activities import Result, Work, activities
 from reports.content.asset import asset_of
 from reports.content.checks import with_side
 from reports.content.files import save
-from reports.content.summary import Summary, is_tested
+from reports.content.summary import Summary
 from reports.content.words import to_type
 
 
@@ -177,7 +177,7 @@ def results_of(record: Record) -> Results:
 
 
 def _activities(summary: Summary, run: RelayRun) -> list[ActivityResult]:
-    if not (summary.record.start.is_maintenance and is_tested(run)) or run.withheld:
+    if not (summary.record.start.is_maintenance and run.tested) or run.withheld:
         return []
     found = activities(run, summary.approved[run.name], summary.findings[run.name])
     return [ActivityResult(activity=each.work, result=each.result, text=each.evidence) for each in found]

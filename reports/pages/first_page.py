@@ -23,7 +23,8 @@ from reports.content.document import (
     badge,
 )
 from reports.content.limits import limits_line
-from reports.content.summary import MAIN_TESTS, WORST_FIRST, Stage, Summary
+from reports.content.stages import MAIN_TESTS, Stage
+from reports.content.summary import WORST_FIRST, Summary
 from reports.pages.relay_pages import RelayPages
 
 MOST_STAGES_IN_ORDER = 40

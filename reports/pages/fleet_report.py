@@ -10,6 +10,7 @@ from hil.fleet.standing import Standing, State
 from hil.fleet.survey import Fleet
 from hil.phrases import counted, some_of
 from reports.content.document import Badge, Cell, Table, Text, Tone
+from reports.content.loads import megawatts, share
 
 DUE_RULE = (
     "Due dates are in calendar years, modelled on NERC PRC-005: a relay tested on any day of 2026, with an "
@@ -118,8 +119,8 @@ def drift_table(each: Standing) -> Table:
 
 
 def _amount(load_mw: float | None, load_pct: float | None) -> str:
-    parts = [f"{load_mw:,.6g} MW"] if load_mw is not None else []
-    return ", ".join(parts + ([f"{load_pct:.4g} %"] if load_pct is not None else [])) or NOTHING
+    parts = [megawatts(load_mw)] if load_mw is not None else []
+    return ", ".join(parts + ([share(load_pct)] if load_pct is not None else [])) or NOTHING
 
 
 def load_table(stages: Sequence[StageLoad]) -> Table:

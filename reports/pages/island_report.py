@@ -31,6 +31,7 @@ from reports.content.document import (
     charted,
 )
 from reports.content.files import save_all
+from reports.content.loads import share_words
 from reports.content.words import NOTHING, Scale, without_flag
 from reports.pages.html import to_html
 
@@ -135,17 +136,13 @@ def case_table(study: IslandStudy, cases: Sequence[Case]) -> Table:
             f"{case.imbalance_pct:g} %",
             _HZ.value(case.lowest_hz),
             "collapsed" if case.trajectory.collapsed else _HZ.value(case.final_hz),
-            load_words(case.shed_pct, study.shed_mw(case)),
+            share_words(case.shed_pct, study.shed_mw(case)),
             *(margin_cell(each.margin_hz, each.curve.required) for each in case.margins),
             badge(case.verdict),
         ]
         for case in cases
     ]
     return Table(header, rows)
-
-
-def load_words(share_pct: float, load_mw: float | None) -> str:
-    return f"{share_pct:.4g} %" + ("" if load_mw is None else f" ({load_mw:,.6g} MW)")
 
 
 def margin_cell(margin_hz: float, required: bool) -> Text:
@@ -181,7 +178,7 @@ def _stage_table(study: IslandStudy) -> Table:
             "did not trip" if stage.operate_s is None else seconds.value(stage.operate_s),
             stage.basis,
             badge(stage.verdict) if stage.verdict else NOTHING,
-            load_words(stage.element.load_pct or 0.0, stage.element.load_mw),
+            share_words(stage.element.load_pct or 0.0, stage.element.load_mw),
             seconds.value(shed_s[stage.name]) if stage.name in shed_s else NOTHING,
         )
         for stage in study.stages

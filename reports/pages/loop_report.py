@@ -42,10 +42,11 @@ from reports.content.document import (
     charted,
 )
 from reports.content.files import save_all
+from reports.content.loads import share_words
 from reports.content.summary import WORST_FIRST, Summary
 from reports.content.words import NOTHING, Scale
 from reports.pages import island_report
-from reports.pages.island_report import FIRST_PLOTTED_S, load_words
+from reports.pages.island_report import FIRST_PLOTTED_S
 
 MOST_MOVES = 500
 _MOST_NAMED = 8
@@ -192,7 +193,7 @@ def case_table(record: Record, cases: Sequence[LoopCase]) -> Table:
         end = "collapsed" if case.collapsed else "cut short" if case.cut_short else _HZ.value(case.final_hz)
         cells: list[Cell] = [
             _HZ.value(case.lowest_hz), _HZ.value(case.ideal_lowest_hz), end,
-            load_words(case.shed_pct, case.shed_mw),
+            share_words(case.shed_pct, case.shed_mw),
             *(island_report.margin_cell(each.margin_hz, each.required) for each in case.curves),
         ]  # fmt: skip
         if case.void:
@@ -210,7 +211,7 @@ def stage_table(record: Record, case: LoopCase) -> Table:
         verdict = overall(each.verdict for each in checks)
         idle = trip is None and verdict == Verdict.PASS
         rows.append([
-            stage.name, load_words(stage.load_pct, stage.load_mw),
+            stage.name, share_words(stage.load_pct, stage.load_mw),
             _S.value(stage.contact_s) if trip else "no trip",
             _S.value(stage.model_s) if stage.model_s is not None else "no trip",
             NOTHING if idle and not stage.cost_hz else _MHZ.value(stage.cost_hz), _lateness_cell(trip),
@@ -233,7 +234,7 @@ def _move_table(case: LoopCase) -> Table:
     moves = [(each, "sheds") for each in case.trips] + [(each, "restores") for each in case.restorations]
     rows: list[list[Cell]] = [
         [
-            move.name, f"{does} {load_words(move.load_pct, move.load_mw)}",
+            move.name, f"{does} {share_words(move.load_pct, move.load_mw)}",
             _S.reading(move.contact_s, move.uncertainty_s),
             _S.value(move.breaker_s), _SEEN_BY[move.seen_by], _lateness_cell(move),
         ]

@@ -4,6 +4,7 @@ from hil.diagnosis.readings import NOTHING, Scale, unit_of
 from hil.ufls.program import Finding, ProgramCheck
 from hil.verdict import Verdict
 from reports.content.document import Cell, Table, Text, badge
+from reports.content.loads import megawatts
 
 
 def findings_table(check: ProgramCheck) -> Table:
@@ -16,8 +17,8 @@ def _row(finding: Finding) -> list[Cell]:
         scale = Scale("ms", 1e3, 0)
     found = scale.between(*finding.found) if finding.found else NOTHING
     if finding.quantity == "load_pct" and finding.load_mw:
-        megawatts = f"{finding.load_mw:,.6g} MW"
-        found = megawatts if finding.verdict == Verdict.INCONCLUSIVE else f"{found} ({megawatts})"
+        load = megawatts(finding.load_mw)
+        found = load if finding.verdict == Verdict.INCONCLUSIVE else f"{found} ({load})"
     return [
         finding.name,
         found,

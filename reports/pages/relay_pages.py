@@ -36,7 +36,8 @@ from reports.content.document import (
 )
 from reports.content.limits import limits_of, sources
 from reports.content.setting_words import approved_values, device_name, found_values, without, written
-from reports.content.summary import WORST_FIRST, Summary, in_approved_order, overdue, tally
+from reports.content.stages import in_approved_order
+from reports.content.summary import WORST_FIRST, Summary, overdue, tally
 from reports.content.words import NOTHING, Scale
 from reports.pages.steps import steps_of
 from reports.plots.shot_plots import name_of, shot_caption, shot_pictures, telling_first

@@ -21,7 +21,7 @@ from reports.content.document import (
     badge,
 )
 from reports.content.setting_words import device_name
-from reports.content.summary import WORST_FIRST, Summary, is_tested
+from reports.content.summary import WORST_FIRST, Summary
 from reports.pages import first_page, maintenance_record
 from reports.pages.changed_record import changed_document
 from reports.pages.first_page import FIRST_PROBLEMS, MOST_STAGES_IN_ORDER
@@ -70,7 +70,7 @@ def run_document(record: Record, *, record_sha256: str = "") -> Document:
         from reports.pages.loop_report import loop_document
 
         return loop_document(summary, list(_about(summary, record_sha256)))
-    tested = [run for run in summary.runs if is_tested(run)]
+    tested = [run for run in summary.runs if run.tested]
     worst = sorted(tested, key=lambda run: WORST_FIRST.index(summary.relay_verdicts[run.name]))
     in_full = worst[:MOST_RELAYS_IN_FULL] if len(summary.stages) > MOST_STAGES_IN_ORDER else tested
     pages = {

@@ -32,6 +32,7 @@ from reports.content.document import (
     Text,
 )
 from reports.content.files import save_all
+from reports.content.loads import short_words, total_words
 from reports.content.words import NOTHING
 from reports.pages.html import to_html
 
@@ -165,10 +166,10 @@ def conclusions(screening: Screening) -> list[str]:
         lines.append("A stage has no load given, so the risk counts every stage as 1.")
     elif exposed:
         loads = (
-            total_load([risk.load_mw for risk in exposed]),
             total_load([risk.load_pct for risk in exposed]),
+            total_load([risk.load_mw for risk in exposed]),
         )
-        lines.append(f"The stages that trip carry {fix_words.total_words(*loads)}.")
+        lines.append(f"The stages that trip carry {total_words(*loads)}.")
     if screening.skipped:
         lines.append(f"Not screened, having no underfrequency stage: {some_of(screening.skipped)}.")
     return lines
@@ -182,7 +183,7 @@ def ranking(risks: Sequence[RelayRisk]) -> Table:
             fix_words.type_words(risk.relay_type, risk.design, risk.fitted),
             _settings(risk),
             Text(str(len(risk.trips)), tone="warn" if risk.trips else "plain"),
-            fix_words.load_words(risk.load_mw, risk.load_pct),
+            short_words(risk.load_pct, risk.load_mw),
             f"{risk.risk:.3g}",
             NOTHING if risk.trips else f"{risk.timer_pct:.0f} %",
         ]

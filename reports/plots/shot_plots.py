@@ -14,7 +14,7 @@ from hil.verdict import Reading, Verdict, judge
 from reports.content import shapes
 from reports.content.document import Picture
 from reports.content.shapes import Drawing
-from reports.content.summary import enabled_elements
+from reports.content.stages import enabled_elements
 from reports.content.words import Scale, capitalised, sentence
 from reports.plots.strip import Event, Lane, Panel, Trace, draw
 

@@ -10,7 +10,7 @@ from hil.record import Record
 from hil.verdict import Verdict
 from reports.content.compare.checks import CheckChange
 from reports.content.compare.pairing import lone_run
-from reports.content.summary import findings_of
+from reports.content.stages import findings_of
 
 Course = Literal["remains", "new", "cleared", "unconfirmed"]
 
