@@ -21,9 +21,24 @@ PBT_APMSUSPEND = 4
 ES_SYSTEM_REQUIRED, ES_CONTINUOUS = 1, -0x8000_0000
 
 
+def own_window():
+    """Another test, or a real run on this computer, has a window of the same name."""
+    user32, found = ctypes.windll.user32, []
+
+    @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+    def note(window, _):
+        title = ctypes.create_unicode_buffer(20)
+        user32.InternalGetWindowText(window, title, len(title))
+        found.extend([window] * (title.value == "relay-hil"))
+        return True
+
+    for thread in threading.enumerate():
+        user32.EnumThreadWindows(thread.native_id, note, None)
+    return next(iter(found), None)
+
+
 def send(message, word=0):
-    window = ctypes.windll.user32.FindWindowW("STATIC", "relay-hil")
-    assert window
+    assert (window := own_window())
     return ctypes.windll.user32.SendMessageW(window, message, word, 0)
 
 
@@ -68,7 +83,7 @@ def test_a_log_off_that_is_called_off_and_sleep_with_nothing_energised_stop_noth
         send(WM_ENDSESSION, 0)
         send(WM_POWERBROADCAST, PBT_APMSUSPEND)
         RealClock().sleep(0.2)
-    assert not ctypes.windll.user32.FindWindowW("STATIC", "relay-hil")
+    assert not own_window()
 
 
 def test_the_computer_is_kept_awake_while_a_bench_is_held(tmp_path):
