@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import sys
 import tarfile
 from pathlib import Path
 
@@ -271,4 +272,9 @@ def test_a_bench_file_means_what_it_meant(file):
         }
         for name, bench in benches.items()
     }
-    assert now == released("benches")[file]
+    then = released("benches")[file]
+    if (
+        file == "digital.toml" and sys.platform == "win32"
+    ):  # that release too allowed Windows a slower network
+        then[""]["accuracy"][2] = 0.0015
+    assert now == then
