@@ -183,11 +183,13 @@ class Acquisition(BaseAcquisition):
     def _has_shown_enough(self, bits: Bits) -> bool:
         """A bit that no log keeps may come and go between two polls."""
         if self._shot.until != "end" and any(map(bits.seen, self._awaited)):
-            return True
+            return not self._may_hide_the_output(bits)
         return self._needed <= bits.link.logged
 
     def _may_have_missed(self, bits: Bits) -> bool:
         """Where the model expects a trip, a shorter stall is enough to hide an output's one pulse."""
+        if self._may_hide_the_output(bits):
+            return True
         only_meters = self._shot.meter and not self._shot.watch  # a slow link may take all of that shot
         if bits.stall_s() > _STALL_S or (bits.missed_the_end and not only_meters):
             return True
@@ -204,6 +206,16 @@ class Acquisition(BaseAcquisition):
         by_bit = [name for name in self._shot.watch if self._abilities.timer or name in self._unwatched]
         unseen = not any(map(bits.seen, (*self._awaited, *((Signal(name, "trip"), True) for name in by_bit))))
         return unseen and bits.stall_s(event_s + band.earliest_s, event_s + band.latest_s) > _LIVE_POLLS_S
+
+    def _may_hide_the_output(self, bits: Bits) -> bool:
+        """The element's bit lasts, but the output's one pulse may have come and gone within the same poll."""
+        kept = bits.link.latched | bits.link.logged
+        if self._abilities.timer or self._contact != "" or TRIP_OUTPUT not in set(bits.signals) - kept:
+            return False
+        trip = bits.edge(Signal(self._shot.element or "", "trip"))
+        if trip is None or bits.seen((TRIP_OUTPUT, True)):
+            return False
+        return bits.stall_s(trip.value, trip.value) > self._pulse_s
 
     def _may_hide_a_brief_trip(self, bits: Bits, name: str) -> bool:
         """A trip that a late block or the end of a dip cuts short comes just before the dropout."""
