@@ -16,9 +16,9 @@ from hil.engine.bench.connection import MOST_ATTEMPTS
 from hil.engine.bench.safety import OutputsUnconfirmed
 from hil.engine.measurement import Measurement, trips, unsettled
 from hil.engine.position import TEST_ENDED, Position
-from hil.engine.prefault import Attempt, Attempts, ContactStaysClosed
+from hil.engine.prefault import ContactStaysClosed
 from hil.engine.proof import proof_shot
-from hil.engine.shot import Outcome, Shot, Waits, within_band
+from hil.engine.shot import Attempt, Attempts, Outcome, Shot, Waits, within_band
 from hil.errors import BenchError
 from hil.record.entries import ShotEntry
 from hil.record.writer import RecordWriter

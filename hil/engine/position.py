@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hil.bench import FoundSettings
-from hil.codes import Gap, Reason
+from hil.codes import Gap, Reason, tests
 from hil.engine.abilities import Abilities, Unwatched
 from hil.engine.attribution import Attribution
 from hil.engine.back_end import Files
@@ -13,6 +13,7 @@ from hil.engine.expectation import Expectations
 from hil.engine.guide import Guide
 from hil.engine.interview import Hands
 from hil.engine.latch import Latch
+from hil.engine.measurement import trips
 from hil.engine.prefault import PrefaultTiming
 from hil.engine.reset import ResetTimes
 from hil.engine.results import Results
@@ -67,7 +68,7 @@ class Position:
         self.log = ShotLog(relay, executor.writer, self.wiring, self.guide)
         self.latch = Latch(relay, abilities, self.guide)
         self.prefault = PrefaultTiming(
-            relay, abilities, self.model, self.log.void, self._unlatch, self.latch.is_open
+            relay, abilities, self.model, self.log.void, self._unlatch, self.latch.is_open, self._count_a_miss
         )
         self.reset_times = ResetTimes(relay, self.model, abilities, self.guide.guided)
         self.prefault.waits = Waits(by_hand=self.reset_times.by_hand)  # so that a forgotten reset is noticed
@@ -87,6 +88,10 @@ class Position:
             return not shot.must_pick_up or any(each.pickup for each in entry.observation.elements.values())
         whole = self.outcome(shot, entry)
         return all(x.agrees_with_model for x in (whole, *(self.watched(shot, whole, y) for y in shot.watch)))
+
+    def _count_a_miss(self, shot: Shot, entry: ShotEntry) -> None:
+        cause = "It tripped on the same shot earlier."
+        self.results.add(trips(tests.WIRING_PROOF, [self.outcome(shot, entry)], cause))
 
     def _unlatch(self, missed: Sequence[ShotEntry]) -> Waits | None:
         """What the operator finds that the contact needs, if it is closed."""

@@ -6,22 +6,21 @@ with more time. The miss is excused only if the relay then trips, and misses aga
 
 import contextlib
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
 
 from hil.bench import TRIP_OUTPUT
 from hil.engine.abilities import Abilities
 from hil.engine.expectation import Expectations
-from hil.engine.shot import Shot, Waits, within_band
-from hil.engine.stimuli import LONGEST_HOLD_S, START_UP_S, blocks_at_start_up, healthy_state
+from hil.engine.release_bounce import ReleaseBounce
+from hil.engine.shot import Attempt, Attempts, Shot, Waits, within_band
+from hil.engine.stimuli import LONGEST_HOLD_S, START_UP_S, blocks_at_start_up
 from hil.record.entries import Observation, ShotEntry
 from hil.relay import Relay
 
 _PROMPT_S = 0.5  # a shot that must be answered this soon shows when a start-up block ended
 _PICKUP_S = 0.2
 _ALIKE_S = 0.04  # two answers that differ by less are the same
-_REST_S = 2.0  # beyond a hold, since the gaps between shots vary
 _MOST_ENQUIRIES = 2
 _MOST_OPENINGS = 4  # times running that the operator is asked why the contact stays closed
 _LONGER_WAITS = (
@@ -32,15 +31,6 @@ _GENEROUS = (Waits(6.0, START_UP_S), Waits(65.0, START_UP_S), Waits(0.01, 35.0))
 
 _STILL_CLOSED = "The contact was closed, or bounced, before the event."
 _TOO_SOON = "The relay was not ready so soon after the shot before, or after the voltage came on."
-
-
-class Attempt(NamedTuple):
-    shot: Shot
-    least: Waits = Waits()  # beyond what the relay is known to need
-
-
-T = TypeVar("T")
-Attempts = Generator[Attempt, ShotEntry, T]  # the executor plays each, and sends its entry back
 
 
 class ContactStaysClosed(Exception):
@@ -56,9 +46,11 @@ class PrefaultTiming:
         void: Callable[[Sequence[ShotEntry], str], None],
         unlatch: Callable[[Sequence[ShotEntry]], Waits | None],
         open_on_dead_bus: Callable[[], bool],
+        count_a_miss: Callable[[Shot, ShotEntry], None],
     ) -> None:
         self._relay, self._abilities, self._expectations, self._void = relay, abilities, expectations, void
         self._unlatch, self._open_on_dead_bus, self.waits = unlatch, open_on_dead_bus, Waits()
+        self._count_a_miss = count_a_miss
         self._may_block = blocks_at_start_up(relay) and not abilities.holds
         self._started = abilities.holds  # the prefault is known to outlast any start-up block
         self.begin_again()
@@ -78,6 +70,9 @@ class PrefaultTiming:
         self._closed_unseen = not (self._resets or has_its_bit)  # a contact that is closed already
         # Whether a 27 could close the contact on the dead bus between two shots, with nothing to show it.
         self._trips_unseen = self._closed_unseen and not abilities.holds
+        self._release = ReleaseBounce(
+            self._relay, abilities, self._expectations, self._play, closed_unseen=self._closed_unseen
+        )
 
     @contextlib.contextmanager
     def doubting_the_lead(self) -> Iterator[None]:
@@ -152,37 +147,20 @@ class PrefaultTiming:
         return float(math.ceil(min(max(unproved_s, 0.0), LONGEST_HOLD_S)))
 
     def _may_be_a_release(self, shot: Shot, entry: ShotEntry) -> bool:
-        """To a timer of one edge, the bounce as a long hold ends looks like a closing."""
-        contact, abilities = entry.observation.contact, self._abilities
-        if not (contact and abilities.timer) or abilities.every_edge or shot.gate or self.doubts_the_lead:
-            return False
-        undue = self._expectations.band(shot, shot.element).earliest_s is None
-        undue &= self._expectations.band(shot, None).earliest_s is None
         repeatable = self._good is not None and self._good.arrangement == shot.arrangement
-        return undue and repeatable and contact.value < min(self._open_by_s - _PROMPT_S, LONGEST_HOLD_S)
+        suspected = self._release.is_suspected(shot, entry, self._open_by_s - _PROMPT_S)
+        return repeatable and suspected and not self.doubts_the_lead
 
     def _unless_a_release(self, shot: Shot, first: ShotEntry, least: Waits) -> Attempts[ShotEntry]:
-        """It is excused only if it goes after a rest, and shows on a healthy bus just after a trip."""
-        assert first.observation.contact and self._good
-        held_s = first.added_lead_in_s + first.observation.contact.value
-        rest = Waits(float(math.ceil(self.waits.reset_s + held_s + _REST_S)))
-        rested = yield from self._play(
-            replace(shot, name=f"{shot.name}, with more time"), least.at_least(rest)
-        )
-        if rested.observation.contact:
-            return first
-        trip = replace(self._good, name=f"{self._good.name}, again")
-        healthy = healthy_state(self._relay, _PROMPT_S).mark().hold(math.ceil(held_s) + 3 * _REST_S)
-        for _ in range(2):  # the first time, the hold may end while the waveform is uploaded
-            yield from self._play(trip, least)
-            after = yield from self._play(
-                Shot("after a trip", healthy, arrangement=shot.arrangement), Waits()
-            )
-            if after.observation.contact:
-                self.waits = self.waits.at_least(rest)
-                self._void([first, after], _STILL_CLOSED)
-                return rested
-        return first
+        good = self._good
+        assert good
+        found = yield from self._release.enquire(shot, first, good, self.waits, least)
+        for entry in found.missed:
+            self._count_a_miss(good, entry)
+        self.waits = self.waits.at_least(found.waits)
+        if found.bounces:
+            self._void(found.bounces, _STILL_CLOSED)
+        return found.counts
 
     def _opens_in_time(self, shot: Shot) -> bool:
         """A slow trip that follows another does not show that a quick one can."""

@@ -1,14 +1,15 @@
 """One stimulus played once, and what came of it."""
 
 import hashlib
+from collections.abc import Generator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from hil.errors import InputError
-from hil.record.entries import Band, Edges, Observation
+from hil.record.entries import Band, Edges, Observation, ShotEntry
 from hil.verdict import Caveat, Reading
 from profiles.program import Program, Stimulus
 
@@ -81,6 +82,15 @@ class Shot:
         parts = (self.stimulus_key, self.element, self.until, self.watch, self.meter, *(self.gate or ()))
         parts += (self.arrangement,) if self.arrangement else ()
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+class Attempt(NamedTuple):
+    shot: Shot
+    least: Waits = Waits()  # beyond what the relay is known to need
+
+
+T = TypeVar("T")
+Attempts = Generator[Attempt, ShotEntry, T]  # the executor plays each, and sends its entry back
 
 
 class Unplayable(InputError):

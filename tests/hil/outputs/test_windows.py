@@ -38,7 +38,8 @@ def own_window():
 
 
 def send(message, word=0):
-    assert (window := own_window())
+    window = own_window()
+    assert window
     return ctypes.windll.user32.SendMessageW(window, message, word, 0)
 
 
