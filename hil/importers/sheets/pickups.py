@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from hil.errors import InputError
 from hil.importers.imported import Choice, ChoiceNeeded, telling_nominal_hz
-from hil.importers.sheets.functions import Function, function_in, function_named
+from hil.importers.sheets.functions import FREQUENCY_TYPES, Function, function_in, function_named
 from hil.importers.sheets.row import NO_UNIT, PHASES, SheetRow
+from hil.importers.sheets.words import FREQUENCY as FREQUENCY_WORDS
 from hil.importers.sheets.words import LINE_VOLTS, PHASE_VOLTS, STAGE, spelled, split_stage, words
+from hil.importers.sheets.words import VOLTAGE as VOLTAGE_WORDS
 from profiles.files.tables import header_words
 
 FREQUENCY, VOLTAGE = "frequency", "voltage"  # either side of nominal
@@ -137,6 +139,7 @@ def voltage_type(row: SheetRow, pickup: Pickup, nominal_v: float, *, nominal_is_
     if not stated:
         _check_is_plain_stage(row)
         title = function_in(row.sheet.table.title)
+        _check_is_no_frequency(row, pickup, title)
         stated = title.type if title and title.type in ("27", "59") and pickup.unit != "pu" else ""
     if not stated and pickup.unit != "pu" and not nominal_is_known:
         raise ChoiceNeeded(
@@ -157,6 +160,18 @@ def voltage_type(row: SheetRow, pickup: Pickup, nominal_v: float, *, nominal_is_
             f"rows that state no type are taken as {side} stages, from the pickup", row.number
         )
     return side
+
+
+def _check_is_no_frequency(row: SheetRow, pickup: Pickup, title: Function | None) -> None:
+    """A level in per unit is taken for a voltage, but a planner's study gives frequencies so too."""
+    said = set(spelled(row.column("pickup").header))
+    of_frequency = said & FREQUENCY_WORDS or (title and title.type in FREQUENCY_TYPES)
+    if of_frequency and not said & VOLTAGE_WORDS and pickup.unit == "pu" and 0.9 <= pickup.value <= 1.1:
+        raise row.error(
+            "pickup",
+            f"{row.text('pickup')!r:.40} seems to be a frequency as a share of nominal; give it in hertz, "
+            "like 59.1 Hz. If it is a voltage, state 27 or 59 in a column named type",
+        )
 
 
 def _check_is_plain_stage(row: SheetRow) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from hil.errors import InputError
@@ -39,11 +39,12 @@ from hil.importers.sheets.versions import in_chosen_tables, matching, where_colu
 from hil.importers.sheets.words import ROLES, UNITS_OF, could_be_setting
 from hil.phrases import some_of
 from profiles.files.grid import Grid, Row, over_limit
-from profiles.files.numbers import decimal_marks
+from profiles.files.numbers import decimal_marks, read_number
 from profiles.files.tables import open_grids, same_name
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 100_000
+_MOST_UNNAMED_STAGES = 20  # whose delays rise from row to row
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ def _read_tables(path: Path, grid: Grid, cells: list[Row], given: Given, chosen:
     _check_flags(path, chosen, tables, answered)
     if not rows:
         raise InputError(f"{path}: has no stage under its header in row {tables[0].top + 1}; add one")
+    _check_is_no_recording(rows, path)
     name_by_titles(rows, titles, path)
     rows = _selected(in_chosen_tables(rows, titles, chosen.tables, path, notes), chosen, path)
     _remark_on_formatting(rows, grid, notes)
@@ -108,6 +110,22 @@ def _read_tables(path: Path, grid: Grid, cells: list[Row], given: Given, chosen:
         for element, row in zip(relay.elements, group, strict=True)
     }
     return Imported(relays, notes.sentences(), (path,), tuple(readings), places, grid.name, notes.unread())
+
+
+def _check_is_no_recording(rows: list[SheetRow], path: Path) -> None:
+    """A log of time and frequency has the headers of a sheet's delay and pickup."""
+    if len(rows) <= _MOST_UNNAMED_STAGES or rows[0].columns.keys() & {"relay", "stage"}:
+        return
+    cells = [row.text("delay") for row in rows[: _MOST_UNNAMED_STAGES + 1]]
+    try:
+        times = [read_number(cell)[0] for cell in cells]
+    except ValueError:
+        return
+    if all(a < b for a, b in pairwise(times)):
+        raise InputError(
+            f"{path}: its times rise from row to row, so it seems to be a recording, which `hil inspect` "
+            "reads; if it does hold settings, add a column that names each relay or stage"
+        )
 
 
 def _sel_lists(rows: list[Row], grid: Grid, chosen: Chosen) -> list[NameList]:

@@ -256,3 +256,47 @@ def test_the_command_gives_each_pickup_with_its_unit(hil):
     found = {each["name"]: each for each in relay["elements"]}
     assert (found["UV1"]["pickup_pu"], found["UV1"]["pickup_v"], found["UV1"]["delay_s"]) == (0.7, 84, 10)
     assert (found["ROCOF"]["pickup_hz_per_s"], found["VS"]["pickup_deg"]) == (2.5, 25)
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "Stage,Frequency (pu),Delay (s)|1,0.985,0.1|2,0.975,0.1",
+        "Stage,Frequency,Delay (s)|1,98.5 %,0.1",
+        "Stage,f (p.u.),t (s)|1,1.02,0.1",
+        "Stufe;Frequenz (pu);Zeit (s)|1;0,98;0,1",
+        "UFLS settings|Stage,Pickup (pu),Delay (s)|1,0.985,0.1",
+    ],
+)
+def test_a_frequency_in_per_unit_is_not_read_as_a_voltage(read, sheet):
+    with pytest.raises(InputError, match="give it in hertz"):
+        read(sheet)
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "UFLS settings|Stage,Voltage setpoint (pu),Delay (s)|1,0.92,8|2,0.9,3.5",
+        "UFLS settings|Stage,Type,Pickup (pu),Delay (s)|1,27,0.92,8|2,27,0.9,3.5",
+    ],
+)
+def test_a_voltage_may_stand_under_a_title_that_speaks_of_frequency(read, sheet):
+    assert stages(read(sheet)) == UVLS
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("Time (s),Frequency (Hz)", lambda n: f"{n / 10},{59.99 - n / 100:.2f}"),
+        ("Time (s),Frequency (pu)", lambda n: f"{n / 10},{1 - n / 1000:.3f}"),
+        ("f [Hz];t [ms]", lambda n: f"{60 - n / 100:.2f};{20 * n}".replace(".", ",")),
+    ],
+)
+def test_a_log_of_frequency_is_not_read_as_stages(read, header, line):
+    with pytest.raises(InputError, match="seems to be a recording"):
+        read("|".join([header, *map(line, range(30))]))
+
+
+def test_many_unnamed_stages_with_like_delays_are_still_stages(read):
+    sheet = "|".join(["Frequency (Hz),Time (s)", *(f"{59.5 - n / 20:.2f},0.1" for n in range(30))])
+    assert len(stages(read(sheet))) == 30
