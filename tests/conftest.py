@@ -19,6 +19,17 @@ def pytest_addoption(parser):
     parser.addoption("--hardware-bench", help="a bench file: run the driver contract suite on its devices")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """A worker is sent this folder's path in UTF-8, and on Windows would read it in the code page."""
+    os.environ["PYTHONIOENCODING"] = "utf-8"
+
+
+def pytest_sessionstart(session):
+    if hasattr(session.config, "workerinput"):  # so that the programs under test get the code page again
+        os.environ.pop("PYTHONIOENCODING", None)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def states(tmp_path_factory):
     """A run notes in a state folder that the outputs may be on. It must never be the developer's own."""
