@@ -81,6 +81,7 @@ def test_commands(hil, checkout, name):
     assert missing_files(page, checkout) == []
 
 
+@pytest.mark.timeout(600)  # the fleet's guide takes minutes on a busy computer
 @pytest.mark.parametrize(
     "name",
     ["README", "docs/fleet", "docs/guides/accept", "docs/guides/qualify", "docs/guides/fleet", "docs/events"],

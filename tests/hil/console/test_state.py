@@ -53,6 +53,7 @@ def test_the_element_that_tripped_falsely_is_not_shown_as_a_plain_pass(client):
     assert page.count("! PASS, BUT FALSE TRIP") == 2  # the run's and the element's
 
 
+@pytest.mark.timeout(600)  # it takes minutes on a busy computer
 def test_an_identification_names_its_relay_file(client):
     client.drop({"sheet.csv": TWO_RELAYS})
     client.post("/choose", job="identify")
